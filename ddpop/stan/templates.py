@@ -34,6 +34,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
+        optimized=False,  # folding constants takes longer than it saves
         extensions=["jinja2.ext.do"],
     )
     environment.filters.update(comment=_comment, block=_block)

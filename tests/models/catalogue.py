@@ -22,9 +22,10 @@ def _tables(kind):
         "recapture": 0.7,
     }
     settings = {"years": len(YEARS), "first_year": YEARS[0], "seed": 3}
-    if kind == "pradel":
+    if kind.startswith("pradel"):
+        settings |= {"losses": 0.05 if kind == "pradel" else 0, "no_effort": [2005]}
         rates = {"growth": Rate(1.05, sd=0.1), "survival": 0.6, "recapture": 0.6}
-        data, _ = ddpop.simulate(rates=rates, start=120, losses=0.05, no_effort=[2005], **settings)
+        data, _ = ddpop.simulate(rates=rates, start=120, **settings)
     elif kind == "staged":
         del rates["survival[1+]"], rates["fecundity"]
         rates |= {f"survival[{age}]": 0.5 for age in ("1", "2", "3", "4+")}
@@ -164,6 +165,7 @@ EXACT = {
 GOMPERTZ = "density(log(N)) + (1|year)"
 PRADEL = {
     "growth": ((f"growth ~ {GOMPERTZ}",), {}),
+    "no losses": ((f"growth ~ {GOMPERTZ}",), {}),
     "no density": ((), {}),
     "constant": (("growth ~ 1", "survival ~ 1", "recapture ~ 1"), {}),
     "fixed years": (("growth ~ C(year)", "survival ~ density(N) + (1|period)"), {}),
@@ -187,7 +189,8 @@ NAMES = [*INTEGRATED, *EXACT, *PRADEL]
 def model(name):
     if name in PRADEL:
         formulas, options = PRADEL[name]
-        options = {"data": study("pradel"), "no_effort": [2005], **options}
+        kind = "pradel without losses" if name == "no losses" else "pradel"
+        options = {"data": study(kind), "no_effort": [2005], **options}
         return quietly(ddpop.pradel, *formulas, **options)
     formulas, arguments, options = (INTEGRATED | EXACT)[name]
     latent = "exact" if name in EXACT else "continuous"

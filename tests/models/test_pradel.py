@@ -12,13 +12,14 @@ from tests.models.probe import Probe, quietly, stan_function
 
 
 def log_likelihood(captures, growth, survival, capture):
-    n = captures.n_occasions
-    return stan_function("never_seen_again", "pradel_log_likelihood")(
-        **vars(reduce_histories(captures, [])),
-        growth=np.broadcast_to(growth, n - 1).astype(float),
-        s=np.broadcast_to(survival, n - 1).astype(float),
-        capture=np.broadcast_to(capture, n).astype(float),
-    )
+    n, totals = captures.n_occasions, reduce_histories(captures, [])
+    growth, s, p = np.full(n - 1, growth), np.full(n - 1, survival), np.full(n, capture)
+    present, unseen = 1.0, [1.0]
+    for t, kept in enumerate(1 - (p * totals.loss_share)[:-1]):
+        unseen.append(present * kept * (growth[t] - s[t]) + unseen[t] * (1 - p[t]) * s[t])
+        present *= kept * growth[t]
+    function = stan_function("never_seen_again", "pradel_log_likelihood")
+    return function(**vars(totals), unseen=np.array(unseen), s=s, capture=p)
 
 
 @pytest.mark.parametrize(
