@@ -1,12 +1,11 @@
 """Published studies to try ddpop on, downloaded from their authors' repositories."""
 
-import os
 import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 from ddpop.data import Data, read_data
 from ddpop.errors import DataError, did_you_mean
+from ddpop.files import cache_folder
 
 __all__ = ["fetch"]
 
@@ -69,12 +68,10 @@ def fetch(name: str) -> Data:
 
 
 def _download(dataset: _Dataset) -> str:
-    import platformdirs
     import pooch
     import requests
 
-    root = os.environ.get("DDPOP_CACHE") or platformdirs.user_cache_dir("ddpop", appauthor=False)
-    folder = Path(root).expanduser() / "datasets"
+    folder = cache_folder("datasets")
     by_hand = f"Download {dataset.url} by other means, and save it as {folder / dataset.file}."
     try:
         return pooch.retrieve(dataset.url, f"sha256:{dataset.sha256}", dataset.file, folder)

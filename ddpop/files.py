@@ -70,6 +70,14 @@ def write_csv(frame: "pd.DataFrame", path: str | os.PathLike[str], *, index: boo
         safe.to_csv(temporary, index=index, encoding="utf-8", lineterminator="\r\n")
 
 
+def cache_folder(name: str) -> Path:
+    """A folder under DDPOP_CACHE, or else under the user's cache folder."""
+    from platformdirs import user_cache_dir
+
+    root = os.environ.get("DDPOP_CACHE") or user_cache_dir("ddpop", appauthor=False)
+    return Path(root).expanduser().resolve() / name
+
+
 def _target(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.realpath(Path(path).expanduser()))  # write through a symbolic link
 

@@ -1,12 +1,12 @@
 """The model that users hold, and the functions that make one."""
 
 import os
-import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ddpop.arguments import check_whole, new_seed
 from ddpop.data import Data
 from ddpop.errors import warn
 from ddpop.files import check_writable
@@ -14,11 +14,10 @@ from ddpop.fit import Fit
 from ddpop.formula import parse_formula
 from ddpop.models import Description, build
 from ddpop.models.classes import is_replaced
-from ddpop.models.options import check_whole
 from ddpop.models.text import describe
 from ddpop.report.notebook import model_html
 from ddpop.results import Posterior, Settings, checks, sample_posterior
-from ddpop.results.sampling import resolved
+from ddpop.results.sampling import with_target
 from ddpop.results.settings import WARMUP
 from ddpop.stan import render
 from ddpop.stan.backends import choose_backend
@@ -112,7 +111,7 @@ class Model:
         check_whole("cores", cores, 1, 4096)
         stored = load(file) if file is not None and Path(file).exists() else None
         if seed is None:
-            seed = stored.seed if stored else secrets.randbelow(2**31)
+            seed = stored.seed if stored else new_seed()
         settings = Settings(seed, chains, warmup, draws, target_accept, max_depth)
         fit = self._reusable(stored, settings, backend, file) if stored else None
         if fit is None:
@@ -128,7 +127,7 @@ class Model:
     def _reusable(self, stored: Fit, settings: Settings, backend: str, file: object) -> Fit | None:
         from ddpop.results.storage import stale_reason
 
-        settings = resolved(settings, render(self.description))
+        settings = with_target(settings, render(self.description))
         reason = stale_reason(stored, self.description, settings, choose_backend(backend).name)
         if reason:
             warn(f"Fitting again, and replacing {file}: {reason}")

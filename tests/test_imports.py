@@ -8,18 +8,8 @@ import ddpop
 
 PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
-    *(
-        "errors",
-        "ages",
-        "files",
-        "figures",
-        "data",
-        "datasets",
-        "formula",
-        "models",
-        "stan",
-        "results",
-    ),
+    *("errors", "arguments", "ages", "files", "figures"),
+    *("data", "datasets", "formula", "models", "stan", "results"),
     *("dynamics", "plots", "report", "studies", "fit", "model", "cli", "__main__"),
 ]
 

@@ -8,7 +8,7 @@ from ddpop import __version__
 from ddpop.cli import status
 from ddpop.errors import BackendError
 from ddpop.stan.backends import choose_backend
-from ddpop.stan.backends.cache import cache_folder
+from ddpop.stan.backends.cache import executables_folder
 
 _LIBRARIES = ("numpy", "pandas", "formulaic", "arviz", "stanli", "cmdstanpy")
 _VARIABLES = ("DDPOP_BACKEND", "DDPOP_CACHE", "CMDSTAN")
@@ -31,7 +31,9 @@ def run() -> int:
     _show("embedded")
     has_cmdstan = _show("cmdstan")
     print(
-        f"\nCompiled models are kept in {cache_folder()}" if has_cmdstan else f"\n{_HOW_TO_INSTALL}"
+        f"\nCompiled models are kept in {executables_folder()}"
+        if has_cmdstan
+        else f"\n{_HOW_TO_INSTALL}"
     )
     print(f"\nFits will use the {choose_backend().name} back end unless told otherwise.")
     return status.OK

@@ -32,7 +32,7 @@ def as_html(contents: Contents) -> str:
 
 
 def _title(contents: Contents) -> str:
-    return f"Data for {_runs(contents.years)} ({_many(len(contents.years), 'year')})"
+    return f"Data for {year_runs(contents.years)} ({_many(len(contents.years), 'year')})"
 
 
 def _sections(contents: Contents) -> dict[str, list[str]]:
@@ -43,7 +43,7 @@ def _sections(contents: Contents) -> dict[str, list[str]]:
     if (broods := contents.productivity) is not None:
         totals = f"{broods['offspring'].sum():,} offspring of {broods['females'].sum():,} females"
         sections["productivity"] = [
-            f"{_runs(broods['year'])}: {totals}",
+            f"{year_runs(broods['year'])}: {totals}",
             f"females by age: {_by_age(broods['age'], broods['females'])}",
         ]
     if contents.captures:
@@ -52,7 +52,7 @@ def _sections(contents: Contents) -> dict[str, list[str]]:
         sections["m-arrays"] = _marrays(contents.marrays)
     if (arrivals := contents.immigrants) is not None:
         sections["immigrants"] = [
-            f"{_runs(arrivals['year'])}: {_many(arrivals['count'].sum(), 'animal')}",
+            f"{year_runs(arrivals['year'])}: {_many(arrivals['count'].sum(), 'animal')}",
             f"by age: {_by_age(arrivals['age'], arrivals['count'])}",
         ]
     if contents.covariates is not None:
@@ -74,7 +74,7 @@ def _counts(table: pd.DataFrame, years: tuple[int, ...]) -> list[str]:
         * ("se" in table)
     ]
     if missed := set(years).difference(counts.index):
-        facts.append(f"no count in {_runs(missed)}")
+        facts.append(f"no count in {year_runs(missed)}")
     return facts
 
 
@@ -104,7 +104,7 @@ def _occasions(marked: Captures | Marrays) -> list[str]:
     years = marked.years
     facts = [f"occasion 1 is year {years[0]}, occasion {len(years)} is year {years[-1]}"]
     if marked.missed_years:
-        facts.append(f"not sampled in {_runs(marked.missed_years)}")
+        facts.append(f"not sampled in {year_runs(marked.missed_years)}")
     return facts
 
 
@@ -117,7 +117,7 @@ def _covariate(name: str, values: pd.Series, years: tuple[int, ...]) -> str:
     else:
         fact = f"{name}: text ({_some(sorted(set(known)))})"
     missing = set(years).difference(known.index)
-    return f"{fact}; missing in {_runs(missing)}" if missing else fact
+    return f"{fact}; missing in {year_runs(missing)}" if missing else fact
 
 
 def _by_age(ages: Iterable[str], numbers: Iterable[int]) -> str:
@@ -126,7 +126,7 @@ def _by_age(ages: Iterable[str], numbers: Iterable[int]) -> str:
     return _some(f"{label} ({totals[label]:,})" for label in labels)
 
 
-def _runs(years: Iterable[int]) -> str:
+def year_runs(years: Iterable[int]) -> str:
     """Years as `1971-1975, 1980`."""
     present = set(years)
     firsts = sorted(year for year in present if year - 1 not in present)

@@ -14,14 +14,9 @@ from ddpop.models.density import Measure
 from ddpop.models.predictor import Predictor
 from ddpop.results import Posterior
 from ddpop.results.life_cycle import bounds, growth_and_survival
+from ddpop.results.reuse import flat
 
 Rates = Mapping[str, np.ndarray]  # by the predictor's label
-
-
-def flat(posterior: Posterior, name: str) -> np.ndarray:
-    """Draws with the chains end to end."""
-    draws = posterior.arrays[name]
-    return draws.reshape(-1, *draws.shape[2:]).astype(float)
 
 
 def leslie(daughters: np.ndarray, survival: np.ndarray) -> np.ndarray:

@@ -8,14 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ddpop.dynamics import canvas
-from ddpop.dynamics.canvas import BLUE, ORANGE, plain
-from ddpop.dynamics.cycle import cycle_of, flat
-from ddpop.dynamics.summaries import percent
+from ddpop.arguments import check_choice
+from ddpop.dynamics.cycle import cycle_of
 from ddpop.errors import ModelError
-from ddpop.models.options import check_choice
+from ddpop.figures import BLUE, ORANGE, figure_of, legend_above, one_axes, plain, style, whole_years
 from ddpop.results import Posterior
+from ddpop.results.drawing import band, draw_sizes
+from ddpop.results.reuse import flat
 from ddpop.results.summaries import tails
+from ddpop.results.wording import percent
 
 if TYPE_CHECKING:
     from ddpop.dynamics.forecasting import Forecast
@@ -35,18 +36,18 @@ def plot_model(model: "MatrixModel", kind: str, ax: Axes | None, options: dict[s
     except TypeError as error:
         known = ", ".join(list(signature.parameters)[2:])
         raise ModelError(f"plot({kind!r}) takes {known}: {error}.") from None
-    return canvas.figure_of(kinds[kind](model, ax, **options))
+    return figure_of(kinds[kind](model, ax, **options))
 
 
 def _trajectory(model: "MatrixModel", ax: Axes | None, start: Any = None, years: int = 50) -> Axes:
     path = model.trajectory(start, years)
-    ax = canvas.one_axes(ax)
+    ax = one_axes(ax)
     lines = ax.plot(path.sum(axis=1), color="black", linewidth=2.2, label="Total")
     if len(model.stages) > 1:
         for number, stage in enumerate(path):
-            lines += ax.plot(path[stage], label=plain(stage), **canvas.style(number))
-        canvas.legend_above(ax, list(lines), columns=5)
-    canvas.whole_years(ax)
+            lines += ax.plot(path[stage], label=plain(stage), **style(number))
+        legend_above(ax, list(lines), columns=5)
+    whole_years(ax)
     ax.set(ylabel="Size", ylim=(0, None))
     return ax
 
@@ -66,7 +67,7 @@ def _phase(
     path = model.trajectory(start, years)
     x, y = path[pair].to_numpy().T
     labels = list(pair)
-    ax = canvas.one_axes(ax, (5.2, 4.6))
+    ax = one_axes(ax, (5.2, 4.6))
     if pair[0] == pair[1]:
         x, y, labels = x[:-1], y[1:], [f"{pair[0]} this year", f"{pair[0]} next year"]
         ax.axline((x[0], x[0]), slope=1, color="0.6", linewidth=0.8, linestyle="--")
@@ -82,7 +83,7 @@ def _phase(
             marks = {"markerfacecolor": fill, "markeredgecolor": "black", "markersize": 8}
             ax.plot(*np.transpose(points), "o", label=f"{name} equilibrium", **marks)  # type: ignore[arg-type]
     ax.set(xlabel=plain(labels[0]), ylabel=plain(labels[1]))
-    canvas.legend_above(ax)
+    legend_above(ax)
     return ax
 
 
@@ -95,7 +96,7 @@ def _bifurcation(
     years: int = 400,
 ) -> Axes:
     totals = model.bifurcation(parameter, values, start=start, years=years)
-    ax = canvas.one_axes(ax)
+    ax = one_axes(ax)
     x, y = np.repeat(totals.index, totals.shape[1]), totals.to_numpy().ravel()
     ax.plot(x, y, ".", color="black", markersize=1.5, markeredgewidth=0, rasterized=True)
     ax.set(xlabel=plain(parameter), ylabel="Total size in the long run", ylim=(0, None))
@@ -115,10 +116,10 @@ def plot_forecast(
     past = flat(posterior, total)
     years = [forecast.years[0] - 1, *forecast.years]
     paths = np.column_stack([past[:, -1], forecast.draws().reshape(len(past), -1)])
-    ax = canvas.one_axes(ax, (7.5, 3.8))
-    canvas.draw_sizes(ax, posterior, total, level)
+    ax = one_axes(ax, (7.5, 3.8))
+    draw_sizes(ax, posterior, total, level)
     past_top = ax.get_ylim()[1]
-    upper = canvas.band(ax, years, paths, level, "Forecast", color=ORANGE, linestyle="--")
+    upper = band(ax, years, paths, level, "Forecast", color=ORANGE, linestyle="--")
     examples = ax.plot(years, paths[:: -(-len(paths) // 4)].T, color="0.45", linewidth=0.5)
     examples[0].set_label("Single futures")
     ax.axvline(years[0], color="0.6", linewidth=0.8, zorder=0)
@@ -129,5 +130,5 @@ def plot_forecast(
     if top > 20 * past_top:  # runaway draws would flatten everything else
         ax.set_yscale("symlog", linthresh=past_top / 10)
     ax.set_ylim(0, top)
-    canvas.legend_above(ax, columns=3)
-    return canvas.figure_of(ax)
+    legend_above(ax, columns=3)
+    return figure_of(ax)

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ddpop.dynamics.cycle import Cycle, cycle_of, flat
+from ddpop.arguments import check_known, check_whole
+from ddpop.dynamics.cycle import Cycle, cycle_of
 from ddpop.dynamics.future import Future
-from ddpop.dynamics.summaries import median_table, percent, sampler_warning
-from ddpop.errors import ModelError, did_you_mean
+from ddpop.dynamics.summaries import median_table, sampler_warning
+from ddpop.errors import ModelError
 from ddpop.models import Ipm, Pradel
-from ddpop.models.options import check_whole
 from ddpop.results import Posterior
-from ddpop.results.reuse import generator
-from ddpop.results.wording import wrapped
+from ddpop.results.reuse import flat, generator
+from ddpop.results.wording import percent, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,12 +48,7 @@ class Forecast:
         The total is `"N"`, and in a Pradel model `"index"`.
         """
         name = next(iter(self._draws)) if name is None else name
-        if name not in self._draws:
-            raise ModelError(
-                f"This forecast has no {name!r}.{did_you_mean(str(name), self._draws)} "
-                f"It has: {', '.join(self._draws)}."
-            )
-        return self._draws[name].copy()
+        return self._draws[check_known("This forecast", name, self._draws)].copy()
 
     def summary(self, name: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """By year: the median and interval of the total size, or of a stage."""

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ddpop.arguments import check_whole
 from ddpop.dynamics import longrun
 from ddpop.dynamics.functions import ImpossibleRate, Rule, numbers, refuse_unused
 from ddpop.dynamics.longrun import Attractor, Equilibrium
 from ddpop.dynamics.steady import Dynamics, Values
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.models.options import check_whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddpop.dynamics.cycle import flat
+from ddpop.arguments import check_known
 from ddpop.dynamics.steady import Dynamics
-from ddpop.dynamics.summaries import median_table, percent, sampler_warning
+from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.dynamics.typical import TypicalYear
-from ddpop.errors import ModelError, did_you_mean
+from ddpop.errors import ModelError
 from ddpop.results import Posterior
-from ddpop.results.wording import wrapped
+from ddpop.results.reuse import flat
+from ddpop.results.wording import percent, wrapped
 
 _REACH = 1000  # the search ends at this multiple, or fraction, of the mean size
 _STEPS = 24
@@ -45,11 +46,7 @@ class Regulation:
     def draws(self, name: str) -> np.ndarray:
         """A row of `summary()`, or a rate's `"strength:survival[0]"` or `"share:survival[0]"`,
         shaped (chain, draw). NaN where there is no equilibrium."""
-        if name not in self._draws:
-            raise ModelError(
-                f"There is no {name!r}.{did_you_mean(str(name), self._draws)} "
-                f"Choose from {', '.join(self._draws)}."
-            )
+        check_known("This result", name, self._draws)
         return self._draws[name].reshape(self._shape).copy()
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:

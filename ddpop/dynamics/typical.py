@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ddpop.arguments import check_whole
 from ddpop.dynamics.covariates import Covariates
-from ddpop.dynamics.cycle import cycle_of, flat
+from ddpop.dynamics.cycle import cycle_of
 from ddpop.dynamics.steady import Dynamics, Values
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.models.density import Measure
-from ddpop.models.options import check_whole
 from ddpop.models.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
-from ddpop.results.reuse import modelled_years
+from ddpop.results.reuse import flat, modelled_years
 
 
 def year_of(predictor: Predictor, posterior: Posterior, census_year: int) -> int:

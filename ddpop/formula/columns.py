@@ -11,7 +11,8 @@ from formulaic.parser.types import Factor as FormulaicFactor
 from formulaic.parser.types import Term as FormulaicTerm
 
 from ddpop.errors import DataError, FormulaError, did_you_mean
-from ddpop.formula.factors import CALENDAR_YEAR, alias
+from ddpop.formula.factors import CALENDAR_YEAR
+from ddpop.formula.syntax import alias
 from ddpop.formula.terms import Covariate, Factor, Formula, Span, Term
 
 

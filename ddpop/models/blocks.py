@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.formula import Density, Term
-from ddpop.models.density import Measure, Shape, shapes_of
+from ddpop.models.density import Measure, Shape, same_shapes, shapes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +32,8 @@ class Block:
 
     def builds_on(self, other: "Block") -> bool:
         """Whether this is `other` times covariates, as `rain` is of the intercept."""
-        return (
-            self.columns is not None
-            and other.columns is None
-            and (
-                [shape.labels for shape in self.shapes] == [shape.labels for shape in other.shapes]
-            )
-        )
+        adds_covariates = self.columns is not None and other.columns is None
+        return adds_covariates and same_shapes(self.shapes, other.shapes)
 
     def spread(self, blocks: Sequence["Block"]) -> float:
         """How much the regressor varies, beyond what the other blocks can stand in for."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.data import Data
 from ddpop.errors import DataError
 from ddpop.models.predictor import Guide
 
@@ -19,6 +20,13 @@ class Fates:
     missed: np.ndarray  # survived it unseen, which a later capture proves
     never: np.ndarray  # were released at its start and never seen again
     effort: np.ndarray  # by interval: 1 if anybody looked at its end, else 0
+
+
+def marrays_to_age(data: Data, oldest: int) -> dict[str, pd.DataFrame]:
+    """The data's m-arrays, made again from the histories if they pool ages below `oldest`."""
+    if data.captures is not None and oldest > data.captures.oldest_class:
+        return data.captures.marrays(oldest)
+    return data.marrays
 
 
 def reduce_marrays(

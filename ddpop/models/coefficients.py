@@ -1,5 +1,6 @@
 """Coefficients, and the matching of users' priors to them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -9,6 +10,7 @@ from ddpop.errors import PriorError, did_you_mean
 from ddpop.formula import Prior, parse_prior
 
 Role = Literal["intercept", "slope", "density", "curve", "sd", "early"]
+_OWNER_AND_TERM = re.compile(r"(\w+(?:\[[^\]]*\])?):(.*)", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,13 @@ class Owner:
 def normal(mean: float, sd: float) -> Prior:
     """A default prior, rounded so that it reads well."""
     return Prior("normal", (round(float(mean), 1), float(f"{sd:.2g}")))
+
+
+def owner_and_term(coefficient: str) -> tuple[str, str]:
+    """`survival[1:2]:density(N)` as `survival[1:2]` and `density(N)`."""
+    match = _OWNER_AND_TERM.fullmatch(coefficient)
+    assert match is not None
+    return match[1], match[2]
 
 
 def _squeezed(key: str) -> str:

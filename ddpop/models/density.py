@@ -78,6 +78,10 @@ class Shape:
         return _spline_pieces(x, self.knots) @ self.basis
 
 
+def same_shapes(ones: Sequence[Shape], others: Sequence[Shape]) -> bool:
+    return [shape.labels for shape in ones] == [shape.labels for shape in others]
+
+
 def shapes_of(measure: Measure, density: Density) -> list[Shape]:
     """The regressors of a density factor. The first is always the straight line."""
     if density.degree == 1 and density.threshold is None and not density.spline:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ddpop.data import Data
+from ddpop.data.describe import year_runs
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.formula import Formula, Prior, parse_formula
 from ddpop.models.coefficients import Coefficient
@@ -106,7 +107,4 @@ def require_years(n_years: int, fewest: int, unit: str) -> None:
 def lacking(words: str, years: Sequence[int], present: Iterable[object]) -> str:
     """A clause such as `; latent in 1990-1993, 1997` for the years not present, or nothing."""
     absent = [year for year, is_there in zip(years, present, strict=True) if not is_there]
-    firsts = [year for year in absent if year - 1 not in absent]
-    lasts = [year for year in absent if year + 1 not in absent]
-    runs = [str(a) if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True)]
-    return f"; {words} {', '.join(runs)}" if runs else ""
+    return f"; {words} {year_runs(absent)}" if absent else ""

@@ -18,9 +18,8 @@ class Window:
 
     lowest: np.ndarray
     width: int
-    n_newcomers: (
-        np.ndarray
-    )  # by year: Poisson recruits, and immigrants per resident, stay below this
+    # By year: Poisson recruits, and immigrants per resident, stay below this.
+    n_newcomers: np.ndarray
 
     @property
     def sizes(self) -> np.ndarray:

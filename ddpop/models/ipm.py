@@ -7,18 +7,19 @@ from numbers import Real
 import numpy as np
 
 from ddpop.ages import AgeClass, single_ages
+from ddpop.arguments import check_choice, check_whole
 from ddpop.data import Data
 from ddpop.errors import ModelError
 from ddpop.formula import Formula
 from ddpop.models import immigration as immigration_module
 from ddpop.models.assemble import Rate, Setting, assemble
-from ddpop.models.captures import Fates, capture_guides, reduce_marrays
+from ddpop.models.captures import Fates, capture_guides, marrays_to_age, reduce_marrays
 from ddpop.models.census import COUNT_ERRORS, Census, Measures, describe_census
 from ddpop.models.classes import ALL_AGES, MOST_STAGES, check_marray_classes, decide_classes
 from ddpop.models.coefficients import Register, normal
 from ddpop.models.description import Description, parse_formulas, require_years
 from ddpop.models.immigration import Immigration, describe_immigration
-from ddpop.models.options import as_plain, check_choice, check_priors, check_whole, check_years
+from ddpop.models.options import as_plain, check_priors, check_years
 from ddpop.models.predictor import Guide, Predictor
 
 
@@ -187,13 +188,11 @@ def _fates(
             raise ModelError("no_effort applies to capture data, and there are none.")
         return None
     oldest = max(survival[-1].first, recapture[-1].first - 1, 1)
-    marrays = data.marrays
-    if data.captures is not None and oldest > max(AgeClass.parse(a).first for a in marrays):
-        marrays = data.captures.marrays(oldest)
     looked = set(data.capture_years[1:]) - set(data.missed_years) - set(options.no_effort)
     if not looked:
         raise ModelError("No year is left in which animals could have been recaptured.")
-    return reduce_marrays(marrays, data.years, oldest, sorted(set(data.years) - looked))
+    idle = sorted(set(data.years) - looked)
+    return reduce_marrays(marrays_to_age(data, oldest), data.years, oldest, idle)
 
 
 def _broods(data: Data, ages: AgeClass) -> Broods:

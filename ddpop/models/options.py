@@ -2,29 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ddpop.errors import ModelError, PriorError, did_you_mean
-
-
-def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise ModelError(
-            f"{name} cannot be {value!r}.{did_you_mean(str(value), choices)} "
-            f"Choose from {', '.join(choices)}."
-        )
-
-
-def check_whole(name: str, value: Any, lowest: int, highest: int) -> None:
-    if isinstance(value, bool) or not (
-        isinstance(value, Integral) and lowest <= int(value) <= highest
-    ):
-        raise ModelError(
-            f"{name} must be a whole number from {lowest} to {highest}, not {value!r}."
-        )
+from ddpop.arguments import check_whole
+from ddpop.errors import ModelError, PriorError
 
 
 def check_years(name: str, years: object, allowed: Sequence[int]) -> None:

@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 
+from ddpop.arguments import check_choice, check_whole
 from ddpop.data import Data
 from ddpop.errors import ModelError, PriorError
 from ddpop.formula import Density, Formula
@@ -14,7 +15,7 @@ from ddpop.models.coefficients import Coefficient, Owner, Register, normal
 from ddpop.models.density import Measure, delayed
 from ddpop.models.description import Description, lone_formula, parse_formulas, require_years
 from ddpop.models.occasions import Occasions, occasion_guides, reduce_histories
-from ddpop.models.options import as_plain, check_choice, check_priors, check_whole, check_years
+from ddpop.models.options import as_plain, check_priors, check_years
 from ddpop.models.predictor import Guide, Link, Predictor
 
 # Of the two modelled rates, the earlier one here is free and sets the bounds of the later.

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ddpop.models import ipm_text, pradel_text
+from ddpop.models.coefficients import owner_and_term
 from ddpop.models.density import Measure
 from ddpop.models.description import Description
 from ddpop.models.pradel import Pradel
@@ -29,7 +30,7 @@ def _equation(predictor: Predictor) -> Iterator[str]:
     terms = []
     for effect in predictor.effects:
         for name in effect.coefficient.names:
-            owner, term = _owner_and_term(name)
+            owner, term = owner_and_term(name)
             letter = "b" if owner == predictor.label else "shared b"
             terms.append(
                 f"{letter} * {term}" if effect.term.factors else letter.replace("b", "Intercept")
@@ -37,18 +38,11 @@ def _equation(predictor: Predictor) -> Iterator[str]:
     if len(terms) > 8:
         terms = [*terms[:6], "...", terms[-1]]
     noises = [
-        f"{'' if _owner_and_term(g.name)[0] == predictor.label else 'shared '}Normal(0, sd({g.by}))"
+        f"{'' if owner_and_term(g.name)[0] == predictor.label else 'shared '}Normal(0, sd({g.by}))"
         for g in predictor.groups
     ]
     noises += ["Normal(0, sd(year))"] if predictor.year_sd else []
     yield f"{predictor.link} {predictor.label} = {' + '.join(terms + noises)}"
-
-
-def _owner_and_term(name: str) -> tuple[str, str]:
-    """Split at the first colon that is not inside a class such as `[1:2]`."""
-    head = name.split(":")[0]
-    cut = name.index("]") + 1 if "[" in head else len(head)
-    return name[:cut], name[cut + 1 :]
 
 
 def _measure(model: Description, measure: Measure) -> Iterator[str]:

@@ -1,28 +1,20 @@
 """Slopes by stage, and priors against posteriors."""
 
-import re
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ddpop.dynamics.canvas import BLUE, plain
-from ddpop.dynamics.cycle import flat
-from ddpop.dynamics.summaries import probability
+from ddpop.arguments import as_list
 from ddpop.errors import ModelError
+from ddpop.figures import BLUE, plain
 from ddpop.formula import Prior
+from ddpop.models.coefficients import owner_and_term
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
 from ddpop.results import Posterior
+from ddpop.results.reuse import flat
 from ddpop.results.summaries import tails
-
-_OWNER_AND_TERM = re.compile(r"(\w+(?:\[[^\]]*\])?):(.*)", re.DOTALL)
-
-
-def owner_and_term(coefficient: str) -> tuple[str, str]:
-    """`survival[1:2]:density(N)` as `survival[1:2]` and `density(N)`."""
-    match = _OWNER_AND_TERM.fullmatch(coefficient)
-    assert match is not None
-    return match[1], match[2]
+from ddpop.results.wording import probability
 
 
 def slopes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
@@ -35,9 +27,8 @@ def slopes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
         )
     others = [name for name in model.coefficients if name not in model.slopes]
     picked = chosen(names, model.coefficients, model.slopes)
-    asked = [names] if isinstance(names, str) else list(names or [])
     # A bare rate stands for its slopes here, not for its intercepts as well.
-    picked = [name for name in picked if name in asked or name not in others] or picked
+    picked = [name for name in picked if name in as_list(names) or name not in others] or picked
     by_term: dict[str, list[str]] = {}
     for name in picked:
         by_term.setdefault(owner_and_term(name)[1], []).append(name)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ddpop.models.options import check_choice
+from ddpop.arguments import check_choice
 from ddpop.plots import checks, coefficients, rates, series
 from ddpop.plots.panels import Panel
 from ddpop.results import Posterior

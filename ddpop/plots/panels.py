@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ddpop.dynamics import canvas
+from ddpop.arguments import as_list
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.figures import new_figure
+from ddpop.figures import figure_of, legend_above, new_figure, one_axes, plain
 
 Names = str | Sequence[str] | None
 
@@ -32,7 +32,7 @@ def arrange(panels: Sequence[Panel], ax: Any = None, figure: Figure | None = Non
             f"({', '.join(panel.name for panel in panels)}), and ax holds {len(axes)}. "
             "Pass one Axes for each, or choose panels with names=."
         )
-    for panel, own in zip(panels, [canvas.one_axes(own) for own in axes], strict=True):
+    for panel, own in zip(panels, [one_axes(own) for own in axes], strict=True):
         panel.draw(own)
     # Panels share their symbols, so one key serves them all.
     keys = {key.get_label(): key for own in axes for key in own.get_legend_handles_labels()[0]}
@@ -45,8 +45,8 @@ def arrange(panels: Sequence[Panel], ax: Any = None, figure: Figure | None = Non
             fontsize="small",
         )
     elif keys:
-        canvas.legend_above(axes[0], list(keys.values()), 4 if panels[0].size[0] > 5 else 2)
-    return canvas.figure_of(axes[0])
+        legend_above(axes[0], list(keys.values()), 4 if panels[0].size[0] > 5 else 2)
+    return figure_of(axes[0])
 
 
 def _new_axes(panels: Sequence[Panel], figure: Figure | None) -> list[Axes]:
@@ -66,7 +66,7 @@ def chosen(names: Names, known: Sequence[str], default: Iterable[str]) -> list[s
     if names is None:
         return list(default)
     picked = []
-    for name in (names if np.iterable(names) and not isinstance(names, str) else [names]) or [""]:
+    for name in as_list(names) or [""]:
         family = [other for other in known if other.startswith((f"{name}[", f"{name}:"))]
         if name not in known and not family:
             raise ModelError(
@@ -79,4 +79,4 @@ def chosen(names: Names, known: Sequence[str], default: Iterable[str]) -> list[s
 
 def wrapped(label: str, width: int = 34) -> str:
     """A label that fits a small panel, and is safe to draw."""
-    return canvas.plain(textwrap.fill(label, width))
+    return plain(textwrap.fill(label, width))

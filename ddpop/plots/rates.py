@@ -5,8 +5,6 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from ddpop.dynamics import canvas
-from ddpop.dynamics.cycle import flat
 from ddpop.dynamics.typical import mean_effect
 from ddpop.errors import ModelError
 from ddpop.models.density import Measure
@@ -14,7 +12,8 @@ from ddpop.models.predictor import Predictor
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
 from ddpop.plots.series import observed_years, size_names
 from ddpop.results import Posterior
-from ddpop.results.reuse import modelled_years
+from ddpop.results.drawing import band
+from ddpop.results.reuse import flat, modelled_years
 from ddpop.results.summaries import tails
 
 
@@ -59,7 +58,7 @@ def _draw(
     linked = predictor.mean(values, densities, columns) + np.zeros((len(rates), len(grid)))
     for group in (group for group in predictor.groups if group.by != "year"):
         linked += mean_effect(posterior, predictor, group)[:, None]
-    canvas.band(ax, grid, predictor.inverse_link(linked), level, "Fitted", linewidth=2)
+    band(ax, grid, predictor.inverse_link(linked), level, "Fitted", linewidth=2)
 
     ax.vlines(size, *np.quantile(rates, tails(level), axis=0), color="0.55", linewidth=0.6)
     ax.plot(size, np.median(rates, axis=0), "o", color="black", markersize=3, label="Single years")

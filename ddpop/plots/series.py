@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from ddpop.dynamics import canvas
-from ddpop.dynamics.cycle import flat
 from ddpop.errors import ModelError
+from ddpop.figures import whole_years
 from ddpop.models import Description
 from ddpop.plots.panels import Names, Panel, chosen
 from ddpop.results import Posterior
+from ddpop.results.drawing import band, draw_sizes
+from ddpop.results.reuse import flat
 
 _SIZES = ("N", "index", "recruits", "survivors", "arrivals")
 
@@ -33,7 +34,7 @@ def sizes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
         raise ModelError("This fit has no counts, and so no sizes. Try plot('yearly').")
 
     def draw(name: str, ax: Axes) -> None:
-        canvas.draw_sizes(ax, posterior, name, level)
+        draw_sizes(ax, posterior, name, level)
         ax.set_ylim(bottom=0)
 
     picked = chosen(names, known, known[:1])
@@ -48,9 +49,9 @@ def yearly(posterior: Posterior, names: Names, level: float) -> list[Panel]:
 
     def draw(name: str, ax: Axes) -> None:
         draws = np.where(observed_years(model, name), flat(posterior, name), np.nan)
-        canvas.band(ax, model.series[name], draws, level, "Estimate", marker=".")
+        band(ax, model.series[name], draws, level, "Estimate", marker=".")
         ax.set_ylabel(name)
-        canvas.whole_years(ax)
+        whole_years(ax)
 
     modelled = [predictor.label for predictor in model.predictors]
     return [Panel(name, partial(draw, name), (3.3, 2.3)) for name in chosen(names, known, modelled)]

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from ddpop.dynamics.summaries import probability
 from ddpop.models import Description, Ipm
 from ddpop.models.density import Measure
 from ddpop.models.predictor import Effect, Predictor
 from ddpop.results import Posterior
+from ddpop.results.wording import probability
 
 _CLEAR, _SUGGESTIVE = 0.975, 0.9
 _WORDS = {

@@ -5,13 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import ddpop
+from ddpop.arguments import check_seed
 from ddpop.errors import StorageError
 from ddpop.files import atomic_path, check_writable
-from ddpop.models.options import check_whole
 from ddpop.report.blocks import template
 from ddpop.report.notebook import model_sections
 from ddpop.results import Posterior
-from ddpop.results.settings import LARGEST_SEED
 
 
 def report(
@@ -39,8 +38,7 @@ def report(
     target = Path(path).expanduser()
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise StorageError(f"The report would replace '{path}'. Give a name that ends in .html.")
-    seed = posterior.settings.seed if seed is None else seed
-    check_whole("seed", seed, 0, LARGEST_SEED)
+    seed = check_seed(seed, posterior.settings.seed)
     page = template("page").render(
         title=title,
         subtitle=model_sections(posterior.description)[0],

@@ -8,11 +8,11 @@ from types import MappingProxyType
 import numpy as np
 import pandas as pd
 
-from ddpop.errors import ModelError, did_you_mean
+from ddpop.arguments import check_known
 from ddpop.models import Description
 from ddpop.results.diagnostics import Diagnostics, diagnose
 from ddpop.results.settings import Settings
-from ddpop.results.summaries import convergence_table, interval_table
+from ddpop.results.summaries import convergence_table, interval_table, slope_table
 from ddpop.results.wording import noted
 
 
@@ -41,16 +41,16 @@ class Posterior:
     def draws(self, name: str) -> np.ndarray:
         """The draws of a coefficient, shaped (chain, draw), or of a yearly series such as
         `"N"` or `"survival[0]"`, shaped (chain, draw, year)."""
-        return self.arrays[self._known(name, list(self.arrays))].copy()
+        return self.arrays[check_known("This fit", name, self.arrays)].copy()
 
     def years(self, name: str) -> tuple[int, ...]:
         """The years along the last axis of `draws(name)`."""
         series = self.description.series
-        return series[self._known(name, list(series))]
+        return series[check_known("This fit", name, series)]
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """By coefficient: mean, sd, the interval from lower to upper, ESS and R-hat."""
-        intervals = self._intervals(self.description.coefficients, level)
+        intervals = interval_table(self._stacked(), self._convergence.index, level)
         return self._with_remarks(intervals.join(self._convergence))
 
     def yearly(self, name: str = "N", level: float = 0.95) -> pd.DataFrame:
@@ -61,9 +61,10 @@ class Posterior:
     def density_dependence(self, level: float = 0.95) -> pd.DataFrame:
         """By slope on density: mean, sd, interval, and `p_negative`, the probability that the
         slope is below zero."""
-        slopes = self.description.slopes
-        negative = [float((self.arrays[name] < 0).mean()) for name in slopes]
-        return self._with_remarks(self._intervals(slopes, level).assign(p_negative=negative))
+        table = slope_table(self.arrays, self.description.slopes, level)
+        if table.empty:
+            return noted(table, "This model has no slope on density.")
+        return self._with_remarks(table)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -78,23 +79,13 @@ class Posterior:
     @cached_property
     def _convergence(self) -> pd.DataFrame:
         names = self.description.coefficients
-        return convergence_table(self._stacked(names), pd.Index(names, name="coefficient"))
+        return convergence_table(self._stacked(), pd.Index(names, name="coefficient"))
 
     def _with_remarks(self, table: pd.DataFrame) -> pd.DataFrame:
         """Also prints whole, where a plain DataFrame would hide columns in a narrow window."""
         return noted(table, *self.description.remarks)
 
-    def _stacked(self, names: tuple[str, ...]) -> np.ndarray:
+    def _stacked(self) -> np.ndarray:
+        names = self.description.coefficients
         none = np.empty((*self.stats["diverging"].shape, 0))
         return np.concatenate([none, *(self.arrays[name][..., None] for name in names)], axis=-1)
-
-    def _intervals(self, names: tuple[str, ...], level: float) -> pd.DataFrame:
-        return interval_table(self._stacked(names), pd.Index(names, name="coefficient"), level)
-
-    def _known(self, name: str, names: list[str]) -> str:
-        if name not in names:
-            raise ModelError(
-                f"This fit has no {name!r}.{did_you_mean(str(name), names)} "
-                f"It has: {', '.join(names)}."
-            )
-        return name

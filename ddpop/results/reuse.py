@@ -5,28 +5,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from ddpop.arguments import check_seed
 from ddpop.errors import warn
 from ddpop.models import Description, Pradel
-from ddpop.models.options import check_whole
 from ddpop.models.predictor import Predictor
 from ddpop.results.posterior import Posterior
 from ddpop.results.sampling import sample_posterior
-from ddpop.results.settings import LARGEST_SEED
 
 Draws = dict[str, np.ndarray]  # (draw,) or (draw, year)
 
 
 def generator(seed: int | None, default: int) -> np.random.Generator:
-    seed = default if seed is None else seed
-    check_whole("seed", seed, 0, LARGEST_SEED)
     # The second word keeps the stream apart from a simulation or a fit with the same seed.
-    return np.random.default_rng([seed, 1])
+    return np.random.default_rng([check_seed(seed, default), 1])
 
 
 def merged(posterior: Posterior, most: int | None = None) -> Draws:
     """The chains end to end, evenly thinned to at most `most` draws."""
     step = -(-posterior.stats["diverging"].size // most) if most else 1
     return {name: a.reshape(-1, *a.shape[2:])[::step] for name, a in posterior.arrays.items()}
+
+
+def flat(posterior: Posterior, name: str) -> np.ndarray:
+    """Draws with the chains end to end."""
+    draws = posterior.arrays[name]
+    return draws.reshape(-1, *draws.shape[2:]).astype(float)
 
 
 def picked(draws: Draws, rows: np.ndarray) -> Draws:

@@ -15,7 +15,7 @@ from ddpop.stan import Program, render
 from ddpop.stan.backends import Job, choose_backend
 
 
-def resolved(settings: Settings, program: Program) -> Settings:
+def with_target(settings: Settings, program: Program) -> Settings:
     """The settings with the program's own step-size target filled in."""
     return replace(settings, target_accept=settings.target_accept or program.target_accept)
 
@@ -30,7 +30,7 @@ def sample_posterior(
     """Draw from the posterior. Never warns: the caller reads `diagnostics`."""
     engine = choose_backend(backend)
     program = render(description)
-    settings = resolved(settings, program)
+    settings = with_target(settings, program)
     start_rng, read_rng = np.random.default_rng(settings.seed).spawn(2)
     job = Job(
         code=program.code,

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from numbers import Real
 
+from ddpop.arguments import LARGEST_SEED, check_whole
 from ddpop.errors import ModelError
-from ddpop.models.options import check_whole
 
-LARGEST_SEED = 2**32 - 1
 # Short, because chains start near the posterior in coordinates scaled to it.
 WARMUP = 300
 
@@ -31,8 +30,7 @@ class Settings:
             "max_depth": (1, 20),
         }
         for name, (lowest, highest) in limits.items():
-            check_whole(name, getattr(self, name), lowest, highest)
-            object.__setattr__(self, name, int(getattr(self, name)))
+            object.__setattr__(self, name, check_whole(name, getattr(self, name), lowest, highest))
         if (target := self.target_accept) is not None:
             if not (isinstance(target, Real) and 0 < target < 1):
                 raise ModelError(f"target_accept must lie between 0 and 1, not {target!r}.")

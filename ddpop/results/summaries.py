@@ -1,5 +1,6 @@
 """Summaries of draws."""
 
+from collections.abc import Mapping, Sequence
 from numbers import Real
 
 import numpy as np
@@ -21,6 +22,15 @@ def interval_table(draws: np.ndarray, index: pd.Index, level: float = 0.95) -> p
     lower, upper = np.quantile(flat, tails(level), axis=0)
     columns = {"mean": flat.mean(0), "sd": flat.std(0, ddof=1), "lower": lower, "upper": upper}
     return pd.DataFrame(columns, index=index)
+
+
+def slope_table(
+    draws: Mapping[str, np.ndarray], names: Sequence[str], level: float = 0.95
+) -> pd.DataFrame:
+    """The intervals of some coefficients, and the probability that each is below zero."""
+    stacked = np.column_stack([draws[name].ravel() for name in names] or [np.empty((2, 0))])
+    table = interval_table(stacked, pd.Index(names, name="coefficient"), level)
+    return table.assign(p_negative=(stacked < 0).mean(axis=0))
 
 
 def convergence_table(draws: np.ndarray, index: pd.Index) -> pd.DataFrame:

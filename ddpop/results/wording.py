@@ -41,3 +41,15 @@ def explained(frame: pd.DataFrame, note: str) -> str:
 
 def wrapped(text: str) -> str:
     return textwrap.fill(text, _WIDTH, break_on_hyphens=False)
+
+
+def percent(share: float) -> str:
+    """Never rounds some to none, or most to all."""
+    if 0 < share < 0.01:
+        return "under 1%"
+    return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def probability(value: float) -> str:
+    """With its sign, as in `= 0.25`. Draws cannot show that anything is certain."""
+    return "< 0.01" if value < 0.01 else "> 0.99" if value > 0.99 else f"= {value:.2f}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from ddpop.models import Description
 from ddpop.models.coefficients import Coefficient
+from ddpop.models.density import same_shapes
 from ddpop.models.predictor import Effect, GroupEffect, Predictor
 
 
@@ -49,7 +50,8 @@ class Layout:
             child = other.coefficient
             if other is effect or child.pool:
                 continue
-            if effect.shapes and other.columns is not None and _same(other, effect):
+            is_alike = same_shapes(other.shapes, effect.shapes)
+            if effect.shapes and other.columns is not None and is_alike:
                 typical = other.columns.to_numpy().mean(axis=0)
             elif not effect.shapes and not self._is_centred(other):
                 typical = other.regressors(rough).mean(axis=0)
@@ -142,10 +144,6 @@ class Layout:
             length = len(guided.guide.estimate)
             starts[f"{guided.variable}_z"] = rng.uniform(-scatter, scatter, length)
         return starts
-
-
-def _same(one: Effect, other: Effect) -> bool:
-    return [shape.labels for shape in one.shapes] == [shape.labels for shape in other.shapes]
 
 
 def _shaped(coefficient: Coefficient, values: Any) -> Any:

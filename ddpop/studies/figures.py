@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ddpop.arguments import as_list
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.figures import COLOURS, new_figure
+from ddpop.figures import COLOURS, figure_of, one_axes
 
 _MARKERS = "os^DvPX<>"
 _LINES = ("-", "--", ":", "-.")
@@ -21,7 +22,7 @@ def plot_errors(
     names = _chosen(estimates.dropna(subset="truth"), coefficients)
     estimates = estimates[estimates["coefficient"].isin(names)].dropna(subset=["mean", "truth"])
     estimators = list(estimates["estimator"].unique())
-    ax = ax or _new_axes(7, 1.6 + 0.3 * len(names) * (len(estimators) + 0.5))
+    ax = one_axes(ax, (7, 1.6 + 0.3 * len(names) * (len(estimators) + 0.5)))
     band = 0.8 / len(estimators)
     for i, estimator in enumerate(estimators):
         rows = estimates[estimates["estimator"] == estimator]
@@ -39,7 +40,7 @@ def plot_errors(
     ax.set_xlabel(f"Estimate minus truth in {fitted} of {replicates} replicates, and the mean")
     if len(estimators) > 1:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    return _figure(ax)
+    return figure_of(ax)
 
 
 def plot_power(
@@ -50,7 +51,7 @@ def plot_power(
 ) -> Figure:
     """`power` has a row for each length of study and a column for each coefficient."""
     names = _chosen(estimates[estimates["role"].isin(["density", "slope"])], coefficients)
-    ax = ax or _new_axes(7.5, 4)
+    ax = one_axes(ax, (7.5, 4))
     styles = zip(cycle(COLOURS), cycle(_MARKERS), cycle(_LINES))
     for name, (colour, marker, line) in zip(names, styles, strict=False):
         label = name.replace("$", r"\$")
@@ -59,7 +60,7 @@ def plot_power(
     ax.set_xticks(np.array(power.index))
     ax.set(ylim=(-0.03, 1.03), xlabel="Years of data", ylabel="Share of 95% intervals without zero")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=3)
-    return _figure(ax)
+    return figure_of(ax)
 
 
 def _chosen(estimates: pd.DataFrame, coefficients: Sequence[str] | None) -> list[str]:
@@ -68,19 +69,9 @@ def _chosen(estimates: pd.DataFrame, coefficients: Sequence[str] | None) -> list
         raise ModelError("There are no estimates to plot. Print the study to see why.")
     if coefficients is None:
         return list(estimates.query("role == 'density'")["coefficient"].unique()) or known
-    names = [coefficients] if isinstance(coefficients, str) else list(coefficients)
+    names = as_list(coefficients)
     for name in names or [""]:
         if name not in known:
             hint = did_you_mean(str(name), known) or f" Choose from {', '.join(known)}."
             raise ModelError(f"There is nothing to plot for '{name}'.{hint}")
     return names
-
-
-def _new_axes(width: float, height: float) -> Axes:
-    ax = new_figure((width, height)).subplots()
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _figure(ax: Axes) -> Figure:
-    return ax.figure.figure  # the second step leaves a subfigure

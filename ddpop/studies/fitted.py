@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.arguments import check_whole
 from ddpop.errors import ModelError, warn
 from ddpop.models import Ipm, Pradel
 from ddpop.results import Posterior
 from ddpop.studies.fitted_rates import FittedRates
-from ddpop.studies.rates import Rate, whole
+from ddpop.studies.rates import Rate
 from ddpop.studies.scenario import Scenario
 
 
@@ -20,7 +21,7 @@ def from_fit(posterior: Posterior, **settings: Any) -> Scenario:
     first = description.years[0]
     if "first_year" in settings:
         raise ModelError("A simulation from a fit starts in the fit's first year; drop first_year.")
-    length = whole(settings.get("years", len(description.years)), "years", 3)
+    length = check_whole("years", settings.get("years", len(description.years)), 3)
     years = range(first, first + length)
     values = {name: float(posterior.draws(name).mean()) for name in description.coefficients}
     fitted = FittedRates(description, values, years)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ddpop.arguments import as_list, check_whole
 from ddpop.errors import ModelError
 from ddpop.studies.outcome import Study
-from ddpop.studies.rates import whole
 from ddpop.studies.runner import study
 
 if TYPE_CHECKING:
@@ -75,8 +75,7 @@ def power(
         folder: Holds a resumable folder for each length.
         **options: As in `ddpop.study`, such as `replicates=50` or `marking=0.9`.
     """
-    given = list(years) if isinstance(years, Iterable) else [years]
-    lengths = sorted({whole(length, "Each of years", 3) for length in given})
+    lengths = sorted({check_whole("Each of years", length, 3) for length in as_list(years)})
     if not lengths:
         raise ModelError("years is empty. Give the lengths to try, such as [15, 30, 50].")
     folders = {n: None if folder is None else Path(folder) / f"years-{n}" for n in lengths}

@@ -3,34 +3,18 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, MISSING, asdict, dataclass, field, fields
-from numbers import Integral, Real
+from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.errors import ModelError, did_you_mean
+from ddpop.arguments import check_number, check_whole
+from ddpop.errors import ModelError
+from ddpop.studies.fields import Terse, build
 
 PROBABILITIES = ("survival", "recapture", "seniority")
 _LABEL = re.compile(r"\s*(\w+)\s*(?:\[(.*)\])?\s*")
-
-
-def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
-    """`value` as a plain finite float within its bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise ModelError(f"{name} must be a number, not {value!r}.")
-    if not low <= float(value) <= high:
-        span = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise ModelError(f"{name} must be {span}, not {value!r}.")
-    return float(value)
-
-
-def whole(value: Any, name: str, low: int = 0) -> int:
-    """`value` as a plain int of at least `low`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
-        raise ModelError(f"{name} must be a whole number of at least {low}, not {value!r}.")
-    return int(value)
 
 
 def split_label(label: str) -> tuple[str, AgeClass | None]:
@@ -54,19 +38,6 @@ def inverse_link(rate: str, linear: float) -> float:
     if rate in PROBABILITIES:
         return 0.5 + 0.5 * math.tanh(linear / 2)
     return math.exp(min(linear, 25))  # Far enough to count as runaway growth, and finite.
-
-
-class Terse:
-    """Gives a dataclass a repr without the settings that are at their defaults."""
-
-    def __repr__(self) -> str:
-        shown = []
-        for spec in fields(self):  # type: ignore[arg-type]
-            value = getattr(self, spec.name)
-            value = dict(value) if isinstance(value, Mapping) else value
-            if value not in (spec.default, {}):
-                shown.append(f"{spec.name}={value!r}")
-        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,17 +74,20 @@ class Density(Terse):
 
     def __post_init__(self) -> None:
         tidy = vars(self)
-        tidy["slope"] = number(self.slope, "A density slope")
-        tidy["lag"], tidy["power"] = whole(self.lag, "lag"), whole(self.power, "power", 1)
+        tidy["slope"] = check_number("A density slope", self.slope)
+        tidy["lag"], tidy["power"] = (
+            check_whole("lag", self.lag),
+            check_whole("power", self.power, 1),
+        )
         for name in ("at", "above"):
             if tidy[name] is not None:
-                tidy[name] = number(tidy[name], name, 1e-9 if self.log else 0)
+                tidy[name] = check_number(name, tidy[name], 1e-9 if self.log else 0)
         if self.stages is not None:
             tidy["stages"] = str(split_label(f"N[{self.stages}]")[1])
         if self.curve is not None:
             points = dict(self.curve).items()
             tidy["curve"] = tuple(
-                sorted((number(x, "curve"), number(y, "curve")) for x, y in points)
+                sorted((check_number("curve", x), check_number("curve", y)) for x, y in points)
             )
             if len(points) < 2 or self.log or self.power > 1 or {self.at, self.above} != {None}:
                 raise ModelError(
@@ -155,17 +129,19 @@ class Rate(Terse):
     def __post_init__(self) -> None:
         tidy = vars(self)
         if isinstance(self.value, tuple | list) and len(self.value) == 2:
-            low = number(self.value[0], "A rate", 0)
-            tidy["value"] = (low, number(self.value[1], "A rate's upper end", low))
+            low = check_number("A rate", self.value[0], 0)
+            tidy["value"] = (low, check_number("A rate's upper end", self.value[1], low))
         else:
-            tidy["value"] = number(self.value, "A rate", 0)
+            tidy["value"] = check_number("A rate", self.value, 0)
         given = self.density if isinstance(self.density, tuple | list) else [self.density]
         tidy["density"] = tuple(d if isinstance(d, Density) else Density(d) for d in given)  # type: ignore[arg-type]
-        tidy["sd"] = number(self.sd, "sd", 0)
+        tidy["sd"] = check_number("sd", self.sd, 0)
         for name, low in (("covariates", -math.inf), ("groups", 0)):
             if not isinstance(tidy[name], Mapping):
                 raise ModelError(f"A rate's {name} are a dict, such as {{'rain': 0.3}}.")
-            tidy[name] = {str(key): number(v, f"'{key}'", low) for key, v in tidy[name].items()}
+            tidy[name] = {
+                str(key): check_number(f"'{key}'", v, low) for key, v in tidy[name].items()
+            }
 
     @property
     def densities(self) -> tuple[Density, ...]:
@@ -183,15 +159,3 @@ class Rate(Terse):
         terms = density if isinstance(density, tuple | list) else [density]
         terms = [build(Density, term) if isinstance(term, Mapping) else term for term in terms]
         return build(cls, {**given, "density": terms})
-
-
-def build(kind: Any, given: Mapping[str, Any]) -> Any:
-    """A dataclass from fields that a user wrote, with a hint for a misspelt one."""
-    for name in given:
-        if name not in kind.__dataclass_fields__:
-            hint = did_you_mean(str(name), kind.__dataclass_fields__)
-            raise ModelError(f"A {kind.__name__} has no setting '{name}'.{hint}")
-    for name, spec in kind.__dataclass_fields__.items():
-        if spec.default is spec.default_factory is MISSING and name not in given:
-            raise ModelError(f"A {kind.__name__} needs `{name}`.")
-    return kind(**given)

@@ -3,20 +3,21 @@
 import json
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
 from tqdm import tqdm
 
+from ddpop.arguments import as_list, check_whole
 from ddpop.errors import DdpopError, ModelError, did_you_mean, warn
 from ddpop.results.settings import WARMUP, Settings
 from ddpop.stan.backends import choose_backend
+from ddpop.stan.backends.progress import can_redraw
 from ddpop.studies import engines
 from ddpop.studies.matching import describe
 from ddpop.studies.outcome import Study
-from ddpop.studies.rates import whole
 from ddpop.studies.replicate import ESTIMATORS, blank_record, run_replicate, seeds
 from ddpop.studies.scenario import Scenario
 from ddpop.studies.simulation import draw, resolve
@@ -64,9 +65,9 @@ def study(
         **settings: Any setting of `Scenario`, such as `years=15`.
     """
     scenario = resolve(scenario, **settings)
-    numbers = range(1, whole(replicates, "replicates", 1) + 1)
+    numbers = range(1, check_whole("replicates", replicates, 1) + 1)
     if workers is not None:
-        workers = whole(workers, "workers", 1)
+        workers = check_whole("workers", workers, 1)
         if client is not None:
             raise ModelError("Give workers= or client=, not both: a cluster has its own workers.")
     if client is not None:
@@ -76,7 +77,7 @@ def study(
     )
     plan = {
         "scenario": scenario.to_dict(),
-        "seed": whole(seed, "seed"),
+        "seed": check_whole("seed", seed),
         "estimators": _estimators(estimators),
         "sampler": {name: value for name, value in asdict(sampler).items() if name != "seed"},
         "backend": choose_backend(backend).name,
@@ -113,7 +114,7 @@ def read_study(folder: str | os.PathLike[str]) -> Study:
 
 
 def _estimators(names: Any) -> list[str]:
-    names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    names = as_list(names)
     for name in names or [None]:
         if name not in ESTIMATORS:
             raise ModelError(
@@ -137,13 +138,12 @@ def _try_the_model(scenario: Scenario, seed: int, estimators: Any) -> None:
 
 
 def _bar(total: int, done: int, show: bool) -> tqdm:
-    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     return tqdm(
         total=total,
         initial=done,
         desc="Replicates",
         unit="fit",
         disable=not show or sys.stderr is None,
-        mininterval=0.2 if watched else 60,  # a log file keeps every state of the bar
+        mininterval=0.2 if can_redraw() else 60,  # a log file keeps every state of the bar
         smoothing=0,
     )

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ddpop.arguments import check_number, check_whole
 from ddpop.errors import ModelError
-from ddpop.studies.rates import Rate, Terse, build, number, whole
+from ddpop.studies.fields import Terse, build
+from ddpop.studies.rates import Rate
 from ddpop.studies.validation import family_of, tidy_scenario
 
 
@@ -29,12 +31,12 @@ class Filter(Terse):
     change: tuple[float | None, float | None] = (None, None)
 
     def __post_init__(self) -> None:
-        vars(self)["from_year"] = whole(self.from_year, "from_year", 1)
+        vars(self)["from_year"] = check_whole("from_year", self.from_year, 1)
         for name in ("log_growth", "change"):
             bounds = getattr(self, name)
             if not isinstance(bounds, tuple | list) or len(bounds) != 2:
                 raise ModelError(f"{name} must be a pair (low, high), not {bounds!r}.")
-            vars(self)[name] = tuple(None if b is None else number(b, name) for b in bounds)
+            vars(self)[name] = tuple(None if b is None else check_number(name, b) for b in bounds)
 
     def accepts(self, sizes: np.ndarray) -> bool:
         """Whether a population with these yearly totals is kept."""

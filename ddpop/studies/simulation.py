@@ -1,17 +1,16 @@
 """From a scenario to data and the truth behind them."""
 
-import secrets
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ddpop.arguments import check_whole, new_seed
 from ddpop.data import Data
 from ddpop.errors import ModelError, warn
 from ddpop.studies.environment import Environment
 from ddpop.studies.fieldwork import MOST_ANIMALS, Run, age_label
 from ddpop.studies.published import scenarios
-from ddpop.studies.rates import whole
 from ddpop.studies.scenario import Scenario
 from ddpop.studies.staged import StagedPopulation
 from ddpop.studies.truth import Truth
@@ -40,7 +39,7 @@ def simulate(
     Returns:
         The data, and the `Truth`.
     """
-    seed = secrets.randbits(31) if seed is None else whole(seed, "seed")
+    seed = new_seed() if seed is None else check_whole("seed", seed)
     data, truth = draw(resolve(scenario, **settings), seed)
     if truth.ended:
         warn(f"{ENDINGS[truth.ended]} in {truth.N.index[-1]}, so the data end there.")

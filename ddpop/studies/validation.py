@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ddpop.ages import AgeClass
+from ddpop.arguments import as_list, check_number, check_whole
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.studies.rates import PROBABILITIES, Rate, number, split_label, whole
+from ddpop.studies.rates import PROBABILITIES, Rate, split_label
 
 PRADEL_RATES = ("growth", "survival", "recruitment", "seniority")
 IMMIGRATION = ("immigrants", "immigration_rate")
@@ -40,20 +41,20 @@ def tidy_scenario(given: dict[str, Any]) -> None:
     """Check the settings and rewrite them in place."""
     family = family_of(given["rates"])
     for name, low in (("years", 3), ("burn_in", 0), ("first_year", 0), ("reference", 1)):
-        given[name] = whole(given[name], name, low)
+        given[name] = check_whole(name, given[name], low)
     for name in ("losses", "sex_ratio", "breeding", "unknown_age", "broods_found"):
-        given[name] = number(given[name], name, 0, 1)
-    marking = [number(chance, "marking", 0, 1) for chance in _listed(given["marking"])]
+        given[name] = check_number(name, given[name], 0, 1)
+    marking = [check_number("marking", chance, 0, 1) for chance in as_list(given["marking"])]
     if len(marking) not in (1, 2):
         raise ModelError("marking must be one chance, or a pair (young, adult).")
     given["marking"] = (marking[0], marking[-1])
-    given["start"] = tuple(whole(n, "start") for n in _listed(given["start"]))
-    given["formulas"] = tuple(_listed(given["formulas"]))
+    given["start"] = tuple(check_whole("start", n) for n in as_list(given["start"]))
+    given["formulas"] = tuple(as_list(given["formulas"]))
     last = given["first_year"] + given["years"] - 1
     for name in ("no_effort", "no_count"):
-        given[name] = tuple(whole(year, name) for year in _listed(given[name]))
+        given[name] = tuple(check_whole(name, year) for year in as_list(given[name]))
         for year in given[name]:
-            number(year, f"A year in {name}", given["first_year"], last)
+            check_number(f"A year in {name}", year, given["first_year"], last)
     if given["keep"] and given["keep"].from_year >= given["years"]:
         raise ModelError("The filter's from_year must come before the last year.")
     given["covariates"] = {
@@ -70,18 +71,17 @@ def tidy_scenario(given: dict[str, Any]) -> None:
     (_tidy_integrated if family == "ipm" else _tidy_pradel)(given)
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
 def _covariate(name: str, values: Any, years: range) -> dict[str, Any]:
     """The parameters of normal draws, or values keyed by their year as text, as JSON has it."""
     place = f"The covariate '{name}'"
     if name == "year":
         raise ModelError("Every scenario has the covariate 'year' already; rename yours.")
     if isinstance(values, Mapping) and set(values) == {"mean", "sd"}:
-        return {"mean": number(values["mean"], place), "sd": number(values["sd"], place, 0)}
-    if not hasattr(values, "items") and len(values := _listed(values)) == len(years):
+        return {
+            "mean": check_number(place, values["mean"]),
+            "sd": check_number(place, values["sd"], 0),
+        }
+    if not hasattr(values, "items") and len(values := as_list(values)) == len(years):
         values = dict(zip(years, values, strict=True))
     by_year = {str(y): v for y, v in values.items()} if hasattr(values, "items") else {}
     if not all(map(str.isdecimal, by_year)) or not {*map(str, years)} <= {*by_year}:
@@ -89,7 +89,7 @@ def _covariate(name: str, values: Any, years: range) -> dict[str, Any]:
             f"{place} needs a value for each year from {years[0]} to {years[-1]}, "
             "or {'mean': ..., 'sd': ...}."
         )
-    return {y: v if isinstance(v, str) else number(v, place) for y, v in by_year.items()}
+    return {y: v if isinstance(v, str) else check_number(place, v) for y, v in by_year.items()}
 
 
 def _rates(given: Mapping[str, Any], family: str, covariates: Mapping[str, Any]) -> dict[str, Rate]:
@@ -111,7 +111,7 @@ def _rates(given: Mapping[str, Any], family: str, covariates: Mapping[str, Any])
         except ModelError as error:
             raise ModelError(f"{label}: {error}") from None
         if name in PROBABILITIES:
-            number(np.max(rate.value).item(), label, 0, 1)
+            check_number(label, np.max(rate.value).item(), 0, 1)
         numeric = [*rate.covariates, *(n for d in rate.densities for n in (d.per, d.times) if n)]
         for used in (*numeric, *rate.groups):
             if used not in known:
@@ -147,7 +147,9 @@ def _tidy_integrated(given: dict[str, Any]) -> None:
     if not kinds and (shares is not None or given["immigrants_seen"] or given["unknown_age"]):
         raise ModelError("The population is closed: add immigrants or immigration_rate to rates.")
     if shares is not None:
-        shares = given["immigrant_ages"] = tuple(number(s, "A share", 0) for s in _listed(shares))
+        shares = given["immigrant_ages"] = tuple(
+            check_number("A share", s, 0) for s in as_list(shares)
+        )
         if len(shares) != stages or abs(sum(shares) - 1) > 1e-6:
             raise ModelError(f"immigrant_ages needs {stages} shares that sum to 1.")
     _tidy_counts(given)
@@ -165,7 +167,7 @@ def _tidy_counts(given: dict[str, Any]) -> None:
         if name == _COUNT_ERRORS[error]:
             if given[name] is None:
                 raise ModelError(f"{error} counts need {name}=.")
-            given[name] = number(given[name], name, low, high)
+            given[name] = check_number(name, given[name], low, high)
         elif given[name] is not None:
             raise ModelError(f"{name} has no meaning for count_error={error!r}; set it to None.")
 
@@ -183,12 +185,12 @@ def _tidy_pradel(given: dict[str, Any]) -> None:
         raise ModelError(f"feedback must be 'realised' or 'expected', not {given['feedback']!r}.")
     if given["burn_in"]:
         raise ModelError("A Pradel population has no burn_in: its index starts with the study.")
-    number(given["reference"], "reference", 1, given["years"] - 1)
+    check_number("reference", given["reference"], 1, given["years"] - 1)
     if given["first_growth"] is not None:
-        given["first_growth"] = number(given["first_growth"], "first_growth", 1e-9)
+        given["first_growth"] = check_number("first_growth", given["first_growth"], 1e-9)
     if given["intervals"] is not None:
         given["intervals"] = tuple(
-            number(n, "An interval", 1e-9) for n in _listed(given["intervals"])
+            check_number("An interval", n, 1e-9) for n in as_list(given["intervals"])
         )
         if len(given["intervals"]) != given["years"] - 1:
             raise ModelError(f"intervals needs {given['years'] - 1} values, one for each gap.")

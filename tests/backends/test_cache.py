@@ -9,7 +9,7 @@ import pytest
 
 from ddpop import BackendError
 from ddpop.stan.backends import cache, choose_backend, installation
-from ddpop.stan.backends.cache import cache_folder, cached_executable
+from ddpop.stan.backends.cache import cached_executable, executables_folder
 from tests.backends.tiny import JOB
 
 
@@ -46,7 +46,7 @@ def test_a_failed_compilation_is_not_kept(mock_cmdstan):
     mock_cmdstan()
     with pytest.raises(BackendError, match="could not compile"):
         build("broken")
-    assert {path.name for path in cache_folder().iterdir()} <= {"compile.lock"}
+    assert {path.name for path in executables_folder().iterdir()} <= {"compile.lock"}
 
 
 def test_an_interrupted_compilation_stops_and_is_not_kept(mock_cmdstan, request):
@@ -64,7 +64,7 @@ def test_an_interrupted_compilation_stops_and_is_not_kept(mock_cmdstan, request)
     with pytest.raises(KeyboardInterrupt):
         build("one")
     assert eventually(lambda: has_ended(int(log.read_text())))
-    assert {path.name for path in cache_folder().iterdir()} <= {"compile.lock"}
+    assert {path.name for path in executables_folder().iterdir()} <= {"compile.lock"}
 
 
 def eventually(condition):

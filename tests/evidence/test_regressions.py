@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import ddpop
 from ddpop.results.evidence import compare_estimators, growth_regression, variance_explained
-from ddpop.results.regressions import conventional, two_step
+from ddpop.results.evidence.estimators import conventional, two_step
 
 pytestmark = pytest.mark.filterwarnings("ignore:This concerns the refit")
 

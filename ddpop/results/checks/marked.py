@@ -6,6 +6,7 @@ import numpy as np
 
 from ddpop.ages import AgeClass
 from ddpop.models import Ipm, Pradel
+from ddpop.models.captures import marrays_to_age
 from ddpop.results.checks.discrepancies import Check, freeman_tukey
 from ddpop.results.reuse import Draws
 
@@ -19,12 +20,9 @@ def ipm_capture_checks(model: Ipm, draws: Draws, rng: np.random.Generator) -> It
     if (fates := model.fates) is None:
         return
     data, oldest = model.data, len(fates.seen) - 1
-    marrays = data.marrays
-    if data.captures is not None and oldest > max(AgeClass.parse(a).first for a in marrays):
-        marrays = data.captures.marrays(oldest)
     start = model.years.index(data.capture_years[0])
     span = slice(start, start + len(data.capture_years) - 1)
-    for label, marray in marrays.items():
+    for label, marray in marrays_to_age(data, oldest).items():
         if marray.to_numpy().any():
             ages = range(min(AgeClass.parse(label).first, oldest), oldest + 1)
             survival = [draws[model.at_age("survival", age).label][:, span] for age in ages]

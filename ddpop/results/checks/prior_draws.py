@@ -1,15 +1,13 @@
 """Rates and populations drawn from the priors alone."""
 
-import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ddpop.errors import ModelError, did_you_mean
+from ddpop.arguments import check_known, check_whole, new_seed
 from ddpop.models import Description, Ipm, Pradel
-from ddpop.models.options import check_whole
 from ddpop.results.checks.prior_populations import grow_ipm, grow_pradel
 from ddpop.results.reuse import Draws, generator
 from ddpop.results.wording import explained
@@ -32,11 +30,11 @@ class PriorPredictive:
     def draws(self, name: str) -> np.ndarray:
         """A coefficient, shaped (draw,), or a series such as `"N"`, `"counts"`, `"index"` or
         `"survival[0]"`, shaped (draw, year)."""
-        return self._arrays[_known(name, self._arrays)].copy()
+        return self._arrays[check_known("This prior prediction", name, self._arrays)].copy()
 
     def years(self, name: str) -> tuple[int, ...]:
         """The years along the last axis of `draws(name)`."""
-        return self._years[_known(name, self._years)]
+        return self._years[check_known("This prior prediction", name, self._years)]
 
     def summary(self) -> pd.DataFrame:
         """By series, over all years: the median, the quartiles and the 95% interval."""
@@ -56,15 +54,6 @@ class PriorPredictive:
         return explained(self.summary(), note)
 
 
-def _known(name: str, known: Mapping[str, object]) -> str:
-    if name not in known:
-        raise ModelError(
-            f"These draws have no {name!r}.{did_you_mean(str(name), known)} "
-            f"They have: {', '.join(known)}."
-        )
-    return name
-
-
 def prior_predictive(
     description: Description, *, draws: int = 1000, seed: int | None = None
 ) -> PriorPredictive:
@@ -78,7 +67,7 @@ def prior_predictive(
         seed: Without one, a seed is drawn and recorded as `.seed`.
     """
     check_whole("draws", draws, 1, 100_000)
-    seed = secrets.randbelow(2**31) if seed is None else seed
+    seed = new_seed() if seed is None else seed
     rng = generator(seed, seed)
     arrays = _coefficients(description, draws, rng)
     for group in description.groups:

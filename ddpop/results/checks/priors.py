@@ -10,8 +10,8 @@ from ddpop.formula import Prior
 from ddpop.models import build
 from ddpop.models.options import check_priors
 from ddpop.results.posterior import Posterior
-from ddpop.results.regressions import slope_table
 from ddpop.results.reuse import merged, refit
+from ddpop.results.summaries import slope_table
 from ddpop.results.wording import Table, noted
 
 _HIGH_OVERLAP = 0.35  # Garrett and Zeger (2000)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ddpop.arguments import check_whole
 from ddpop.errors import ModelError
 from ddpop.models import Ipm, Pradel
-from ddpop.models.options import check_whole
 from ddpop.results.evidence.series import Schedule
 from ddpop.results.evidence.unregulated import Unregulated
 from ddpop.results.evidence.unregulated_ipm import UnregulatedIpm

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ddpop.arguments import check_choice
 from ddpop.errors import ModelError
 from ddpop.models import Pradel
-from ddpop.models.options import check_choice
-from ddpop.results.least_squares import regression_draws
+from ddpop.results.evidence.least_squares import regression_draws
 from ddpop.results.posterior import Posterior
-from ddpop.results.regressions import slope_table
 from ddpop.results.reuse import generator
-from ddpop.results.summaries import interval_table
+from ddpop.results.summaries import interval_table, slope_table
 from ddpop.results.wording import explained
 
 

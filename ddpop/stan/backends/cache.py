@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ddpop.errors import BackendError
+from ddpop.files import cache_folder
 from ddpop.stan.backends.installation import EXECUTABLE_SUFFIX, Installation
 
 _BUILD_VARIABLES = ("CXX", "CXXFLAGS", "CPPFLAGS", "LDFLAGS", "STANCFLAGS", "STAN_THREADS")
@@ -24,19 +25,15 @@ except ValueError as error:
 """
 
 
-def cache_folder() -> Path:
-    """Where executables are kept: under DDPOP_CACHE, or the user's cache folder."""
-    from platformdirs import user_cache_dir
-
-    root = os.environ.get("DDPOP_CACHE") or user_cache_dir("ddpop", appauthor=False)
-    return Path(root).expanduser().resolve() / "executables"
+def executables_folder() -> Path:
+    return cache_folder("executables")
 
 
 def cached_executable(code: str, installation: Installation, *, progress: bool) -> Path:
     """The compiled program. It appears whole or not at all, whoever else is compiling."""
     from filelock import FileLock
 
-    folder = cache_folder()
+    folder = executables_folder()
     try:
         executable = folder / f"{_key(code, installation)}{EXECUTABLE_SUFFIX}"
         if executable.exists():

@@ -26,7 +26,7 @@ def progress_bar(job: Job, backend: str, show: bool) -> Iterator[Report]:
         return
 
     title = f"Sampling {job.chains} chain{'s' * (job.chains > 1)} on the {backend} back end"
-    if not _can_redraw():
+    if not can_redraw():
         print(title, file=sys.stderr, flush=True)
         yield lambda chain, iteration: None
         return
@@ -46,6 +46,6 @@ def progress_bar(job: Job, backend: str, show: bool) -> Iterator[Report]:
         yield report
 
 
-def _can_redraw() -> bool:
+def can_redraw() -> bool:
     """Whether a person is watching: a log file would keep every state of the bar."""
     return sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)

@@ -11,10 +11,10 @@ from ddpop.models import Description, Ipm, Pradel, build
 from ddpop.models.census import fill_gaps
 from ddpop.models.density import Measure
 from ddpop.models.predictor import Effect, Predictor
-from ddpop.results.least_squares import regression_draws
+from ddpop.results.evidence.least_squares import regression_draws
 from ddpop.results.posterior import Posterior
 from ddpop.results.reuse import generator, modelled_years, refit
-from ddpop.results.summaries import interval_table
+from ddpop.results.summaries import slope_table
 from ddpop.results.wording import Table, noted
 
 
@@ -90,14 +90,6 @@ def conventional(posterior: Posterior, *, seed: int | None = None) -> pd.DataFra
         return slope_table({}, [])
     variant = refit(posterior, _on_raw_numbers(model), "the conventional regression", seed)
     return slope_table(variant.arrays, slopes)
-
-
-def slope_table(
-    draws: Mapping[str, np.ndarray], names: Sequence[str], level: float = 0.95
-) -> pd.DataFrame:
-    stacked = np.column_stack([draws[name].ravel() for name in names] or [np.empty((2, 0))])
-    table = interval_table(stacked, pd.Index(names, name="coefficient"), level)
-    return table.assign(p_negative=(stacked < 0).mean(axis=0))
 
 
 def _dependent(model: Description) -> list[Predictor]:
