@@ -109,7 +109,7 @@ class Model:
         """
         cores = (os.cpu_count() or 1) if cores is None else cores
         check_whole("cores", cores, 1, 4096)
-        stored = load(file) if file is not None and Path(file).exists() else None
+        stored = load(file) if file is not None and Path(file).expanduser().exists() else None
         if seed is None:
             seed = stored.seed if stored else new_seed()
         settings = Settings(seed, chains, warmup, draws, target_accept, max_depth)

@@ -16,10 +16,15 @@ def test_an_unchanged_fit_is_loaded_and_a_changed_one_replaced(model, fit, path,
     assert ddpop.load(path).seed == 2
 
 
-def test_a_file_that_is_not_a_fit_is_not_overwritten(model, quickly, tmp_path):
+@pytest.mark.parametrize("from_home", [False, True])
+def test_a_file_that_is_not_a_fit_is_not_overwritten(
+    model, quickly, tmp_path, monkeypatch, from_home
+):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
     (path := tmp_path / "counts.csv").write_text("year,count")
     with pytest.raises(ddpop.StorageError):
-        quickly(model, file=path)
+        quickly(model, file="~/counts.csv" if from_home else path)
     assert path.read_text() == "year,count"
 
 
