@@ -4,6 +4,7 @@ import os
 
 import ddpop
 from ddpop.cli import status
+from ddpop.cli.invocation import command_line
 
 SEED = 2
 
@@ -23,5 +24,5 @@ def run(backend: str | None) -> int:
     print("\nThe true slopes, and their estimates with 95% intervals:\n")
     print(slopes.to_string(float_format="{:.4f}".format, index_names=False), end="\n\n")
     print(fit.diagnostics)
-    print("\nTo start on your own data, run `ddpop init`.")
+    print(f"\nTo start on your own data, run:\n  {command_line('init')}")
     return status.OK if fit.diagnostics.ok else status.UNHEALTHY

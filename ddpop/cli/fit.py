@@ -30,4 +30,4 @@ def run(model_file: Path, output: Path | None, quiet: bool, **overrides: Any) ->
 
 
 def _readable(number: float) -> str:
-    return f"{number:.0f}" if abs(number) >= 100 else f"{number:.3f}"
+    return f"{number:.0f}" if abs(number) >= 100 else f"{number:.4g}"

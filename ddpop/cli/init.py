@@ -1,11 +1,11 @@
 """`ddpop init`: a folder that fits as it stands, for users to fill with their own study."""
 
-import shlex
 from pathlib import Path
 
 import ddpop
 from ddpop.cli import status
 from ddpop.cli.demo import SEED
+from ddpop.cli.invocation import command_line
 from ddpop.errors import StorageError
 from ddpop.files import atomic_path
 
@@ -43,5 +43,5 @@ def run(folder: Path) -> int:
     with atomic_path(model_file) as temporary:
         temporary.write_text(_MODEL_FILE.format(formulas=formulas), encoding="utf-8")
     print(f"Made {model_file}, and simulated tables in {tables}. Try it:")
-    print(f"  ddpop fit {shlex.quote(model_file.as_posix())}")
+    print(f"  {command_line('fit', model_file.as_posix())}")
     return status.OK

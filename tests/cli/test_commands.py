@@ -1,4 +1,5 @@
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -39,6 +40,14 @@ def test_the_demo_is_healthy_and_near_the_truth(command):
         truth, mean, lower, upper, _ = map(float, row.split())
         assert truth < 0
         assert abs(mean - truth) < 0.75 * (upper - lower)  # three standard deviations
+
+
+def test_the_suggested_command_runs_where_ddpop_is_not_on_the_path(command, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    *program, verb, model_file = shlex.split(command("init", "my study").out.splitlines()[-1])
+    assert verb == "fit" and Path(model_file).is_file()
+    shown = subprocess.run([*program, "--version"], capture_output=True, text=True, check=True)
+    assert ddpop.__version__ in shown.stdout
 
 
 def test_doctor_explains_a_wrong_cmdstan_folder(command, monkeypatch, tmp_path):
