@@ -65,7 +65,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--tables", action="store_true", help="run nothing")
     parser.add_argument("--target-accept", type=float)
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     for name in arguments.scenarios:
         folder = arguments.folder / name.replace("/", "-")
         if not arguments.tables:
