@@ -196,3 +196,9 @@ def test_few_occasions_and_the_bias_are_pointed_out():
     fit = quietly(model.fit, seed=1, chains=1, warmup=20, draws=20)
     assert "biased below zero" in str(fit.summary())
     assert "biased below zero" in str(fit.density_dependence())
+
+
+def test_a_fit_without_slopes_says_so():
+    fit = quietly(catalogue.model("constant").fit, seed=1, chains=1, warmup=20, draws=20)
+    assert fit.density_dependence().empty
+    assert "no slope on density" in str(fit.density_dependence())
