@@ -76,6 +76,14 @@ def test_settings_and_starting_values_reach_the_sampler(backend, samples):
     np.testing.assert_allclose(abs(short.variables["mu"][:, 0]), [1e3, 1e5], rtol=0.05)
 
 
+@pytest.mark.parametrize(("chains", "warmup"), [(1, 250), (3, 200), (3, 250)])
+def test_the_draws_get_the_place_and_the_metric_of_the_warm_up(backend, chains, warmup):
+    far = [{**START, "mu": 1e4}] * chains
+    tuned = run(backend, chains=chains, warmup=warmup, inits=far, draws=20)
+    assert abs(tuned.variables["mu"]).max() < 5
+    assert tuned.stats["step_size"].min() > 0.25  # without a metric, `grid` would hold it near 0.1
+
+
 def test_nothing_is_printed_or_logged_without_progress(backend, capfd, caplog):
     run(backend)
     assert capfd.readouterr() == ("", "")

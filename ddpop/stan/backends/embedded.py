@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
@@ -12,6 +12,11 @@ import numpy as np
 from ddpop.errors import BackendError
 from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
 from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
+
+# Stan tunes the metric in a warm-up of 150 iterations or more, and only the step size in less.
+_FEWEST_FOR_METRIC = 150
+_STEP_SIZE_ITERATIONS = 50
+_PILOT_STREAM = 0x55555555
 
 _report: ContextVar[Report | None] = ContextVar("report", default=None)
 
@@ -30,19 +35,8 @@ class Embedded:
         try:
             starts = np.array([plain.unconstrain(dict(values)) for values in job.inits])
             model = fast if _agree(plain, fast, starts) else plain
-            with progress_bar(job, self.name, progress) as report, _reporting(stanli, report):
-                fit = model.sample(
-                    chains=job.chains,
-                    seed=job.seed,
-                    warmup=job.warmup,
-                    samples=job.draws,
-                    delta=job.target_accept,
-                    adapt_engaged=job.warmup > 0,
-                    max_depth=job.max_depth,
-                    inits=starts,
-                    parallel_chains=min(cores, job.chains),
-                    refresh=refresh_interval(job) if progress else 0,
-                )
+            with progress_bar(job, self.name, progress) as report:
+                fit = _run_chains(stanli, model, job, starts, cores, report if progress else None)
         except (RuntimeError, ValueError) as error:
             raise sampling_failed(self.name, str(error)) from error
 
@@ -55,6 +49,47 @@ class Embedded:
             fit.draws,
             lambda column: fit.sampler_stats[:, :, stanli.SAMPLER_COLUMNS.index(column)],
         )
+
+
+def _run_chains(
+    stanli: ModuleType, model: Any, job: Job, starts: np.ndarray, cores: int, report: Report | None
+) -> Any:
+    run = partial(
+        model.sample,
+        chains=job.chains,
+        delta=job.target_accept,
+        max_depth=job.max_depth,
+        parallel_chains=min(cores, job.chains),
+        refresh=refresh_interval(job) if report else 0,
+    )
+    state: dict[str, Any] = {"inits": starts}
+    if done := _pooled_iterations(job):
+        with _reporting(stanli, report, done=0):
+            pilot = run(seed=job.seed ^ _PILOT_STREAM, warmup=done, samples=1, **state)
+        state = _pooled_state(job, model, pilot)
+    with _reporting(stanli, report, done):
+        left = job.warmup - done
+        return run(seed=job.seed, warmup=left, samples=job.draws, adapt_engaged=left > 0, **state)
+
+
+def _pooled_iterations(job: Job) -> int:
+    """The iterations of warm-up after which the chains pool their metrics; 0 if they never do."""
+    iterations = job.warmup - _STEP_SIZE_ITERATIONS
+    return iterations if job.chains > 1 and iterations > _FEWEST_FOR_METRIC else 0
+
+
+def _pooled_state(job: Job, model: Any, pilot: Any) -> dict[str, Any]:
+    """Each chain goes on from where it is, with the mean metric: one chain's own is noisy."""
+    written = [name for name in job.inits[0] if name in pilot.variables]  # all but empty ones
+    places = [
+        {**start, **{name: pilot.draws(name)[chain, -1] for name in written}}
+        for chain, start in enumerate(job.inits)
+    ]
+    return {
+        "inits": np.array([model.unconstrain(place) for place in places]),
+        "inv_metric": np.exp(np.log(pilot.inv_metric).mean(axis=0)),
+        "step_size": float(np.median(pilot.step_size)),
+    }
 
 
 def _build(stanli: ModuleType, job: Job) -> list[Any]:
@@ -107,10 +142,10 @@ def _import_stanli() -> ModuleType:
 
 
 @contextmanager
-def _reporting(stanli: Any, report: Report) -> Iterator[None]:
-    """Send this thread's progress to `report`."""
+def _reporting(stanli: Any, report: Report | None, done: int) -> Iterator[None]:
+    """Send this thread's progress to `report`, counting on from `done` iterations."""
     _divert_printing(stanli)
-    token = _report.set(report)
+    token = _report.set(report and (lambda chain, iteration: report(chain, done + iteration)))
     try:
         yield
     finally:
