@@ -53,6 +53,9 @@ class PradelProgram(Program):
             data["first_size"] = model.first_size
         if model.early_growth and model.free.rate != "survival":
             data["rough_growth"] = model.growth_guide.estimate
+        if self.layout.remapped and model.free.rate == "survival":
+            log_survival = np.log(model.free.inverse_link(model.free.guide.shrunk))
+            data["headroom"] = max(float(np.mean(model.growth_guide.estimate - log_survival)), 0.1)
         n_early = model.reference if model.early_growth else 0
         later = model.bounded.guide.information[n_early:] if model.is_cut else np.empty(0)
         if information := [*model.growth_guide.information[:n_early], *later]:
