@@ -19,9 +19,18 @@ REPLICATES = {
     "lecoeur/S19": 100,
     "abadi/detection-0.5": 100,
     "abadi/detection-0.9": 100,
+    "abadi/exact-counts": 100,
+    "abadi/30-years": 100,
     "tenan/occasions-15-slope-0-growth-1.0": 100,
     "tenan/occasions-15-slope-0.4-growth-1.0": 100,
     "lecoeur/stage-by-stage-4": 20,
+}
+# Changes to a paper's scenario, which show where its bias comes from.
+VARIANTS = {
+    "abadi/exact-counts": ddpop.scenarios["abadi/detection-0.9"].update(
+        detection=1, priors={"count:sd": "constant(0)"}
+    ),
+    "abadi/30-years": ddpop.scenarios["abadi/detection-0.9"].update(years=30),
 }
 
 
@@ -70,7 +79,7 @@ def main() -> None:
         folder = arguments.folder / name.replace("/", "-")
         if not arguments.tables:
             ddpop.study(
-                name,
+                VARIANTS.get(name, name),
                 replicates=arguments.replicates or REPLICATES.get(name, 100),
                 folder=folder,
                 estimators=["integrated", *["conventional"] * name.startswith("abadi")],

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ddpop.models import Ipm
+from ddpop.models.predictor import Predictor
 from ddpop.stan.parts import continuous_parts, pooled_sizes
 from ddpop.stan.program import Arrays, Program
 
@@ -36,6 +37,19 @@ class IpmProgram(Program):
 
 class ContinuousIpm(IpmProgram):
     template = "ipm.stan.j2"
+
+    @property
+    def context(self) -> dict[str, Any]:
+        stacks = {rate: self._stack(rate) for rate in ("fecundity", "survival")}
+        return super().context | {"stacks": {rate: s for rate, s in stacks.items() if s}}
+
+    def _stack(self, rate: str) -> list[Predictor]:
+        """The rate of each stage, if all are lines in one measure and so can step as a vector."""
+        model = self.model
+        stack = [model.at_age(rate, age) for age in range(1, model.stages + 1)]
+        is_alike = all(_is_line(p) and p.measures == stack[0].measures for p in stack)
+        includes_young = model.at_age("survival", 0) in stack
+        return stack if is_alike and not includes_young and not model.is_pooled else []
 
     @property
     def data(self) -> dict[str, Any]:
@@ -92,3 +106,11 @@ class ContinuousIpm(IpmProgram):
         return arrays | dict(
             zip(model.stage_labels, np.moveaxis(variables["n"], -1, 0), strict=True)
         )
+
+
+def _is_line(predictor: Predictor) -> bool:
+    """Whether its formula is an intercept, one plain slope on density, and a year effect."""
+    shapes = [[shape.kind for shape in effect.shapes] for effect in predictor.effects]
+    has_covariates = any(effect.columns is not None for effect in predictor.effects)
+    is_plain = shapes == [[], ["power"]] and not has_covariates and not predictor.groups
+    return is_plain and predictor.year_sd is not None

@@ -34,7 +34,12 @@ class Program:
 
     @cached_property
     def code(self) -> str:
-        return render_program(self.template, model=self.model, layout=self.layout)
+        return render_program(self.template, **self.context)
+
+    @property
+    def context(self) -> dict[str, Any]:
+        """What the template sees."""
+        return {"model": self.model, "layout": self.layout}
 
     @property
     def data(self) -> dict[str, Any]:

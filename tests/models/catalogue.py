@@ -104,6 +104,15 @@ INTEGRATED = {
         {"kind": "staged", "no_arrivals": [2003]},
         {"stages": 3, "immigrant_stage": 2},
     ),
+    "lines by stage": (
+        (
+            "survival[0:1] ~ density(N) + (1|year)",
+            "survival[2, 3+] ~ density(N) + (1|year)",
+            "fecundity[1, 2:3, 4+] ~ shared(density(log(N[2+]), lag=1)) + (1|year)",
+        ),
+        {"kind": "staged"},
+        {"priors": {"fecundity[1]:Intercept": "constant(0.8)"}},
+    ),
     "every term": (
         (
             "survival[0] ~ density(N, degree=3) + density(log(N), lag=1) + rain + C(mast)",
