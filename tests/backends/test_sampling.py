@@ -76,10 +76,10 @@ def test_settings_and_starting_values_reach_the_sampler(backend, samples):
     np.testing.assert_allclose(abs(short.variables["mu"][:, 0]), [1e3, 1e5], rtol=0.05)
 
 
-@pytest.mark.parametrize(("chains", "warmup"), [(1, 250), (3, 200), (3, 250)])
-def test_the_draws_get_the_place_and_the_metric_of_the_warm_up(backend, chains, warmup):
+@pytest.mark.parametrize("chains", [1, 3])
+def test_the_draws_get_the_place_and_the_metric_of_the_warm_up(backend, chains):
     far = [{**START, "mu": 1e4}] * chains
-    tuned = run(backend, chains=chains, warmup=warmup, inits=far, draws=20)
+    tuned = run(backend, chains=chains, inits=far, draws=20)
     assert abs(tuned.variables["mu"]).max() < 5
     assert tuned.stats["step_size"].min() > 0.25  # without a metric, `grid` would hold it near 0.1
 

@@ -13,10 +13,10 @@ from ddpop.errors import BackendError
 from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
 from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
 
-# Stan tunes the metric in a warm-up of 150 iterations or more, and only the step size in less.
-_FEWEST_FOR_METRIC = 150
-_STEP_SIZE_ITERATIONS = 50
-_PILOT_STREAM = 0x55555555
+_FEWEST_FOR_METRIC = 150  # Stan tunes only the step size in a shorter warm-up
+_WARM_UP_STREAM = 0x55555555
+# Stan's tuning ends on steps that are too short: at a target of 0.8 it accepts about 0.88.
+_USUAL_TARGET, _STRETCH = 0.8, 1.1
 
 _report: ContextVar[Report | None] = ContextVar("report", default=None)
 
@@ -62,33 +62,30 @@ def _run_chains(
         parallel_chains=min(cores, job.chains),
         refresh=refresh_interval(job) if report else 0,
     )
-    state: dict[str, Any] = {"inits": starts}
-    if done := _pooled_iterations(job):
+    if job.chains == 1 or job.warmup < _FEWEST_FOR_METRIC:
         with _reporting(stanli, report, done=0):
-            pilot = run(seed=job.seed ^ _PILOT_STREAM, warmup=done, samples=1, **state)
-        state = _pooled_state(job, model, pilot)
-    with _reporting(stanli, report, done):
-        left = job.warmup - done
-        return run(seed=job.seed, warmup=left, samples=job.draws, adapt_engaged=left > 0, **state)
+            settings = {"warmup": job.warmup, "adapt_engaged": job.warmup > 0}
+            return run(seed=job.seed, samples=job.draws, inits=starts, **settings)
+    with _reporting(stanli, report, done=0):
+        warm = run(seed=job.seed ^ _WARM_UP_STREAM, warmup=job.warmup, samples=1, inits=starts)
+    with _reporting(stanli, report, done=job.warmup):
+        tuning = _pooled_tuning(job, model, warm)
+        return run(seed=job.seed, warmup=0, adapt_engaged=False, samples=job.draws, **tuning)
 
 
-def _pooled_iterations(job: Job) -> int:
-    """The iterations of warm-up after which the chains pool their metrics; 0 if they never do."""
-    iterations = job.warmup - _STEP_SIZE_ITERATIONS
-    return iterations if job.chains > 1 and iterations > _FEWEST_FOR_METRIC else 0
-
-
-def _pooled_state(job: Job, model: Any, pilot: Any) -> dict[str, Any]:
-    """Each chain goes on from where it is, with the mean metric: one chain's own is noisy."""
-    written = [name for name in job.inits[0] if name in pilot.variables]  # all but empty ones
+def _pooled_tuning(job: Job, model: Any, warm: Any) -> dict[str, Any]:
+    """Each chain goes on from where it is, with the tuning of all: one chain's own is noisy."""
+    written = [name for name in job.inits[0] if name in warm.variables]  # all but empty ones
     places = [
-        {**start, **{name: pilot.draws(name)[chain, -1] for name in written}}
+        {**start, **{name: warm.draws(name)[chain, -1] for name in written}}
         for chain, start in enumerate(job.inits)
     ]
+    # A higher target asks for caution, and gets it in full.
+    stretch = _STRETCH if job.target_accept <= _USUAL_TARGET else 1
     return {
         "inits": np.array([model.unconstrain(place) for place in places]),
-        "inv_metric": np.exp(np.log(pilot.inv_metric).mean(axis=0)),
-        "step_size": float(np.median(pilot.step_size)),
+        "inv_metric": np.exp(np.log(warm.inv_metric).mean(axis=0)),
+        "step_size": stretch * float(np.median(warm.step_size)),
     }
 
 
