@@ -25,12 +25,14 @@ class Program:
 
     @property
     def target_accept(self) -> float:
-        """Small steps where funnels are likely: in short studies, and with few groups to pool."""
+        """Small steps in short studies, with few groups to pool, and with rival densities."""
         model = self.model
         has_few_groups = any(c.pool for c in model.variables) or any(
             group.by != "year" for group in model.groups
         )
-        return 0.95 if has_few_groups or len(model.years) < self.short_study else 0.8
+        has_rivals = any(len(predictor.measures) > 1 for predictor in model.predictors)
+        is_short = len(model.years) < self.short_study
+        return 0.95 if has_few_groups or has_rivals or is_short else 0.8
 
     @cached_property
     def code(self) -> str:

@@ -182,3 +182,11 @@ def test_abadis_mean_rates_for_the_shrikes(shared_data):
             rate = predictor.inverse_link(fit.draws(predictor.intercept.name))
             assert rate.mean() == pytest.approx(mean, abs=sd)
     assert not published
+
+
+@pytest.mark.parametrize(("rival", "target"), [("", 0.8), (" + density(N, lag=1)", 0.95)])
+def test_several_densities_on_one_rate_get_small_steps(rival, target):
+    data, _ = ddpop.simulate("demo", seed=1)
+    model = ddpop.ipm(f"survival ~ density(N){rival} + (1|year)", data=data)
+    fit = quietly(model.fit, seed=1, chains=1, warmup=0, draws=4, max_depth=1)
+    assert fit.settings.target_accept == target
