@@ -35,8 +35,7 @@ class Embedded:
         try:
             starts = np.array([plain.unconstrain(dict(values)) for values in job.inits])
             model = fast if _agree(plain, fast, starts) else plain
-            with progress_bar(job, self.name, progress) as report:
-                fit = _run_chains(stanli, model, job, starts, cores, report if progress else None)
+            fit = _run_chains(stanli, model, job, starts, cores, progress)
         except (RuntimeError, ValueError) as error:
             raise sampling_failed(self.name, str(error)) from error
 
@@ -52,7 +51,7 @@ class Embedded:
 
 
 def _run_chains(
-    stanli: ModuleType, model: Any, job: Job, starts: np.ndarray, cores: int, report: Report | None
+    stanli: ModuleType, model: Any, job: Job, starts: np.ndarray, cores: int, progress: bool
 ) -> Any:
     run = partial(
         model.sample,
@@ -60,17 +59,16 @@ def _run_chains(
         delta=job.target_accept,
         max_depth=job.max_depth,
         parallel_chains=min(cores, job.chains),
-        refresh=refresh_interval(job) if report else 0,
+        refresh=refresh_interval(job) if progress else 0,
     )
-    if job.chains == 1 or job.warmup < _FEWEST_FOR_METRIC:
-        with _reporting(stanli, report, done=0):
+    with progress_bar(job, Embedded.name, progress) as report, _reporting(stanli, report):
+        if job.chains == 1 or job.warmup < _FEWEST_FOR_METRIC:
             settings = {"warmup": job.warmup, "adapt_engaged": job.warmup > 0}
             return run(seed=job.seed, samples=job.draws, inits=starts, **settings)
-    with _reporting(stanli, report, done=0):
         warm = run(seed=job.seed ^ _WARM_UP_STREAM, warmup=job.warmup, samples=1, inits=starts)
-    with _reporting(stanli, report, done=job.warmup):
         tuning = _pooled_tuning(job, model, warm)
-        return run(seed=job.seed, warmup=0, adapt_engaged=False, samples=job.draws, **tuning)
+        with _reporting(stanli, lambda chain, iteration: report(chain, job.warmup + iteration)):
+            return run(seed=job.seed, warmup=0, adapt_engaged=False, samples=job.draws, **tuning)
 
 
 def _pooled_tuning(job: Job, model: Any, warm: Any) -> dict[str, Any]:
@@ -139,10 +137,10 @@ def _import_stanli() -> ModuleType:
 
 
 @contextmanager
-def _reporting(stanli: Any, report: Report | None, done: int) -> Iterator[None]:
-    """Send this thread's progress to `report`, counting on from `done` iterations."""
+def _reporting(stanli: Any, report: Report) -> Iterator[None]:
+    """Send this thread's progress to `report`."""
     _divert_printing(stanli)
-    token = _report.set(report and (lambda chain, iteration: report(chain, done + iteration)))
+    token = _report.set(report)
     try:
         yield
     finally:
