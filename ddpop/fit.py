@@ -6,11 +6,11 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from ddpop import plots
+from ddpop import checks, evidence, plots
 from ddpop.data import Data
 from ddpop.dynamics import fitted, forecasting, regulating
 from ddpop.report import notebook, page
-from ddpop.results import Posterior, checks, evidence
+from ddpop.results import Posterior
 
 if TYPE_CHECKING:
     from ddpop.model import Model
@@ -101,4 +101,4 @@ class Fit(Posterior):
             f"{self.backend} back end"
         )
         table = self.summary().to_string(float_format="{:.4g}".format)
-        return "\n\n".join([head, table, *self.description.remarks, str(self.diagnostics)])
+        return "\n\n".join([head, table, *self._remarks, str(self.diagnostics)])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ddpop import checks
 from ddpop.arguments import check_whole, new_seed
 from ddpop.data import Data
 from ddpop.errors import warn
@@ -16,7 +17,7 @@ from ddpop.models import Description, build
 from ddpop.models.classes import is_replaced
 from ddpop.models.text import describe
 from ddpop.report.notebook import model_html
-from ddpop.results import Posterior, Settings, checks, sample_posterior
+from ddpop.results import Posterior, Settings, sample_posterior
 from ddpop.results.sampling import with_target
 from ddpop.results.settings import WARMUP
 from ddpop.stan import render

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import ddpop
+from ddpop import checks, evidence, wording
 from ddpop.data import Captures
 from ddpop.dynamics import forecasting, longrun, regulating
-from ddpop.results import Diagnostics, checks, evidence, wording
+from ddpop.results import Diagnostics
 
 PAGE = Path(__file__).with_name("api.md")
 WIDTH = 100

@@ -8,9 +8,10 @@ import ddpop
 
 PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
-    *("errors", "arguments", "ages", "files", "figures"),
+    *("errors", "arguments", "ages", "files", "figures", "wording"),
     *("data", "datasets", "formula", "models", "stan", "results"),
-    *("dynamics", "plots", "report", "studies", "fit", "model", "cli", "__main__"),
+    *("dynamics", "checks", "evidence", "plots", "report"),
+    *("simulation", "studies", "fit", "model", "cli", "__main__"),
 ]
 
 

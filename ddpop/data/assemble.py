@@ -11,18 +11,20 @@ from typing import Any
 
 import pandas as pd
 
-from ddpop.data import names, workbook, yearly
-from ddpop.data.animals import Groups
-from ddpop.data.capture_files import capture_table
-from ddpop.data.capture_tables import Calendar, read_captures
+from ddpop.data import names
+from ddpop.data.aligned import Contents
 from ddpop.data.captures import Captures
-from ddpop.data.contents import Contents
-from ddpop.data.delimited import text_table
-from ddpop.data.frames import frame_table
+from ddpop.data.files import workbook
+from ddpop.data.files.delimited import text_table
+from ddpop.data.files.frames import frame_table
+from ddpop.data.files.table import Table, show
+from ddpop.data.files.text import Locale, read_text, signature, user_path
+from ddpop.data.formats.capture_files import capture_table
 from ddpop.data.limits import LAST_YEAR
-from ddpop.data.marrays import read_marrays
-from ddpop.data.table import Table, show
-from ddpop.data.text import Locale, read_text, signature, user_path
+from ddpop.data.tables import yearly
+from ddpop.data.tables.animals import Groups
+from ddpop.data.tables.captures import Calendar, read_captures
+from ddpop.data.tables.marrays import read_marrays
 from ddpop.errors import DataError, warn
 
 _READERS = {

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ddpop.ages import AgeClass, single_ages
 from ddpop.data.limits import MAX_AGE, MAX_CELLS, check_limit
-from ddpop.data.marrays import Marrays
+from ddpop.data.tables.marrays import Marrays
 from ddpop.errors import DataError, did_you_mean
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.data.aligned import Contents
 from ddpop.data.captures import Captures
-from ddpop.data.contents import Contents
-from ddpop.data.marrays import Marrays
+from ddpop.data.tables.marrays import Marrays
 
 _LISTED = 12
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ddpop.data import names
+from ddpop.data.aligned import Contents
 from ddpop.data.captures import Captures, usual_oldest_class
-from ddpop.data.contents import Contents
-from ddpop.data.yearly import reads_as_label
+from ddpop.data.tables.yearly import reads_as_label
 from ddpop.errors import DataError, StorageError
 from ddpop.files import atomic_path, write_csv
 

@@ -6,11 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ddpop.data import names, rda, workbook
+from ddpop.data import names
 from ddpop.data.assemble import assemble, whole_year
+from ddpop.data.files import workbook
+from ddpop.data.files.text import Locale, signature, user_path
 from ddpop.data.folders import table_files, visible_files
+from ddpop.data.formats import rda
 from ddpop.data.study import Data
-from ddpop.data.text import Locale, signature, user_path
 from ddpop.errors import DataError, warn
 
 _EXPECTED = "counts, productivity, captures (or marray_0, marray_1+, ...), immigrants, covariates"

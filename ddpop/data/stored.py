@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.data.aligned import Contents
 from ddpop.data.captures import Captures
-from ddpop.data.contents import Contents
 from ddpop.data.limits import year_span
-from ddpop.data.marrays import Marrays
-from ddpop.data.yearly import by_year
+from ddpop.data.tables.marrays import Marrays
+from ddpop.data.tables.yearly import by_year
 from ddpop.errors import DataError
 
 FORMAT_VERSION = 1

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ddpop.data import describe, stored
+from ddpop.data.aligned import Contents
 from ddpop.data.assemble import assemble, whole_year
 from ddpop.data.captures import Captures
-from ddpop.data.contents import Contents
+from ddpop.data.files.text import Locale, user_path
 from ddpop.data.folders import save_folder
-from ddpop.data.text import Locale, user_path
 from ddpop.errors import DataError
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]

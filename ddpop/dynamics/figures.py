@@ -16,7 +16,7 @@ from ddpop.results import Posterior
 from ddpop.results.drawing import band, draw_sizes
 from ddpop.results.reuse import flat
 from ddpop.results.summaries import tails
-from ddpop.results.wording import percent
+from ddpop.wording import percent
 
 if TYPE_CHECKING:
     from ddpop.dynamics.forecasting import Forecast

@@ -16,7 +16,7 @@ from ddpop.errors import ModelError
 from ddpop.models import Ipm, Pradel
 from ddpop.results import Posterior
 from ddpop.results.reuse import flat, generator
-from ddpop.results.wording import percent, wrapped
+from ddpop.wording import percent, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ from ddpop.dynamics.typical import TypicalYear
 from ddpop.errors import ModelError
 from ddpop.results import Posterior
 from ddpop.results.reuse import flat
-from ddpop.results.wording import percent, wrapped
+from ddpop.wording import percent, wrapped
 
 _REACH = 1000  # the search ends at this multiple, or fraction, of the mean size
 _STEPS = 24

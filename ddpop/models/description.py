@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ddpop.data import Data
 from ddpop.data.describe import year_runs
 from ddpop.errors import ModelError, did_you_mean
@@ -66,6 +68,10 @@ class Description:
             f"Density acts on {', '.join(rigid)} with no (1|year), so other variation between "
             "years is mistaken for it. The slope can be far off, and its interval too narrow.",
         )
+
+    def remarks_on(self, draws: Mapping[str, np.ndarray]) -> tuple[str, ...]:
+        """Likewise, for what only the draws show. They are shaped (chain, draw, ...)."""
+        return ()
 
     def of_rate(self, rate: str) -> tuple[Predictor, ...]:
         return tuple(predictor for predictor in self.predictors if predictor.rate == rate)

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from ddpop.checks import PredictiveCheck
 from ddpop.figures import BLUE, plain
 from ddpop.plots.panels import Names, Panel, chosen
-from ddpop.results.checks import PredictiveCheck
-from ddpop.results.wording import probability
+from ddpop.wording import probability
 
 
 def discrepancies(check: PredictiveCheck, names: Names = None) -> list[Panel]:

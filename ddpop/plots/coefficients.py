@@ -14,7 +14,7 @@ from ddpop.plots.panels import Names, Panel, chosen, wrapped
 from ddpop.results import Posterior
 from ddpop.results.reuse import flat
 from ddpop.results.summaries import tails
-from ddpop.results.wording import probability
+from ddpop.wording import probability
 
 
 def slopes(posterior: Posterior, names: Names, level: float) -> list[Panel]:

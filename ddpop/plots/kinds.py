@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ddpop.arguments import check_choice
+from ddpop.checks import predictive_check
 from ddpop.plots import checks, coefficients, rates, series
 from ddpop.plots.panels import Panel
 from ddpop.results import Posterior
-from ddpop.results.checks import predictive_check
 from ddpop.results.summaries import tails
 
 _KINDS = {

@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from ddpop.results.wording import probability
+from ddpop.wording import probability
 
 _HEADINGS = {
     "lower": "2.5%",

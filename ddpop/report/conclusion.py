@@ -6,7 +6,7 @@ from ddpop.models import Description, Ipm
 from ddpop.models.density import Measure
 from ddpop.models.predictor import Effect, Predictor
 from ddpop.results import Posterior
-from ddpop.results.wording import probability
+from ddpop.wording import probability
 
 _CLEAR, _SUGGESTIVE = 0.975, 0.9
 _WORDS = {

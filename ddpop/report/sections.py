@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from ddpop import checks, evidence
 from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
 from ddpop.errors import DdpopError
@@ -19,7 +20,7 @@ from ddpop.plots.panels import arrange
 from ddpop.report import conclusion, methods
 from ddpop.report.blocks import Block, Code, Picture, Table, Text
 from ddpop.report.notebook import model_sections, sampler_verdict
-from ddpop.results import Posterior, checks, evidence
+from ddpop.results import Posterior
 
 _FORECAST_YEARS = 10
 _Result = TypeVar("_Result")

@@ -13,7 +13,7 @@ from ddpop.models import Description
 from ddpop.results.diagnostics import Diagnostics, diagnose
 from ddpop.results.settings import Settings
 from ddpop.results.summaries import convergence_table, interval_table, slope_table
-from ddpop.results.wording import noted
+from ddpop.wording import noted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,13 +77,17 @@ class Posterior:
         return diagnose(self._convergence.loc[varying], self.stats, self.settings, truncation)
 
     @cached_property
+    def _remarks(self) -> tuple[str, ...]:
+        return (*self.description.remarks, *self.description.remarks_on(self.arrays))
+
+    @cached_property
     def _convergence(self) -> pd.DataFrame:
         names = self.description.coefficients
         return convergence_table(self._stacked(), pd.Index(names, name="coefficient"))
 
     def _with_remarks(self, table: pd.DataFrame) -> pd.DataFrame:
         """Also prints whole, where a plain DataFrame would hide columns in a narrow window."""
-        return noted(table, *self.description.remarks)
+        return noted(table, *self._remarks)
 
     def _stacked(self) -> np.ndarray:
         names = self.description.coefficients

@@ -83,7 +83,7 @@ def _fill(record: dict[str, Any], plan: dict[str, Any]) -> None:
 def _estimate(estimator: str, posterior: Posterior) -> pd.DataFrame:
     if estimator == "integrated":
         return posterior.summary()
-    from ddpop.results.evidence.estimators import conventional, two_step
+    from ddpop.evidence.estimators import conventional, two_step
 
     regression = two_step if estimator == "two_step" else conventional
     return regression(posterior, seed=posterior.settings.seed)

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import ddpop
-from ddpop.results.checks import capture_tests
+from ddpop.checks import capture_tests
 
 
 def test_dippers_match_r2ucare(shared_data):

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import ddpop
-from ddpop.results.evidence import density_test
-from ddpop.results.evidence.series import Schedule
-from ddpop.results.evidence.unregulated_ipm import UnregulatedIpm
-from ddpop.results.evidence.unregulated_pradel import UnregulatedPradel
+from ddpop.evidence import density_test
+from ddpop.evidence.series import Schedule
+from ddpop.evidence.unregulated_ipm import UnregulatedIpm
+from ddpop.evidence.unregulated_pradel import UnregulatedPradel
 from ddpop.results.reuse import merged
 from ddpop.studies import Rate
 

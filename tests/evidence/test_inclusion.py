@@ -7,9 +7,9 @@ from scipy import optimize, stats
 from scipy.special import expit, log_ndtr, logsumexp
 
 import ddpop
+from ddpop.evidence import inclusion
+from ddpop.evidence.ordinate import log_ratio_at_zero
 from ddpop.formula import parse_prior
-from ddpop.results.evidence import inclusion
-from ddpop.results.evidence.ordinate import log_ratio_at_zero
 
 SLOPE = "fecundity:density(N)"
 

@@ -5,8 +5,8 @@ from scipy import stats
 from scipy.special import logit
 
 import ddpop
+from ddpop.checks import predictive_check, prior_predictive
 from ddpop.models import build
-from ddpop.results.checks import predictive_check, prior_predictive
 from ddpop.studies import Rate
 
 STEADY = {"survival[0]": 0.25, "survival[1+]": 0.5, "fecundity": 4, "recapture": 0.7}

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import ddpop
-from ddpop.results.checks import compare_priors, prior_overlap, prior_sensitivity
+from ddpop.checks import compare_priors, prior_overlap, prior_sensitivity
 
 NAME = "survival[0]:Intercept"  # its prior is normal(0, 2)
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import ddpop
-from ddpop.results.evidence import compare_estimators, growth_regression, variance_explained
-from ddpop.results.evidence.estimators import conventional, two_step
+from ddpop.evidence import compare_estimators, growth_regression, variance_explained
+from ddpop.evidence.estimators import conventional, two_step
 
 pytestmark = pytest.mark.filterwarnings("ignore:This concerns the refit")
 

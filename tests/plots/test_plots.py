@@ -12,11 +12,11 @@ from scipy.special import expit
 
 import ddpop
 from ddpop import ModelError
+from ddpop.checks import predictive_check
 from ddpop.dynamics import MatrixModel, ricker
 from ddpop.dynamics.forecasting import forecast
 from ddpop.models import build
 from ddpop.plots import plot
-from ddpop.results.checks import predictive_check
 from tests.dynamics.fits import (
     AWKWARD,
     YEARS,

@@ -8,13 +8,13 @@ import pytest
 from scipy import stats
 
 import ddpop
+from ddpop.evidence import density_test
 from ddpop.models import build
 from ddpop.report import sections
 from ddpop.report.conclusion import on_rates
 from ddpop.report.notebook import fit_html, model_html
 from ddpop.report.page import report
 from ddpop.results import Settings, sample_posterior
-from ddpop.results.evidence import density_test
 from tests.dynamics.fits import AWKWARD, by_hand, describe, intricate_fit, pradel_fit, study
 
 

@@ -1,0 +1,1 @@
+"""Bytes on disk, sheets and DataFrames to the cells of a `Table`."""

@@ -1,0 +1,146 @@
+"""Rows of cells, from text or a sheet, to a Table: the header, and what is not data."""
+
+import re
+from collections.abc import Iterable
+from itertools import chain, islice
+
+from ddpop.data import names
+from ddpop.data.files.numbers import readings
+from ddpop.data.files.table import Cell, Table, as_text, show
+from ddpop.data.limits import MAX_CELLS, MAX_COLUMNS, check_limit
+from ddpop.errors import DataError
+
+Row = tuple[int, list[Cell]]  # with its number in the file
+
+HEADER_WITHIN = 50
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
+
+
+def rows_table(rows: Iterable[Row], source: str, *, pad: bool = True) -> Table:
+    """Find the header among the first rows, and gather the columns beneath it."""
+    rows = iter(rows)
+    start = list(islice(rows, HEADER_WITHIN))
+    if not start:
+        raise DataError(f"{source} is empty.")
+    at = header_position(start)
+    header = [heading(cell) for cell in start[at][1]]
+    check_limit(source, len(header), MAX_COLUMNS, "columns")
+    if _has_row_names(header, [cells for _, cells in start[at + 1 :]]):
+        header.insert(0, "")
+    width = len(header)
+    skipped = [number for number, _ in start[:at]]
+    for number, cells in start[:at]:
+        filled = [cell for cell in cells if cell != ""]
+        if len(filled) > 1 and all(readings(as_text(cell).rstrip("+")) for cell in filled):
+            raise DataError(f"{source}, row {number}: data above the header. Move them below it.")
+    body = start[at + 1 :]
+    if len(body) > 1 and _is_units(body[0][1]):
+        skipped.append(body.pop(0)[0])
+    numbers: list[int] = []
+    flat: list[Cell] = []
+    for number, cells in chain(body, rows):
+        if _is_comment(cells):
+            skipped.append(number)
+            continue
+        if len(cells) != width:
+            if any(cell != "" for cell in cells[width:]) or (len(cells) < width and not pad):
+                raise DataError(
+                    f"{source}, row {number}: {len(cells)} cells, but the header has {width}. "
+                    "Give each column a name and each row one cell for each column; "
+                    "put quotes around a cell that holds the separator."
+                )
+            cells = (cells + [""] * width)[:width]
+        numbers.append(number)
+        flat += cells
+        if len(flat) > MAX_CELLS:
+            check_limit(source, len(flat), MAX_CELLS, "cells")
+    if len(numbers) > 1 and _is_total(flat[-width:]):
+        skipped.append(numbers.pop())
+        del flat[-width:]
+    table = Table(source, header, [flat[i::width] for i in range(width)], numbers)
+    if skipped:
+        listed = ", ".join(map(str, skipped[:20])) + ", ..." * (len(skipped) > 20)
+        table.note(f"skipped as title, comment or total: row {listed}")
+    return without_blanks(table)
+
+
+def heading(cell: Cell) -> str:
+    """A column's name; empty where pandas has made one up."""
+    name = as_text(cell)
+    return "" if re.fullmatch(r"Unnamed: [0-9]+", name) else name
+
+
+def _is_comment(cells: list[Cell]) -> bool:
+    """A lone remark after #, or a code fence. Beside other cells, `#12` may be an id."""
+    first = cells[0]
+    if not isinstance(first, str) or not first.startswith(("#", "```")):
+        return False
+    return not any(as_text(cell).isdigit() for cell in cells[1:])
+
+
+def _is_units(cells: list[Cell]) -> bool:
+    """A row such as `yyyy,pairs` or `,(mm)`. A row of data has a year or a history."""
+    first, text = str(cells[0]).lower(), " ".join(map(str, cells)).lower()
+    begins_so = first in ("", "-", "yyyy") or first.startswith(("(", "["))
+    return begins_so and not re.search(r"[0-9]|true|false", text)
+
+
+def _is_total(cells: list[Cell]) -> bool:
+    return names.simplify(str(next(cell for cell in cells if cell != ""))) in _TOTALS
+
+
+def known_names(cells: list[Cell]) -> int:
+    """How many of the cells are names of columns that ddpop reads."""
+    return len({names.simplify(str(cell)) for cell in cells[:MAX_COLUMNS]} & names.KNOWN_COLUMNS)
+
+
+def header_position(rows: list[Row]) -> int:
+    """The row with the most known names, among those that are as wide as most rows are."""
+    widths = [sum(cell != "" for cell in cells) for _, cells in rows]
+    usual = sorted(widths)[len(widths) // 2]
+
+    def merit(at: int) -> tuple[bool, int, bool]:
+        cells = rows[at][1]
+        # Words like "n" and "total" also turn up in rows of data, beside a year or a history.
+        data = isinstance(cells[0], int | float) or str(cells[0]).isdigit()
+        known = known_names(cells) if not data or "never" in map(str, cells) else 0
+        return known > 0 and widths[at] >= min(usual, 2), known, widths[at] >= usual
+
+    return max(range(len(rows)), key=merit)
+
+
+def _has_row_names(header: list[str], body: list[list[Cell]]) -> bool:
+    """Whether R's write.table has put a name before each row, and none above them."""
+    if not body or any(len(cells) != len(header) + 1 for cells in body):
+        return False
+    if all(cells[-1] == "" for cells in body):
+        return False
+    first = [as_text(cells[0]) for cells in body]
+    if names.simplify(header[0]) in {"year", "ch", "released"} | names.COLUMNS["year"]:
+        # Years or histories in first place mean that the extra cell is elsewhere.
+        return len(set(first)) == len(first) and not (first[0].isdigit() and len(first[0]) > 3)
+    return len(set(first)) == len(first)
+
+
+def without_blanks(table: Table) -> Table:
+    """Drop empty rows, and empty columns that have no name."""
+    named = [cells for name, cells in zip(table.header, table.columns, strict=True) if name]
+    if table.row_names_are_years():
+        named.append(table.columns[0])
+    if named and all("" in cells for cells in named):
+        keep = [i for i, row in enumerate(zip(*named, strict=True)) if set(row) != {""}]
+        table.columns = [[cells[i] for i in keep] for cells in table.columns]
+        table.row_labels = [table.row_labels[i] for i in keep]
+    filled = [
+        i
+        for i, cells in enumerate(table.columns)
+        if table.header[i] or any(cell != "" for cell in cells)
+    ]
+    table.header = [table.header[i] for i in filled]
+    table.columns = [table.columns[i] for i in filled]
+    if not len(table):
+        present = ", ".join(map(show, table.header[:12]))
+        raise DataError(f"{table.source} has no rows of data under its header ({present}).")
+    if "" in table.header[1:]:
+        table.note("a column without a name is not used")
+    return table

@@ -1,0 +1,263 @@
+"""A table on its way in, from any source: its cells, and where each came from."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from ddpop.ages import AgeClass
+from ddpop.data import names
+from ddpop.data.files.numbers import decimal_marks, readings
+from ddpop.data.limits import LAST_YEAR, MAX_AGE, MAX_ANIMALS, year_span
+from ddpop.errors import DataError, did_you_mean
+
+Cell = str | int | float
+Value = TypeVar("Value")
+
+_YES = {"1", "1.0", "true", "t", "yes", "y"}
+_NO = {"0", "0.0", "false", "f", "no", "n"}
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in names.MISSING
+
+
+def show(cell: Cell) -> str:
+    """A cell as a message quotes it."""
+    text = as_text(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...") if text else "an empty cell"
+
+
+def as_text(cell: Cell) -> str:
+    """A cell as text, without the apostrophe by which spreadsheets mark text."""
+    if isinstance(cell, str):
+        return cell.removeprefix("'")
+    return repr(cell).removesuffix(".0")
+
+
+@dataclass
+class Table:
+    """Columns of cells. An empty cell is "", and text has no space at its ends.
+
+    The reading methods take a column's position, and raise a DataError with the place.
+    """
+
+    source: str
+    header: list[str]
+    columns: list[Sequence[Cell]]
+    row_labels: Sequence[object]
+    decimal: str | None = None  # as the user stated it
+    comma_separated: bool = False
+    code_page_unknown: bool = False
+    group_order: Sequence[str] = ()  # when each group had a column of its own
+    groups_settled: bool = False  # whether groups= has already served to shape the table
+    notes: list[str] = field(default_factory=list)
+    used: set[int] = field(default_factory=set)
+    sought: set[str] = field(default_factory=set)
+
+    def __len__(self) -> int:
+        return len(self.row_labels)
+
+    def error(self, row: int, cause: str, column: int | None = None) -> DataError:
+        place = f"{self.source}, row {self.row_labels[row]}"
+        if column is not None and self.header[column]:
+            place += f", column {show(self.header[column])}"
+        return DataError(f"{place}: {cause}")
+
+    def note(self, remark: str) -> None:
+        """Keep a remark for `print(data)`."""
+        self.notes.append(f"{self.source}: {remark}")
+
+    def find(self, name: str, synonyms: Collection[str] | None = None) -> int | None:
+        """The column with this name or, failing that, with one of its synonyms."""
+        synonyms = names.COLUMNS.get(name, ()) if synonyms is None else synonyms
+        free = {i: names.simplify(h) for i, h in enumerate(self.header) if i not in self.used}
+        found = [i for i, simple in free.items() if simple == names.simplify(name)]
+        found = found or [i for i, simple in free.items() if simple in synonyms]
+        if len(found) > 1:
+            rivals = " and ".join(show(self.header[i]) for i in found)
+            raise DataError(
+                f"{self.source}: the columns {rivals} could each be '{name}'. "
+                f"Give the name '{name}' to the right one alone."
+            )
+        if not found:
+            self.sought.add(name)
+            return None
+        if free[found[0]] != names.simplify(name):
+            self.note(f"the column {show(self.header[found[0]])} is read as '{name}'")
+        self.used.add(found[0])
+        return found[0]
+
+    def require(self, name: str, layout: str, synonyms: Collection[str] | None = None) -> int:
+        column = self.find(name, synonyms)
+        if column is None:
+            raise self.lacks(name, layout)
+        return column
+
+    def lacks(self, name: str, layout: str) -> DataError:
+        present = ", ".join(show(heading) for heading in self.header[:12] if heading) or "none"
+        return DataError(
+            f"{self.source} has no column '{name}'.{did_you_mean(name, self.unused())} "
+            f"Its columns are {present}; it needs a header row with {layout}."
+        )
+
+    def row_names_are_years(self) -> bool:
+        """Whether a nameless first column holds calendar years, rather than row numbers."""
+        if self.header[:1] != [""]:
+            return False
+        return all(len(text) == 4 and text.isdigit() for text in map(as_text, self.columns[0]))
+
+    def unused(self) -> list[str]:
+        return [name for i, name in enumerate(self.header) if i not in self.used and name]
+
+    def read(self, column: int, convert: Callable[[Cell], Value]) -> list[Value]:
+        """Convert each distinct cell once. `convert` gives its objection as a ValueError."""
+        cells = self.columns[column]
+        values = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                values[cell] = convert(cell)
+            except ValueError as objection:
+                raise self.error(cells.index(cell), str(objection), column) from None
+        return [values[cell] for cell in cells]
+
+    def numbers(self, column: int) -> list[float]:
+        """Any numbers, with NaN for the missing."""
+        return self.read(column, self._number_reader(column, whole=False))
+
+    def animals(self, column: int, *, whole: bool = True, signed: bool = False) -> list[float]:
+        """Numbers of animals, with NaN for the missing."""
+        number = self._number_reader(column, whole)
+
+        def convert(cell: Cell) -> float:
+            value = number(cell)
+            if value < 0 and not signed:
+                raise ValueError(f"{show(cell)} is negative. Leave a missing value empty.")
+            if abs(value) > MAX_ANIMALS:
+                raise ValueError(f"{show(cell)} is above the limit of {MAX_ANIMALS:,} animals.")
+            if whole and value % 1 > 0:
+                grouped = len(set(readings(str(cell)).values())) > 1
+                mend = " If it has a thousands separator, remove that." if grouped else ""
+                raise ValueError(f"{show(cell)} is not a whole number of animals.{mend}")
+            return value
+
+        return self.read(column, convert)
+
+    def years(self, column: int) -> list[int]:
+        def convert(cell: Cell) -> int:
+            # Whatever the decimal mark, 1.971 can only be 1971, and 1971.000 likewise.
+            found = readings(as_text(cell)).values()
+            value = max((v for v in found if 0 <= v <= LAST_YEAR and v % 1 == 0), default=None)
+            if value is None:
+                raise ValueError(
+                    f"{show(cell)} is not a year. Every row needs one, as a whole number such as "
+                    "1990; remove totals and remarks."
+                )
+            return int(value)
+
+        years = self.read(column, convert)
+        first, last = min(years), max(years)
+        ends = (self.row_labels[years.index(year)] for year in (first, last))
+        year_span(first, last, "{}, rows {} and {}".format(self.source, *ends))
+        return years
+
+    def ages(self, column: int) -> list[AgeClass | None]:
+        """Age classes, with None for the unknown."""
+        ages = self.read(column, _age)
+        cells = self.columns[column]
+        adults = [c for c in dict.fromkeys(cells) if as_text(c).lower() in names.ADULT_WORDS]
+        if adults and AgeClass(1, 1) in ages:
+            raise self.error(
+                cells.index(adults[0]),
+                f"beside animals of age 1, {show(adults[0])} could mean 1+ or 2+. Write which.",
+                column,
+            )
+        return ages
+
+    def flags(self, column: int) -> list[bool]:
+        """Yes or no; an empty cell is no."""
+
+        def convert(cell: Cell) -> bool:
+            word = as_text(cell).lower()
+            if word and word not in _YES | _NO:
+                raise ValueError(f"{show(cell)} is neither 1 nor 0.")
+            return word in _YES
+
+        return self.read(column, convert)
+
+    def texts(self, column: int) -> list[str | None]:
+        """Labels, with None for the missing."""
+        spellings: dict[str, str] = {}
+
+        def convert(cell: Cell) -> str | None:
+            # "none" and "nil" are common levels of a factor.
+            if is_missing(cell) and str(cell).lower() not in ("none", "nil"):
+                return None
+            text = self.legible(as_text(cell))
+            if text == cell and (other := spellings.setdefault(names.fold(text), text)) != text:
+                raise ValueError(
+                    f"{show(text)} looks like {show(other)} in an earlier row. Spell them alike; "
+                    "if they do differ, put an apostrophe before one."
+                )
+            return text
+
+        return self.read(column, convert)
+
+    def legible(self, text: str) -> str:
+        """The text, unless its letters depend on a code page that nobody has stated."""
+        if self.code_page_unknown and not text.isascii():
+            raise ValueError(
+                f"the file is not UTF-8, so {show(text)} may be misspelt. Save it as CSV UTF-8, "
+                "or name its code page, such as encoding='cp1252' for Western European Windows."
+            )
+        return text
+
+    def _number_reader(self, column: int, whole: bool) -> Callable[[Cell], float]:
+        settled: list[str | None] = []
+
+        def convert(cell: Cell) -> float:
+            if is_missing(cell):
+                return math.nan
+            found = readings(as_text(cell)) if isinstance(cell, str) else {".": float(cell)}
+            if self.decimal and isinstance(cell, str):
+                found = {mark: value for mark, value in found.items() if mark == self.decimal}
+            if not found or not all(map(math.isfinite, found.values())):
+                stated = f" with decimal='{self.decimal}'" if self.decimal else ""
+                raise ValueError(
+                    f"{show(cell)} is not a number{stated}. Write the number alone, "
+                    "or leave a missing value empty."
+                )
+            if len(set(found.values())) == 1:
+                return next(iter(found.values()))
+            if not settled:
+                settled.append(self._decimal_mark(column))
+            if mark := settled[0]:
+                return found[mark]
+            if self.comma_separated and (whole or "." in str(cell)):
+                return found["."]
+            raise ValueError(
+                f"{show(cell)} could be {as_text(found['.'])} or {as_text(found[','])}. "
+                "Say which is the decimal mark, with decimal='.' or decimal=','."
+            )
+
+        return convert
+
+    def _decimal_mark(self, column: int) -> str | None:
+        marks = decimal_marks(self.columns[column])
+        marks = marks or set().union(*map(decimal_marks, self.columns))
+        return marks.pop() if len(marks) == 1 else None
+
+
+def _age(cell: Cell) -> AgeClass | None:
+    if is_missing(cell) or as_text(cell).lower() in ("unknown", "unk", "u"):
+        return None
+    try:
+        age = names.age_class(as_text(cell))
+    except ValueError:
+        raise ValueError(
+            f"{show(cell)} is not an age. Write 0 for the year of birth, then 1, 2, ..., "
+            "or 2+ for two years or more."
+        ) from None
+    if max(age.first, age.last or 0) > MAX_AGE:
+        raise ValueError(f"{show(cell)} is above the limit of {MAX_AGE} years of age.")
+    return age

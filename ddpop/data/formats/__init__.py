@@ -1,0 +1,1 @@
+"""The files of other programs: MARK, RMark, E-SURGE and R."""

@@ -1,0 +1,141 @@
+"""Program MARK's .inp files: a history, a frequency for each group, covariates, a semicolon."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddpop.data.files.numbers import readings
+from ddpop.data.files.table import Cell, Table, as_text, show
+from ddpop.data.files.text import Text
+from ddpop.data.tables.animals import Groups
+from ddpop.errors import DataError
+
+_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|//[^\n]*", re.DOTALL)
+_STATEMENT = re.compile(r"[^;\s][^;]*;?")
+_RECORD_LINE = re.compile(r"^[ \t]*[01.]{2,}+(?:[ \t]++[-+0-9.]++)++[ \t]*;", re.MULTILINE)
+_WHOLE = re.compile(r"[-+]?[0-9]{1,30}")
+
+
+def looks_like_inp(text: Text) -> bool:
+    start = text.content[:100_000].lstrip()
+    return (
+        start.startswith("/*") or _RECORD_LINE.match(_COMMENT.sub(" ", start).lstrip()) is not None
+    )
+
+
+def read_inp(text: Text, groups: Groups) -> Table:
+    """The columns `ch`, `freq` and, if there are several groups, `group`."""
+    records = _records(text)
+    numbers = range(1, len(records.columns))
+    if not numbers:
+        raise records.error(0, "the history has no frequency after it, as in '0110 1;'.")
+    for column in numbers:
+        records.read(column, _check_number)
+    if groups is None:
+        groups = count_groups(records, numbers)
+    table = stack_groups(records, numbers, groups)
+    if covariates := len(numbers) - (groups if isinstance(groups, int) else len(groups)):
+        table.note(f"individual covariates are not used: the last {covariates} of the columns")
+    return table
+
+
+def count_groups(records: Table, numbers: Sequence[int]) -> int:
+    """How many of the leading columns are frequencies, where only one answer makes sense."""
+    whole = 0
+    while whole < len(numbers) and holds_whole_numbers(records.columns[numbers[whole]]):
+        whole += 1
+    if whole <= 1:
+        return 1
+    # A row without animals is pointless, so a column that alone fills some row is a frequency.
+    filled = np.array([records.read(i, lambda cell: int(cell) != 0) for i in numbers[:whole]])
+    if (filled[-1] & ~filled[:-1].any(axis=0)).any():
+        return whole
+    raise DataError(
+        f"{records.source}: each history is followed by {whole} columns of whole numbers, which "
+        "could be groups or individual covariates. Say how many are groups, as in "
+        f"groups={whole}, or name them, as in groups=['males', 'females']."
+    )
+
+
+def holds_whole_numbers(cells: Sequence[Cell]) -> bool:
+    return all(_WHOLE.fullmatch(as_text(cell)) for cell in set(cells))
+
+
+def stack_groups(records: Table, numbers: Sequence[int], groups: int | Sequence[str]) -> Table:
+    """Turn a frequency column for each group into a row for each group."""
+    count = groups if isinstance(groups, int) else len(groups)
+    if not 1 <= count <= len(numbers):
+        raise DataError(
+            f"{records.source}: groups= asks for {count} groups, but there can be from 1 to "
+            f"{len(numbers)}, one for each column of numbers after the history."
+        )
+    names = [str(i + 1) for i in range(count)] if isinstance(groups, int) else list(groups)
+    kept = [i for i in range(len(records.columns)) if i not in numbers]
+    header = [*(records.header[i] for i in kept), "freq"]
+    columns: list[Sequence[Cell]] = [list(records.columns[i]) * count for i in kept]
+    columns.append([cell for i in numbers[:count] for cell in records.columns[i]])
+    table = Table(records.source, header, columns, list(records.row_labels) * count)
+    table.notes, table.groups_settled = records.notes, True
+    if groups != 1:
+        table.header.append("group")
+        table.columns.append([label for name in names for label in [f"'{name}"] * len(records)])
+        table.group_order = names
+    return table
+
+
+def _records(text: Text) -> Table:
+    content = _COMMENT.sub(lambda comment: _blank(comment, text), text.content)
+    cells: list[Cell] = []
+    lines: list[int] = []
+    line, position, width = 1, 0, 0
+    for match in _STATEMENT.finditer(content):
+        line += content.count("\n", position, match.start())
+        position, statement = match.start(), match[0]
+        tokens = statement.removesuffix(";").split()
+        width = width or len(tokens)
+        if len(tokens) != width or statement[-1] != ";" or "\n" in statement:
+            _check_statement(statement, tokens, width, f"{text.source}, row {line}")
+        cells += tokens
+        lines.append(line)
+    if not lines:
+        raise DataError(f"{text.source} holds no capture histories.")
+    header = ["ch", *[""] * (width - 1)]
+    return Table(text.source, header, [cells[i::width] for i in range(width)], lines)
+
+
+def _blank(comment: re.Match[str], text: Text) -> str:
+    """Space in place of a comment, with its line ends kept so that rows keep their numbers."""
+    body = comment[0]
+    if body.startswith("/*"):
+        closed = len(body) > 3 and body.endswith("*/")
+        if not closed or ("/*" in body[2:] and ";" in body.rpartition("/*")[0] and "\n" in body):
+            line = text.content.count("\n", 0, comment.start()) + 1
+            raise DataError(f"{text.source}, row {line}: this comment is not closed with */.")
+    return " " + "\n" * body.count("\n")
+
+
+def _check_statement(statement: str, tokens: list[str], width: int, place: str) -> None:
+    history = tokens[0]
+    if history.strip("01.") and not history[0].isdigit():
+        raise DataError(
+            f"{place}: {show(history)} is not a capture history. Put titles and remarks "
+            "between /* and */."
+        )
+    starts = [line.split()[0] for line in statement.split("\n")[1:] if line.strip()]
+    runs_on = any(len(start) == len(history) and not start.strip("01.") for start in starts)
+    if runs_on or statement[-1] != ";":
+        raise DataError(f"{place}: the history does not end with a semicolon. Add one.")
+    if len(tokens) != width:
+        raise DataError(
+            f"{place}: {len(tokens) - 1} values follow the history, but {width - 1} follow the "
+            "first. Every history needs a frequency for each group, then the same covariates."
+        )
+
+
+def _check_number(cell: Cell) -> None:
+    if cell != "." and not readings(str(cell)):
+        raise ValueError(
+            f"{show(cell)} is not a number. After the history, a MARK file holds only "
+            "frequencies and numeric covariates; put remarks between /* and */."
+        )

@@ -1,0 +1,17 @@
+"""From a slope to a conclusion."""
+
+from ddpop.evidence.density import DensityTest, density_test
+from ddpop.evidence.estimators import compare_estimators
+from ddpop.evidence.growth import GrowthRegression, growth_regression
+from ddpop.evidence.indicators import inclusion
+from ddpop.evidence.variance import variance_explained
+
+__all__ = [
+    "DensityTest",
+    "GrowthRegression",
+    "compare_estimators",
+    "density_test",
+    "growth_regression",
+    "inclusion",
+    "variance_explained",
+]
