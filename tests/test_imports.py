@@ -8,9 +8,9 @@ import ddpop
 
 PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
-    *("errors", "arguments", "ages", "files", "figures", "wording"),
+    *("errors", "arguments", "ages", "files", "wording"),
     *("data", "datasets", "formula", "models", "stan", "results"),
-    *("dynamics", "checks", "evidence", "plots", "report"),
+    *("checks", "plots", "dynamics", "evidence", "report"),
     *("simulation", "studies", "fit", "model", "cli", "__main__"),
 ]
 

@@ -76,9 +76,11 @@ class Forecast:
 
         A `threshold` is drawn as a line, with the risk of reaching it.
         """
-        from ddpop.dynamics.figures import plot_forecast
+        from ddpop.plots.projections import plot_forecast
 
-        return plot_forecast(self, self._posterior, ax, threshold, level)
+        risk = None if threshold is None else self.quasi_extinction(threshold).iloc[-1]
+        total, draws = next(iter(self._draws.items()))
+        return plot_forecast(self._posterior, total, draws, ax, level, threshold, risk)
 
     def __repr__(self) -> str:
         head = f"Forecast of {next(iter(self._draws))}: medians and 95% intervals, seed {self.seed}"

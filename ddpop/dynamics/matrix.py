@@ -166,7 +166,7 @@ class MatrixModel:
                 `stages`, by default the first and the last; with one stage, it shows next year's
                 size against this year's.
         """
-        from ddpop.dynamics.figures import plot_model
+        from ddpop.plots.projections import plot_model
 
         return plot_model(self, kind, ax, options)
 

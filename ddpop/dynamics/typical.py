@@ -14,6 +14,7 @@ from ddpop.errors import ModelError, did_you_mean
 from ddpop.models.density import Measure
 from ddpop.models.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
+from ddpop.results.curves import mean_effect
 from ddpop.results.reuse import flat, modelled_years
 
 
@@ -32,12 +33,6 @@ def group_draws(posterior: Posterior, group: GroupEffect) -> dict[Any, np.ndarra
     owner = next(predictor for predictor in model.predictors if group in predictor.groups)
     pairs = zip(labels, flat(posterior, group.name).T, strict=True)
     return dict(compress(pairs, modelled_years(model, owner)))
-
-
-def mean_effect(posterior: Posterior, predictor: Predictor, group: GroupEffect) -> np.ndarray:
-    """By draw, over the study. With few groups, the intercept alone is far less certain."""
-    years = modelled_years(posterior.description, predictor)
-    return flat(posterior, group.name)[:, years].mean(axis=1)
 
 
 class TypicalYear:

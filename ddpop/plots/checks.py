@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ddpop.checks import PredictiveCheck
-from ddpop.figures import BLUE, plain
 from ddpop.plots.panels import Names, Panel, chosen
+from ddpop.plots.style import BLUE, plain
 from ddpop.wording import probability
 
 

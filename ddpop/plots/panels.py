@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ddpop.arguments import as_list
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.figures import figure_of, legend_above, new_figure, one_axes, plain
+from ddpop.plots.style import figure_of, legend_above, new_figure, one_axes, plain
 
 Names = str | Sequence[str] | None
 

@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from ddpop.dynamics.typical import mean_effect
 from ddpop.errors import ModelError
 from ddpop.models.density import Measure
 from ddpop.models.predictor import Predictor
+from ddpop.plots.bands import band
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
 from ddpop.plots.series import observed_years, size_names
 from ddpop.results import Posterior
-from ddpop.results.drawing import band
+from ddpop.results.curves import mean_effect
 from ddpop.results.reuse import flat, modelled_years
 from ddpop.results.summaries import tails
 

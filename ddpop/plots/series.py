@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ddpop.errors import ModelError
-from ddpop.figures import whole_years
 from ddpop.models import Description
+from ddpop.plots.bands import band, draw_sizes
 from ddpop.plots.panels import Names, Panel, chosen
+from ddpop.plots.style import whole_years
 from ddpop.results import Posterior
-from ddpop.results.drawing import band, draw_sizes
 from ddpop.results.reuse import flat
 
 _SIZES = ("N", "index", "recruits", "survivors", "arrivals")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ddpop.arguments import as_list
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.figures import COLOURS, figure_of, one_axes
+from ddpop.plots.style import COLOURS, figure_of, one_axes
 
 _MARKERS = "os^DvPX<>"
 _LINES = ("-", "--", ":", "-.")

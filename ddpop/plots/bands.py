@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ddpop.figures import BLUE, whole_years
 from ddpop.models import Ipm, Pradel
+from ddpop.plots.style import BLUE, whole_years
 from ddpop.results.posterior import Posterior
 from ddpop.results.reuse import flat
 from ddpop.results.summaries import tails

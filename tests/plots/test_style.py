@@ -2,7 +2,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
-from ddpop.figures import new_figure
+from ddpop.plots.style import new_figure
 
 
 @pytest.mark.parametrize(

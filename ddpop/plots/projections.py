@@ -2,28 +2,48 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ddpop.arguments import check_choice
-from ddpop.dynamics.cycle import cycle_of
 from ddpop.errors import ModelError
-from ddpop.figures import BLUE, ORANGE, figure_of, legend_above, one_axes, plain, style, whole_years
+from ddpop.plots.bands import band, draw_sizes
+from ddpop.plots.style import (
+    BLUE,
+    ORANGE,
+    figure_of,
+    legend_above,
+    one_axes,
+    plain,
+    style,
+    whole_years,
+)
 from ddpop.results import Posterior
-from ddpop.results.drawing import band, draw_sizes
 from ddpop.results.reuse import flat
 from ddpop.results.summaries import tails
 from ddpop.wording import percent
 
-if TYPE_CHECKING:
-    from ddpop.dynamics.forecasting import Forecast
-    from ddpop.dynamics.matrix import MatrixModel
+
+class Projection(Protocol):
+    """What the pictures need of a matrix model."""
+
+    @property
+    def stages(self) -> tuple[str, ...]: ...
+
+    def trajectory(self, start: Any, years: int) -> pd.DataFrame: ...
+
+    def equilibria(self) -> Sequence[Any]: ...
+
+    def bifurcation(
+        self, parameter: str, values: Any, *, start: Any, years: int
+    ) -> pd.DataFrame: ...
 
 
-def plot_model(model: "MatrixModel", kind: str, ax: Axes | None, options: dict[str, Any]) -> Figure:
+def plot_model(model: Projection, kind: str, ax: Axes | None, options: dict[str, Any]) -> Figure:
     kinds: dict[str, Callable[..., Axes]] = {
         "trajectory": _trajectory,
         "phase": _phase,
@@ -39,7 +59,7 @@ def plot_model(model: "MatrixModel", kind: str, ax: Axes | None, options: dict[s
     return figure_of(kinds[kind](model, ax, **options))
 
 
-def _trajectory(model: "MatrixModel", ax: Axes | None, start: Any = None, years: int = 50) -> Axes:
+def _trajectory(model: Projection, ax: Axes | None, start: Any = None, years: int = 50) -> Axes:
     path = model.trajectory(start, years)
     ax = one_axes(ax)
     lines = ax.plot(path.sum(axis=1), color="black", linewidth=2.2, label="Total")
@@ -53,7 +73,7 @@ def _trajectory(model: "MatrixModel", ax: Axes | None, start: Any = None, years:
 
 
 def _phase(
-    model: "MatrixModel",
+    model: Projection,
     ax: Axes | None,
     start: Any = None,
     years: int = 50,
@@ -88,7 +108,7 @@ def _phase(
 
 
 def _bifurcation(
-    model: "MatrixModel",
+    model: Projection,
     ax: Axes | None,
     parameter: str,
     values: Any,
@@ -104,18 +124,19 @@ def _bifurcation(
 
 
 def plot_forecast(
-    forecast: "Forecast",
     posterior: Posterior,
+    total: str,
+    future: np.ndarray,
     ax: Axes | None,
-    threshold: float | None,
     level: float,
+    threshold: float | None,
+    risk: float | None,
 ) -> Figure:
+    """`future` continues the fit's series `total`, and is shaped (chain, draw, year)."""
     tails(level)
-    risk = None if threshold is None else forecast.quasi_extinction(threshold).iloc[-1]
-    total = cycle_of(posterior.description).total
     past = flat(posterior, total)
-    years = [forecast.years[0] - 1, *forecast.years]
-    paths = np.column_stack([past[:, -1], forecast.draws().reshape(len(past), -1)])
+    paths = np.column_stack([past[:, -1], future.reshape(len(past), -1)])
+    years = posterior.years(total)[-1] + np.arange(paths.shape[1])
     ax = one_axes(ax, (7.5, 3.8))
     draw_sizes(ax, posterior, total, level)
     past_top = ax.get_ylim()[1]
