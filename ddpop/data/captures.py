@@ -1,15 +1,19 @@
 """Capture histories, and the m-arrays that they imply."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass, single_ages
+from ddpop.data import capture_words
 from ddpop.data.limits import MAX_AGE, MAX_CELLS, check_limit
 from ddpop.data.tables.marrays import Marrays
 from ddpop.errors import DataError, did_you_mean
+
+KINDS = ("live", "live-dead", "known-fate")
+NOT_FOUND_DEAD = -1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,7 +24,8 @@ class Captures:
     the order of the file, and the arrays are read-only.
 
     Attributes:
-        histories: 1 where the animals of a row were caught, by row and occasion.
+        histories: 1 where the animals of a row were caught alive, by row and occasion. For
+            known fates, 1 where they were followed from that occasion to the next.
         freq: The number of animals in each row.
         lost: Whether they were not released at their last capture.
         ages: Their age at marking, as a label such as "0" or "1+".
@@ -29,6 +34,8 @@ class Captures:
         years: The year of each occasion.
         missed_years: The occasions without sampling.
         oldest_class: The age from which `marrays()` pools animals by default.
+        kind: "live"; "live-dead" if animals found dead are recorded; or "known-fate".
+        died: The position in `years` of the last occasion before they were found dead, or -1.
     """
 
     histories: np.ndarray
@@ -40,9 +47,13 @@ class Captures:
     years: tuple[int, ...]
     missed_years: tuple[int, ...]
     oldest_class: int
+    kind: str = "live"
+    died: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
 
     def __post_init__(self) -> None:
-        for array in (self.histories, self.freq, self.lost, self.ages, self.groups):
+        if not len(self.died):
+            object.__setattr__(self, "died", np.full(len(self.freq), NOT_FOUND_DEAD))
+        for array in (self.histories, self.freq, self.lost, self.ages, self.groups, self.died):
             if array is not None:
                 array.flags.writeable = False
 
@@ -55,6 +66,25 @@ class Captures:
     def n_occasions(self) -> int:
         """The number of occasions, missed ones included."""
         return len(self.years)
+
+    @property
+    def n_recaptures(self) -> int:
+        """The live captures after marking, one at most for each animal and occasion."""
+        if self.kind == "known-fate":
+            return 0
+        return int(self.histories.sum(axis=1, dtype=np.int64) @ self.freq) - self.n_animals
+
+    @property
+    def n_dead(self) -> int:
+        """The number of animals found dead."""
+        return int(self.freq[self.died != NOT_FOUND_DEAD].sum())
+
+    @property
+    def female_group(self) -> str | None:
+        """The females' group, if the names of the groups show that there are males too."""
+        females = [name for name in self.group_names if capture_words.sex(name) == "female"]
+        males = [name for name in self.group_names if capture_words.sex(name) == "male"]
+        return females[0] if len(females) == 1 and males else None
 
     @property
     def oldest_known_age(self) -> int | None:
@@ -72,26 +102,20 @@ class Captures:
                 f"The groups are {', '.join(self.group_names)}."
             )
         rows = self.groups == name
-        return Captures(
-            self.histories[rows],
-            self.freq[rows],
-            self.lost[rows],
-            self.ages[rows],
-            self.groups[rows],
-            (name,),
-            self.years,
-            self.missed_years,
-            self.oldest_class,
-        )
+        by_row = ("histories", "freq", "lost", "ages", "groups", "died")
+        return replace(self, group_names=(name,), **{f: getattr(self, f)[rows] for f in by_row})
 
     def marrays(self, oldest: int | None = None) -> dict[str, pd.DataFrame]:
-        """An m-array for each age at release from 0 to `oldest`+, with groups pooled."""
+        """An m-array for each age at release from 0 to `oldest`+, with groups pooled.
+
+        They hold live captures alone. Known fates have none.
+        """
         return tally(self, self.oldest_class if oldest is None else oldest).frames()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Captures):
             return NotImplemented
-        compared = (field.name for field in fields(self) if field.name != "group_names")
+        compared = (part.name for part in fields(self) if part.name != "group_names")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in compared)
 
     def __hash__(self) -> int:
@@ -112,10 +136,13 @@ def gather(
     missed_years: tuple[int, ...],
     group_names: Sequence[str] = (),
     oldest_class: int | None = None,
+    kind: str = "live",
+    died: np.ndarray | None = None,
 ) -> Captures:
     """Merge rows that are alike and put them in order, so that equal studies compare equal."""
     labels = [np.asarray(column, dtype=object) for column in (ages, groups) if column is not None]
-    codes = [pd.factorize(column, sort=True)[0].astype(">u4") for column in labels]
+    died = np.full(len(freq), NOT_FOUND_DEAD) if died is None else died.astype(np.int64)
+    codes = [pd.factorize(column, sort=True)[0].astype(">u4") for column in (*labels, died)]
     parts = [np.packbits(histories, axis=1), *(code[:, None].view(np.uint8) for code in codes)]
     keys = np.ascontiguousarray(np.column_stack([*parts, lost.astype(np.uint8)]))
     _, rows, merged = np.unique(
@@ -132,6 +159,8 @@ def gather(
         years,
         missed_years,
         oldest_class or usual_oldest_class(labels[0][rows]),
+        kind,
+        died[rows],
     )
 
 
@@ -142,6 +171,8 @@ def usual_oldest_class(ages: np.ndarray) -> int:
 
 def tally(captures: Captures, oldest: int) -> Marrays:
     """Count each release under the animal's age then, and the occasion of its next capture."""
+    if captures.kind == "known-fate":
+        return Marrays(captures.years, captures.missed_years, {})
     known = captures.oldest_known_age
     if not 1 <= oldest <= MAX_AGE:
         raise DataError(f"The oldest age class must be from 1 to {MAX_AGE}, not {oldest}.")
@@ -175,7 +206,7 @@ def captures_between(captures: Captures, first: int, last: int) -> Captures | No
     rows = captures.histories[:, start:stop].any(axis=1)
     if not rows.any():
         return None
-    whole = captures.histories[rows]
+    whole, died = captures.histories[rows], captures.died[rows]
     waited = start + whole[:, start:stop].argmax(axis=1) - whole.argmax(axis=1)
     ages = [
         f"{min(age, MAX_AGE)}{'+' * (label.endswith('+') or age > MAX_AGE)}"
@@ -194,6 +225,8 @@ def captures_between(captures: Captures, first: int, last: int) -> Captures | No
         group_names=captures.group_names,
         # Animals that have aged must not add age classes to the model.
         oldest_class=captures.oldest_class,
+        kind=captures.kind,
+        died=np.where((start <= died) & (died < stop), died - start, NOT_FOUND_DEAD),
     )
 
 
