@@ -21,6 +21,7 @@ class Contents:
     captures: Captures | None = None
     marrays: Marrays | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def years_by_table(self) -> dict[str, list[int]]:
@@ -75,4 +76,4 @@ class Contents:
             kept = replace(kept, covariates=None)
             emptied.append("covariates")
         notes = [f"nothing is left of the {name} between {first} and {last}" for name in emptied]
-        return replace(kept, notes=(*self.notes, *notes))
+        return replace(kept, notes=(*self.notes, *notes), warnings=self.warnings)

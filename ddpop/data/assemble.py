@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from numbers import Integral
 from typing import Any
 
 import pandas as pd
@@ -17,15 +16,16 @@ from ddpop.data.captures import Captures
 from ddpop.data.files import workbook
 from ddpop.data.files.delimited import text_table
 from ddpop.data.files.frames import frame_table
+from ddpop.data.files.selection import check_applied, select
 from ddpop.data.files.table import Table, show
-from ddpop.data.files.text import Locale, read_text, signature, user_path
+from ddpop.data.files.text import read_text, signature, user_path
 from ddpop.data.formats.capture_files import capture_table
-from ddpop.data.limits import LAST_YEAR
+from ddpop.data.options import Reading
+from ddpop.data.remarks import warn
 from ddpop.data.tables import yearly
-from ddpop.data.tables.animals import Groups
 from ddpop.data.tables.captures import Calendar, read_captures
 from ddpop.data.tables.marrays import read_marrays
-from ddpop.errors import DataError, warn
+from ddpop.errors import DataError
 
 _READERS = {
     "counts": yearly.read_counts,
@@ -36,20 +36,11 @@ _READERS = {
 _SUSPICIOUS_GAP = 20
 
 
-def assemble(
-    sources: Mapping[str, Any],
-    *,
-    first_year: int | None,
-    groups: Groups,
-    locale: Locale,
-    notes: Sequence[str] = (),
-) -> Contents:
+def assemble(sources: Mapping[str, Any], reading: Reading, notes: Sequence[str] = ()) -> Contents:
     """Read and check `sources`, which are keyed as the arguments of `Data` are."""
     given = {name: source for name, source in sources.items() if source is not None}
     marrays = given.pop("marrays", {})
     captures = given.pop("captures", None)
-    first_year = None if first_year is None else whole_year(first_year, "first_year")
-    groups = _checked_groups(groups)
     if not isinstance(marrays, Mapping):
         raise DataError("marrays must map ages to tables, as in {'0': young, '1+': adults}.")
     if marrays and captures is not None:
@@ -57,31 +48,36 @@ def assemble(
             "There are both capture histories and m-arrays, which would count the same animals "
             "twice. Keep one of them; ddpop makes m-arrays from histories."
         )
-    tables = {name: load(source, name, locale) for name, source in given.items()}
+    tables = {name: load(source, name, reading) for name, source in given.items()}
     frames: dict[str, Any] = {name: _READERS[name](table) for name, table in tables.items()}
     contents = Contents(**frames)
     if marrays:
-        by_age = {age: load(source, f"marray_{age}", locale) for age, source in marrays.items()}
+        by_age = {age: load(source, f"marray_{age}", reading) for age, source in marrays.items()}
         tables |= {f"marray_{age}": table for age, table in by_age.items()}
         contents = replace(contents, marrays=read_marrays(by_age))
     if captures is not None and not isinstance(captures, Captures):
         years = dict(contents.years_by_table)
         calendar = Calendar(
-            first_year, years.pop("counts", []), [y for table in years.values() for y in table]
+            reading.first_year,
+            years.pop("counts", []),
+            [y for table in years.values() for y in table],
         )
-        tables["captures"] = load(captures, "captures", locale, groups)
-        captures = read_captures(tables["captures"], calendar, groups)
-    elif groups is not None:
-        raise DataError(
-            "groups= applies to a file or table of capture histories, and none is given."
-        )
+        tables["captures"] = load(captures, "captures", reading)
+        captures = read_captures(tables["captures"], calendar, reading.groups)
+    else:
+        for option in ("groups", "histories"):
+            if getattr(reading, option) is not None:
+                raise DataError(
+                    f"{option}= applies to a file or table of capture histories, and none is given."
+                )
+    check_applied(tables.values(), reading)
     remarks = [remark for table in tables.values() for remark in _remarks(table)]
     contents = replace(contents, captures=captures, notes=(*notes, *remarks))
-    _check_years(contents, first_year)
+    _check_years(contents, reading.first_year)
     return contents
 
 
-def load(source: Any, name: str, locale: Locale, groups: Groups = None) -> Table:
+def load(source: Any, name: str, reading: Reading) -> Table:
     """Any source of one table as a Table."""
     if isinstance(source, pd.Series):
         source = source.to_frame("count" if name in ("counts", "immigrants") else source.name)
@@ -94,40 +90,15 @@ def load(source: Any, name: str, locale: Locale, groups: Groups = None) -> Table
         if signature(path).startswith(workbook.SIGNATURES):
             table = workbook.Workbook(path).only_table(name)
         else:
-            text = read_text(path, locale)
-            table = capture_table(text, groups) if name == "captures" else text_table(text)
+            text = read_text(path, reading.locale)
+            table = capture_table(text, reading.groups) if name == "captures" else text_table(text)
     else:
         raise DataError(
             f"{name} must be a pandas DataFrame or the path of a file, "
             f"not of type {type(source).__name__}."
         )
-    table.decimal = locale.decimal
+    select(table, reading, names.ROLES[name.partition("_")[0]])
     return table
-
-
-def whole_year(value: Any, name: str) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not 0 <= int(value) <= LAST_YEAR
-    ):
-        raise DataError(f"{name} must be a whole year such as 1990, not {value!r}.")
-    return int(value)
-
-
-def _checked_groups(groups: Any) -> Groups:
-    if groups is None:
-        return None
-    if isinstance(groups, Integral) and not isinstance(groups, bool) and int(groups) >= 0:
-        return int(groups)
-    labels = [groups] if isinstance(groups, str) else groups
-    if (
-        isinstance(labels, list | tuple)
-        and all(isinstance(label, str) and label.strip() for label in labels)
-        and 0 < len(labels) == len({label.strip() for label in labels})
-    ):
-        return [label.strip() for label in labels]
-    raise DataError(f"groups must be a number or a list of different names, not {groups!r}.")
 
 
 def _remarks(table: Table) -> list[str]:
@@ -138,7 +109,7 @@ def _remarks(table: Table) -> list[str]:
         if simple not in names.KNOWN_COLUMNS:
             alike += difflib.get_close_matches(simple, sought, cutoff=0.8)
         for meant in alike[:1]:
-            warn(f"{table.source}: the column {show(name)} is not used. Did you mean '{meant}'?")
+            table.warn(f"the column {show(name)} is not used. Did you mean '{meant}'?")
     if unused:
         table.note(f"columns not used: {', '.join(map(show, unused))}")
     return table.notes

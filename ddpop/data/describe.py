@@ -61,6 +61,8 @@ def _sections(contents: Contents) -> dict[str, list[str]]:
         ]
     if contents.notes:
         sections["notes"] = list(contents.notes)
+    if contents.warnings:
+        sections["warnings"] = list(contents.warnings)
     return sections
 
 
@@ -80,9 +82,15 @@ def _counts(table: pd.DataFrame, years: tuple[int, ...]) -> list[str]:
 
 def _captures(captures: Captures) -> list[str]:
     freq = captures.freq
-    caught = int(captures.histories.sum(axis=1, dtype=np.int64) @ freq)
+    later = _many(captures.n_recaptures, "recapture")
+    outcomes = {
+        "live": f", {later}",
+        "live-dead": f", {later}, {captures.n_dead:,} found dead",
+        "known-fate": f" of known fate, {_many(captures.n_dead, 'death')}",
+    }
     facts = [
-        f"{_many(captures.n_animals, 'animal')}, {_many(caught - captures.n_animals, 'recapture')}"
+        _many(captures.n_animals, "animal")
+        + outcomes[captures.kind]
         + f", {freq[captures.lost].sum():,} lost on capture" * bool(captures.lost.any()),
         *_occasions(captures),
         f"marked by age: {_by_age(captures.ages, freq)}; pooled from age {captures.oldest_class}",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ddpop.data import names
 from ddpop.data.aligned import Contents
-from ddpop.data.captures import Captures, usual_oldest_class
+from ddpop.data.stored_captures import captures_frame
 from ddpop.data.tables.yearly import reads_as_label
 from ddpop.errors import DataError, StorageError
 from ddpop.files import atomic_path, write_csv
@@ -69,26 +69,15 @@ def _frames(contents: Contents) -> dict[str, pd.DataFrame]:
         covariates.columns = [f"'{name}" if name[0] == "'" else name for name in covariates]
         frames["covariates"] = covariates.reset_index()
     if contents.captures:
-        frames["captures"] = _captures_frame(contents.captures)
+        frames["captures"] = marked = captures_frame(contents.captures)
+        if "group" in marked:
+            marked["group"] = _cells(marked["group"].tolist())
     if contents.marrays:
         for label, frame in contents.marrays.frames().items():
             frames[f"marray_{label}"] = _with_dots(
                 frame, contents.marrays.missed_years
             ).reset_index()
     return {name: frame for name, frame in frames.items() if frame is not None}
-
-
-def _captures_frame(captures: Captures) -> pd.DataFrame:
-    """A column for each year, which names the years and survives a spreadsheet."""
-    frame = pd.DataFrame(captures.histories, columns=pd.Index(captures.years, dtype=object))
-    frame = _with_dots(frame, captures.missed_years).assign(age=captures.ages, freq=captures.freq)
-    if captures.lost.any():
-        frame["lost"] = captures.lost.astype(int)
-    if captures.groups is not None:
-        frame["group"] = _cells(captures.groups.tolist())
-    if captures.oldest_class != usual_oldest_class(captures.ages):
-        frame["oldest_class"] = f"{captures.oldest_class}+"
-    return frame
 
 
 def _with_dots(frame: pd.DataFrame, missed_years: tuple[int, ...]) -> pd.DataFrame:

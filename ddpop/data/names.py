@@ -31,11 +31,27 @@ COLUMNS = {
     "sex": _words(""),
     "lost": _words("loss removed lossoncapture"),
     "seen": _words("detected captured caught observed"),
+    "date": _words(""),
+    "month": _words(""),
+    "dead": _words(""),
+    "death_year": _words(""),
+    "condition": _words(""),
     "oldest_class": _words(""),
     "released": _words("release releaseyear yearreleased yearofrelease releaseoccasion cohort"),
     "never": _words("neverseen neverseenagain neverrecaptured notrecaptured notseen notseenagain"),
 }
 IMMIGRANT_COUNT = _words("counts n number immigrants anzahl")
+# The columns that each table's reader looks for.
+ROLES = {
+    "counts": _words("year count se"),
+    "productivity": _words("year age females offspring"),
+    "immigrants": _words("year age count"),
+    "covariates": _words("year"),
+    "marray": _words("year released never"),
+    "captures": _words(
+        "id year date month age ch freq group sex lost seen dead death_year condition oldest_class"
+    ),
+}
 KNOWN_COLUMNS = IMMIGRANT_COUNT.union(COLUMNS, *COLUMNS.values())
 
 TABLES = {
@@ -57,11 +73,22 @@ _AGES = {
 }
 ADULT_WORDS = _AGES["1+"] - {"ahy"}
 
+# Odd codes count calendar years from hatching, and even ones give a least age. 0 and 2 tell none.
+EURING_AGES: dict[str, AgeClass | None] = {
+    **dict.fromkeys(["0", "2", "2j"]),
+    **dict.fromkeys(["1", "1j", "3j"], AgeClass(0, 0)),
+    **{
+        code: AgeClass((i + 1) // 2, None if i % 2 else i // 2)
+        for i, code in enumerate("3456789abcdefgh")
+    },
+}
+
 MISSING = _words("na n/a n.a. n.a #n/a #na #nv <na> nan null none nil missing nd n.d. . - -- ?") | {
     "",
     "\N{EN DASH}",
     "\N{EM DASH}",
 }
+UNKNOWN_AGES = MISSING | {"unknown", "unk", "u"}
 
 _YEAR_COLUMN = re.compile(r"(?:x|y|yr|year|v|t|occ|occasion)?[ ._]?([0-9]{1,4})(?:\.0)?")
 _MARRAY = re.compile(r"m[ ._-]?arr(?:ay)?s?[ ._-]*(.+)")

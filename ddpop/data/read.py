@@ -3,17 +3,20 @@
 import difflib
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ddpop.data import names
-from ddpop.data.assemble import assemble, whole_year
+from ddpop.data.assemble import assemble
 from ddpop.data.files import workbook
-from ddpop.data.files.text import Locale, signature, user_path
+from ddpop.data.files.text import signature, user_path
 from ddpop.data.folders import table_files, visible_files
 from ddpop.data.formats import rda
+from ddpop.data.options import Reading
+from ddpop.data.remarks import kept_warnings, warn
 from ddpop.data.study import Data
-from ddpop.errors import DataError, warn
+from ddpop.errors import DataError
 
 _EXPECTED = "counts, productivity, captures (or marray_0, marray_1+, ...), immigrants, covariates"
 
@@ -23,6 +26,11 @@ def read_data(
     *,
     first_year: int | None = None,
     groups: int | str | Sequence[str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    where: Mapping[str, Any] | None = None,
+    age_codes: str | Mapping[Any, str | int | None] | None = None,
+    year_starts: int | None = None,
+    histories: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Data:
@@ -37,6 +45,14 @@ def read_data(
         first_year: The year of the first occasion in histories that name no years; by default
             the first year of counts, or 1 for a capture file alone. An IPMbook list needs it.
         groups: The number or the names of a MARK file's groups, or a table's column of groups.
+        columns: Which of your columns is which, as in `{"id": "ring", "offspring": "fledged"}`.
+            It beats every synonym. None says that there is no such column.
+        where: The rows to keep, in every table that has the column, as in
+            `{"species": 10990, "sex": ["F", "U"]}`.
+        age_codes: How ages are coded: "euring", "years", or as in `{"J": "0", "A": "1+"}`.
+        year_starts: For dates, the month in which a study year starts. A year is named by its
+            start.
+        histories: What the characters of a history mean: "live", "live-dead" or "known-fate".
         encoding: A code page such as "cp1252", needed only when a message asks for it.
         decimal: "." or ",", needed only when a message asks for it.
 
@@ -48,17 +64,32 @@ def read_data(
             f"read_data needs a path, not a value of type {type(path).__name__}. "
             "For DataFrames, use ddpop.Data(counts=..., captures=...)."
         )
-    locale = Locale(encoding, decimal)
-    first_year = None if first_year is None else whole_year(first_year, "first_year")
-    tables, notes = _find_tables(user_path(path), first_year)
+    reading = Reading.of(
+        first_year=first_year,
+        groups=groups,
+        columns=columns,
+        where=where,
+        age_codes=age_codes,
+        year_starts=year_starts,
+        histories=histories,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    with kept_warnings() as warnings:
+        tables, notes = _find_tables(user_path(path), reading.first_year)
+        contents = assemble(_as_arguments(tables), reading, notes)
+    return Data._of(replace(contents, warnings=tuple(warnings)))
+
+
+def _as_arguments(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Sources by the name of their table, to sources as `Data` takes them."""
     sources: dict[str, Any] = {"marrays": {}}
     for name, source in tables.items():
         if name.startswith("marray_"):
             sources["marrays"][name.removeprefix("marray_")] = source
         else:
             sources[name] = source
-    contents = assemble(sources, first_year=first_year, groups=groups, locale=locale, notes=notes)
-    return Data._of(contents)
+    return sources
 
 
 def _find_tables(path: Path, first_year: int | None) -> tuple[Mapping[str, Any], list[str]]:

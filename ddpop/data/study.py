@@ -9,10 +9,12 @@ import pandas as pd
 
 from ddpop.data import describe, stored
 from ddpop.data.aligned import Contents
-from ddpop.data.assemble import assemble, whole_year
+from ddpop.data.assemble import assemble
 from ddpop.data.captures import Captures
-from ddpop.data.files.text import Locale, user_path
+from ddpop.data.files.text import user_path
 from ddpop.data.folders import save_folder
+from ddpop.data.options import Reading, whole_year
+from ddpop.data.remarks import kept_warnings
 from ddpop.errors import DataError
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -36,6 +38,14 @@ class Data:
         first_year: The year of the first occasion in `ch`; by default the first year of counts.
         groups: For a MARK file, the number of its groups or their names. For a table with a
             header, the column or columns that hold the groups.
+        columns: Which of your columns is which, as in `{"id": "ring", "offspring": "fledged"}`.
+            It beats every synonym. None says that there is no such column.
+        where: The rows to keep, in every table that has the column, as in
+            `{"species": 10990, "sex": ["F", "U"]}`.
+        age_codes: How ages are coded: "euring", "years", or as in `{"J": "0", "A": "1+"}`.
+        year_starts: For dates, the month in which a study year starts. A year is named by its
+            start.
+        histories: What the characters of a history mean: "live", "live-dead" or "known-fate".
         encoding: The code page of files that are not Unicode, such as "cp1252".
         decimal: The decimal mark, "." or ",", for files in which it is ambiguous.
 
@@ -56,6 +66,11 @@ class Data:
         covariates: Source | None = None,
         first_year: int | None = None,
         groups: int | str | Sequence[str] | None = None,
+        columns: Mapping[str, str | None] | None = None,
+        where: Mapping[str, Any] | None = None,
+        age_codes: str | Mapping[Any, str | int | None] | None = None,
+        year_starts: int | None = None,
+        histories: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> None:
@@ -67,8 +82,20 @@ class Data:
             "immigrants": immigrants,
             "covariates": covariates,
         }
-        locale = Locale(encoding, decimal)
-        self._contents = assemble(sources, first_year=first_year, groups=groups, locale=locale)
+        reading = Reading.of(
+            first_year=first_year,
+            groups=groups,
+            columns=columns,
+            where=where,
+            age_codes=age_codes,
+            year_starts=year_starts,
+            histories=histories,
+            encoding=encoding,
+            decimal=decimal,
+        )
+        with kept_warnings() as warnings:
+            contents = assemble(sources, reading)
+        self._contents = replace(contents, warnings=tuple(warnings))
 
     @classmethod
     def _of(cls, contents: Contents) -> "Data":
@@ -132,6 +159,16 @@ class Data:
         marked = self._contents.captures or self._contents.marrays
         return marked.missed_years if marked else ()
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the tables were read, and what in them was not used."""
+        return self._contents.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings that reading gave: guesses and omissions that may change the numbers."""
+        return self._contents.warnings
+
     def between(self, first: int, last: int) -> "Data":
         """The data of the years `first` to `last`, both included.
 
@@ -174,7 +211,10 @@ class Data:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Data):
             return NotImplemented
-        ours, theirs = (stored.to_dict(replace(d._contents, captures=None)) for d in (self, other))
+        ours, theirs = (
+            stored.to_dict(replace(data._contents, captures=None, notes=(), warnings=()))
+            for data in (self, other)
+        )
         return self.years == other.years and self.captures == other.captures and ours == theirs
 
     def __repr__(self) -> str:

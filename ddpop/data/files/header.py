@@ -128,9 +128,7 @@ def without_blanks(table: Table) -> Table:
     if table.row_names_are_years():
         named.append(table.columns[0])
     if named and all("" in cells for cells in named):
-        keep = [i for i, row in enumerate(zip(*named, strict=True)) if set(row) != {""}]
-        table.columns = [[cells[i] for i in keep] for cells in table.columns]
-        table.row_labels = [table.row_labels[i] for i in keep]
+        table.keep([i for i, row in enumerate(zip(*named, strict=True)) if set(row) != {""}])
     filled = [
         i
         for i, cells in enumerate(table.columns)

@@ -1,14 +1,15 @@
 """A table on its way in, from any source: its cells, and where each came from."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from ddpop.ages import AgeClass
-from ddpop.data import names
+from ddpop.data import names, remarks
 from ddpop.data.files.numbers import decimal_marks, readings
 from ddpop.data.limits import LAST_YEAR, MAX_AGE, MAX_ANIMALS, year_span
+from ddpop.data.options import Reading
 from ddpop.errors import DataError, did_you_mean
 
 Cell = str | int | float
@@ -26,6 +27,12 @@ def show(cell: Cell) -> str:
     """A cell as a message quotes it."""
     text = as_text(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...") if text else "an empty cell"
+
+
+def show_some(cells: Iterable[Cell], most: int = 8) -> str:
+    """The first few different cells, as a message lists them."""
+    different = list(dict.fromkeys(cells))
+    return ", ".join(map(show, different[:most])) + ", ..." * (len(different) > most)
 
 
 def as_text(cell: Cell) -> str:
@@ -46,7 +53,7 @@ class Table:
     header: list[str]
     columns: list[Sequence[Cell]]
     row_labels: Sequence[object]
-    decimal: str | None = None  # as the user stated it
+    reading: Reading = field(default_factory=Reading)
     comma_separated: bool = False
     code_page_unknown: bool = False
     group_order: Sequence[str] = ()  # when each group had a column of its own
@@ -54,6 +61,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
     sought: set[str] = field(default_factory=set)
+    chosen: dict[str, int | None] = field(default_factory=dict)  # by columns=
+    filtered: dict[str, int] = field(default_factory=dict)  # by where=
 
     def __len__(self) -> int:
         return len(self.row_labels)
@@ -68,22 +77,41 @@ class Table:
         """Keep a remark for `print(data)`."""
         self.notes.append(f"{self.source}: {remark}")
 
-    def find(self, name: str, synonyms: Collection[str] | None = None) -> int | None:
-        """The column with this name or, failing that, with one of its synonyms."""
+    def warn(self, remark: str) -> None:
+        """Warn now, and keep the warning for the model and its report."""
+        remarks.warn(f"{self.source}: {remark}")
+
+    def keep(self, rows: Sequence[int]) -> None:
+        """Drop every other row."""
+        self.columns = [[cells[row] for row in rows] for cells in self.columns]
+        self.row_labels = [self.row_labels[row] for row in rows]
+
+    def candidates(self, name: str, synonyms: Collection[str] | None = None) -> list[int]:
+        """The free columns that have this name or one of its synonyms."""
         synonyms = names.COLUMNS.get(name, ()) if synonyms is None else synonyms
-        free = {i: names.simplify(h) for i, h in enumerate(self.header) if i not in self.used}
-        found = [i for i, simple in free.items() if simple == names.simplify(name)]
-        found = found or [i for i, simple in free.items() if simple in synonyms]
+        taken = self.used.union(self.chosen.values())
+        free = {i: names.simplify(h) for i, h in enumerate(self.header) if i not in taken}
+        return [i for i, word in free.items() if word == names.simplify(name) or word in synonyms]
+
+    def find(self, name: str, synonyms: Collection[str] | None = None) -> int | None:
+        """The column that columns= gives, else that with this name, else that with a synonym."""
+        if name in self.chosen:
+            if (column := self.chosen[name]) is not None:
+                self.used.add(column)
+            return column
+        found = self.candidates(name, synonyms)
+        exact = [i for i in found if names.simplify(self.header[i]) == names.simplify(name)]
+        found = exact or found
         if len(found) > 1:
             rivals = " and ".join(show(self.header[i]) for i in found)
             raise DataError(
                 f"{self.source}: the columns {rivals} could each be '{name}'. "
-                f"Give the name '{name}' to the right one alone."
+                f"Say which, as in columns={{'{name}': {show(self.header[found[-1]])}}}."
             )
         if not found:
             self.sought.add(name)
             return None
-        if free[found[0]] != names.simplify(name):
+        if not exact:
             self.note(f"the column {show(self.header[found[0]])} is read as '{name}'")
         self.used.add(found[0])
         return found[0]
@@ -108,7 +136,8 @@ class Table:
         return all(len(text) == 4 and text.isdigit() for text in map(as_text, self.columns[0]))
 
     def unused(self) -> list[str]:
-        return [name for i, name in enumerate(self.header) if i not in self.used and name]
+        taken = self.used.union(self.filtered.values())
+        return [name for i, name in enumerate(self.header) if i not in taken and name]
 
     def read(self, column: int, convert: Callable[[Cell], Value]) -> list[Value]:
         """Convert each distinct cell once. `convert` gives its objection as a ValueError."""
@@ -162,7 +191,16 @@ class Table:
         return years
 
     def ages(self, column: int) -> list[AgeClass | None]:
-        """Age classes, with None for the unknown."""
+        """Age classes, with None for the unknown. Any age_codes= come before the usual words."""
+        if codes := self.reading.age_codes:
+            return self.read(
+                column,
+                lambda cell: codes[code] if (code := age_code(cell)) in codes else _age(cell),
+            )
+        return self.plain_ages(column)
+
+    def plain_ages(self, column: int) -> list[AgeClass | None]:
+        """Age classes in years or in the usual words, with None for the unknown."""
         ages = self.read(column, _age)
         cells = self.columns[column]
         adults = [c for c in dict.fromkeys(cells) if as_text(c).lower() in names.ADULT_WORDS]
@@ -214,15 +252,16 @@ class Table:
 
     def _number_reader(self, column: int, whole: bool) -> Callable[[Cell], float]:
         settled: list[str | None] = []
+        decimal = self.reading.locale.decimal
 
         def convert(cell: Cell) -> float:
             if is_missing(cell):
                 return math.nan
             found = readings(as_text(cell)) if isinstance(cell, str) else {".": float(cell)}
-            if self.decimal and isinstance(cell, str):
-                found = {mark: value for mark, value in found.items() if mark == self.decimal}
+            if decimal and isinstance(cell, str):
+                found = {mark: value for mark, value in found.items() if mark == decimal}
             if not found or not all(map(math.isfinite, found.values())):
-                stated = f" with decimal='{self.decimal}'" if self.decimal else ""
+                stated = f" with decimal='{decimal}'" if decimal else ""
                 raise ValueError(
                     f"{show(cell)} is not a number{stated}. Write the number alone, "
                     "or leave a missing value empty."
@@ -248,8 +287,13 @@ class Table:
         return marks.pop() if len(marks) == 1 else None
 
 
+def age_code(cell: Cell) -> str:
+    """A cell as a key of `Reading.age_codes`."""
+    return names.fold(as_text(cell)).removesuffix(".0")
+
+
 def _age(cell: Cell) -> AgeClass | None:
-    if is_missing(cell) or as_text(cell).lower() in ("unknown", "unk", "u"):
+    if as_text(cell).lower() in names.UNKNOWN_AGES:
         return None
     try:
         age = names.age_class(as_text(cell))

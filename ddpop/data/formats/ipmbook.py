@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ddpop.data.limits import MAX_YEARS, check_limit
-from ddpop.errors import DataError, warn
+from ddpop.data.remarks import warn
+from ddpop.errors import DataError
 
 _MARKING_AGES = {1: "0", 2: "1+"}
 _MOTHERS_AGES = {1: "1", 2: "2+"}

@@ -10,7 +10,7 @@ from ddpop.ages import AgeClass
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Cell, Table, as_text, is_missing, show
-from ddpop.errors import DataError, warn
+from ddpop.errors import DataError
 
 ANY_BREEDER = AgeClass(1, None)
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -98,7 +98,8 @@ def read_covariates(table: Table) -> pd.DataFrame:
     check_once(table, years)
     columns: dict[str, Sequence[object]] = {}
     for column, name in enumerate(table.header):
-        if column in table.used or not name:
+        constant = column in table.filtered.values() and len(set(table.columns[column])) == 1
+        if column in table.used or constant or not name:
             continue
         if name in columns:
             raise DataError(f"{table.source} has two columns named {show(name)}. Rename one.")
@@ -180,8 +181,8 @@ def _covariate(table: Table, column: int) -> Sequence[object]:
         return table.texts(column)
     values = table.numbers(column)
     for code in _MISSING_CODES.intersection(values):
-        warn(
-            f"{table.source}: {show(table.header[column])} holds {code:g}, which is read as a "
+        table.warn(
+            f"{show(table.header[column])} holds {code:g}, which is read as a "
             "number. If it stands for a missing value, leave the cell empty."
         )
     return values
