@@ -1,129 +1,210 @@
-"""The tests of U-CARE (Choquet and others 2009) for transience and trap dependence."""
+"""The tests of U-CARE (Choquet and others 2009): whether all marked animals have like chances."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.checks.contingency import Independence, exact_p, independence, is_testable, pooled
 from ddpop.data import Captures, Data
 from ddpop.errors import DataError
+from ddpop.models import Description
 from ddpop.wording import explained
 
 _LEVEL = 0.05
-_FEWEST_EXPECTED = 2  # below it, Fisher's exact test replaces Pearson's
-_TESTS = ("3.SR", "2.CT")
+_FIRM_LEVEL = 0.01  # seven p-values are read, so one below 0.05 is common by chance
+_FEW_ANIMALS = 5
+_TESTS = ("3.SR", "2.CT", "3.Sm", "2.CL")
 _ALL = "all"
-_HAPPY = "trap-happy, or easier to catch anyway"
-_COLUMNS = {"chi2": float, "exact": bool, "excess": float, "variance": float}
+_SUBJECTS = {"3.SR": "transients", "2.CT": "trap dependence"}
+_TRANSIENT = (
+    "Newly marked animals are seen again less often than others, a sign of transients or of young "
+    "among the adults, which biases survival low"
+)
+_TRAPPED = (
+    "Animals just caught are {} likely than others to be caught next time: they are {}, which the "
+    "model does not allow for"
+)
+_UNDIRECTED = {
+    test: f"{test} fails, but not in the direction of {subject}: see .components for the years"
+    for test, subject in _SUBJECTS.items()
+} | {
+    "3.Sm": "Newly marked and known animals differ in how soon they are seen again, so 3.Sm fails",
+    "2.CL": "Being caught or missed still matters two occasions later, so 2.CL fails",
+}
 
-Tables = Iterator[tuple[str, int, np.ndarray]]  # test, year, 2 x 2 table
+Tables = Iterator[tuple[str, int, np.ndarray]]  # test, year, a table of two rows
+
+
+class _Finding(NamedTuple):
+    words: str
+    p: float
+    animals: int
+
+    @property
+    def is_firm(self) -> bool:
+        return self.p < _FIRM_LEVEL and self.animals > _FEW_ANIMALS
+
+    def __str__(self) -> str:
+        stated = f"{self.words} (p {'< 1e-10' if self.p < 1e-10 else f'= {self.p:.2g}'})."
+        if self.is_firm or self.p >= _LEVEL:
+            return stated
+        if self.animals > _FEW_ANIMALS:
+            return f"{stated} Among so many tests, that may be chance."
+        few = f"{self.animals} animal{'s' * int(self.animals != 1)}"
+        return f"{stated} That rests on only {few}, too few to act on."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CaptureTests:
-    """Tests 3.SR and 2.CT. Printing it gives a reading.
+    """Tests 3.SR, 2.CT, 3.Sm and 2.CL. Printing it gives a reading.
 
     Attributes:
-        components: One row for each group, test and year that could be tested, with `chi2` and
-            whether Fisher's `exact` test gave it, and the `excess` of the table's first cell over
-            its expectation, with its `variance`.
+        components: One row for each group, test and year that could be tested, with `chi2`, its
+            `df` and whether Fisher's `exact` test gave it; the `excess` of the table's first cell
+            over its expectation, with its `variance`; and the `animals` on which that rests.
     """
 
     components: pd.DataFrame
     _notes: tuple[str, ...]
+    _tables: tuple[np.ndarray, ...]  # one for each component
 
     def summary(self) -> pd.DataFrame:
         """By group and test: `chi2`, `df`, `p_value`, and the signed `z` with `p_directional`.
 
         The group "all" adds up the others. In 3.SR a positive z means transients, and its p-value
         is one-sided. In 2.CT a negative z means trap-happy animals and a positive one trap-shy.
-        z is Mantel and Haenszel's: U-CARE's sum of signed roots is biased when tables are sparse.
+        In 3.Sm and 2.CL a positive z means that known or missed animals return the sooner.
+        z is Mantel and Haenszel's, and `p_directional` comes from its exact distribution.
         """
-        from scipy import stats
+        return self._summary.copy()
 
-        parts = self.components
-        parts = pd.concat([parts[parts["group"] != _ALL], parts.assign(group=_ALL)])
-        table = parts.groupby(["group", "test"], sort=False).agg(
-            chi2=("chi2", "sum"),
-            df=("chi2", "size"),
-            excess=("excess", "sum"),
-            variance=("variance", "sum"),
-        )
-        z = table.pop("excess") / np.sqrt(table.pop("variance"))
-        is_transience = table.index.get_level_values("test") == "3.SR"
-        return table.assign(
-            p_value=stats.chi2.sf(table["chi2"], table["df"]),
-            z=z,
-            p_directional=np.where(is_transience, stats.norm.sf(z), 2 * stats.norm.sf(abs(z))),
-        )
+    @property
+    def overall(self) -> pd.DataFrame:
+        """By group, all tests together: `chi2`, `df`, `p_value`, and `c_hat`, which is chi2/df."""
+        table = _added_up(self._summary.groupby("group", sort=False))
+        return table.assign(c_hat=table["chi2"] / table["df"])
+
+    @property
+    def fails(self) -> bool:
+        """Whether a test over all groups has p below 0.01, and rests on more than five animals."""
+        return any(finding.is_firm for finding in self._findings())
 
     @property
     def reading(self) -> str:
         """What the tests find, over all groups, in plain words."""
-        table = self.summary()
-        found = [_verdict(t, table.loc[(_ALL, t)]) for t in _TESTS if (_ALL, t) in table.index]
-        return " ".join([*found, *self._notes])
+        return " ".join([*map(str, self._findings()), *self._notes])
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        parts = self.components
+        parts = pd.concat([parts[parts["group"] != _ALL], parts.assign(group=_ALL)])
+        tests = parts.groupby(["group", "test"], sort=False)
+        exact = [
+            exact_p((self._tables[row] for row in own.index), one_sided=test == "3.SR")
+            for (_, test), own in tests
+        ]
+        z = tests["excess"].sum() / np.sqrt(tests["variance"].sum())
+        return _added_up(tests).assign(z=z, p_directional=exact)
+
+    def _findings(self) -> Iterator[_Finding]:
+        parts = self.components
+        if parts.empty:
+            return
+        for test, own in parts.groupby("test", sort=False):
+            yield from _verdict(str(test), self._summary.loc[(_ALL, test)], own)
+        chi2, df, p, _ = self.overall.loc[_ALL]
+        words = f"The overall test {'fails' if p < _LEVEL else 'passes'}"
+        yield _Finding(f"{words}, with chi2 {chi2:.1f} on {df:.0f} df", p, _behind_misfit(parts))
 
     def __repr__(self) -> str:
-        return explained(self.summary(), self.reading)
+        together = self.overall.drop(columns="c_hat").assign(test="overall")
+        table = pd.concat([self._summary, together.set_index("test", append=True)])
+        shown = table.map(lambda value: "" if np.isnan(value) else f"{value:.5g}")
+        return explained(shown.loc[list(together.index)], self.reading)
 
 
-def _verdict(test: str, row: pd.Series) -> str:
-    subject = "transients" if test == "3.SR" else "trap dependence"
-    if row["p_directional"] < _LEVEL:
-        if test == "3.SR":
-            finding = (
-                "Newly marked animals are seen again less often than others, a sign of transients "
-                "or of young among the adults, which biases survival low"
-            )
-        else:
-            side, kind = ("less", "trap-shy") if row["z"] > 0 else ("more", _HAPPY)
-            finding = (
-                f"Animals just caught are {side} likely than others to be caught next time: they "
-                f"are {kind}, which the model does not allow for"
-            )
-        return f"{finding} (p = {row['p_directional']:.2g})."
-    if row["p_value"] < _LEVEL:
-        return (
-            f"{test} fails (p = {row['p_value']:.2g}), but not in the direction of {subject}: "
-            "see .components for the years."
+def _added_up(grouped: "pd.api.typing.DataFrameGroupBy") -> pd.DataFrame:
+    from scipy import stats
+
+    table = grouped[["chi2", "df"]].sum()
+    return table.assign(p_value=stats.chi2.sf(table["chi2"], table["df"]))
+
+
+def _verdict(test: str, row: pd.Series, parts: pd.DataFrame) -> Iterator[_Finding]:
+    directed = None
+    if test in _SUBJECTS and row["p_directional"] < _LEVEL:
+        happy = ("more", "trap-happy, or easier to catch anyway")
+        trapped = _TRAPPED.format(*(("less", "trap-shy") if row["z"] > 0 else happy))
+        animals = parts.loc[parts["excess"] * row["z"] > 0, "animals"].sum()
+        directed = _Finding(
+            _TRANSIENT if test == "3.SR" else trapped, row["p_directional"], animals
         )
-    return f"There is no sign of {subject} (p = {row['p_directional']:.2g})."
+    undirected = _Finding(_UNDIRECTED[test], row["p_value"], _behind_misfit(parts))
+    if directed and (directed.is_firm or not undirected.is_firm):
+        yield directed
+    elif undirected.p < _LEVEL:
+        yield undirected
+    elif test in _SUBJECTS:
+        yield _Finding(f"There is no sign of {_SUBJECTS[test]}", row["p_directional"], 0)
 
 
-def capture_tests(data: Data) -> CaptureTests:
-    """Test the capture data for transients (3.SR) and trap dependence (2.CT), as U-CARE does.
+def _behind_misfit(parts: pd.DataFrame) -> int:
+    """The animals in the tables that fit worse than chance leads one to expect."""
+    return int(parts.loc[parts["chi2"] > parts["df"], "animals"].sum())
+
+
+def model_capture_tests(description: Description) -> CaptureTests:
+    """The tests of the animals that a model uses."""
+    return capture_tests(description.data, group=description.options.get("group"))
+
+
+def capture_tests(data: Data, *, group: str | int | None = None) -> CaptureTests:
+    """Test the capture data for transients, trap dependence and other misfit, as U-CARE does.
 
     Groups are tested apart and added up. Captures in the year of birth are left out, since the
-    young differ from adults in any case. M-arrays allow only 2.CT.
+    young differ from adults in any case. M-arrays allow only 2.CT and 2.CL.
+
+    Args:
+        group: Test this group alone.
     """
     notes = []
     if (captures := data.captures) is not None:
+        if group is not None:
+            captures = captures.select(group)
+            notes.append(f"Only the group {group} is tested.")
         groups = {name: captures.select(name) for name in captures.group_names} or {_ALL: captures}
-        tables = {name: _from_histories(group) for name, group in groups.items()}
+        tables = {name: _from_histories(animals) for name, animals in groups.items()}
         if "0" in captures.ages:
             notes.append("Captures in the year of birth are left out.")
     elif data.marrays:
+        if group is not None:
+            raise DataError(f"M-arrays have no groups, so '{group}' cannot be selected.")
         adults = [m.to_numpy() for age, m in data.marrays.items() if AgeClass.parse(age).first]
-        tables = {_ALL: _trap_tables(np.sum(adults, axis=0), data.capture_years)}
-        notes.append("Only the adults' m-arrays are used; 3.SR needs capture histories.")
+        tables = {_ALL: _trap_tables(np.sum(adults, axis=0), data.capture_years) if adults else ()}
+        notes.append(
+            "Only the adults' m-arrays are used; 3.SR needs capture histories, as 3.Sm does."
+        )
     else:
         raise DataError("These tests need capture histories or m-arrays, and the data have none.")
-    rows = [
-        (name, test, year, *_independence(table))
+    testable = [
+        (name, test, year, table)
         for name, own in tables.items()
-        for test, year, table in own
-        if table.sum(axis=0).all() and table.sum(axis=1).all()
+        for test, year, table in sorted(own, key=lambda found: _TESTS.index(found[0]))
+        if is_testable(table)
     ]
-    components = pd.DataFrame(rows, columns=["group", "test", "year", *_COLUMNS])
-    notes += [
-        f"There are too few occasions or recaptures for {test}."
-        for test in (_TESTS if captures is not None else _TESTS[1:])
-        if test not in set(components["test"])
-    ]
-    return CaptureTests(components.astype(_COLUMNS), tuple(notes))
+    components = pd.DataFrame(
+        [(*place, *independence(table)) for *place, table in testable],
+        columns=["group", "test", "year", *Independence._fields],
+    ).astype(Independence.__annotations__)
+    possible = _TESTS if captures is not None else ("2.CT", "2.CL")
+    if untested := [test for test in possible if test not in set(components["test"])]:
+        notes.append(f"There are too few occasions or recaptures for {', '.join(untested)}.")
+    return CaptureTests(components, tuple(notes), tuple(table for *_, table in testable))
 
 
 def _from_histories(captures: Captures) -> Tables:
@@ -134,27 +215,21 @@ def _from_histories(captures: Captures) -> Tables:
     is_old, returns = so_far > 1, so_far < so_far[:, -1:]
     released = histories & (returns | ~captures.lost[:, None])
     for t in range(1, n - 1):
-        cell = 2 * ~is_old[:, t] + ~returns[:, t]  # rows: old, new; columns: seen again, not
-        yield "3.SR", captures.years[t], np.bincount(cell, freq * released[:, t], 4).reshape(2, 2)
+        rows, width = released[:, t], n - t
+        # Known and new animals, by the occasion of their next capture, and last by none.
+        wait = np.where(returns[rows, t], histories[rows, t + 1 :].argmax(axis=1), width - 1)
+        fates = np.bincount(width * ~is_old[rows, t] + wait, freq[rows], 2 * width).reshape(2, -1)
+        yield "3.SR", captures.years[t], np.add.reduceat(fates, [0, width - 1], axis=1)
+        if width > 2:
+            yield "3.Sm", captures.years[t], pooled(fates[:, :-1])
     adults = [m.to_numpy() for age, m in captures.marrays().items() if age != "0"]
     yield from _trap_tables(np.sum(adults, axis=0), captures.years)
 
 
 def _trap_tables(marray: np.ndarray, years: tuple[int, ...]) -> Tables:
-    """Animals missed or caught on an occasion, by whether the next is when they reappear."""
+    """Animals missed or caught on an occasion, by the occasion on which they reappear."""
     for t in range(1, len(years) - 2):
-        missed, caught = marray[:t, t:-1].sum(axis=0), marray[t, t:-1]
-        yield "2.CT", years[t], np.array([[row[0], row[1:].sum()] for row in (missed, caught)])
-
-
-def _independence(table: np.ndarray) -> tuple[float, bool, float, float]:
-    from scipy import stats
-
-    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
-    is_sparse = bool(expected.min() < _FEWEST_EXPECTED)
-    if is_sparse:
-        chi2 = stats.chi2.isf(max(stats.fisher_exact(table.astype(int)).pvalue, 1e-300), 1)
-    else:
-        chi2 = ((table - expected) ** 2 / expected).sum()
-    variance = expected[0, 0] * expected[1, 1] / (table.sum() - 1)
-    return chi2, is_sparse, table[0, 0] - expected[0, 0], variance
+        returns = np.array([marray[:t, t:-1].sum(axis=0), marray[t, t:-1]])
+        yield "2.CT", years[t], np.add.reduceat(returns, [0, 1], axis=1)
+        if returns.shape[1] > 2:
+            yield "2.CL", years[t], pooled(returns[:, 1:])
