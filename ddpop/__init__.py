@@ -1,66 +1,26 @@
 """Density dependence in vital rates, from formulas to Stan."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-from ddpop.errors import (
-    BackendError,
-    DataError,
-    DdpopError,
-    DdpopWarning,
-    FormulaError,
-    ModelError,
-    PriorError,
-    StorageError,
-)
+from typing import Any
 
 __version__ = "0.1.0"
 
-if TYPE_CHECKING:
-    from ddpop import datasets, dynamics, studies
-    from ddpop.data import Data, read_data
-    from ddpop.fit import Fit
-    from ddpop.model import Model, ipm, load, pradel
-    from ddpop.studies import scenarios, simulate, study
-
 # Loaded on first use, so that `import ddpop` does not wait for pandas and Stan.
-_HOMES = {
-    "Data": "data",
-    "read_data": "data",
-    "Fit": "fit",
-    "Model": "model",
-    "ipm": "model",
-    "load": "model",
-    "pradel": "model",
-    "scenarios": "studies",
-    "simulate": "studies",
-    "study": "studies",
+# __init__.pyi shows the same names to editors and type checkers.
+_NAMES = {
+    "errors": (
+        *("BackendError", "DataError", "DdpopError", "DdpopWarning"),
+        *("FormulaError", "ModelError", "PriorError", "StorageError"),
+    ),
+    "data": ("Data", "read_data"),
+    "fit": ("Fit",),
+    "model": ("Model", "ipm", "load", "pradel"),
+    "studies": ("scenarios", "simulate", "study"),
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names}
 _MODULES = ("datasets", "dynamics", "studies")
 
-__all__ = [
-    "BackendError",
-    "Data",
-    "DataError",
-    "DdpopError",
-    "DdpopWarning",
-    "Fit",
-    "FormulaError",
-    "Model",
-    "ModelError",
-    "PriorError",
-    "StorageError",
-    "datasets",
-    "dynamics",
-    "ipm",
-    "load",
-    "pradel",
-    "read_data",
-    "scenarios",
-    "simulate",
-    "studies",
-    "study",
-]
+__all__ = sorted([*_HOMES, *_MODULES])
 
 
 def __getattr__(name: str) -> Any:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ddpop.errors import ModelError
 from ddpop.results.diagnostics import FEWEST_EFFECTIVE_DRAWS, HIGHEST_R_HAT
+from ddpop.simulation.scenario import Scenario
 from ddpop.studies.replicate import NUMBERS
-from ddpop.studies.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,7 +116,7 @@ class Study:
         self, coefficients: Sequence[str] | None = None, *, ax: "Axes | None" = None
     ) -> "Figure":
         """Each replicate's error, by estimator, for these coefficients or the density slopes."""
-        from ddpop.studies.figures import plot_errors
+        from ddpop.plots.studies import plot_errors
 
         return plot_errors(self.estimates, coefficients, len(self._records), ax)
 

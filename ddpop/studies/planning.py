@@ -41,7 +41,7 @@ class Power(Mapping[int, Study]):
         self, coefficients: Sequence[str] | None = None, *, ax: "Axes | None" = None
     ) -> "Figure":
         """Power against years, for these slopes or the density slopes."""
-        from ddpop.studies.figures import plot_power
+        from ddpop.plots.studies import plot_power
 
         estimates = pd.concat([each.estimates for each in self.values()])
         return plot_power(self._power(), estimates, coefficients, ax)

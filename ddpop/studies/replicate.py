@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import ddpop
-from ddpop.errors import ModelError
+from ddpop import __version__
+from ddpop.errors import DdpopError, ModelError
+from ddpop.evidence.estimators import conventional, two_step
 from ddpop.results import Posterior, Settings, sample_posterior
+from ddpop.simulation.draw import ENDINGS, draw
+from ddpop.simulation.scenario import Scenario
 from ddpop.stan.backends import choose_backend
-from ddpop.studies.matching import describe
-from ddpop.studies.scenario import Scenario
-from ddpop.studies.simulation import ENDINGS, draw
+from ddpop.studies.default_model import describe
 
 ESTIMATORS = ("integrated", "two_step", "conventional")
 NUMBERS = ("truth", "mean", "sd", "lower", "upper", "r_hat", "ess_bulk")
@@ -33,7 +34,7 @@ def run_replicate(plan_text: str, number: int) -> dict[str, Any]:
     # A worker without the back end is no fault of the replicate, and must stop the study.
     backend = choose_backend(plan["backend"])
     record = blank_record(plan["seed"], number)
-    record["versions"] = f"ddpop {ddpop.__version__}, {backend.version}"
+    record["versions"] = f"ddpop {__version__}, {backend.version}"
     began = time.perf_counter()
     try:
         with warnings.catch_warnings():
@@ -50,7 +51,7 @@ def blank_record(study_seed: int, number: int, error: str | None = None) -> dict
 
 
 def _describe_error(error: Exception) -> str:
-    return str(error) if isinstance(error, ddpop.DdpopError) else repr(error)
+    return str(error) if isinstance(error, DdpopError) else repr(error)
 
 
 def _fill(record: dict[str, Any], plan: dict[str, Any]) -> None:
@@ -83,7 +84,5 @@ def _fill(record: dict[str, Any], plan: dict[str, Any]) -> None:
 def _estimate(estimator: str, posterior: Posterior) -> pd.DataFrame:
     if estimator == "integrated":
         return posterior.summary()
-    from ddpop.evidence.estimators import conventional, two_step
-
     regression = two_step if estimator == "two_step" else conventional
     return regression(posterior, seed=posterior.settings.seed)

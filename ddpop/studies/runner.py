@@ -10,17 +10,18 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ddpop.arguments import as_list, check_whole
-from ddpop.errors import DdpopError, ModelError, did_you_mean, warn
+from ddpop.arguments import as_list, check_choice, check_whole
+from ddpop.errors import DdpopError, ModelError, warn
 from ddpop.results.settings import WARMUP, Settings
+from ddpop.simulation.draw import draw
+from ddpop.simulation.scenario import Scenario
 from ddpop.stan.backends import choose_backend
 from ddpop.stan.backends.progress import can_redraw
 from ddpop.studies import engines
-from ddpop.studies.matching import describe
+from ddpop.studies.default_model import describe
 from ddpop.studies.outcome import Study
 from ddpop.studies.replicate import ESTIMATORS, blank_record, run_replicate, seeds
-from ddpop.studies.scenario import Scenario
-from ddpop.studies.simulation import draw, resolve
+from ddpop.studies.single_run import resolve
 from ddpop.studies.storage import Folder
 
 _TRIAL_REPLICATES = 5
@@ -116,11 +117,7 @@ def read_study(folder: str | os.PathLike[str]) -> Study:
 def _estimators(names: Any) -> list[str]:
     names = as_list(names)
     for name in names or [None]:
-        if name not in ESTIMATORS:
-            raise ModelError(
-                f"{name!r} is not an estimator.{did_you_mean(str(name), ESTIMATORS)} "
-                f"Choose from {', '.join(ESTIMATORS)}."
-            )
+        check_choice("An estimator", name, ESTIMATORS)
     return [name for name in ESTIMATORS if name in names]
 
 

@@ -6,9 +6,9 @@ import pytest
 import ddpop
 from ddpop.models import build
 from ddpop.results import Settings, sample_posterior
+from ddpop.simulation.predictor_rates import FittedRates
 from ddpop.studies import Rate
-from ddpop.studies.fitted_rates import FittedRates
-from ddpop.studies.matching import describe
+from ddpop.studies.default_model import describe
 
 
 def fit_of(name, **settings):

@@ -5,7 +5,7 @@ import pytest
 
 import ddpop
 from ddpop.studies import Density, Rate, Scenario
-from ddpop.studies.matching import describe
+from ddpop.studies.default_model import describe
 
 RATES = {"survival[0]": 0.4, "survival[1+]": 0.6, "fecundity": 2.0, "recapture": 0.5}
 

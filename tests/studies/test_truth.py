@@ -7,7 +7,7 @@ from scipy.special import logit
 import ddpop
 from ddpop.models import build
 from ddpop.studies import Density, Rate
-from ddpop.studies.matching import describe
+from ddpop.studies.default_model import describe
 
 
 def truth_of(fecundity, *formulas, **settings):

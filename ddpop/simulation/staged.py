@@ -6,21 +6,50 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
-from ddpop.studies.environment import Environment
-from ddpop.studies.fieldwork import MOST_ANIMALS, UNMARKED, Ledger, Run, age_label, count
-from ddpop.studies.rates import split_label
-from ddpop.studies.validation import IMMIGRATION, YOUNGEST
+from ddpop.simulation import from_fit
+from ddpop.simulation.environment import Environment
+from ddpop.simulation.fieldwork import MOST_ANIMALS, UNMARKED, Run, age_label, count
+from ddpop.simulation.population import Population
+from ddpop.simulation.rates import IMMIGRATION, split_label
+from ddpop.simulation.setup import Setup
+from ddpop.simulation.staged_settings import YOUNGEST, tidy_staged
 
 # Takes the place of a mark on an immigrant that is never marked, for want of its age.
 _NOT_AGED = -2
 
 
-class StagedPopulation:
+class StagedPopulation(Population):
     """Each year: census, breeding, capture, survival, then the arrival of immigrants."""
 
+    family, called = "ipm", "a scenario with fecundity"
+    rates, youngest = (*YOUNGEST, *IMMIGRATION), YOUNGEST
+    foreign_settings = ("feedback", "reference", "first_growth", "intervals")
+    tidy = staticmethod(tidy_staged)
+    copy_effort = staticmethod(from_fit.staged_effort)
+
+    @staticmethod
+    def model_options(scenario: Setup) -> dict[str, Any]:
+        options: dict[str, Any] = {}
+        if scenario.count_error not in (None, "binomial"):
+            options["count_error"] = scenario.count_error
+        return {**options, "stages": len(scenario.first_sizes), "sex_ratio": scenario.sex_ratio}
+
+    @staticmethod
+    def true_sizes(scenario: Setup, stages: pd.DataFrame, model: Any) -> dict[str, np.ndarray]:
+        """In counted females, and NaN where the model splits a stage."""
+        stages = stages * (scenario.detection or 1)
+        classes = {column: AgeClass.parse(column[2:-1]) for column in stages}
+        sizes = {}
+        for name in {name for measure in model.measures for name in measure.sizes}:
+            ages = split_label(name)[1] or AgeClass(1, None)
+            inside = [column for column, own in classes.items() if ages.overlaps(own)]
+            is_known = all(ages.covers(classes[column]) for column in inside)
+            sizes[name] = stages[inside].sum(axis=1).to_numpy() * (1.0 if is_known else np.nan)
+        return sizes
+
     def __init__(self, environment: Environment) -> None:
-        self.environment, self.rng = environment, environment.rng
-        self.scenario = scenario = environment.scenario
+        super().__init__(environment)
+        scenario = self.scenario
         self.stages = len(scenario.first_sizes)
         self.classes: dict[str, dict[str, AgeClass]] = {name: {} for name in YOUNGEST}
         for label in scenario.rates:
@@ -36,7 +65,6 @@ class StagedPopulation:
         self.ages = np.repeat(np.arange(1, self.stages + 1), scenario.first_sizes)
         self.marks = np.full(len(self.ages), UNMARKED)
         self.sizes = np.zeros((len(environment.years), self.stages), dtype=int)
-        self.ledger = Ledger(scenario.losses, self.rng)
         self.broods: list[tuple[int, str, int, int]] = []
         self.arrivals: list[tuple[int, str, int]] = []
 
@@ -56,7 +84,8 @@ class StagedPopulation:
                 ended = "runaway"
                 break
         sizes = self.sizes[burn_in : t + 1]
-        return Run(sizes, self.ledger, self._tables(sizes), ended, self.oldest_marked)
+        stages = {f"N[{age_label(i + 1, self.stages)}]": n for i, n in enumerate(sizes.T)}
+        return Run(sizes.sum(axis=1), stages, self._tables(sizes), ended)
 
     def _rate_by_animal(self, name: str, t: int) -> np.ndarray:
         by_age = np.zeros(self.stages + 2)
@@ -127,7 +156,7 @@ class StagedPopulation:
 
     def _tables(self, sizes: np.ndarray) -> dict[str, Any]:
         scenario = self.scenario
-        tables = {}
+        tables = {"captures": self.ledger.histories(self.oldest_marked)}
         if scenario.count_error:
             years = scenario.first_year + np.arange(len(sizes))
             counts = count(sizes.sum(axis=1), scenario, self.rng)

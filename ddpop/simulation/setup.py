@@ -1,19 +1,15 @@
-"""A population, the field work done on it and the model to fit, all as plain data."""
+"""The settings of a simulation. `Scenario` checks them, and populations read them."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
-from types import MappingProxyType
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ddpop.arguments import check_number, check_whole
 from ddpop.errors import ModelError
-from ddpop.studies.fields import Terse, build
-from ddpop.studies.rates import Rate
-from ddpop.studies.validation import family_of, tidy_scenario
+from ddpop.simulation.plain_dataclasses import Terse
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -51,7 +47,7 @@ class Filter(Terse):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Scenario(Terse):
+class Setup(Terse):
     """What to simulate, and the model that a study fits to it.
 
     Only females are followed, counted and marked; the census is just before breeding.
@@ -126,53 +122,7 @@ class Scenario(Terse):
     options: Mapping[str, Any] = field(default_factory=dict)
     title: str = ""
 
-    def __post_init__(self) -> None:
-        tidy = vars(self)
-        for name in ("rates", "covariates", "priors", "options"):
-            if not isinstance(tidy[name], Mapping):
-                raise ModelError(f"{name} must be a dict, not {tidy[name]!r}.")
-        if isinstance(self.keep, Mapping):
-            tidy["keep"] = build(Filter, self.keep)
-        if not isinstance(self.keep, Filter | None):
-            raise ModelError(f"keep must be a Filter, not {self.keep!r}.")
-        tidy_scenario(tidy)
-        for name in ("rates", "covariates", "priors", "options"):
-            tidy[name] = MappingProxyType(dict(tidy[name]))
-
-    @property
-    def family(self) -> str:
-        """The model family: ipm when there is fecundity, else pradel."""
-        return family_of(self.rates)
-
     @property
     def first_sizes(self) -> np.ndarray:
         """`start` as an array by stage."""
         return np.atleast_1d(np.array(self.start))
-
-    def update(self, **changes: Any) -> "Scenario":
-        """A copy with some settings changed. `rates` is replaced whole."""
-        return build(Scenario, {**vars(self), **changes})
-
-    def to_dict(self) -> dict[str, Any]:
-        """The settings as JSON types."""
-        return json.loads(
-            json.dumps({f.name: vars(self)[f.name] for f in fields(self)}, default=_plain)
-        )
-
-    @classmethod
-    def from_dict(cls, settings: Mapping[str, Any]) -> "Scenario":
-        """The inverse of `to_dict`. Settings left out take their defaults."""
-        return build(cls, settings)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Scenario.from_dict, (self.to_dict(),)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Rate | Filter):
-        return asdict(value)
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise ModelError(f"A scenario holds only numbers, text, lists and dicts, not {value!r}.")

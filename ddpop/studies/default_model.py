@@ -2,46 +2,33 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 from ddpop.data import Data
 from ddpop.models import Description, build
-from ddpop.studies.rates import Density, Rate, split_label
-from ddpop.studies.scenario import Scenario
-from ddpop.studies.validation import YOUNGEST
+from ddpop.simulation.rates import Density, Rate, split_label
+from ddpop.simulation.scenario import Scenario, population_of
 
 
 def describe(scenario: Scenario, data: Data) -> Description:
     """The scenario's own formulas, or else those that match its rates."""
-    options = {**_matching_options(scenario, data), **scenario.options}
-    formulas = tuple(scenario.formulas or _matching_formulas(scenario, data))
-    return build(scenario.family, formulas, data, **{**options, "priors": dict(scenario.priors)})
-
-
-def _matching_options(scenario: Scenario, data: Data) -> dict[str, Any]:
-    options: dict[str, Any] = {}
+    population = population_of(scenario.rates)
+    options = population.model_options(scenario)
     if scenario.no_effort and data.capture_years:
         options["no_effort"] = [year for year in scenario.no_effort if year in data.years]
-    if scenario.family == "pradel":
-        if scenario.intervals:
-            options["intervals"] = list(scenario.intervals)
-        if scenario.reference != 2:
-            options["reference"] = scenario.first_year + scenario.reference - 1
-        return options
-    if scenario.count_error not in (None, "binomial"):
-        options["count_error"] = scenario.count_error
-    return {**options, "stages": len(scenario.first_sizes), "sex_ratio": scenario.sex_ratio}
+    options |= {**scenario.options, "priors": dict(scenario.priors)}
+    formulas = tuple(scenario.formulas or _matching_formulas(scenario, data))
+    return build(population.family, formulas, data, **options)
 
 
 def _matching_formulas(scenario: Scenario, data: Data) -> Iterator[str]:
     classes: dict[tuple[str, str], list[str]] = defaultdict(list)
     rates: dict[tuple[str, str], Rate] = {}
+    youngest = population_of(scenario.rates).youngest
     for label, rate in scenario.rates.items():
         name, ages = split_label(label)
         if name != "recapture" or data.capture_years:
             key = name, " + ".join(_terms(rate)) or "1"
-            has_classes = scenario.family == "ipm" and name in YOUNGEST
-            classes[key] += [str(ages or f"{YOUNGEST[name]}+")] if has_classes else []
+            classes[key] += [str(ages or f"{youngest[name]}+")] if name in youngest else []
             rates[key] = rate
     for (name, terms), own in classes.items():
         if len(own) > 1:

@@ -1,4 +1,4 @@
-"""Put a simulation's truth on the scale of a model's coefficients.
+"""What really happened in a simulated study, also on the scale of a model's coefficients.
 
 The true linear predictors are regressed on the model's own regressors at the true sizes. When
 the model has the simulated form the regression is exact, whatever it centres or scales.
@@ -6,29 +6,68 @@ the model has the simulated form the regression is exact, whatever it centres or
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
 from ddpop.errors import ModelError
-from ddpop.models import Description, Pradel
+from ddpop.models import Description
 from ddpop.models.predictor import Predictor
-from ddpop.studies.environment import uniform_on_link_scale
-from ddpop.studies.rates import Rate, split_label
-from ddpop.studies.validation import YOUNGEST
-
-if TYPE_CHECKING:
-    from ddpop.studies.truth import Truth
+from ddpop.simulation.environment import uniform_on_link_scale
+from ddpop.simulation.rates import Rate, split_label
+from ddpop.simulation.scenario import Scenario, population_of
 
 
-def true_coefficients(truth: "Truth", description: Description) -> pd.Series:
-    if not isinstance(description, Description):
-        raise ModelError(f"Expected a model or a fit, not a {type(description).__name__}.")
-    if description.family != truth.scenario.family or not {*description.years} <= {*truth.N.index}:
-        raise ModelError("That model is not of these simulated data: its family or years differ.")
-    sizes = _sizes(truth, description)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Truth:
+    """The population behind simulated data.
+
+    Attributes:
+        N: The number of females, by year.
+        stages: The same by stage, in columns such as "N[1]" and "N[2+]". Pradel: "index".
+        rates: Each rate by year, as drawn; NaN in a year where it did not act.
+        trends: Each rate's linear predictor without year effects, on its logit or log scale.
+        ended: "extinction" or "runaway" if the study ended early, else None.
+        attempts: The populations drawn until one passed the scenario's filter.
+        seed: The seed that gives these data again.
+        scenario: What was simulated.
+    """
+
+    N: pd.Series = field(repr=False)
+    stages: pd.DataFrame = field(repr=False)
+    rates: pd.DataFrame = field(repr=False)
+    trends: pd.DataFrame = field(repr=False)
+    ended: str | None
+    attempts: int
+    seed: int
+    scenario: Scenario = field(repr=False)
+
+    def coefficients(self, model: Any) -> pd.Series:
+        """The true value of each coefficient of a model of these data, or of its fit.
+
+        Values are on the model's own scale: intercepts at its centre, and slopes per counted
+        female. Where the model's terms differ from the simulated ones, they are its best
+        least-squares approximation to the true curve. NaN marks what has no true value.
+        """
+        description = getattr(model, "description", model)
+        if not isinstance(description, Description):
+            raise ModelError(f"Expected a model or a fit, not a {type(description).__name__}.")
+        population, years = population_of(self.scenario.rates), list(description.years)
+        is_alike = population_of(p.rate for p in description.predictors) is population
+        if not is_alike or not {*years} <= {*self.N.index}:
+            raise ModelError(
+                "That model is not of these simulated data: its rates or years differ."
+            )
+        sizes = population.true_sizes(self.scenario, self.stages.loc[years], description)
+        return _coefficients(self, description, sizes)
+
+
+def _coefficients(
+    truth: Truth, description: Description, sizes: dict[str, np.ndarray]
+) -> pd.Series:
     values = pd.Series(np.nan, list(description.coefficients), name="truth")
     sources = {p: label for p in description.predictors if (label := _source(truth, p))}
     systems = {p: _system(truth, p, label, sizes) for p, label in sources.items()}
@@ -40,7 +79,7 @@ def true_coefficients(truth: "Truth", description: Description) -> pd.Series:
         unexplained = np.std(y - x.to_numpy() @ values[x.columns].to_numpy()) if len(y) else np.nan
         rate = truth.scenario.rates[sources[predictor]]
         values.update(pd.Series(dict(_spreads(predictor, rate, unexplained)), dtype=float))
-    if isinstance(description, Pradel) and (early := description.early_growth):
+    for early in (v for v in description.variables if v.role == "early"):
         values[list(early.names)] = np.log(truth.rates["growth"].to_numpy()[: len(early.names)])
     scenario = truth.scenario
     if description.options.get("count_error", "normal") == scenario.count_error:
@@ -50,26 +89,9 @@ def true_coefficients(truth: "Truth", description: Description) -> pd.Series:
     return values.round(12) + 0.0
 
 
-def _sizes(truth: "Truth", description: Description) -> dict[str, np.ndarray]:
-    """The series that the model's density terms read, in counted females."""
-    stages = truth.stages.loc[list(description.years)]
-    if isinstance(description, Pradel):
-        index = stages["index"].to_numpy()
-        return {"index": index / index[description.reference]}
-    stages = stages * (truth.scenario.detection or 1)
-    classes = {column: AgeClass.parse(column[2:-1]) for column in stages}
-    sizes = {}
-    for name in {name for measure in description.measures for name in measure.sizes}:
-        ages = split_label(name)[1] or AgeClass(1, None)
-        inside = [column for column, own in classes.items() if ages.overlaps(own)]
-        is_known = all(ages.covers(classes[column]) for column in inside)
-        sizes[name] = stages[inside].sum(axis=1).to_numpy() * (1.0 if is_known else np.nan)
-    return sizes
-
-
-def _source(truth: "Truth", predictor: Predictor) -> str | None:
+def _source(truth: Truth, predictor: Predictor) -> str | None:
     """The simulated rate that a predictor estimates; None if it pools unlike rates."""
-    everyone = AgeClass(YOUNGEST.get(predictor.rate, 0), None)
+    everyone = AgeClass(population_of(truth.scenario.rates).youngest.get(predictor.rate, 0), None)
     labels = []
     for label in truth.scenario.rates:
         name, ages = split_label(label)
@@ -80,7 +102,7 @@ def _source(truth: "Truth", predictor: Predictor) -> str | None:
 
 
 def _system(
-    truth: "Truth", predictor: Predictor, label: str, sizes: dict[str, np.ndarray]
+    truth: Truth, predictor: Predictor, label: str, sizes: dict[str, np.ndarray]
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The regressors and the true linear predictor, in the years where both are defined."""
     years, scenario = list(predictor.years), truth.scenario

@@ -1,17 +1,12 @@
 """The rates that one simulated population meets, year by year."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
 from ddpop.errors import ModelError
-from ddpop.studies.rates import Density, inverse_link, link, split_label
-from ddpop.studies.validation import IMMIGRATION
-
-if TYPE_CHECKING:
-    from ddpop.studies.scenario import Scenario
+from ddpop.simulation.rates import IMMIGRATION, Density, inverse_link, link, split_label
+from ddpop.simulation.setup import Setup
 
 # Stands in for the yearly draws of a uniform rate, to find their mean and spread.
 _QUANTILES = (np.arange(1000) + 0.5) / 1000
@@ -20,7 +15,7 @@ _QUANTILES = (np.arange(1000) + 0.5) / 1000
 class Environment:
     """Draws rates and remembers them. Time `t` counts from the start of the burn-in."""
 
-    def __init__(self, scenario: "Scenario", rng: np.random.Generator) -> None:
+    def __init__(self, scenario: Setup, rng: np.random.Generator) -> None:
         self.scenario, self.rng = scenario, rng
         span = scenario.burn_in + scenario.years
         self.years = np.arange(span) + scenario.first_year - scenario.burn_in
@@ -89,7 +84,7 @@ class Environment:
         ages = AgeClass.parse(term.stages or "1+")
         counted = slice(ages.first - 1, ages.last)
         x = sizes[then, counted].sum()
-        start = sizes[0, counted].sum() if self.scenario.family == "ipm" else 1.0
+        start = sizes[np.isfinite(sizes[:, 0]).argmax(), counted].sum()
         if term.per:
             resource = self.covariates[term.per]
             if resource.min() <= 0:

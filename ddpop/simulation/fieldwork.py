@@ -1,13 +1,12 @@
 """What a field worker writes down: marks, recaptures and counts."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from ddpop.studies.scenario import Scenario
+from ddpop.simulation.setup import Setup
 
 UNMARKED = -1
 # More animals than this, young included, is runaway growth.
@@ -60,19 +59,17 @@ class Ledger:
 class Run:
     """One population's course through the years of field work."""
 
-    sizes: np.ndarray  # (year, stage); shorter than planned if the run ended early
-    ledger: Ledger
+    sizes: np.ndarray  # shorter than planned if the run ended early
+    stages: dict[str, np.ndarray]
     tables: dict[str, Any]
-    ended: str | None = None
-    oldest_marked: int | None = None
-    index: np.ndarray | None = None
+    ended: str | None
 
 
 def age_label(age: int, oldest: int) -> str:
     return f"{oldest}+" if age >= oldest else str(age)
 
 
-def count(totals: np.ndarray, scenario: "Scenario", rng: np.random.Generator) -> np.ndarray:
+def count(totals: np.ndarray, scenario: Setup, rng: np.random.Generator) -> np.ndarray:
     """Whole-number counts of populations of these sizes."""
     sd, shape = scenario.count_sd or 0.0, scenario.count_shape or 1.0
     match scenario.count_error:

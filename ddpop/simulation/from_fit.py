@@ -1,5 +1,6 @@
-"""The scenario that copies a fit: its posterior mean rates, and the effort behind its data."""
+"""The settings that copy a fit: its posterior mean rates, and the effort behind its data."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,27 +9,24 @@ import pandas as pd
 from ddpop.ages import AgeClass
 from ddpop.arguments import check_whole
 from ddpop.errors import ModelError, warn
-from ddpop.models import Ipm, Pradel
 from ddpop.results import Posterior
-from ddpop.studies.fitted_rates import FittedRates
-from ddpop.studies.rates import Rate
-from ddpop.studies.scenario import Scenario
+from ddpop.simulation.predictor_rates import FittedRates
+from ddpop.simulation.rates import Rate
 
 
-def from_fit(posterior: Posterior, **settings: Any) -> Scenario:
-    """`settings` replace what is read from the fit."""
+def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What any fit says, for a study that will have the given `settings`."""
     description, data = posterior.description, posterior.description.data
     first = description.years[0]
     if "first_year" in settings:
         raise ModelError("A simulation from a fit starts in the fit's first year; drop first_year.")
     length = check_whole("years", settings.get("years", len(description.years)), 3)
     years = range(first, first + length)
-    values = {name: float(posterior.draws(name).mean()) for name in description.coefficients}
-    fitted = FittedRates(description, values, years)
+    fitted = FittedRates(description, _means(posterior), years)
     options = dict(description.options)
     idle = {*options.pop("no_effort", ()), *data.missed_years}
     idle |= {*description.years} - {*data.capture_years}
-    found = {
+    return {
         "title": f"The rates and effort of a fit to {first}-{description.years[-1]}",
         "rates": fitted.rates,
         "covariates": fitted.covariates,
@@ -40,18 +38,10 @@ def from_fit(posterior: Posterior, **settings: Any) -> Scenario:
         "priors": options.pop("priors", {}),
         "options": options,
     }
-    if isinstance(description, Ipm):
-        if description.census is None:
-            raise ModelError("A fit without counts has no population size to simulate from.")
-        if not description.of_rate("recapture"):
-            fitted.rates["recapture"] = Rate(0)
-        found |= _integrated(posterior, description, values, years)
-        found |= _immigration(description, fitted.rates, found["start"])
-        if "marking" not in settings:
-            found["marking"] = _marking(posterior, description)
-    else:
-        found |= _pradel(posterior, values, length, options)
-    return Scenario.from_dict(found | settings)
+
+
+def _means(posterior: Posterior) -> dict[str, float]:
+    return {n: float(posterior.draws(n).mean()) for n in posterior.description.coefficients}
 
 
 def _yearly(posterior: Posterior, name: str) -> pd.Series:
@@ -65,30 +55,35 @@ def _losses(posterior: Posterior) -> float:
     return float(captures.freq @ captures.lost / (captures.freq @ captures.histories).sum())
 
 
-def _integrated(
-    posterior: Posterior, model: Ipm, values: dict[str, float], years: range
-) -> dict[str, Any]:
-    assert model.census is not None
+def staged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[str, Any]) -> None:
+    model: Any = posterior.description
+    if model.census is None:
+        raise ModelError("A fit without counts has no population size to simulate from.")
+    if not model.of_rate("recapture"):
+        found["rates"]["recapture"] = Rate(0)
+    values, end = _means(posterior), found["first_year"] + found["years"]
     census, sizes = model.census, _yearly(posterior, "N")
     stages = np.array([_yearly(posterior, name).dropna().iloc[0] for name in model.stage_labels])
     females = sum(broods.females.sum() for broods in model.broods.values())
-    found: dict[str, Any] = {
+    found |= {
         "start": np.rint(sizes.iloc[0] * stages / stages.sum()).astype(int),
         "sex_ratio": model.sex_ratio,
         "broods_found": min(1.0, females / sizes.sum()),
         "count_error": census.error,
         "count_sd": values.get("count:sd"),
-        "no_count": [year for year in sizes.index[~census.counted] if year in years],
+        "no_count": [year for year in sizes.index[~census.counted] if year < end],
     }
     if census.known_se is not None:
         unit = census.counts if census.error == "lognormal" else 1
         found["count_sd"] = np.sqrt(np.nanmean((census.known_se / unit) ** 2))
     if "count:dispersion" in values:
         found["count_shape"] = min(values["count:dispersion"] ** -2, 1e9)
-    return found
+    found |= _immigration(model, found["rates"], found["start"])
+    if "marking" not in given:
+        found["marking"] = _marking(posterior, model)
 
 
-def _immigration(model: Ipm, rates: dict[str, Rate], residents: np.ndarray) -> dict[str, Any]:
+def _immigration(model: Any, rates: dict[str, Rate], residents: np.ndarray) -> dict[str, Any]:
     """Adds counted immigrants to `rates`, as a lognormal rate with their mean and variance."""
     if (immigration := model.immigration) is None:
         return {}
@@ -108,7 +103,7 @@ def _immigration(model: Ipm, rates: dict[str, Rate], residents: np.ndarray) -> d
     }
 
 
-def _marking(posterior: Posterior, model: Ipm) -> tuple[float, float]:
+def _marking(posterior: Posterior, model: Any) -> tuple[float, float]:
     """The chances of being marked that give as many releases as the data have."""
     marrays = model.data.marrays
     if not marrays:
@@ -138,23 +133,20 @@ def _marking(posterior: Posterior, model: Ipm) -> tuple[float, float]:
     return tuple(chances.clip(0, 1))
 
 
-def _pradel(
-    posterior: Posterior, values: dict[str, float], length: int, options: dict[str, Any]
-) -> dict[str, Any]:
-    """Takes out of `options` those that the scenario supplies itself."""
-    model = posterior.description
-    captures = model.data.captures
-    assert isinstance(model, Pradel) and captures is not None
+def unstaged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[str, Any]) -> None:
+    """Takes out of the model's options those that the scenario supplies itself."""
+    model: Any = posterior.description
+    captures, options, values = model.data.captures, found["options"], _means(posterior)
     if (group := options.pop("group", None)) is not None:
         captures = captures.select(group)
     caught = pd.Series(captures.freq @ captures.histories, list(captures.years))
     first_size = (caught / _yearly(posterior, "recapture")).replace(np.inf, np.nan).dropna().iloc[0]
     intervals = options.pop("intervals", None)
     early = [values[name] for name in model.early_growth.names] if model.early_growth else []
-    return {
+    found |= {
         "start": max(1, round(first_size)),
         "feedback": "realised" if model.latent == "continuous" else "expected",
         "reference": model.reference + 1,
         "first_growth": np.exp(np.mean(early)) if early else None,
-        "intervals": None if intervals is None else np.resize(intervals, length - 1),
+        "intervals": None if intervals is None else np.resize(intervals, found["years"] - 1),
     }

@@ -1,7 +1,6 @@
-"""Pictures of studies. Markers and line styles differ as well as colours, to read in grey."""
+"""Pictures of studies."""
 
 from collections.abc import Sequence
-from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,9 @@ from matplotlib.figure import Figure
 
 from ddpop.arguments import as_list
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.plots.style import COLOURS, figure_of, one_axes
+from ddpop.plots.style import COLOURS, figure_of, legend_above, one_axes, plain, style
 
 _MARKERS = "os^DvPX<>"
-_LINES = ("-", "--", ":", "-.")
 
 
 def plot_errors(
@@ -39,7 +37,7 @@ def plot_errors(
     fitted = estimates["replicate"].nunique()
     ax.set_xlabel(f"Estimate minus truth in {fitted} of {replicates} replicates, and the mean")
     if len(estimators) > 1:
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+        legend_above(ax)
     return figure_of(ax)
 
 
@@ -52,10 +50,8 @@ def plot_power(
     """`power` has a row for each length of study and a column for each coefficient."""
     names = _chosen(estimates[estimates["role"].isin(["density", "slope"])], coefficients)
     ax = one_axes(ax, (7.5, 4))
-    styles = zip(cycle(COLOURS), cycle(_MARKERS), cycle(_LINES))
-    for name, (colour, marker, line) in zip(names, styles, strict=False):
-        label = name.replace("$", r"\$")
-        ax.plot(power[name], color=colour, marker=marker, linestyle=line, label=label)
+    for i, name in enumerate(names):
+        ax.plot(power[name], marker=_MARKERS[i % len(_MARKERS)], label=plain(name), **style(i))
     ax.axhline(0.8, color="0.6", linewidth=0.8, zorder=0)
     ax.set_xticks(np.array(power.index))
     ax.set(ylim=(-0.03, 1.03), xlabel="Years of data", ylabel="Share of 95% intervals without zero")

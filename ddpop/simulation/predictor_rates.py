@@ -10,7 +10,7 @@ from ddpop.errors import FormulaError, ModelError
 from ddpop.models import Description
 from ddpop.models.density import Shape
 from ddpop.models.predictor import Effect, Predictor
-from ddpop.studies.rates import Density, Rate, inverse_link
+from ddpop.simulation.rates import Density, Rate, inverse_link
 
 
 class FittedRates:

@@ -11,9 +11,10 @@ import numpy as np
 from ddpop.ages import AgeClass
 from ddpop.arguments import check_number, check_whole
 from ddpop.errors import ModelError
-from ddpop.studies.fields import Terse, build
+from ddpop.simulation.plain_dataclasses import Terse, build
 
 PROBABILITIES = ("survival", "recapture", "seniority")
+IMMIGRATION = ("immigrants", "immigration_rate")
 _LABEL = re.compile(r"\s*(\w+)\s*(?:\[(.*)\])?\s*")
 
 

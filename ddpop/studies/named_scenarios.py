@@ -8,8 +8,9 @@ from typing import Any
 
 from ddpop.ages import single_ages
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.studies.rates import Density, Rate, inverse_link
-from ddpop.studies.scenario import Filter, Scenario
+from ddpop.simulation.rates import Density, Rate, inverse_link
+from ddpop.simulation.scenario import Scenario
+from ddpop.simulation.setup import Filter
 
 _STABLE = Filter(log_growth=(-0.01, 0.01), from_year=3)
 

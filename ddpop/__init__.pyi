@@ -1,0 +1,40 @@
+from ddpop import datasets, dynamics, studies
+from ddpop.data import Data, read_data
+from ddpop.errors import (
+    BackendError,
+    DataError,
+    DdpopError,
+    DdpopWarning,
+    FormulaError,
+    ModelError,
+    PriorError,
+    StorageError,
+)
+from ddpop.fit import Fit
+from ddpop.model import Model, ipm, load, pradel
+from ddpop.studies import scenarios, simulate, study
+
+__version__: str
+__all__ = [
+    "BackendError",
+    "Data",
+    "DataError",
+    "DdpopError",
+    "DdpopWarning",
+    "Fit",
+    "FormulaError",
+    "Model",
+    "ModelError",
+    "PriorError",
+    "StorageError",
+    "datasets",
+    "dynamics",
+    "ipm",
+    "load",
+    "pradel",
+    "read_data",
+    "scenarios",
+    "simulate",
+    "studies",
+    "study",
+]

@@ -1,0 +1,52 @@
+"""What the staged and the unstaged population each provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ddpop.results import Posterior
+from ddpop.simulation.environment import Environment
+from ddpop.simulation.fieldwork import Ledger, Run
+from ddpop.simulation.setup import Setup
+
+
+class Population(ABC):
+    """An instance is one population. The class knows all that is particular to its kind."""
+
+    family: ClassVar[str]  # of the model that fits it
+    called: ClassVar[str]  # in messages
+    rates: ClassVar[tuple[str, ...]]
+    youngest: ClassVar[Mapping[str, int]] = {}  # the first age of each rate that has age classes
+    foreign_settings: ClassVar[tuple[str, ...]]  # must stay at their defaults
+
+    def __init__(self, environment: Environment) -> None:
+        self.environment, self.rng = environment, environment.rng
+        self.scenario = environment.scenario
+        self.ledger = Ledger(self.scenario.losses, self.rng)
+
+    @abstractmethod
+    def run(self) -> Run:
+        """Live through the years, and do the field work."""
+
+    @staticmethod
+    @abstractmethod
+    def tidy(given: dict[str, Any]) -> None:
+        """Check this kind's settings, and rewrite them in place."""
+
+    @staticmethod
+    @abstractmethod
+    def model_options(scenario: Setup) -> dict[str, Any]:
+        """The options of the model that matches a scenario."""
+
+    @staticmethod
+    @abstractmethod
+    def copy_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[str, Any]) -> None:
+        """Add this kind's settings to those `found` in a fit, beside those that were `given`."""
+
+    @staticmethod
+    @abstractmethod
+    def true_sizes(scenario: Setup, stages: pd.DataFrame, model: Any) -> dict[str, np.ndarray]:
+        """The series that a model's density terms read, from the true `stages` in its years."""

@@ -1,0 +1,163 @@
+"""A checked simulation setup, with each setting in one plain form that JSON can hold."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from ddpop.ages import AgeClass
+from ddpop.arguments import as_list, check_number, check_whole
+from ddpop.errors import ModelError, did_you_mean
+from ddpop.simulation.plain_dataclasses import build
+from ddpop.simulation.population import Population
+from ddpop.simulation.rates import PROBABILITIES, Rate, split_label
+from ddpop.simulation.setup import Filter, Setup
+from ddpop.simulation.staged import StagedPopulation
+from ddpop.simulation.unstaged import UnstagedPopulation
+
+_MAPPINGS = ("rates", "covariates", "priors", "options")
+
+
+def population_of(rates: Iterable[str]) -> type[Population]:
+    """The kind of population that has these rates. Nothing else tells the kinds apart."""
+    names = {split_label(label)[0] for label in rates}
+    return StagedPopulation if "fecundity" in names else UnstagedPopulation
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Scenario(Setup):
+    __doc__ = Setup.__doc__
+
+    def __post_init__(self) -> None:
+        given = vars(self)
+        for name in _MAPPINGS:
+            if not isinstance(given[name], Mapping):
+                raise ModelError(f"{name} must be a dict, not {given[name]!r}.")
+        population = population_of(self.rates)
+        _tidy_shared(given)
+        given["rates"] = _rates(self.rates, population, self.covariates)
+        for name in population.foreign_settings:
+            if np.any(given[name] != getattr(Setup, name)):
+                raise ModelError(f"{name} has no meaning in {population.called}; remove it.")
+        if sum(given["start"]) == 0:
+            raise ModelError("start holds no females.")
+        population.tidy(given)
+        for name in _MAPPINGS:
+            given[name] = MappingProxyType(dict(given[name]))
+
+    @property
+    def family(self) -> str:
+        """The model family: ipm when there is fecundity, else pradel."""
+        return population_of(self.rates).family
+
+    def update(self, **changes: Any) -> "Scenario":
+        """A copy with some settings changed. `rates` is replaced whole."""
+        return build(Scenario, {**vars(self), **changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings as JSON types."""
+        return json.loads(
+            json.dumps({f.name: vars(self)[f.name] for f in fields(self)}, default=_plain)
+        )
+
+    @classmethod
+    def from_dict(cls, settings: Mapping[str, Any]) -> "Scenario":
+        """The inverse of `to_dict`. Settings left out take their defaults."""
+        return build(cls, settings)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scenario.from_dict, (self.to_dict(),)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Rate | Filter):
+        return asdict(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise ModelError(f"A scenario holds only numbers, text, lists and dicts, not {value!r}.")
+
+
+def _tidy_shared(given: dict[str, Any]) -> None:
+    if isinstance(given["keep"], Mapping):
+        given["keep"] = build(Filter, given["keep"])
+    if not isinstance(given["keep"], Filter | None):
+        raise ModelError(f"keep must be a Filter, not {given['keep']!r}.")
+    for name, low in (("years", 3), ("burn_in", 0), ("first_year", 0), ("reference", 1)):
+        given[name] = check_whole(name, given[name], low)
+    for name in ("losses", "sex_ratio", "breeding", "unknown_age", "broods_found"):
+        given[name] = check_number(name, given[name], 0, 1)
+    marking = [check_number("marking", chance, 0, 1) for chance in as_list(given["marking"])]
+    if len(marking) not in (1, 2):
+        raise ModelError("marking must be one chance, or a pair (young, adult).")
+    given["marking"] = (marking[0], marking[-1])
+    given["start"] = tuple(check_whole("start", n) for n in as_list(given["start"]))
+    given["formulas"] = tuple(as_list(given["formulas"]))
+    last = given["first_year"] + given["years"] - 1
+    for name in ("no_effort", "no_count"):
+        given[name] = tuple(check_whole(name, year) for year in as_list(given[name]))
+        for year in given[name]:
+            check_number(f"A year in {name}", year, given["first_year"], last)
+    if given["keep"] and given["keep"].from_year >= given["years"]:
+        raise ModelError("The filter's from_year must come before the last year.")
+    given["covariates"] = {
+        name: _covariate(name, values, range(given["first_year"], last + 1))
+        for name, values in given["covariates"].items()
+    }
+
+
+def _covariate(name: str, values: Any, years: range) -> dict[str, Any]:
+    """The parameters of normal draws, or values keyed by their year as text, as JSON has it."""
+    place = f"The covariate '{name}'"
+    if name == "year":
+        raise ModelError("Every scenario has the covariate 'year' already; rename yours.")
+    if isinstance(values, Mapping) and set(values) == {"mean", "sd"}:
+        return {
+            "mean": check_number(place, values["mean"]),
+            "sd": check_number(place, values["sd"], 0),
+        }
+    if not hasattr(values, "items") and len(values := as_list(values)) == len(years):
+        values = dict(zip(years, values, strict=True))
+    by_year = {str(y): v for y, v in values.items()} if hasattr(values, "items") else {}
+    if not all(map(str.isdecimal, by_year)) or not {*map(str, years)} <= {*by_year}:
+        raise ModelError(
+            f"{place} needs a value for each year from {years[0]} to {years[-1]}, "
+            "or {'mean': ..., 'sd': ...}."
+        )
+    return {y: v if isinstance(v, str) else check_number(place, v) for y, v in by_year.items()}
+
+
+def _rates(
+    given: Mapping[str, Any], population: type[Population], covariates: Mapping[str, Any]
+) -> dict[str, Rate]:
+    names, youngest = population.rates, population.youngest
+    known = [*covariates, "year"]
+    rates = {}
+    for text, value in given.items():
+        name, ages = split_label(text)
+        if name not in names:
+            hint = did_you_mean(name, {*names, "fecundity"}) or f" Use {', '.join(names)}."
+            raise ModelError(f"'{name}' is not a rate of {population.called}.{hint}")
+        if ages and name not in youngest:
+            raise ModelError(f"'{text}': {name} has no age classes here.")
+        label = name if ages in (None, AgeClass(youngest.get(name, 0), None)) else f"{name}[{ages}]"
+        if label in rates:
+            raise ModelError(f"rates gives {label} twice.")
+        try:
+            rate = rates[label] = Rate.from_plain(value)
+        except ModelError as error:
+            raise ModelError(f"{label}: {error}") from None
+        if name in PROBABILITIES:
+            check_number(label, np.max(rate.value).item(), 0, 1)
+        numeric = [*rate.covariates, *(n for d in rate.densities for n in (d.per, d.times) if n)]
+        for used in (*numeric, *rate.groups):
+            if used not in known:
+                hint = did_you_mean(used, known)
+                raise ModelError(f"{label} uses '{used}', which is not in covariates.{hint}")
+            if used in numeric and str in map(type, covariates.get(used, {}).values()):
+                raise ModelError(f"{label} multiplies by '{used}', so it must hold numbers.")
+    return rates
