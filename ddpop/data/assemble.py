@@ -22,16 +22,24 @@ from ddpop.data.files.text import read_text, signature, user_path
 from ddpop.data.formats.capture_files import capture_table
 from ddpop.data.options import Reading
 from ddpop.data.remarks import warn
-from ddpop.data.tables import yearly
+from ddpop.data.tables import tallies
+from ddpop.data.tables.broods import read_productivity
 from ddpop.data.tables.captures import Calendar, read_captures
+from ddpop.data.tables.counts import read_counts
+from ddpop.data.tables.covariates import read_covariates
+from ddpop.data.tables.estimates import read_estimates
 from ddpop.data.tables.marrays import read_marrays
+from ddpop.data.tables.recoveries import read_recoveries
 from ddpop.errors import DataError
 
 _READERS = {
-    "counts": yearly.read_counts,
-    "productivity": yearly.read_productivity,
-    "immigrants": yearly.read_immigrants,
-    "covariates": yearly.read_covariates,
+    "counts": read_counts,
+    "productivity": read_productivity,
+    "immigrants": tallies.read_immigrants,
+    "removals": tallies.read_removals,
+    "fates": tallies.read_fates,
+    "estimates": read_estimates,
+    "covariates": read_covariates,
 }
 _SUSPICIOUS_GAP = 20
 
@@ -39,11 +47,14 @@ _SUSPICIOUS_GAP = 20
 def assemble(sources: Mapping[str, Any], reading: Reading, notes: Sequence[str] = ()) -> Contents:
     """Read and check `sources`, which are keyed as the arguments of `Data` are."""
     given = {name: source for name, source in sources.items() if source is not None}
-    marrays = given.pop("marrays", {})
+    by_age = {kind: given.pop(argument, {}) for kind, argument in names.BY_AGE.items()}
     captures = given.pop("captures", None)
-    if not isinstance(marrays, Mapping):
-        raise DataError("marrays must map ages to tables, as in {'0': young, '1+': adults}.")
-    if marrays and captures is not None:
+    for kind, argument in names.BY_AGE.items():
+        if not isinstance(by_age[kind], Mapping):
+            raise DataError(
+                f"{argument} must map ages to tables, as in {{'0': young, '1+': adults}}."
+            )
+    if by_age["marray"] and captures is not None:
         raise DataError(
             "There are both capture histories and m-arrays, which would count the same animals "
             "twice. Keep one of them; ddpop makes m-arrays from histories."
@@ -51,10 +62,13 @@ def assemble(sources: Mapping[str, Any], reading: Reading, notes: Sequence[str] 
     tables = {name: load(source, name, reading) for name, source in given.items()}
     frames: dict[str, Any] = {name: _READERS[name](table) for name, table in tables.items()}
     contents = Contents(**frames)
-    if marrays:
-        by_age = {age: load(source, f"marray_{age}", reading) for age, source in marrays.items()}
-        tables |= {f"marray_{age}": table for age, table in by_age.items()}
-        contents = replace(contents, marrays=read_marrays(by_age))
+    for kind, ages in by_age.items():
+        by_age[kind] = {age: load(source, f"{kind}_{age}", reading) for age, source in ages.items()}
+        tables |= {f"{kind}_{age}": table for age, table in by_age[kind].items()}
+    if by_age["recoveries"]:
+        contents = replace(contents, recoveries=read_recoveries(by_age["recoveries"]))
+    if by_age["marray"]:
+        contents = replace(contents, marrays=read_marrays(by_age["marray"]))
     if captures is not None and not isinstance(captures, Captures):
         years = dict(contents.years_by_table)
         calendar = Calendar(
@@ -80,7 +94,7 @@ def assemble(sources: Mapping[str, Any], reading: Reading, notes: Sequence[str] 
 def load(source: Any, name: str, reading: Reading) -> Table:
     """Any source of one table as a Table."""
     if isinstance(source, pd.Series):
-        source = source.to_frame("count" if name in ("counts", "immigrants") else source.name)
+        source = source.to_frame("count" if "count" in names.ROLES.get(name, ()) else source.name)
     if isinstance(source, Table):
         table = source
     elif isinstance(source, pd.DataFrame):
@@ -120,7 +134,7 @@ def _check_years(contents: Contents, first_year: int | None) -> None:
     if not years:
         raise DataError(
             "There are no data on animals. Give at least one of counts, productivity, captures, "
-            "marrays and immigrants."
+            "marrays, recoveries, fates, estimates and immigrants."
         )
     marked = contents.captures or contents.marrays
     start = marked.years[0] if marked else years[0]

@@ -10,6 +10,7 @@ from ddpop.ages import AgeClass
 from ddpop.data.aligned import Contents
 from ddpop.data.captures import Captures
 from ddpop.data.tables.marrays import Marrays
+from ddpop.data.tables.recoveries import Recoveries
 
 _LISTED = 12
 
@@ -39,7 +40,7 @@ def _sections(contents: Contents) -> dict[str, list[str]]:
     years = contents.years
     sections = {}
     if contents.counts is not None:
-        sections["counts"] = _counts(contents.counts, years)
+        sections["counts"] = _count_series(contents.counts, years)
     if (broods := contents.productivity) is not None:
         totals = f"{broods['offspring'].sum():,} offspring of {broods['females'].sum():,} females"
         sections["productivity"] = [
@@ -50,11 +51,26 @@ def _sections(contents: Contents) -> dict[str, list[str]]:
         sections["captures"] = _captures(contents.captures)
     if contents.marrays:
         sections["m-arrays"] = _marrays(contents.marrays)
-    if (arrivals := contents.immigrants) is not None:
-        sections["immigrants"] = [
-            f"{year_runs(arrivals['year'])}: {_many(arrivals['count'].sum(), 'animal')}",
-            f"by age: {_by_age(arrivals['age'], arrivals['count'])}",
+    if contents.recoveries:
+        sections["recoveries"] = _recoveries(contents.recoveries)
+    if (fates := contents.fates) is not None:
+        deaths, at_risk = _many(fates["deaths"].sum(), "death"), fates["at_risk"].sum()
+        sections["fates"] = [
+            f"{year_runs(fates['year'])}: {deaths} in {_many(at_risk, 'animal-year')}",
+            f"at risk by age: {_by_age(fates['age'], fates['at_risk'])}",
         ]
+    if contents.estimates is not None:
+        sections["estimates"] = [
+            f"{rate} in {year_runs(rows['year'])}: "
+            f"from {rows['estimate'].min():g} to {rows['estimate'].max():g}"
+            for rate, rows in contents.estimates.groupby("rate")
+        ]
+    for name in ("immigrants", "removals"):
+        if (moved := contents.long_tables.get(name)) is not None:
+            sections[name] = [
+                f"{year_runs(moved['year'])}: {_many(moved['count'].sum(), 'animal')}",
+                f"by age: {_by_age(moved['age'], moved['count'])}",
+            ]
     if contents.covariates is not None:
         sections["covariates"] = [
             _covariate(str(name), values, years) for name, values in contents.covariates.items()
@@ -66,6 +82,16 @@ def _sections(contents: Contents) -> dict[str, list[str]]:
     return sections
 
 
+def _count_series(counts: pd.DataFrame, years: tuple[int, ...]) -> list[str]:
+    if set(counts["series"]) == set(counts["of"]) == {"N"}:
+        return _counts(counts.set_index("year"), years)
+    facts = []
+    for (series, of), rows in counts.groupby(["series", "of"]):
+        facts.append(f"the series {series}" + f", of {of}" * (of != series))
+        facts += [f"  {fact}" for fact in _counts(rows.set_index("year"), years)]
+    return facts
+
+
 def _counts(table: pd.DataFrame, years: tuple[int, ...]) -> list[str]:
     counts = table["count"].dropna()
     first, last = counts.index[0], counts.index[-1]
@@ -73,7 +99,7 @@ def _counts(table: pd.DataFrame, years: tuple[int, ...]) -> list[str]:
         f"{first}: {counts[first]:,.10g}, ..., {last}: {counts[last]:,.10g}; "
         f"from {counts.min():,.10g} to {counts.max():,.10g}, mean {counts.mean():,.1f}"
         + ", with standard errors"
-        * ("se" in table)
+        * bool(table["se"].notna().any())
     ]
     if missed := set(years).difference(counts.index):
         facts.append(f"no count in {year_runs(missed)}")
@@ -105,6 +131,14 @@ def _marrays(marrays: Marrays) -> list[str]:
     return _occasions(marrays) + [
         f"age {label}: {array.sum():,} released, {array[:, :-1].sum():,} seen again"
         for label, array in marrays.arrays.items()
+    ]
+
+
+def _recoveries(recoveries: Recoveries) -> list[str]:
+    return [f"years of marking and of death: {year_runs(recoveries.years)}"] + [
+        f"age {label}: {array.sum():,} marked, {array[:, :-1].sum():,} found dead, "
+        f"{array.trace():,} of them within a year"
+        for label, array in recoveries.arrays.items()
     ]
 
 

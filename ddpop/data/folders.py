@@ -9,7 +9,7 @@ import pandas as pd
 from ddpop.data import names
 from ddpop.data.aligned import Contents
 from ddpop.data.stored_captures import captures_frame
-from ddpop.data.tables.yearly import reads_as_label
+from ddpop.data.tables.covariates import reads_as_label
 from ddpop.errors import DataError, StorageError
 from ddpop.files import atomic_path, write_csv
 
@@ -60,10 +60,12 @@ def save_folder(contents: Contents, folder: Path, overwrite: bool) -> None:
 
 
 def _frames(contents: Contents) -> dict[str, pd.DataFrame]:
-    frames = {"productivity": contents.productivity, "immigrants": contents.immigrants}
-    if contents.counts is not None:
-        counts = contents.counts.reindex(pd.Index(contents.years, name="year"))
-        frames["counts"] = _as_cells(counts).reset_index()
+    frames = contents.long_tables
+    if (counts := contents.clean_counts()) is not None:
+        frames["counts"] = _as_cells(counts.set_index("year")).reset_index()
+    if contents.recoveries:
+        for label, frame in contents.recoveries.frames().items():
+            frames[f"recoveries_{label}"] = frame.reset_index()
     if contents.covariates is not None:
         covariates = _as_cells(contents.covariates)
         covariates.columns = [f"'{name}" if name[0] == "'" else name for name in covariates]
@@ -77,7 +79,7 @@ def _frames(contents: Contents) -> dict[str, pd.DataFrame]:
             frames[f"marray_{label}"] = _with_dots(
                 frame, contents.marrays.missed_years
             ).reset_index()
-    return {name: frame for name, frame in frames.items() if frame is not None}
+    return frames
 
 
 def _with_dots(frame: pd.DataFrame, missed_years: tuple[int, ...]) -> pd.DataFrame:

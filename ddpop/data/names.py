@@ -11,6 +11,13 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+def _numbers_of(text: str) -> frozenset[str]:
+    """Each word alone, and as in `n_young`, `NumberOfYoung` or `young_count`."""
+    before = ("", "n", "no", "nr", "nb", "num", "number", "noof", "numberof", "total")
+    forms = [f"{word}{{}}" for word in before] + ["{}count", "{}n", "{}no", "{}number", "{}total"]
+    return frozenset(form.format(word) for word in text.split() for form in forms)
+
+
 COLUMNS = {
     "year": _words("years yr season jahr annee ano anno jaar occasion time t"),
     "age": _words("ages ageclass class stage ageatmarking markingage femaleage alter"),
@@ -19,10 +26,25 @@ COLUMNS = {
         "females census total anzahl"
     ),
     "se": _words("stderr stderror standarderror countse secount"),
-    "females": _words("female nfemales mothers broods nbroods nests nnests pairs breeders b"),
-    "offspring": _words(
-        "noffspring young nyoung fledglings nfledglings fledged chicks juveniles nestlings "
-        "broodsize littersize j"
+    "females": _words("female b")
+    | _numbers_of("females mothers broods nests pairs breeders surveyedbrood"),
+    "offspring": _words("broodsize littersize j")
+    | _numbers_of(
+        "offspring young fledglings fledged chicks juveniles nestlings youngfledged chicksfledged "
+        "fledgedyoung fledgedchicks weaned"
+    ),
+    "mother": _words(
+        "motherid motherring dam damid femaleid idfemale femalering femaleband ringfemale"
+    ),
+    "series": _words(""),
+    "of": _words(""),
+    "at_risk": _words("natrisk nrisk numberatrisk tracked ntracked collared tagged followed n"),
+    "deaths": _words("ndeaths died ndied dead ndead mortalities nevent"),
+    "rate": _words("parameter vitalrate"),
+    "estimate": _words("estimates est mean value"),
+    "marked": _words(
+        "ringed banded tagged released release cohort yearmarked yearringed yearbanded "
+        "markingyear ringingyear bandingyear yearofmarking yearofringing"
     ),
     "ch": _words("history histories capturehistory encounterhistory eh h"),
     "freq": _words("frequency frequencies count n number"),
@@ -40,19 +62,29 @@ COLUMNS = {
     "released": _words("release releaseyear yearreleased yearofrelease releaseoccasion cohort"),
     "never": _words("neverseen neverseenagain neverrecaptured notrecaptured notseen notseenagain"),
 }
+REMOVAL_COUNT = _words(
+    "counts n number removals removed harvest harvested culled taken females anzahl"
+)
+NEVER_FOUND = COLUMNS["never"] | _words("neverfound notfound neverrecovered notrecovered")
 IMMIGRANT_COUNT = _words("counts n number immigrants anzahl")
 # The columns that each table's reader looks for.
 ROLES = {
-    "counts": _words("year count se"),
-    "productivity": _words("year age females offspring"),
+    "counts": _words("year count se series of"),
+    "productivity": _words("year age females offspring mother"),
     "immigrants": _words("year age count"),
+    "removals": _words("year age count"),
+    "fates": _words("year age at_risk deaths"),
+    "estimates": _words("year rate age estimate se"),
+    "recoveries": _words("year marked never"),
     "covariates": _words("year"),
     "marray": _words("year released never"),
     "captures": _words(
         "id year date month age ch freq group sex lost seen dead death_year condition oldest_class"
     ),
 }
-KNOWN_COLUMNS = IMMIGRANT_COUNT.union(COLUMNS, *COLUMNS.values())
+# Headers are told from titles by these words, and "of" is common in titles.
+KNOWN_COLUMNS = IMMIGRANT_COUNT.union(COLUMNS, ["atrisk"], *COLUMNS.values()) - {"of"}
+SITES = _words("site sites siteid colony area studyarea plot location population region island")
 
 TABLES = {
     "counts": _words("count census"),
@@ -60,7 +92,12 @@ TABLES = {
     "captures": _words("capture ch histories capturehistories encounters"),
     "immigrants": _words("immigrant immigration"),
     "covariates": _words("covariate"),
+    "fates": _words("fate knownfates"),
+    "estimates": _words("estimate"),
+    "removals": _words("removal"),
 }
+# The tables that come one for each age, such as `marray_0`, and their arguments in `Data`.
+BY_AGE = {"marray": "marrays", "recoveries": "recoveries"}
 
 _AGES = {
     "0": _words(
@@ -91,7 +128,8 @@ MISSING = _words("na n/a n.a. n.a #n/a #na #nv <na> nan null none nil missing nd
 UNKNOWN_AGES = MISSING | {"unknown", "unk", "u"}
 
 _YEAR_COLUMN = re.compile(r"(?:x|y|yr|year|v|t|occ|occasion)?[ ._]?([0-9]{1,4})(?:\.0)?")
-_MARRAY = re.compile(r"m[ ._-]?arr(?:ay)?s?[ ._-]*(.+)")
+_SEASON = re.compile(r"([0-9]{4}) ?[-/_.\N{EN DASH}] ?([0-9]{4}|[0-9]{1,2})")
+_BY_AGE = re.compile(r"(?:(m[ ._-]?arr(?:ay)?s?)|(?:dead[ ._-]?)?recover(?:ies|y))[ ._-]*(.+)")
 
 
 @lru_cache(maxsize=4096)
@@ -107,9 +145,15 @@ def fold(label: str) -> str:
 
 
 def year_of_column(name: str) -> int | None:
-    """The year in a heading such as `1990`, or R's `X1990`."""
+    """The year in a heading such as `1990`, `1990-91`, or R's `X1990`."""
     match = _YEAR_COLUMN.fullmatch(name.lower())
-    return int(match[1]) if match else None
+    return int(match[1]) if match else year_of_season(name.lower().removeprefix("x"))
+
+
+def year_of_season(text: str) -> int | None:
+    """The first year of a season such as `1990-91` or `1990/1991`."""
+    match = _SEASON.fullmatch(text)
+    return int(match[1]) if match and str(int(match[1]) + 1).endswith(match[2]) else None
 
 
 def age_class(text: str) -> AgeClass:
@@ -129,9 +173,9 @@ def table_named(name: str) -> str | None:
     for table, synonyms in TABLES.items():
         if simple == table or simple in synonyms:
             return table
-    if match := _MARRAY.fullmatch(name.strip().lower()):
+    if match := _BY_AGE.fullmatch(name.strip().lower()):
         try:
-            return f"marray_{age_class(match[1])}"
+            return f"{'marray' if match[1] else 'recoveries'}_{age_class(match[2])}"
         except ValueError:
             return None
     return None

@@ -18,7 +18,12 @@ from ddpop.data.remarks import kept_warnings, warn
 from ddpop.data.study import Data
 from ddpop.errors import DataError
 
-_EXPECTED = "counts, productivity, captures (or marray_0, marray_1+, ...), immigrants, covariates"
+_EXPECTED = (
+    "counts, productivity, captures (or marray_0, marray_1+, ...), immigrants, covariates, "
+    "recoveries_0, ..., fates, estimates, removals"
+)
+# Folders often hold other things under names like these, such as rates.csv or my_estimates.csv.
+_EVERYDAY_NAMES = ("fates", "estimates", "removals")
 
 
 def read_data(
@@ -37,8 +42,9 @@ def read_data(
     """Read a study from a folder, a workbook, an R data file, or one capture file.
 
     The files of a folder, and the sheets of a workbook, are named `counts`, `productivity`,
-    `captures` (or `marray_0`, `marray_1+`, ...), `immigrants` and `covariates`. Each is optional;
-    `Data` lists their columns. Look at `print(data)` to see what was read.
+    `captures` (or `marray_0`, `marray_1+`, ...), `immigrants`, `covariates`, `recoveries_0`
+    (and so on by age), `fates`, `estimates` and `removals`. Each is optional; `Data` lists their
+    columns. Look at `print(data)` to see what was read.
 
     Args:
         path: The folder or file.
@@ -83,10 +89,11 @@ def read_data(
 
 def _as_arguments(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Sources by the name of their table, to sources as `Data` takes them."""
-    sources: dict[str, Any] = {"marrays": {}}
+    sources: dict[str, Any] = {}
     for name, source in tables.items():
-        if name.startswith("marray_"):
-            sources["marrays"][name.removeprefix("marray_")] = source
+        kind, _, age = name.partition("_")
+        if age:
+            sources.setdefault(names.BY_AGE[kind], {})[age] = source
         else:
             sources[name] = source
     return sources
@@ -143,9 +150,15 @@ def _near_miss(entry: str, present: set[str], *, is_file: bool) -> str | None:
     if simple.startswith("marr") or difflib.get_close_matches(simple[:6], ["marray"], 1, 0.8):
         known = "captures" in present or names.table_named(stem) in present
         return None if known else f"marray_0{suffix}, marray_1+{suffix} or the like"
+    if difflib.get_close_matches(simple[:10], ["recoveries"], 1, 0.75):
+        known = names.table_named(stem) in present
+        return None if known else f"recoveries_0{suffix} or the like, by the age at marking"
     absent = [name for name in names.TABLES if name not in present]
-    close = [name for name in absent if name.removesuffix("s") in simple]
-    close += difflib.get_close_matches(simple, absent, 1, 0.7)
+    distinct = [name for name in absent if name not in _EVERYDAY_NAMES]
+    close = [name for name in distinct if name.removesuffix("s") in simple]
+    close += difflib.get_close_matches(simple, distinct, 1, 0.7)
+    close += [name for name in absent if simple.startswith(name)]
+    close += difflib.get_close_matches(simple, absent, 1, 0.85)
     if suffix == ".inp" and "captures" in absent:
         close.append("captures")
     return f"'{close[0]}{suffix}'" if close else None

@@ -1,40 +1,43 @@
 """A study as plain JSON values, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ddpop.data.aligned import Contents
+from ddpop.data.aligned import LONG_TABLES, Contents
 from ddpop.data.stored_captures import (
     captures_from_dict,
     captures_to_dict,
     check_age_labels,
     stored_calendar,
 )
+from ddpop.data.tables.counts import counts_frame, what_is_counted
+from ddpop.data.tables.estimates import rate_label
 from ddpop.data.tables.marrays import Marrays
+from ddpop.data.tables.recoveries import Recoveries
 from ddpop.data.tables.yearly import by_year
 from ddpop.errors import DataError
 
 FORMAT_VERSION = 2
+_NEW_IN_FORMAT_2 = dict.fromkeys(
+    ["recoveries", "fates", "estimates", "removals", "notes", "warnings"]
+)
 
 
 def to_dict(contents: Contents) -> dict[str, Any]:
-    counts = contents.counts
-    if counts is not None:
-        counts = counts.reindex(pd.Index(contents.years, name="year"))
     covariates = contents.covariates
     return {
         "format_version": FORMAT_VERSION,
-        "counts": None if counts is None else _columns(counts.reset_index()),
-        "productivity": _columns(contents.productivity),
-        "immigrants": _columns(contents.immigrants),
+        "counts": _columns(contents.clean_counts()),
+        **{name: _columns(getattr(contents, name)) for name in LONG_TABLES},
         "covariates": None
         if covariates is None
         else {"years": covariates.index.tolist(), "columns": _columns(covariates)},
         "captures": contents.captures and captures_to_dict(contents.captures),
         "marrays": contents.marrays and _marrays_dict(contents.marrays),
+        "recoveries": contents.recoveries and _arrays_dict(contents.recoveries),
         "notes": list(contents.notes),
         "warnings": list(contents.warnings),
     }
@@ -44,17 +47,18 @@ def from_dict(stored: Mapping[str, Any]) -> Contents:
     try:
         if stored["format_version"] > FORMAT_VERSION:
             raise DataError("These data were stored by a newer ddpop. Upgrade to read them.")
-        counts, covariates = stored["counts"], stored["covariates"]
+        if stored["format_version"] < 2:
+            stored = {**_NEW_IN_FORMAT_2, **stored}
+        covariates = stored["covariates"]
         contents = Contents(
-            counts and by_year(counts["year"], _values(counts, ["count", "se"])),
-            _long_frame(stored["productivity"], ["females", "offspring"]),
-            _long_frame(stored["immigrants"], ["count"]),
-            covariates
-            and by_year(covariates["years"], _values(covariates["columns"], covariates["columns"])),
-            stored["captures"] and captures_from_dict(stored["captures"]),
-            stored["marrays"] and _marrays(stored["marrays"]),
-            notes=tuple(map(str, stored.get("notes", ()))),
-            warnings=tuple(map(str, stored.get("warnings", ()))),
+            counts=_counts(stored["counts"]) if stored["counts"] else None,
+            covariates=covariates and by_year(covariates["years"], _values(covariates["columns"])),
+            captures=stored["captures"] and captures_from_dict(stored["captures"]),
+            marrays=stored["marrays"] and _marrays(stored["marrays"]),
+            recoveries=stored["recoveries"] and _recoveries(stored["recoveries"]),
+            notes=tuple(map(str, stored["notes"] or ())),
+            warnings=tuple(map(str, stored["warnings"] or ())),
+            **_long_tables(stored),
         )
         if not contents.years:
             raise ValueError("no years")
@@ -72,39 +76,61 @@ def _columns(frame: pd.DataFrame | None) -> dict[str, list] | None:
     }
 
 
-def _values(columns: Mapping[str, list], names: Any) -> dict[str, Any]:
+def _values(columns: Mapping[str, list]) -> dict[str, Any]:
     return {
-        name: columns[name]
-        if any(isinstance(value, str) for value in columns[name])
-        else np.array(columns[name], dtype=float)
-        for name in names
-        if name in columns
+        name: cells
+        if any(isinstance(cell, str) for cell in cells)
+        else np.array(cells, dtype=float)
+        for name, cells in columns.items()
     }
 
 
-def _long_frame(columns: Mapping[str, list] | None, numbers: list[str]) -> pd.DataFrame | None:
-    if columns is None:
-        return None
-    frame = pd.DataFrame({name: columns[name] for name in ["year", "age", *numbers]})
-    check_age_labels(columns["age"])
-    return frame.astype(dict.fromkeys(["year", *numbers], "int64"))
+def _counts(columns: Mapping[str, list]) -> pd.DataFrame:
+    _check_clean(columns.get("of", ()), what_is_counted)
+    return counts_frame(columns)
+
+
+def _long_tables(stored: Mapping[str, Any]) -> dict[str, Any]:
+    frames = {}
+    for name, types in LONG_TABLES.items():
+        if (columns := stored[name]) is not None:
+            check_age_labels(columns.get("age", ()))
+            _check_clean(columns.get("rate", ()), rate_label)
+            frame = pd.DataFrame({column: columns[column] for column in ["year", *types]})
+            frames[name] = frame.astype({"year": int, **types})
+    return frames
+
+
+def _check_clean(labels: Iterable[str], clean: Callable[[str], str]) -> None:
+    """These labels go on to name parameters, so nothing else may pass for one."""
+    for label in set(labels):
+        if clean(label) != label:
+            raise ValueError(f"{label!r} is not as ddpop writes it")
+
+
+def _arrays_dict(tables: Marrays | Recoveries) -> dict[str, Any]:
+    arrays = {label: array.tolist() for label, array in tables.arrays.items()}
+    return {"years": list(tables.years), "arrays": arrays}
 
 
 def _marrays_dict(marrays: Marrays) -> dict[str, Any]:
+    return _arrays_dict(marrays) | {"missed_years": list(marrays.missed_years)}
+
+
+def _arrays(stored: Mapping[str, Any], rows: int) -> dict[str, np.ndarray]:
+    check_age_labels(stored["arrays"])
+    # JSON writers may sort keys as text, which puts "10+" before "2".
+    labels = sorted(stored["arrays"], key=lambda label: (int(label.rstrip("+")), label))
     return {
-        "years": list(marrays.years),
-        "missed_years": list(marrays.missed_years),
-        "arrays": {label: array.tolist() for label, array in marrays.arrays.items()},
+        label: np.array(stored["arrays"][label], dtype=np.int64).reshape(rows, rows + 1)
+        for label in labels
     }
 
 
 def _marrays(stored: Mapping[str, Any]) -> Marrays:
-    n = len(stored["years"])
-    check_age_labels(stored["arrays"])
-    # JSON writers may sort keys as text, which puts "10+" before "2".
-    labels = sorted(stored["arrays"], key=lambda label: int(label.rstrip("+")))
-    arrays = {
-        label: np.array(stored["arrays"][label], dtype=np.int64).reshape(n - 1, n)
-        for label in labels
-    }
-    return Marrays(*stored_calendar(stored), arrays)
+    return Marrays(*stored_calendar(stored), _arrays(stored, len(stored["years"]) - 1))
+
+
+def _recoveries(stored: Mapping[str, Any]) -> Recoveries:
+    years, _ = stored_calendar({"missed_years": (), **stored})
+    return Recoveries(years, _arrays(stored, len(years)))

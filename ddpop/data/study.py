@@ -28,6 +28,7 @@ class Data:
 
     Args:
         counts: `year, count`, and optionally `se`, of breeding females. A Series by year will do.
+            With `series` (a label) and `of` (what is counted), there may be several series.
         productivity: `year, [age,] females, offspring`; or `year, [age,] offspring` with a row
             for each brood.
         captures: `ch, [age,] [freq]`; or a column of 0 and 1 for each year; or `id, year, [age]`
@@ -35,6 +36,11 @@ class Data:
         marrays: In place of captures, an m-array for each age at release: `{"0": ..., "1+": ...}`.
         immigrants: `year, [age,] count`.
         covariates: `year`, then a column for each covariate.
+        recoveries: For each age at marking, `{"0": ..., "1+": ...}`, a table with a row for each
+            year of marking, a column for each year of death, and `never`.
+        fates: `year, [age,] at_risk, deaths` of tracked animals, from that year to the next.
+        estimates: `year, rate, estimate, se` from elsewhere, for a rate such as `survival[0]`.
+        removals: `year, [age,] count` of females taken after breeding.
         first_year: The year of the first occasion in `ch`; by default the first year of counts.
         groups: For a MARK file, the number of its groups or their names. For a table with a
             header, the column or columns that hold the groups.
@@ -64,6 +70,10 @@ class Data:
         marrays: Mapping[str, Source] | None = None,
         immigrants: Source | None = None,
         covariates: Source | None = None,
+        recoveries: Mapping[str, Source] | None = None,
+        fates: Source | None = None,
+        estimates: Source | None = None,
+        removals: Source | pd.Series | None = None,
         first_year: int | None = None,
         groups: int | str | Sequence[str] | None = None,
         columns: Mapping[str, str | None] | None = None,
@@ -81,6 +91,10 @@ class Data:
             "marrays": marrays,
             "immigrants": immigrants,
             "covariates": covariates,
+            "recoveries": recoveries,
+            "fates": fates,
+            "estimates": estimates,
+            "removals": removals,
         }
         reading = Reading.of(
             first_year=first_year,
@@ -110,13 +124,22 @@ class Data:
 
     @property
     def counts(self) -> pd.Series | None:
-        """The count in each of `years`, with NaN for a year that was missed."""
+        """The count in each of `years`, with NaN for a year that was missed.
+
+        Of several series, it is that of `N` with the most counts, or else the longest.
+        """
         return self._contents.count_column("count")
 
     @property
     def count_se(self) -> pd.Series | None:
         """The standard error of each count, if these were given."""
         return self._contents.count_column("se")
+
+    @property
+    def count_series(self) -> pd.DataFrame | None:
+        """`year, series, of, count, se` for each count. Plain counts are the series "N", of N."""
+        counts = self._contents.counts
+        return None if counts is None else counts.dropna(subset="count").reset_index(drop=True)
 
     @property
     def productivity(self) -> pd.DataFrame | None:
@@ -127,6 +150,31 @@ class Data:
     def immigrants(self) -> pd.DataFrame | None:
         """`year, age, count`. Immigrants of unknown age have the age "1+"."""
         return _copy(self._contents.immigrants)
+
+    @property
+    def removals(self) -> pd.DataFrame | None:
+        """`year, age, count`. Females of unknown age have the age "1+"."""
+        return _copy(self._contents.removals)
+
+    @property
+    def fates(self) -> pd.DataFrame | None:
+        """`year, age, at_risk, deaths`, from that year to the next. An unknown age is "1+"."""
+        return _copy(self._contents.fates)
+
+    @property
+    def estimates(self) -> pd.DataFrame | None:
+        """`year, rate, estimate, se`, on the natural scale."""
+        return _copy(self._contents.estimates)
+
+    @property
+    def recoveries(self) -> dict[str, pd.DataFrame]:
+        """A table of animals found dead for each age at marking, all over the same years.
+
+        Rows are years of marking. Columns are years of death, then "never". A year of death runs
+        from that year's count to the next.
+        """
+        recoveries = self._contents.recoveries
+        return recoveries.frames() if recoveries else {}
 
     @property
     def covariates(self) -> pd.DataFrame | None:
@@ -174,7 +222,8 @@ class Data:
 
         An animal next seen after `last` counts as never seen again. One marked before `first`
         enters at its first capture from then on, at the age it had reached. Covariates are
-        kept whole.
+        kept whole. Deaths and survival count up to the count of `last`, and recoveries only for
+        animals marked from `first` on.
         """
         first, last = whole_year(first, "first"), whole_year(last, "last")
         if not self.years[0] <= first <= last <= self.years[-1]:

@@ -20,7 +20,7 @@ BROODS = "year,females,offspring\n"
         ("counts", "year,count\n1990,1e999\n", "row 2.*not a number"),
         ("counts", "year,count\n1990,1e12\n", "row 2.*limit"),
         ("counts", "year,count\n1990,1\n,2\n", "row 3.*not a year"),
-        ("counts", "year,count\n1990/91,1\n", "row 2.*not a year"),
+        ("counts", "year,count\n1990/92,1\n", "row 2.*not a year"),
         ("counts", "year,count\n1990,1\n991,2\n1992,2\n", "rows 3 and 4.*limit of 1,000 years"),
         ("counts", "year,count\n1990,\n", "no count in any year"),
         ("counts", "year,count,se\n1990,1,\n", "row 2: give both"),

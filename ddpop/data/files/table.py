@@ -104,9 +104,12 @@ class Table:
         found = exact or found
         if len(found) > 1:
             rivals = " and ".join(show(self.header[i]) for i in found)
+            mends = " or ".join(f"columns={{'{name}': {self.header[i]!r}}}" for i in found)
+            if len({self.header[i] for i in found}) < len(found):
+                mends = "a new name for each of the others"
             raise DataError(
                 f"{self.source}: the columns {rivals} could each be '{name}'. "
-                f"Say which, as in columns={{'{name}': {show(self.header[found[-1]])}}}."
+                f"Say which, with {mends}."
             )
         if not found:
             self.sought.add(name)
@@ -133,7 +136,8 @@ class Table:
         """Whether a nameless first column holds calendar years, rather than row numbers."""
         if self.header[:1] != [""]:
             return False
-        return all(len(text) == 4 and text.isdigit() for text in map(as_text, self.columns[0]))
+        labels = map(as_text, self.columns[0])
+        return all((len(t) == 4 and t.isdigit()) or names.year_of_season(t) for t in labels)
 
     def unused(self) -> list[str]:
         taken = self.used.union(self.filtered.values())
@@ -174,13 +178,15 @@ class Table:
 
     def years(self, column: int) -> list[int]:
         def convert(cell: Cell) -> int:
+            if "." not in as_text(cell) and (season := names.year_of_season(as_text(cell))):
+                return season
             # Whatever the decimal mark, 1.971 can only be 1971, and 1971.000 likewise.
             found = readings(as_text(cell)).values()
             value = max((v for v in found if 0 <= v <= LAST_YEAR and v % 1 == 0), default=None)
             if value is None:
                 raise ValueError(
                     f"{show(cell)} is not a year. Every row needs one, as a whole number such as "
-                    "1990; remove totals and remarks."
+                    "1990 or a season such as 1990-91; remove totals and remarks."
                 )
             return int(value)
 

@@ -1,0 +1,158 @@
+"""Productivity: yearly totals of females and their offspring, or a row for each nest."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable
+
+import pandas as pd
+
+from ddpop.data import names
+from ddpop.data.files.numbers import readings
+from ddpop.data.files.table import Table, as_text, is_missing, show
+from ddpop.data.tables.yearly import (
+    Key,
+    by_year_and_age,
+    check_once,
+    note_missing,
+    row_keys,
+)
+from ddpop.errors import DataError
+
+_LAYOUT = "year, [age,] females, offspring; or year, [age,] offspring with a row for each brood"
+_NESTS = {"nestid", "nestcode", "box", "boxid", "nestbox", "territory", "territoryid"}
+_UNMARKED = {"unringed", "unbanded", "unmarked", "untagged", "0", "x", *names.UNKNOWN_AGES}
+
+
+def read_productivity(table: Table) -> pd.DataFrame:
+    """Females and their offspring by year and age."""
+    keys = row_keys(table, _LAYOUT, youngest=1)
+    offspring = table.animals(table.require("offspring", _LAYOUT))
+    mother = _mother_column(table, keys, offspring)
+    females = table.find("females")
+    if females is None:
+        totals = _from_nests(table, keys, offspring, mother)
+    else:
+        table.used.discard(mother)  # type: ignore[arg-type]
+        totals = _from_totals(table, keys, offspring, females)
+    table.sought -= {"mother"}
+    return by_year_and_age(totals, ["females", "offspring"])
+
+
+def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int | None:
+    """A column named `female` may count females, or hold the ring of one."""
+    named = [i for i in table.candidates("female", ()) if "females" not in table.chosen]
+    if "mother" in table.chosen or len(named) != 1:
+        return table.find("mother")
+    cells = [as_text(cell) for cell in table.columns[named[0]] if not is_missing(cell)]
+    numbers = [max(found.values()) for found in map(readings, cells) if found]
+    most_young = max((young for young in offspring if young >= 0), default=0)
+    ring_numbers = bool(numbers) and min(numbers) > max(1000, 100 * most_young)
+    if 2 * len(numbers) < len(cells) or ring_numbers:
+        table.note(f"the column {show(table.header[named[0]])} is read as 'mother'")
+        table.used.add(named[0])
+        return named[0]
+    if len(set(keys)) < len(keys) and set(numbers) != {1}:
+        heading = table.header[named[0]]
+        raise DataError(
+            f"{table.source}: years repeat, and {show(heading)} could name each nest's mother or "
+            f"count females. If it names her, pass columns={{'mother': {heading!r}}}; if it "
+            f"counts them, columns={{'females': {heading!r}}}, with one row for each year and age."
+        )
+    return table.find("mother")
+
+
+def _from_totals(
+    table: Table, keys: list[Key], offspring: list[float], column: int
+) -> dict[Key, list[float]]:
+    females = table.animals(column)
+    if set(females) == {1} and len(set(keys)) < len(keys):
+        return _from_nests(table, keys, offspring, None)
+    check_once(table, keys)
+    totals = {}
+    for row, (key, mothers, young) in enumerate(zip(keys, females, offspring, strict=True)):
+        if math.isnan(young):
+            continue
+        if not mothers > 0 and young > 0:
+            raise table.error(row, f"{young:.0f} offspring without females. Give their number.")
+        if math.isnan(mothers):
+            raise table.error(row, "the number of females is missing. Give it, or empty the row.")
+        totals[key] = [mothers, young]
+    note_missing(table, [row for row, n in enumerate(offspring) if math.isnan(n)], "offspring")
+    return totals
+
+
+def _from_nests(
+    table: Table, keys: list[Key], offspring: list[float], mother: int | None
+) -> dict[Key, list[float]]:
+    """Fecundity is for each female and year, so the nests of one mother are added."""
+    nests = table.candidates("nest", _NESTS)
+    stated = mother is not None or bool(nests) or "females" in table.chosen
+    if len(set(keys)) == len(keys) > 1 and not stated:
+        # One brood in every year is far less likely than totals that lack their females.
+        raise table.lacks("females", _LAYOUT)
+    table.note("read as one row for each brood")
+    table.sought -= {"females"} if stated else set()
+    _warn_of_blanks(table, [row for row, n in enumerate(offspring) if math.isnan(n)])
+    mothers = _identities(table, keys, [] if mother is None else [mother])
+    if mother is not None:
+        _warn_of_repeats(table, mothers, mother, merged=True)
+    elif nests:
+        sites = table.candidates("site", names.SITES)
+        _warn_of_repeats(
+            table, _identities(table, keys, [nests[0], *sites]), nests[0], merged=False
+        )
+    ages: dict[Hashable, Key] = {}
+    for row, (who, key) in enumerate(zip(mothers, keys, strict=True)):
+        earlier = ages.setdefault(who, key)[1]
+        if earlier.covers(key[1]):
+            ages[who] = key
+        elif not key[1].covers(earlier):
+            raise table.error(row, f"this mother has age {earlier} in another row of {key[0]}.")
+    raised: dict[Hashable, float] = {}
+    for who, young in zip(mothers, offspring, strict=True):
+        if not math.isnan(young):
+            raised[who] = raised.get(who, 0) + young
+    totals: dict[Key, list[float]] = {}
+    for who, young in raised.items():
+        females, others = totals.get(ages[who], (0, 0))
+        totals[ages[who]] = [females + 1, others + young]
+    return totals
+
+
+def _identities(table: Table, keys: list[Key], columns: list[int]) -> list[Hashable]:
+    """What rows of one mother or nest and one year have in common. A nameless row is its own."""
+    labels = [[as_text(cell) for cell in table.columns[i]] for i in columns]
+    return [
+        (year, *label) if label and label[0].lower() not in _UNMARKED else row
+        for row, ((year, _), *label) in enumerate(zip(keys, *labels, strict=True))
+    ]
+
+
+def _warn_of_blanks(table: Table, rows: list[int]) -> None:
+    note_missing(table, rows, "offspring")
+    if rows:
+        table.warn(
+            f"{len(rows)} of {len(table)} broods have no number of offspring, and are left out. "
+            "Failed nests need a 0, or fecundity comes out too high. Write 0 for them, and "
+            "remove the rows of nests whose result is not known."
+        )
+
+
+def _warn_of_repeats(table: Table, rows: list[Hashable], column: int, *, merged: bool) -> None:
+    repeated = [who for who, times in Counter(rows).items() if times > 1]
+    if not repeated:
+        return
+    heading = table.header[column]
+    fact = (
+        f"{show(heading)} repeats within a year in {len(repeated)} cases, first in row "
+        f"{table.row_labels[rows.index(repeated[0])]}"
+    )
+    done = "the young of one mother are added" if merged else "each row counts as a female"
+    if "mother" in table.chosen:
+        table.note(f"{fact}; {done}")
+    else:
+        table.warn(
+            f"{fact}; {done}. Pass columns={{'mother': {heading!r}}} to count the rows as one "
+            "female's broods, or columns={'mother': None} to count each as a female. If they are "
+            "visits to one brood, keep the last alone."
+        )

@@ -1,0 +1,143 @@
+"""Counts, in one series or several: `year, series, of, count, se`."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import pandas as pd
+
+from ddpop.data import names
+from ddpop.data.files.numbers import readings
+from ddpop.data.files.table import Table, as_text, is_missing, show, show_some
+from ddpop.data.tables.yearly import check_once, row_years
+from ddpop.errors import DataError
+
+_COUNTED = {
+    **dict.fromkeys(["n", "breeders", "pairs", "breedingpairs", "breedingfemales"], "N"),
+    **dict.fromkeys(["nonbreeders", "nonbreeder", "floaters"], "nonbreeders"),
+    "total": "total",
+    "young": "young",
+}
+_CHOICES = "N, total, nonbreeders, young, or breeders of some ages as in N[1] or N[2+]"
+
+
+def read_counts(table: Table) -> pd.DataFrame:
+    layout = "year, count and optionally se"
+    years = row_years(table, layout)
+    count, se = table.require("count", layout), table.find("se")
+    of = _counted(table, years)
+    series = _series(table, years, of)
+    table.sought -= {"of", "series"}
+    several = len(set(series)) > 1
+    check_once(table, list(zip(years, series, strict=True)) if several else years, "series")
+    errors = [math.nan] * len(table) if se is None else table.numbers(se)
+    estimated = {name for name, error in zip(series, errors, strict=True) if not math.isnan(error)}
+    # A count with a standard error is an estimate, and need not be whole.
+    sizes = table.animals(count, whole=not estimated)
+    if all(map(math.isnan, sizes)):
+        raise DataError(f"{table.source} has no count in any year.")
+    for row, (name, size, error) in enumerate(zip(series, sizes, errors, strict=True)):
+        if (name in estimated or (se is not None and not several)) and math.isnan(
+            size
+        ) != math.isnan(error):
+            raise table.error(row, "give both a count and its se, or neither.")
+        if error < 0:
+            raise table.error(row, "a standard error cannot be negative.", se)
+        if name not in estimated and size % 1 > 0:
+            raise table.error(row, f"{size:g} has no se, so it must be a whole number.", count)
+    frame = counts_frame({"year": years, "series": series, "of": of, "count": sizes, "se": errors})
+    if empty := sorted(set(series) - set(frame["series"])):
+        table.note(f"series without any count are not used: {show_some(empty)}")
+    return frame
+
+
+def counts_frame(columns: Mapping[str, Sequence]) -> pd.DataFrame:
+    """All five columns in order, with defaults for those not given, and no empty series."""
+    given = {"series": "N", "of": "N", "se": math.nan, **columns}
+    types = {"year": int, "series": str, "of": str, "count": float, "se": float}
+    frame = pd.DataFrame({name: given[name] for name in types}).astype(types)
+    counted = frame["series"][frame["count"].notna()]
+    return frame[frame["series"].isin(counted)].sort_values(["series", "year"], ignore_index=True)
+
+
+def over_years(counts: pd.DataFrame, years: Iterable[int]) -> pd.DataFrame:
+    """A row for each of these years in each series."""
+    grid = counts[["series", "of"]].drop_duplicates().merge(pd.DataFrame({"year": years}), "cross")
+    return counts_frame(grid.merge(counts, "left").to_dict("list"))  # type: ignore[arg-type]
+
+
+def clean(counts: pd.DataFrame, years: Iterable[int]) -> pd.DataFrame:
+    """The table as a user would write it."""
+    plain = set(counts["series"]) == set(counts["of"]) == {"N"}
+    frame = over_years(counts, years).dropna(axis="columns", how="all")
+    return frame.drop(columns=["series", "of"]) if plain else frame
+
+
+def main_series(counts: pd.DataFrame) -> pd.DataFrame:
+    """The series of N with the most counts, or else the longest."""
+    of_n = counts[counts["of"] == "N"]
+    lengths = (of_n if len(of_n) else counts).groupby("series")["count"].count()
+    return counts[counts["series"] == lengths.idxmax()]
+
+
+def what_is_counted(text: str) -> str:
+    """A cell of the column `of`, as formulas write it. Raises ValueError."""
+    if match := re.fullmatch(r"n\s*\[(.+)\]", names.fold(text)):
+        try:
+            ages = names.age_class(match[1])
+        except ValueError:
+            ages = None
+        if ages and ages.first > 0:
+            return "N" if str(ages) == "1+" else f"N[{ages}]"
+    elif is_missing(text) or (word := re.sub("[ _-]", "", names.fold(text))) in _COUNTED:
+        return "N" if is_missing(text) else _COUNTED[word]
+    raise ValueError(f"{show(text)} is not something that ddpop counts. Write {_CHOICES}.")
+
+
+def _counted(table: Table, years: list[int]) -> list[str]:
+    column = table.find("of")
+    if column is None:
+        return ["N"] * len(table)
+    try:
+        return table.read(column, lambda cell: what_is_counted(as_text(cell)))
+    except DataError:
+        given = {as_text(cell) for cell in table.columns[column] if not is_missing(cell)}
+        if "of" in table.chosen or len(set(years)) < len(years) or any(map(_is_ours, given)):
+            raise
+    # The column means something else, as in "40 of 120 boxes".
+    table.used.discard(column)
+    if not all(map(readings, given)):
+        table.warn(
+            f"the counts are read as breeding females, since 'of' holds {show_some(sorted(given))}"
+            f" and not {_CHOICES}. If that is right, pass columns={{'of': None}}."
+        )
+    return ["N"] * len(table)
+
+
+def _is_ours(text: str) -> bool:
+    return names.simplify(text) in _COUNTED
+
+
+def _series(table: Table, years: list[int], of: list[str]) -> list[str]:
+    column = table.find("series")
+    if column is None:
+        return of
+    one_a_year = len(set(years)) == len(years) and "series" not in table.chosen
+    if one_a_year and len(set(table.columns[column])) == len(table) > 1 and len(set(of)) == 1:
+        table.used.discard(column)  # it numbers the rows
+        return of
+    series = [label or counted for label, counted in zip(table.texts(column), of, strict=True)]
+    first_row: dict[str, int] = {}
+    for row, name in enumerate(series):
+        if of[first := first_row.setdefault(name, row)] != of[row]:
+            raise table.error(
+                row,
+                f"the series {show(name)} counts {of[row]} here, but {of[first]} in row "
+                f"{table.row_labels[first]}. Give each thing that is counted a series of its own.",
+            )
+    if one_a_year and len(first_row) > 1:
+        table.note(
+            f"read as {len(first_row)} series that share no year, each with its own error "
+            "(columns={'series': None} makes them one)"
+        )
+    return series

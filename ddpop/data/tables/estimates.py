@@ -1,0 +1,69 @@
+"""Estimates of rates from elsewhere, with their standard errors."""
+
+import math
+import re
+
+import pandas as pd
+
+from ddpop.data import names
+from ddpop.data.files.table import Table, as_text, show
+from ddpop.data.tables.yearly import check_once, note_missing, row_ages, row_years
+
+_RATE = re.compile(r"([a-z][a-z_]{0,39})\s*(?:\[([^\[\]]+)\])?")
+_OVER_A_YEAR = ("survival", "maturation", "recovery", "fidelity")
+_CHANCES = (*_OVER_A_YEAR, "recapture")
+
+
+def read_estimates(table: Table) -> pd.DataFrame:
+    layout = "year, rate, estimate, se"
+    years = row_years(table, layout)
+    rate, estimate, se = (table.require(name, layout) for name in ("rate", "estimate", "se"))
+    rates = _with_ages(table, table.read(rate, lambda cell: rate_label(as_text(cell))))
+    check_once(table, list(zip(years, rates, strict=True)), "rate")
+    values, errors = table.numbers(estimate), table.numbers(se)
+    for row, (label, value, error) in enumerate(zip(rates, values, errors, strict=True)):
+        if math.isnan(value) != math.isnan(error):
+            raise table.error(row, "give both an estimate and its se, or neither.")
+        if error <= 0:
+            raise table.error(row, "a standard error must be above 0.", se)
+        is_chance = label.partition("[")[0] in _CHANCES
+        if value < 0 or (is_chance and value > 1):
+            bounds = "from 0 to 1" if is_chance else "at least 0"
+            cause = f"{label} must be {bounds}, not {value:g}. Give it on the natural scale"
+            raise table.error(row, f"{cause}, not as a percentage, logit or log.", estimate)
+        if is_chance and error > 0.5:
+            cause = f"a chance cannot have a standard error of {error:g}. Give it on the natural"
+            raise table.error(row, f"{cause} scale, not as a percentage or logit.", se)
+    note_missing(table, [row for row, value in enumerate(values) if math.isnan(value)], "estimate")
+    frame = pd.DataFrame({"year": years, "rate": rates, "estimate": values, "se": errors})
+    return frame.dropna().sort_values(["year", "rate"], ignore_index=True)
+
+
+def rate_label(text: str) -> str:
+    """A rate as formulas write it. Raises ValueError."""
+    match = _RATE.fullmatch(names.fold(text))
+    try:
+        if match and names.fold(text) not in names.MISSING:
+            return f"{match[1]}[{names.age_class(match[2])}]" if match[2] else match[1]
+    except ValueError:
+        pass
+    raise ValueError(
+        f"{show(text)} is not a rate. Write its name and at most one age class, as in "
+        "fecundity, survival[0] or survival[1+]."
+    )
+
+
+def reaches_next_year(rate: str) -> bool:
+    """Whether the rate of a year acts from its count to the next."""
+    return rate.partition("[")[0] in _OVER_A_YEAR
+
+
+def _with_ages(table: Table, rates: list[str]) -> list[str]:
+    """Ages may have a column of their own."""
+    column = table.find("age")
+    for row, age in enumerate([] if column is None else row_ages(table, column)):
+        if age and "[" not in rates[row]:
+            rates[row] += f"[{age}]"
+        elif age and not rates[row].endswith(f"[{age}]"):
+            raise table.error(row, f"age {age} contradicts the rate {rates[row]}.", column)
+    return rates
