@@ -11,6 +11,7 @@ from ddpop.data import Data
 from ddpop.dynamics import fitted, forecasting, regulating
 from ddpop.report import notebook, page
 from ddpop.results import Posterior
+from ddpop.wording import Table, noted
 
 if TYPE_CHECKING:
     from ddpop.model import Model
@@ -77,6 +78,30 @@ class Fit(Posterior):
         from ddpop.results.storage import save_posterior
 
         save_posterior(self, path)
+
+    def conclusion(self, seed: int | None = None) -> evidence.Conclusion:
+        """What the data say of density dependence: in growth, and in each rate.
+
+        Args:
+            seed: For the simulations behind the tests; by default the fit's.
+
+        Returns:
+            A `Conclusion`. It prints in plain words, and has `.verdicts` by slope.
+        """
+        return self._conclusion if seed is None else evidence.conclusion(self, seed=seed)
+
+    @cached_property
+    def _conclusion(self) -> evidence.Conclusion:
+        return evidence.conclusion(self)
+
+    def density_dependence(self, level: float = 0.95) -> Table:
+        """By slope on density: mean, sd, interval, and `p_negative`, the probability that the
+        slope is below zero. Those are no test, so the printed note gives `conclusion()`'s verdicts.
+        """
+        table = super().density_dependence(level)
+        if table.empty:
+            return table
+        return noted(table, self._conclusion.on_rates, *self._remarks)
 
     def capture_tests(self) -> checks.CaptureTests:
         """U-CARE's tests of the capture data, for transience and for trap dependence."""

@@ -27,6 +27,7 @@ RESULTS = (
     Captures,
     Diagnostics,
     wording.Table,
+    evidence.Conclusion,
     evidence.DensityTest,
     evidence.GrowthRegression,
     checks.CaptureTests,

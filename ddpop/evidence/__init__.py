@@ -5,11 +5,14 @@ from ddpop.evidence.estimators import compare_estimators
 from ddpop.evidence.growth import GrowthRegression, growth_regression
 from ddpop.evidence.indicators import inclusion
 from ddpop.evidence.variance import variance_explained
+from ddpop.evidence.verdicts import Conclusion, conclusion
 
 __all__ = [
+    "Conclusion",
     "DensityTest",
     "GrowthRegression",
     "compare_estimators",
+    "conclusion",
     "density_test",
     "growth_regression",
     "inclusion",

@@ -1,26 +1,27 @@
 """A test for density dependence of growth that is calibrated by simulation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ddpop.arguments import check_whole
 from ddpop.errors import ModelError
+from ddpop.evidence.by_rate import RateTest, rate_table, rate_tests
 from ddpop.evidence.series import Schedule
-from ddpop.evidence.unregulated import Unregulated
+from ddpop.evidence.unregulated import BATCH, HANGS_ABOVE, Unregulated, p_value, persisting
 from ddpop.evidence.unregulated_ipm import UnregulatedIpm
 from ddpop.evidence.unregulated_pradel import UnregulatedPradel
 from ddpop.models import Ipm, Pradel
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import Draws, generator, merged, picked
-from ddpop.wording import wrapped
+from ddpop.results.reuse import Draws, generator, merged
+from ddpop.wording import Table, wrapped
 
 _FEWEST_SIZES = 5
 _COMFORTABLE_SIZES = 15
-_BATCH = 2000
 _UNCONVERGED = 1.2
-_LOWEST_PERSISTING_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +36,7 @@ class DensityTest:
         n_sizes: The number of years in the series.
         p_beyond_immigration: The p-value if a steady number of immigrants is not counted as
             density dependence. None unless the model has immigrants as a number.
+        hangs_on: The year without whose size the evidence is gone, or None.
     """
 
     statistic: float
@@ -43,7 +45,10 @@ class DensityTest:
     null_slopes: np.ndarray
     n_sizes: int
     p_beyond_immigration: float | None
+    hangs_on: int | None
+    _p_without: float
     _caveats: tuple[str, ...]
+    _test_rates: Callable[[], dict[str, RateTest]]
 
     @property
     def simulations(self) -> int:
@@ -53,7 +58,22 @@ class DensityTest:
     @property
     def p_value(self) -> float:
         """The chance that a population without density dependence looks as regulated, or more."""
-        return _p_value(self.statistic, self.null)
+        return p_value(self.statistic, self.null)
+
+    @property
+    def by_rate(self) -> Table:
+        """A test for each slope, which `fit.conclusion()` turns into verdicts.
+
+        `t` is that of a weighted regression of the rate's own yearly estimates on the observed
+        sizes, and `t_null` its median in populations simulated with that slope at zero and the
+        others as fitted. `p_value` is one-sided, for a fall, and `p_rise` for a rise. A slope that
+        cannot be judged has NaN, and the printed note says why.
+        """
+        return rate_table(self._rates)
+
+    @cached_property
+    def _rates(self) -> dict[str, RateTest]:
+        return self._test_rates()
 
     @property
     def reading(self) -> str:
@@ -61,8 +81,12 @@ class DensityTest:
         p = self.p_value
         grades = ((0.01, "Strong evidence"), (0.05, "Evidence"), (0.1, "Weak evidence"))
         grade = next((words for limit, words in grades if p <= limit), "No clear evidence")
+        claim = f"that population growth is density dependent (p = {p:.3g})"
         sentences = [
-            f"{grade} that population growth is density dependent (p = {p:.3g}).",
+            f"{grade} {claim}."
+            if self.hangs_on is None
+            else f"The sign {claim} hangs on one year: without {self.hangs_on}, p = "
+            f"{self._p_without:.2g}. Check the data of that year.",
             f"Of {self.simulations} populations simulated without density dependence, and observed "
             f"as this one was, {(self.null >= self.statistic).sum()} looked at least as regulated.",
             f"The slope of log growth on log size is {self.slope:.2f}; chance and observation "
@@ -107,16 +131,61 @@ def density_test(
     """
     check_whole("simulations", simulations, 19, 1_000_000)
     rng, model = generator(seed, posterior.settings.seed), posterior.description
-    draws, beyond = merged(posterior, _BATCH), None
+    draws, beyond = merged(posterior, BATCH), None
+    world: Unregulated
     if isinstance(model, Pradel):
-        comparison = _compare(UnregulatedPradel(model, draws), draws, simulations, rng)
+        world = UnregulatedPradel(model, draws)
+        found = _compare(world, draws, simulations, rng)
     else:
         assert isinstance(model, Ipm)
-        comparison = _compare(UnregulatedIpm(model), draws, simulations, rng)
+        world = UnregulatedIpm(model)
+        found = _compare(world, draws, simulations, rng)
         if model.immigration and not model.immigration.is_per_resident:
-            steady = UnregulatedIpm(model, steady_immigration=True)
-            beyond = _p_value(*_compare(steady, draws, simulations, rng)[:2])
-    return DensityTest(*comparison, beyond, tuple(_caveats(posterior)))
+            world = UnregulatedIpm(model, steady_immigration=True)
+            beyond = _compare(world, draws, simulations, rng).p_value
+    schedule, real, series = found.schedule, found.real, found.series
+    return DensityTest(
+        float(schedule.regulation(real)),
+        schedule.regulation(series),
+        float(schedule.slopes(real)),
+        schedule.slopes(series),
+        len(real),
+        beyond,
+        *_decisive_year(found, world.years),
+        tuple(_caveats(posterior)),
+        partial(rate_tests, posterior, world, found.rows, simulations, int(rng.integers(2**62))),
+    )
+
+
+class _Comparison(NamedTuple):
+    schedule: Schedule
+    real: np.ndarray
+    series: np.ndarray  # of the simulated populations
+    rows: np.ndarray  # the draws that they came from
+
+    @property
+    def p_value(self) -> float:
+        regulation = self.schedule.regulation
+        return p_value(float(regulation(self.real)), regulation(self.series))
+
+    def without(self, number: int) -> "_Comparison":
+        """As if one of the observed occasions had been missed."""
+        real, series = (np.delete(x, number, axis=-1) for x in (self.real, self.series))
+        return _Comparison(self.schedule.without(number), real, series, self.rows)
+
+
+def _decisive_year(found: _Comparison, years: tuple[int, ...]) -> tuple[int | None, float]:
+    """The year that the evidence hangs on, if any, and the p-value without it."""
+    if found.p_value > 0.1:
+        return None, np.nan
+    scores = [
+        found.schedule.without(number).regulation(np.delete(found.real, number))
+        for number in range(len(found.real))
+    ]
+    weakest = int(np.argmin(scores))
+    p = found.without(weakest).p_value
+    year = int(np.array(years)[found.schedule.observed][weakest])
+    return year if p > HANGS_ABOVE else None, p
 
 
 def _caveats(posterior: Posterior) -> Iterator[str]:
@@ -135,13 +204,9 @@ def _caveats(posterior: Posterior) -> Iterator[str]:
         )
 
 
-def _p_value(statistic: float, null: np.ndarray) -> float:
-    return float((1 + (null >= statistic).sum()) / (1 + len(null)))
-
-
 def _compare(
     world: Unregulated, draws: Draws, simulations: int, rng: np.random.Generator
-) -> tuple[float, np.ndarray, float, np.ndarray, int]:
+) -> _Comparison:
     real = world.real
     if len(real) < _FEWEST_SIZES:
         raise ModelError(
@@ -151,7 +216,8 @@ def _compare(
     if not np.ptp(real):
         raise ModelError("The size is the same in every year, so density has nothing to act on.")
     n_draws = len(next(iter(draws.values())))
-    rows, sizes, series = _persisting(world, draws, np.arange(n_draws), _BATCH, rng)
+    simulate = partial(world.simulate, rng=rng)
+    rows, sizes, series = persisting(simulate, draws, np.arange(n_draws), BATCH, rng)
     errors = series - np.log(sizes[:, world.observed])
     errors = (errors - errors.mean(axis=1, keepdims=True)) ** 2 + 1e-12
     noise = (np.diff(np.log(sizes)) * world.intervals.mean() / world.intervals).var(axis=1) + 1e-12
@@ -162,35 +228,10 @@ def _compare(
     # the first. So favour the draws under which the real series is a likely random walk.
     fit = Schedule(world.intervals, world.observed, profile).walk_likelihood(real, noise, error)
     weights = np.exp(fit - fit.max())
-    chosen = rng.choice(len(rows), _BATCH, p=weights / weights.sum())
+    chosen = rng.choice(len(rows), BATCH, p=weights / weights.sum())
     schedule = Schedule(
         world.intervals, world.observed, profile * np.median((error / noise)[chosen])
     )
 
-    *_, series = _persisting(world, draws, rows[chosen], simulations, rng)
-    return (
-        float(schedule.regulation(real)),
-        schedule.regulation(series),
-        float(schedule.slopes(real)),
-        schedule.slopes(series),
-        len(real),
-    )
-
-
-def _persisting(
-    world: Unregulated, draws: Draws, rows: np.ndarray, wanted: int, rng: np.random.Generator
-) -> list[np.ndarray]:
-    """Draw numbers, sizes and observed series of populations that last as the real one did."""
-    batches, tried, found = [], 0, 0
-    while found < wanted:
-        if found < _LOWEST_PERSISTING_SHARE * (tried - 2 * _BATCH):
-            raise ModelError(
-                "Nearly all simulated populations died out, so the test has nothing to compare "
-                "with. If the real one did too, fit only the years before: data.between()."
-            )
-        batch = rng.choice(rows, min(_BATCH, 2 * (wanted - found) + 100))
-        sizes, series = world.simulate(picked(draws, batch), rng)
-        lasted = (sizes > 0).all(axis=1)
-        batches.append((batch[lasted], sizes[lasted], series[lasted]))
-        tried, found = tried + len(batch), found + int(lasted.sum())
-    return [np.concatenate(parts)[:wanted] for parts in zip(*batches, strict=True)]
+    *_, series = persisting(simulate, draws, rows[chosen], simulations, rng)
+    return _Comparison(schedule, real, series, rows[chosen])

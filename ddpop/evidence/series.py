@@ -26,6 +26,12 @@ class Schedule:
     observed: np.ndarray  # by occasion
     error_variance: np.ndarray  # by observed occasion, relative to the yearly noise
 
+    def without(self, number: int) -> "Schedule":
+        """With one of the observed occasions missed."""
+        observed = self.observed.copy()
+        observed[np.flatnonzero(observed)[number]] = False
+        return Schedule(self.intervals, observed, np.delete(self.error_variance, number))
+
     def regulation(self, series: np.ndarray) -> np.ndarray:
         """The log Bayes factor of a return to a level against a random walk with drift.
 

@@ -1,13 +1,28 @@
-"""Populations like the fitted one, but without density dependence."""
+"""Populations like the fitted one, but without some or all of its density dependence."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ddpop.models.predictor import Predictor
+from ddpop.errors import ModelError
+from ddpop.models.density import Measure
+from ddpop.models.predictor import Effect, Guide, Predictor
 from ddpop.results.life_cycle import MOST_ANIMALS
-from ddpop.results.reuse import Draws, without_density
+from ddpop.results.reuse import Draws, picked, without_density
+
+BATCH = 2000
+HANGS_ABOVE = 0.25  # a finding hangs on one year if its p-value without that year is larger
+_LOWEST_PERSISTING_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What a study shows without a model. Arrays are (..., year), and NaN where nobody looked."""
+
+    sizes: Mapping[str, np.ndarray]  # by the name of the series
+    rates: Mapping[str, Guide]  # by label, for the rates that have a density term
 
 
 class Unregulated(ABC):
@@ -15,11 +30,54 @@ class Unregulated(ABC):
 
     intervals: np.ndarray
     observed: np.ndarray  # by occasion
+    years: tuple[int, ...]  # of the occasions
     real: np.ndarray  # the real population's estimated log size, by observed occasion
 
     @abstractmethod
     def simulate(self, draws: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """True sizes by occasion, and estimated log sizes by observed occasion."""
+
+    @abstractmethod
+    def study(
+        self, draws: Draws, rng: np.random.Generator, kept: Collection[Effect]
+    ) -> tuple[np.ndarray, Estimates]:
+        """True sizes and what is seen of them, where only the `kept` effects of density act."""
+
+    @abstractmethod
+    def real_study(self) -> Estimates:
+        """The real data, reduced as those of `study` are."""
+
+    @abstractmethod
+    def information(self, predictor: Predictor) -> np.ndarray:
+        """By year, what the rate's own data say of it, as in a `Guide`."""
+
+
+def persisting(
+    simulate: Callable[[Draws], tuple[np.ndarray, np.ndarray]],
+    draws: Draws,
+    rows: np.ndarray,
+    wanted: int,
+    rng: np.random.Generator,
+) -> list[np.ndarray]:
+    """Draw numbers, sizes and results of populations that last as the real one did."""
+    batches, tried, found = [], 0, 0
+    while found < wanted:
+        if found < _LOWEST_PERSISTING_SHARE * (tried - 2 * BATCH):
+            raise ModelError(
+                "Nearly all simulated populations died out, so the test has nothing to compare "
+                "with. If the real one did too, fit only the years before: data.between()."
+            )
+        batch = rng.choice(rows, min(BATCH, 2 * (wanted - found) + 100))
+        sizes, results = simulate(picked(draws, batch))
+        lasted = (sizes > 0).all(axis=1)
+        batches.append((batch[lasted], sizes[lasted], results[lasted]))
+        tried, found = tried + len(batch), found + int(lasted.sum())
+    return [np.concatenate(parts)[:wanted] for parts in zip(*batches, strict=True)]
+
+
+def p_value(statistic: float, null: np.ndarray) -> float:
+    """The chance of a statistic at least as large."""
+    return float((1 + (null >= statistic).sum()) / (1 + len(null)))
 
 
 def dated_part(predictor: Predictor, draws: Draws) -> np.ndarray:
@@ -28,20 +86,91 @@ def dated_part(predictor: Predictor, draws: Draws) -> np.ndarray:
     return sum(groups, without_density(predictor, draws))
 
 
-def reshuffled(predictors: Iterable[Predictor], draws: Draws, sources: np.ndarray) -> Draws:
-    """The rates, with each year's density and year effects taken from the year in `sources`.
+class Reshuffled:
+    """Rates whose density and year effects come from the years in `sources`.
 
-    Rates then vary as much as they did, and together as they did, but no longer follow size.
+    They vary as much as they did, and together as they did, but no longer follow size. Only the
+    `kept` effects of density answer to the simulated sizes.
     """
-    rates, n = {}, sources.shape[1]
-    for predictor in predictors:
-        dated = dated_part(predictor, draws)[:, :n]
-        highest = 1 - 1e-12 if predictor.link == "logit" else None
-        rest = predictor.to_link(np.clip(draws[predictor.label][:, :n], 1e-12, highest)) - dated
-        rates[predictor.label] = predictor.inverse_link(
-            dated + np.take_along_axis(rest, sources, 1)
-        )
-    return rates
+
+    def __init__(
+        self,
+        predictors: Iterable[Predictor],
+        draws: Draws,
+        sources: np.ndarray,
+        kept: Collection[Effect] = (),
+    ) -> None:
+        self._draws = draws
+        self._linked: dict[str, np.ndarray] = {}
+        self._acting: list[Predictor] = []
+        self._ranges: dict[Measure, tuple[np.ndarray, np.ndarray]] = {}
+        # A rate of the last year borrows its source from another population.
+        sources = np.column_stack([sources, np.roll(sources[:, -1], 1)])
+        for predictor in predictors:
+            acting = replace(predictor, effects=tuple(e for e in predictor.effects if e in kept))
+            dated, rate = dated_part(predictor, draws), draws[predictor.label]
+            highest = 1 - 1e-12 if predictor.link == "logit" else None
+            rest = predictor.to_link(np.clip(rate, 1e-12, highest)) - dated
+            densities = acting.densities(draws)
+            rest = np.where(rate > 0, rest - acting.mean(draws, densities), 0)  # 0: no effort
+            self._linked[predictor.label] = dated + np.take_along_axis(
+                rest, sources[:, : rest.shape[1]], 1
+            )
+            self._acting.append(acting)
+            self._ranges |= {m: (np.nanmin(x, 1), np.nanmax(x, 1)) for m, x in densities.items()}
+
+    def at(self, t: int, sizes: Mapping[str, np.ndarray]) -> Draws:
+        """The rates that follow from study year `t`, given the `sizes` up to it."""
+        rates, densities = {}, {m: self._density(m, t, sizes)[:, None] for m in self._ranges}
+        for acting in self._acting:
+            if 0 <= (own := t - acting.first_density) < len(acting.years):
+                columns = {
+                    effect.term: acting.design.columns[effect.term].reindex(
+                        [acting.years[own]], fill_value=0.0
+                    )
+                    for effect in acting.effects
+                    if effect.columns is not None
+                }
+                density = acting.mean(self._draws, densities, columns)[..., 0]
+                rates[acting.label] = acting.inverse_link(
+                    self._linked[acting.label][:, own] + density
+                )
+        return rates
+
+    def _density(self, measure: Measure, t: int, sizes: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Held within the real range, since the fit says nothing of slopes beyond it."""
+        lowest, highest = self._ranges[measure]
+        if t < measure.silent_years:
+            return np.zeros_like(lowest)
+        then = t - measure.density.lag
+        resource = 1.0 if measure.resource is None else measure.resource[then]
+        size = sum(sizes[name][:, then] for name in measure.sizes)
+        return np.clip(measure.at(size, resource), lowest, highest)
+
+
+def estimated(
+    predictor: Predictor,
+    rate: np.ndarray,
+    tally: tuple[np.ndarray, np.ndarray] | None,
+    information: np.ndarray,
+    rng: np.random.Generator,
+) -> Guide:
+    """Yearly estimates with this much `information`, from animals that are also counted.
+
+    `tally` holds the events and trials of the whole population. Their luck shows both in the
+    estimate and in the next size, so only the rest of the sampling variance is drawn afresh.
+    """
+    rate = np.clip(rate, 1e-9, 1 - 1e-9 if predictor.link == "logit" else None)
+    estimate, variance = predictor.to_link(rate), 1 / (information + 1e-9)
+    if tally is not None:
+        events, trials = tally
+        complete = trials * rate * (1 - rate if predictor.link == "logit" else 1)
+        # Where males are studied too, the females' luck is only a part of the estimate's.
+        weight = 1 / (np.maximum(complete, information) + 1e-9)
+        estimate = estimate + weight * (events - trials * rate)
+        variance = np.maximum(variance - weight**2 * complete, 0)
+    noise = np.sqrt(variance) * rng.standard_normal(rate.shape)
+    return Guide(estimate + noise * (information > 0), information)
 
 
 def whole(numbers: np.ndarray, rng: np.random.Generator) -> np.ndarray:

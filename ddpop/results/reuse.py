@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ddpop.arguments import check_seed
 from ddpop.errors import warn
-from ddpop.models import Description, Pradel
+from ddpop.models import Description, Ipm, Pradel
 from ddpop.models.predictor import Predictor
 from ddpop.results.posterior import Posterior
 from ddpop.results.sampling import sample_posterior
@@ -37,7 +38,14 @@ def picked(draws: Draws, rows: np.ndarray) -> Draws:
 
 
 def modelled_years(model: Description, predictor: Predictor) -> np.ndarray:
-    """Whether the predictor's formula, rather than `growth:first`, sets its rate in each year."""
+    """Whether the predictor's formula sets its rate in each year.
+
+    It does not where `growth:first` does, nor for recapture where nobody looked.
+    """
+    if predictor.rate == "recapture":
+        trapping = model.occasions if isinstance(model, Pradel) else cast(Ipm, model).fates
+        assert trapping is not None
+        return trapping.effort > 0
     start = 0
     if isinstance(model, Pradel) and model.early_growth and predictor is model.bounded:
         start = model.reference

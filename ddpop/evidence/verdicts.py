@@ -1,0 +1,114 @@
+"""What a fit says about density dependence, in words that claim no more than it shows."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ddpop.arguments import check_seed
+from ddpop.errors import ModelError
+from ddpop.evidence.by_rate import RateTest, not_judged
+from ddpop.evidence.density import DensityTest, density_test
+from ddpop.models.coefficients import owner_and_term
+from ddpop.results.posterior import Posterior
+from ddpop.wording import listed, wrapped
+
+_LEVEL, _SUGGESTIVE = 0.05, 0.1
+_LEVEL_ALONE = 0.02  # shared among all slopes, for a verdict without the test of growth
+_POSTERIOR_AGREES = 0.9
+_WORDS = {
+    "falls": "The data show a fall with density in {}.",
+    "may fall": "The data suggest, but do not establish, a fall with density in {}.",
+    "rises": "The data show a rise with density in {}.",
+    "may rise": "The data suggest, but do not establish, a rise with density in {}.",
+    "unclear": "The direction is unclear for {}. That does not show that density has no effect.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Conclusion:
+    """What the data say of density dependence. It prints as the report's conclusion.
+
+    Attributes:
+        test: The `DensityTest` that it rests on; None if the study allows none.
+        on_growth: The words on population growth.
+        on_rates: The words on the rates.
+    """
+
+    test: DensityTest | None
+    on_growth: str
+    on_rates: str
+    _verdicts: Mapping[str, str]
+    _is_healthy: bool
+
+    @property
+    def verdicts(self) -> pd.Series:
+        """By slope: "falls", "may fall", "unclear", "may rise", "rises" or "not judged"."""
+        verdicts = pd.Series(self._verdicts, dtype=object, name="verdict")
+        return verdicts.rename_axis("coefficient")
+
+    def __repr__(self) -> str:
+        warning = "The sampler is not healthy, so this is provisional: see the fit's diagnostics."
+        paragraphs = [warning * (not self._is_healthy), self.on_growth, self.on_rates]
+        return "\n\n".join(map(wrapped, filter(None, paragraphs)))
+
+
+def conclusion(posterior: Posterior, *, seed: int | None = None) -> Conclusion:
+    check_seed(seed, posterior.settings.seed)
+    model, test = posterior.description, None
+    try:
+        test = density_test(posterior, seed=seed)
+        on_growth, rates = test.reading, test._rates
+    except ModelError as error:
+        on_growth = test.reading if test else f"The test of population growth is left out. {error}"
+        rates = dict.fromkeys(model.slopes, RateTest("the study allows no test"))
+    is_regulated = test is not None and test.p_value <= _LEVEL and test.hangs_on is None
+    n_judged = sum(not rate.obstacle for rate in rates.values())
+    verdicts = {name: verdict(rate, is_regulated, n_judged) for name, rate in rates.items()}
+    on_rates = " ".join(_sentences(rates, verdicts))
+    return Conclusion(test, on_growth, on_rates, verdicts, posterior.diagnostics.ok)
+
+
+def verdict(rate: RateTest, is_regulated: bool, n_judged: int) -> str:
+    """A rate's own test is too ready where nothing regulates, so a firm verdict needs a second.
+
+    For a fall that may be the test of growth. That one cannot speak for a rise, and misses delays
+    and slopes that cancel, so a rate may also stand out from populations with no slope at all.
+    """
+    if rate.obstacle:
+        return "not judged"
+    direction = "fall" if rate.is_fall else "rise"
+    is_backed = (is_regulated and rate.is_fall) or rate.p_unregulated <= _LEVEL_ALONE / n_judged
+    is_firm = is_backed and rate.hangs_on is None and rate.p_posterior >= _POSTERIOR_AGREES
+    if is_firm and rate.p_directed <= _LEVEL:
+        return f"{direction}s"
+    if rate.p_directed <= (_SUGGESTIVE if is_backed else _LEVEL) and rate.p_posterior > 0.5:
+        return f"may {direction}"
+    return "unclear"
+
+
+def _sentences(rates: Mapping[str, RateTest], verdicts: Mapping[str, str]) -> Iterator[str]:
+    if not rates:
+        yield "The model has no density term, so it does not say which rates respond to density."
+    owners = [owner_and_term(name)[0] for name in rates]
+    called = {
+        name: owner if owners.count(owner) == 1 else name
+        for name, owner in zip(rates, owners, strict=True)
+    }
+    for key, words in _WORDS.items():
+        if names := [name for name in rates if verdicts[name] == key]:
+            yield words.format(listed([_with_p(called[n], rates[n], key) for n in names]))
+    for name, rate in rates.items():
+        if rate.hangs_on is not None and verdicts[name] != "unclear":
+            yield f"For {called[name]} this hangs on one year, {rate.hangs_on}: check its data."
+    yield from not_judged({called[name]: rate.obstacle for name, rate in rates.items()})
+    if {"falls", "rises"} & set(verdicts.values()):
+        if (judged := sum(not rate.obstacle for rate in rates.values())) > 4:
+            yield f"Among {judged} slopes, one may stand out by chance."
+        yield "These are associations: whatever changed along with density could be the cause."
+
+
+def _with_p(name: str, rate: RateTest, key: str) -> str:
+    details = ["over the whole curve"] * rate.is_curved
+    details += [f"p = {rate.p_directed:.2g}"] * (key != "unclear")
+    return f"{name} ({', '.join(details)})" if details else name
