@@ -30,6 +30,15 @@ _DATASETS = {
         "From the R package IPMbook (Schaub, Kery and Meredith), GPL 3.",
         first_year=1971,
     ),
+    "peregrine": _Dataset(
+        "peregrine.rda",
+        "https://raw.githubusercontent.com/mikemeredith/IPMbook/"
+        "fa7326032f1dbbb4409c716c8aa5d7e50958a8c4/data/peregrine.rda",
+        "b5e3052cd0cc16d3bd942ebea2916a2888a1ffe6a073daa17a0f0583aef52635",
+        "Peregrines in the Jura, 1965-2007, collected by Gaby Banderet, Rene-Jean Monneret, Rene "
+        "Ruffinoni and colleagues. From the R package IPMbook (Schaub, Kery and Meredith), GPL 3.",
+        first_year=1965,
+    ),
     "dipper": _Dataset(
         "dipper.inp",
         "https://raw.githubusercontent.com/jlaake/RMark/"
@@ -49,7 +58,8 @@ def fetch(name: str) -> Data:
     folder, and later calls need no network.
 
     Args:
-        name: "shrike" (counts, broods and m-arrays of red-backed shrikes, 1971-2006) or
+        name: "shrike" (counts, broods and m-arrays of red-backed shrikes, 1971-2006),
+            "peregrine" (counts, broods and dead recoveries of peregrines, 1965-2007) or
             "dipper" (capture histories of 294 dippers on 7 occasions).
 
     Raises:

@@ -13,6 +13,7 @@ from ddpop.errors import DataError, did_you_mean
 
 Groups = int | str | Sequence[str] | None
 
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 HISTORIES = ("live", "live-dead", "known-fate")
 
 
@@ -26,6 +27,7 @@ class Reading:
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     age_codes: Mapping[str, AgeClass | None] | None = None  # by folded code; empty for plain years
     year_starts: int | None = None
+    date_order: str | None = None
     histories: str | None = None
     locale: Locale = field(default_factory=Locale)
 
@@ -39,6 +41,7 @@ class Reading:
         where: Any = None,
         age_codes: Any = None,
         year_starts: Any = None,
+        date_order: Any = None,
         histories: Any = None,
         encoding: Any = None,
         decimal: Any = None,
@@ -46,11 +49,6 @@ class Reading:
         """Check the options as the user gave them."""
         if year_starts is not None and not _is_whole(year_starts, 1, 12):
             raise DataError(f"year_starts must be a month from 1 to 12, not {year_starts!r}.")
-        if histories is not None and not (isinstance(histories, str) and histories in HISTORIES):
-            raise DataError(
-                f"histories cannot be {histories!r}.{did_you_mean(str(histories), HISTORIES)} "
-                f"Choose from {', '.join(HISTORIES)}."
-            )
         return cls(
             None if first_year is None else whole_year(first_year, "first_year"),
             _groups(groups),
@@ -58,7 +56,8 @@ class Reading:
             _where(where),
             _age_codes(age_codes),
             year_starts and int(year_starts),
-            histories,
+            _choice("date_order", date_order, DATE_ORDERS),
+            _choice("histories", histories, HISTORIES),
             Locale(encoding, decimal),
         )
 
@@ -72,6 +71,15 @@ def whole_year(value: Any, name: str) -> int:
 def _is_whole(value: Any, lowest: int, highest: float) -> bool:
     is_number = isinstance(value, Integral) and not isinstance(value, bool)
     return is_number and lowest <= value <= highest
+
+
+def _choice(option: str, given: Any, choices: Sequence[str]) -> str | None:
+    if given is not None and not (isinstance(given, str) and given in choices):
+        raise DataError(
+            f"{option} cannot be {given!r}.{did_you_mean(str(given), choices)} "
+            f"Choose from {', '.join(choices)}."
+        )
+    return given
 
 
 def _groups(groups: Any) -> Groups:

@@ -35,6 +35,7 @@ def read_data(
     where: Mapping[str, Any] | None = None,
     age_codes: str | Mapping[Any, str | int | None] | None = None,
     year_starts: int | None = None,
+    date_order: str | None = None,
     histories: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -49,7 +50,7 @@ def read_data(
     Args:
         path: The folder or file.
         first_year: The year of the first occasion in histories that name no years; by default
-            the first year of counts, or 1 for a capture file alone. An IPMbook list needs it.
+            the first year of counts, or 1 for a capture file alone. Most IPMbook lists need it.
         groups: The number or the names of a MARK file's groups, or a table's column of groups.
         columns: Which of your columns is which, as in `{"id": "ring", "offspring": "fledged"}`.
             It beats every synonym. None says that there is no such column.
@@ -58,6 +59,7 @@ def read_data(
         age_codes: How ages are coded: "euring", "years", or as in `{"J": "0", "A": "1+"}`.
         year_starts: For dates, the month in which a study year starts. A year is named by its
             start.
+        date_order: "dmy", "mdy" or "ymd", needed only when a message asks for it.
         histories: What the characters of a history mean: "live", "live-dead" or "known-fate".
         encoding: A code page such as "cp1252", needed only when a message asks for it.
         decimal: "." or ",", needed only when a message asks for it.
@@ -77,12 +79,13 @@ def read_data(
         where=where,
         age_codes=age_codes,
         year_starts=year_starts,
+        date_order=date_order,
         histories=histories,
         encoding=encoding,
         decimal=decimal,
     )
     with kept_warnings() as warnings:
-        tables, notes = _find_tables(user_path(path), reading.first_year)
+        tables, notes = _find_tables(user_path(path), reading)
         contents = assemble(_as_arguments(tables), reading, notes)
     return Data._of(replace(contents, warnings=tuple(warnings)))
 
@@ -99,7 +102,7 @@ def _as_arguments(tables: Mapping[str, Any]) -> dict[str, Any]:
     return sources
 
 
-def _find_tables(path: Path, first_year: int | None) -> tuple[Mapping[str, Any], list[str]]:
+def _find_tables(path: Path, reading: Reading) -> tuple[Mapping[str, Any], list[str]]:
     """The source of each table by its name, and notes on what else is there."""
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
         files = visible_files(path)
@@ -107,7 +110,7 @@ def _find_tables(path: Path, first_year: int | None) -> tuple[Mapping[str, Any],
         return _choose(str(path), "file", [file.name for file in files], found, path.joinpath)
     start = signature(path)
     if start.startswith(rda.SIGNATURES):
-        return rda.read_rda(path, first_year)
+        return rda.read_rda(path, reading)
     if start.startswith(workbook.SIGNATURES):
         book = workbook.Workbook(path)
         found = {sheet: name for sheet in book.sheets if (name := names.table_named(sheet))}

@@ -51,6 +51,7 @@ class Data:
         age_codes: How ages are coded: "euring", "years", or as in `{"J": "0", "A": "1+"}`.
         year_starts: For dates, the month in which a study year starts. A year is named by its
             start.
+        date_order: "dmy", "mdy" or "ymd", needed only when a message asks for it.
         histories: What the characters of a history mean: "live", "live-dead" or "known-fate".
         encoding: The code page of files that are not Unicode, such as "cp1252".
         decimal: The decimal mark, "." or ",", for files in which it is ambiguous.
@@ -80,6 +81,7 @@ class Data:
         where: Mapping[str, Any] | None = None,
         age_codes: str | Mapping[Any, str | int | None] | None = None,
         year_starts: int | None = None,
+        date_order: str | None = None,
         histories: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
@@ -103,6 +105,7 @@ class Data:
             where=where,
             age_codes=age_codes,
             year_starts=year_starts,
+            date_order=date_order,
             histories=histories,
             encoding=encoding,
             decimal=decimal,

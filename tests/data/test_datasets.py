@@ -22,6 +22,9 @@ def server(tmp_path, monkeypatch):
     site.mkdir()
     (site / "dipper.inp").write_text("011 2 0;\n110 0 3;\n")
     rdata.write_rda(site / "redbacked.rda", {"redbacked": {"count": np.array([4.0, 5.0])}})
+    recoveries = np.array([[1.0, 1.0], [1.0, 0.0]])
+    falcons = {"count": np.array([[1965.0, 4], [1966, 5]]), "recoveries": recoveries}
+    rdata.write_rda(site / "peregrine.rda", {"peregrine": falcons})
     server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     local = {
@@ -49,6 +52,7 @@ def test_download_is_read_credited_and_cached(server, capsys):
     assert dippers.captures.select("female").n_animals == 3
     assert "Marzolin" in capsys.readouterr().err
     assert datasets.fetch("shrike").counts.to_dict() == {1971: 4, 1972: 5}
+    assert datasets.fetch("peregrine").recoveries["0"].loc[1965].tolist() == [1, 1]
     stop(server)
     assert datasets.fetch("dipper") == dippers
 
@@ -86,6 +90,7 @@ def test_other_failures(tmp_path, monkeypatch):
 
 
 def test_hashes_are_those_of_the_originals(shared_data):
-    for name, file in (("shrike", "redbacked.rda"), ("dipper", "captures/dipper.inp")):
+    for name, dataset in PUBLISHED.items():
+        file = dataset.file if dataset.file.endswith(".rda") else f"captures/{dataset.file}"
         digest = hashlib.sha256((shared_data / file).read_bytes()).hexdigest()
         assert digest == PUBLISHED[name].sha256

@@ -14,7 +14,7 @@ def test_columns_beat_synonyms_and_where_keeps_rows(write):
     path = write("counts.csv", COUNTS)
     data = read_data(path, columns={"count": "Territories"}, where={"species": 1220})
     assert data.counts.to_dict() == {2001: 7, 2002: 8}
-    assert "counts.csv: where= leaves out 1 rows, with '10990' in 'species'" in data.notes
+    assert "counts.csv: where= keeps 2 of 3 rows, and none whose 'species' is '10990'" in data.notes
     data = Data(counts=pd.read_csv(path), where={"species": [10990, 3], "year": 2001})
     assert data.counts.to_dict() == {2001: 50}
 

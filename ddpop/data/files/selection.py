@@ -67,8 +67,10 @@ def _keep_rows(table: Table, name: str, column: int, values: Sequence[str]) -> N
             f"{' or '.join(map(show, values[:12]))}. It holds {show_some(meanings)}."
         )
     if len(rows) < len(table):
-        others = show_some(cell for cell, meaning in meanings.items() if meaning not in wanted)
-        table.note(f"where= leaves out {len(table) - len(rows):,} rows, with {others} in {heading}")
+        others = show_some((cell for cell in meanings if meanings[cell] not in wanted), 5)
+        kept = f"{len(rows):,} of {len(table):,} rows"
+        table.note(f"where= keeps {kept}, and none whose {heading} is {others}")
+        table.left_out[column] = table.columns, rows
         table.keep(rows)
     table.filtered[name] = column
 

@@ -32,7 +32,7 @@ def show(cell: Cell) -> str:
 def show_some(cells: Iterable[Cell], most: int = 8) -> str:
     """The first few different cells, as a message lists them."""
     different = list(dict.fromkeys(cells))
-    return ", ".join(map(show, different[:most])) + ", ..." * (len(different) > most)
+    return ", ".join(map(show, different[:most])) + " and others" * (len(different) > most)
 
 
 def as_text(cell: Cell) -> str:
@@ -63,6 +63,8 @@ class Table:
     sought: set[str] = field(default_factory=set)
     chosen: dict[str, int | None] = field(default_factory=dict)  # by columns=
     filtered: dict[str, int] = field(default_factory=dict)  # by where=
+    # By the column that where= cut on: all columns before the cut, and the rows that it kept.
+    left_out: dict[int, tuple[list[Sequence[Cell]], list[int]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row_labels)

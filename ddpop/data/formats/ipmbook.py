@@ -1,52 +1,90 @@
-"""The lists of the R package IPMbook, whose vectors and matrices name no years."""
+"""The lists of the R package IPMbook: vectors and matrices, which seldom name their years."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ddpop.data import names
 from ddpop.data.limits import MAX_YEARS, check_limit
+from ddpop.data.options import Reading
 from ddpop.data.remarks import warn
 from ddpop.errors import DataError
 
 _MARKING_AGES = {1: "0", 2: "1+"}
 _MOTHERS_AGES = {1: "1", 2: "2+"}
-_KNOWN = {"count", "B", "J", "marr.j", "marr.a", "ch"}
+_BATS_AGES = {1: "0", 2: "1", 3: "2+"}
+_BATS_SEXES = {1: "female", 2: "male"}
+_KNOWN = {"count", "counts", "B", "J", "reproAgg", "marr.j", "marr.a", "ch", "recoveries"}
+_NOT_MODELLED = {
+    "ms.ch": "histories of several states are not modelled",
+    "A.count": "it counts both sexes. Give it in a table of counts, as an index",
+}
 
 
 def ipmbook_frames(
-    parts: dict[str, Any], first_year: int | None, place: str
-) -> dict[str, pd.DataFrame]:
-    """Tables by name. What goes into them is taken out of `parts`."""
+    parts: dict[str, Any], reading: Reading, place: str, present: Collection[str]
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables that are not yet `present`, and notes. What goes into them leaves `parts`."""
     if _KNOWN.isdisjoint(parts):
-        return {}
-    if first_year is None:
-        raise DataError(
-            f"{place} names no years. Give the year of its first count, as in first_year=1971."
-        )
-    reader = _Reader(parts, first_year, place)
-    frames = {"productivity": reader.productivity()}
-    if "count" in parts:
-        frames["counts"] = reader.yearly(count="count")
-    if "ch" in parts:
+        return {}, []
+    reader = _Reader(parts, reading, place)
+    frames = {}
+    if "counts" not in present:
+        frames["counts"] = reader.counts()
+    if "productivity" not in present:
+        frames["productivity"] = reader.productivity()
+    if "ch" in parts and not any(name.startswith(("captures", "marray")) for name in present):
         frames["captures"] = reader.captures()
-    else:
+    elif "captures" not in present:
         for key, label in (("marr.j", "0"), ("marr.a", "1+")):
             if key in parts:
                 frames[f"marray_{label}"] = reader.marray(key)
-    if len(set(reader.lengths.values())) > 1:
+    if "recoveries" in parts:
+        frames |= reader.recoveries()
+    if len(set(reader.lengths.values())) > 1 and reader.nameless:
         spans = ", ".join(f"{key} {length}" for key, length in reader.lengths.items())
         raise DataError(
             f"{place}: its parts span different numbers of years ({spans}), so they cannot be "
             "aligned. Write them to tables that name the years."
         )
-    return {name: frame for name, frame in frames.items() if frame is not None}
+    for key in sorted(_NOT_MODELLED.keys() & parts.keys()):
+        warn(f"{place}: '{key}' is not used: {_NOT_MODELLED[key]}.")
+    return {name: frame for name, frame in frames.items() if frame is not None}, reader.notes
+
+
+def labels(part: Any, axis: int) -> list[str]:
+    """R's names along one dimension of a vector, matrix or array, if it has any."""
+    dims = getattr(part, "dims", ())
+    named = -len(dims) <= axis < len(dims) and dims[axis] in part.coords
+    return [str(label) for label in part.coords[dims[axis]].to_numpy()] if named else []
+
+
+def _named_years(part: Any, axis: int) -> list[int]:
+    years = [names.year_of_column(label) or 0 for label in labels(part, axis)]
+    return years if years and min(years) > MAX_YEARS else []
 
 
 class _Reader:
-    def __init__(self, parts: dict[str, Any], first_year: int, place: str) -> None:
-        self.parts, self.first_year, self.place = parts, first_year, place
+    def __init__(self, parts: dict[str, Any], reading: Reading, place: str) -> None:
+        self.parts, self.reading, self.place = parts, reading, place
+        self.given = dict(parts)
         self.lengths: dict[str, int] = {}
+        self.nameless = False
+        self.notes: list[str] = []
+
+    @property
+    def first_year(self) -> int:
+        if self.reading.first_year is not None:
+            return self.reading.first_year
+        starts = {years[0] for part in self.given.values() if (years := _named_years(part, -1))}
+        if len(starts) != 1:
+            raise DataError(
+                f"{self.place} names no years. Give the year of its first count, as in "
+                "first_year=1971."
+            )
+        return starts.pop()
 
     def take(self, key: str, *shape: int | None) -> np.ndarray:
         """A part as numbers with NaN for NA; None in `shape` allows any length."""
@@ -62,9 +100,12 @@ class _Reader:
             raise DataError(f"{self.place}: '{key}' has the shape {values.shape}, not ({wanted}).")
         return values
 
-    def years(self, key: str, length: int) -> list[int]:
+    def years(self, key: str, length: int, axis: int = -1) -> list[int]:
         check_limit(f"{self.place}, '{key}',", length, MAX_YEARS, "years")
         self.lengths[key] = length
+        if len(named := _named_years(self.given.get(key), axis)) == length:
+            return named
+        self.nameless = True
         return list(range(self.first_year, self.first_year + length))
 
     def yearly(self, **keys: str) -> pd.DataFrame:
@@ -74,12 +115,42 @@ class _Reader:
             columns.append(pd.Series(values, self.years(key, len(values)), name=name))
         return pd.concat(columns, axis=1).reset_index(names="year")
 
+    def by_site(self, key: str, axis: int, frames: list[pd.DataFrame]) -> pd.DataFrame:
+        sites = labels(self.given[key], axis) or [str(i + 1) for i in range(len(frames))]
+        stacked = (frame.assign(site=site) for site, frame in zip(sites, frames, strict=True))
+        return pd.concat(stacked, ignore_index=True)
+
+    def counts(self) -> pd.DataFrame | None:
+        key = next((key for key in ("count", "counts") if key in self.parts), None)
+        if key is None:
+            return (
+                self.yearly(count="J.count").assign(of="young") if "J.count" in self.parts else None
+            )
+        if len(getattr(self.parts[key], "shape", ())) != 2:
+            return self.yearly(count=key)
+        matrix = self.take(key, None, None)
+        if (
+            matrix.shape[1] == 2
+            and (matrix[:, 0] > MAX_YEARS).all()
+            and (np.diff(matrix[:, 0]) == 1).all()
+        ):
+            return pd.DataFrame(matrix, columns=["year", "count"])
+        if matrix.shape[1] == 1 or _named_years(self.given[key], 0):
+            years, rows, axis = self.years(key, len(matrix), 0), matrix.T, 1
+        else:
+            years, rows, axis = self.years(key, matrix.shape[1]), matrix, 0
+        frames = [pd.DataFrame({"year": years, "count": row}) for row in rows]
+        if len(frames) == 1:
+            return frames[0]
+        return self.by_site(key, axis, [frame[frame["count"].notna().cummax()] for frame in frames])
+
     def productivity(self) -> pd.DataFrame | None:
         if "B" in self.parts or "J" in self.parts:
             return self.yearly(females="B", offspring="J")
         totals = self.parts.get("reproAgg")
-        if isinstance(totals, pd.DataFrame) and {"B1", "B2", "J1", "J2"} <= set(totals):
-            self.parts.update(self.parts.pop("reproAgg").items())
+        if isinstance(totals, pd.DataFrame | dict) and {"B1", "B2", "J1", "J2"} <= set(totals):
+            self.parts.update({key: totals[key] for key in ("B1", "B2", "J1", "J2")})
+            del self.parts["reproAgg"]
             by_age = [
                 self.yearly(females=f"B{code}", offspring=f"J{code}").assign(age=label)
                 for code, label in _MOTHERS_AGES.items()
@@ -94,6 +165,8 @@ class _Reader:
             if "d" in self.parts and (bounds := int(np.nansum(self.take("d", None)))):
                 warn(f"{self.place}: {bounds} broods known only as a minimum are taken as exact.")
             return self.broods(offspring, self.take("year", len(offspring)))
+        if {"Fledglings", "Broods"} <= set(labels(self.parts.get("productivity"), 3)):
+            return self.successive_broods("productivity")
         return None
 
     def broods(self, offspring: np.ndarray, years: np.ndarray) -> pd.DataFrame:
@@ -101,24 +174,100 @@ class _Reader:
         shift = self.first_year - 1 if numbered_from_one else 0
         return pd.DataFrame({"year": years + shift, "offspring": offspring})
 
+    def successive_broods(self, key: str) -> pd.DataFrame:
+        """By brood, site, year and measure. Each female has one first brood."""
+        array, measures = self.take(key, None, None, None, None), labels(self.given[key], 3)
+        females = array[0, :, :, measures.index("Broods")]
+        young = array[..., measures.index("Fledglings")]
+        offspring = young[0] + np.nansum(young[1:], axis=0)
+        years = self.years(key, array.shape[2], 2)
+        frames = [
+            pd.DataFrame({"year": years, "females": mothers, "offspring": fledged})
+            for mothers, fledged in zip(females, offspring, strict=True)
+        ]
+        return self.by_site(key, 1, [frame[frame["females"] > 0] for frame in frames])
+
     def captures(self) -> pd.DataFrame:
         histories = self.take("ch", None, None)
         frame = pd.DataFrame(histories, columns=self.years("ch", histories.shape[1]))
+        is_bats = {"A.count", "J.count", "sex"} <= self.given.keys()
         if "age" in self.parts:
-            frame["age"] = self.ages("age", self.take("age", len(frame)), _MARKING_AGES)
+            frame["age"] = self.marking_ages(len(frame), _BATS_AGES if is_bats else _MARKING_AGES)
+        if is_bats:
+            frame["sex"] = [_BATS_SEXES.get(code) for code in self.take("sex", len(frame)).tolist()]
+        groups = self.reading.groups
+        asked = [*self.reading.where, *(groups if isinstance(groups, list) else ())]
+        for key in asked:
+            if key in self.parts and getattr(self.parts[key], "shape", ()) == (len(frame),):
+                frame[key] = np.asarray(self.parts.pop(key))
         return frame
 
     def marray(self, key: str) -> pd.DataFrame:
-        array = self.take(key, None, None)
-        years = self.years(key, array.shape[1])
-        if len(array) != len(years) - 1:
+        has_sites = len(getattr(self.parts[key], "shape", ())) == 3
+        arrays = self.take(key, None, None, None) if has_sites else self.take(key, None, None)[None]
+        _, rows, columns = arrays.shape
+        if rows != columns - 1:
             raise DataError(f"{self.place}: '{key}' must have one column more than it has rows.")
-        return pd.DataFrame(array, columns=[*years[1:], "never"]).assign(released=years[:-1])
+        named = _named_years(self.given[key], -2)
+        years = [*named, named[-1] + 1] if named else self.years(key, columns)
+        frames = [
+            pd.DataFrame(array, columns=[*years[1:], "never"]).assign(released=years[:-1])
+            for array in arrays
+        ]
+        if not has_sites:
+            return frames[0]
+        # The years before work began at a site are all NA.
+        return self.by_site(key, 0, [frame[frame["never"].notna().cummax()] for frame in frames])
+
+    def recoveries(self) -> dict[str, pd.DataFrame]:
+        """A row for each animal, with a 1 at marking and a 1 at the count after its death."""
+        marks = self.take("recoveries", None, None)
+        years = self.years("recoveries", marks.shape[1])[:-1]
+        ones = (marks == 1).sum(axis=1)
+        for row in np.flatnonzero(~np.isin(marks, (0, 1)).all(axis=1) | (ones < 1) | (ones > 2)):
+            raise DataError(
+                f"{self.place}: row {row + 1} of 'recoveries' must have a 1 for marking, a second "
+                "if the animal was found dead, and 0 elsewhere. For a table of totals, use a data "
+                "frame named by the age at marking, such as recoveries_0."
+            )
+        marked, n = marks.argmax(axis=1), len(years)
+        died = np.where(ones == 2, n - 1 - marks[:, ::-1].argmax(axis=1), n)
+        if "age" in self.parts:
+            codes = self.reading.age_codes or {}
+            given = self.marking_ages(len(marks), _MARKING_AGES)
+            ages = [str(codes.get(names.fold(age)) or age) for age in given]
+        else:
+            ages = ["0"] * len(marks)
+            self.notes.append("the animals of 'recoveries' are taken to be marked at age 0")
+        if late := int((marked == n).sum()):
+            self.notes.append(
+                f"{late} animals marked in the last year tell nothing and are not used"
+            )
+        frames = {}
+        for age in sorted(set(ages)):
+            array, rows = np.zeros((n + 1, n + 1), dtype=int), np.array(ages) == age
+            np.add.at(array, (marked[rows], died[rows]), 1)
+            frame = pd.DataFrame(array[:-1], columns=[*years, "never"]).assign(marked=years)
+            frames[f"recoveries_{age}"] = frame
+        return frames
+
+    def marking_ages(self, animals: int, usual: dict[int, str]) -> list[str]:
+        """Words are left for the table's reader, and so is every code under age_codes=."""
+        ages = np.asarray(self.parts["age"])
+        if ages.shape == (animals,) and (
+            ages.dtype.kind in "UO" or self.reading.age_codes is not None
+        ):
+            del self.parts["age"]
+            return [str(age).removesuffix(".0") for age in ages.tolist()]
+        return self.ages("age", self.take("age", animals), usual)
 
     def ages(self, key: str, codes: np.ndarray, labels: dict[int, str]) -> list[str]:
         if not set(codes.tolist()) <= labels.keys():
+            mend = "Write the data to a table, with age 0 for the year of birth."
+            if key == "age":
+                mend = "Give it, as in age_codes={1: '0', 2: '1', 3: '2+'}."
             raise DataError(
-                f"{self.place}: the ages in '{key}' are not all 1 or 2, so their meaning is "
-                "unknown. Write the data to a table, with age 0 for the year of birth."
+                f"{self.place}: the ages in '{key}' are not all {' or '.join(map(str, labels))}, "
+                f"so their meaning is unknown. {mend}"
             )
         return [labels[code] for code in codes.tolist()]

@@ -56,7 +56,8 @@ def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int
         raise DataError(
             f"{table.source}: years repeat, and {show(heading)} could name each nest's mother or "
             f"count females. If it names her, pass columns={{'mother': {heading!r}}}; if it "
-            f"counts them, columns={{'females': {heading!r}}}, with one row for each year and age."
+            f"counts them, columns={{'females': {heading!r}}}, with one row for each year and age; "
+            "if neither, columns={'females': None}."
         )
     return table.find("mother")
 
