@@ -30,6 +30,7 @@ class Diagnostics:
         ess: The smallest bulk effective sample size of any coefficient.
         problems: What is wrong and what to try; empty for a healthy fit.
         notes: What is worth knowing but does no harm.
+        failures: Each problem in a few words, with the figure that failed.
     """
 
     divergences: int
@@ -37,6 +38,7 @@ class Diagnostics:
     ess: float
     problems: tuple[str, ...]
     notes: tuple[str, ...]
+    failures: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -44,11 +46,12 @@ class Diagnostics:
         return not self.problems
 
     def __repr__(self) -> str:
-        verdict = "The sampler is healthy" if self.ok else "Do not rely on this fit yet"
-        head = (
-            f"{verdict}: R-hat at most {self.r_hat:.3f}, at least {self.ess:.0f} effective draws, "
-            f"{self.divergences} divergence{'s' * (self.divergences != 1)}."
-        )
+        head = f"Do not rely on this fit yet: {'; '.join(self.failures) or 'see below'}."
+        if self.ok:
+            head = (
+                f"The sampler is healthy: R-hat at most {self.r_hat:.3f}, at least {self.ess:.0f} "
+                f"effective draws, {self.divergences} divergence{'s' * (self.divergences != 1)}."
+            )
         points = [
             textwrap.fill(text, 100, initial_indent="- ", subsequent_indent="  ")
             for text in (*self.problems, *self.notes)
@@ -63,12 +66,12 @@ def diagnose(
     truncation: float | None,
 ) -> Diagnostics:
     """`convergence` has a row for each coefficient that is not held constant."""
-    problems = list(_mixing(convergence, settings))
+    problems = dict(_mixing(convergence, settings))  # advice, by what failed
     notes = []
     divergences, total = int(stats["diverging"].sum()), stats["diverging"].size
     if divergences > TOLERATED_DIVERGENT_SHARE * total:
         target = next((t for t in (0.95, 0.99) if t > (settings.target_accept or 0.8)), 0.999)
-        problems.append(
+        problems[f"{divergences} divergence{'s' * (divergences != 1)}"] = (
             f"{divergences} of {total} transitions diverged: the sampler could not enter part of "
             f"the posterior, so estimates may be biased. Refit with target_accept={target}. "
             "If that fails, narrow the priors or drop terms that the data say little about."
@@ -83,8 +86,9 @@ def diagnose(
     energy = stats["energy"]
     bfmi = np.min((np.diff(energy) ** 2).mean(axis=1) / np.maximum(energy.var(axis=1), 1e-300))
     if bfmi < LOWEST_BFMI:
-        problems.append(
-            f"A chain explores the posterior's tails poorly (E-BFMI {bfmi:.2f}, wanted "
+        figure = f"E-BFMI {np.floor(100 * bfmi) / 100:.2f}"
+        problems[f"poorly explored tails ({figure})"] = (
+            f"A chain explores the posterior's tails poorly ({figure}, wanted "
             f"{LOWEST_BFMI}). Narrow the priors on standard deviations, or drop a random effect."
         )
     if truncation is not None:
@@ -93,19 +97,22 @@ def diagnose(
             "limits, and less than that is likely to lie beyond."
         )
         if truncation > TOLERATED_TRUNCATION:
-            problems.append(f"{lost} Narrow the prior on count error, or use latent='continuous'.")
+            problems[f"truncation of the sum over sizes ({truncation:.2%})"] = (
+                f"{lost} Narrow the prior on count error, or use latent='continuous'."
+            )
         else:
             notes.append(lost)
     return Diagnostics(
         divergences,
         float(convergence["r_hat"].max()),
         float(convergence["ess_bulk"].min()),
-        tuple(problems),
+        tuple(problems.values()),
         tuple(notes),
+        tuple(problems),
     )
 
 
-def _mixing(convergence: pd.DataFrame, settings: Settings) -> Iterator[str]:
+def _mixing(convergence: pd.DataFrame, settings: Settings) -> Iterator[tuple[str, str]]:
     # Written so that NaN, which a stuck chain gives, counts as a failure.
     r_hat = convergence["r_hat"].fillna(np.inf).sort_values(ascending=False)
     ess = convergence[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1).sort_values()
@@ -117,17 +124,29 @@ def _mixing(convergence: pd.DataFrame, settings: Settings) -> Iterator[str]:
             if r_hat.iloc[0] > 1.1 and settings.draws >= 500
             else f"Run longer, with warmup={max(2 * settings.warmup, 1000)} and draws={draws}."
         )
+        if np.isfinite(worst := r_hat.iloc[0]):
+            # Rounded away from the limit, so that no failing figure looks like a pass.
+            figure = f"R-hat up to {np.ceil(round(1000 * worst, 9)) / 1000:.3f}"
+            failure = f"chains that disagree ({figure})"
+        else:
+            figure, failure = "no R-hat can be computed", "a chain that is stuck or too short"
         yield (
-            f"The chains disagree about {_named(r_hat[r_hat > HIGHEST_R_HAT])} (R-hat up to "
-            f"{r_hat.iloc[0]:.3f}, wanted {HIGHEST_R_HAT} at most). {advice}"
+            failure,
+            (
+                f"The chains disagree about {_named(r_hat[r_hat > HIGHEST_R_HAT])} ({figure}, "
+                f"wanted {HIGHEST_R_HAT} at most). {advice}"
+            ),
         )
     if (ess < FEWEST_EFFECTIVE_DRAWS).any():
+        fewest, name = int(ess.iloc[0]), ess.index[0]
+        kind = "tail" if convergence.loc[name, "ess_bulk"] > ess.iloc[0] else "bulk"
         yield (
-            f"There are too few effective draws of {_named(ess[ess < FEWEST_EFFECTIVE_DRAWS])} "
-            f"(down to {ess.iloc[0]:.0f}, wanted {FEWEST_EFFECTIVE_DRAWS}), so intervals are "
-            f"imprecise. Refit with draws={draws}."
-            + _COUNT_ERROR_ADVICE
-            * ess.index[0].startswith("count:")
+            f"too few effective draws ({kind} ESS {fewest})",
+            (
+                f"There are too few effective draws of {_named(ess[ess < FEWEST_EFFECTIVE_DRAWS])} "
+                f"(down to {fewest}, wanted {FEWEST_EFFECTIVE_DRAWS}), so intervals are imprecise. "
+                f"Refit with draws={draws}.{_COUNT_ERROR_ADVICE * name.startswith('count:')}"
+            ),
         )
 
 

@@ -70,20 +70,21 @@ def test_an_unseeded_fit_records_its_seed_and_an_unhealthy_one_warns():
 
 
 @pytest.mark.parametrize(
-    ("changed", "advice"),
+    ("changed", "advice", "head"),
     [
-        ({}, None),
-        ({"r_hat": 1.03}, "Run longer"),
-        ({"r_hat": np.nan}, "disagree"),
-        ({"r_hat": 1.5}, "simplify"),
-        ({"ess_tail": 200}, "draws=3000"),
-        ({"diverging": 4}, None),
-        ({"diverging": 5}, "target_accept=0.95"),
-        ({"drift": True}, "E-BFMI"),
-        ({"truncation": 0.05}, "latent='continuous'"),
+        ({}, None, "healthy: R-hat at most 1.000, at least 900 effective draws, 0 divergences."),
+        ({"r_hat": 1.0101}, "Run longer", "yet: chains that disagree (R-hat up to 1.011)."),
+        ({"r_hat": np.nan}, "disagree", "yet: a chain that is stuck"),
+        ({"r_hat": 1.5, "diverging": 9}, "simplify", "(R-hat up to 1.500); 9 divergences."),
+        ({"ess_tail": 200}, "draws=3000", "yet: too few effective draws (tail ESS 200)."),
+        ({"ess_bulk": 399.7}, "draws=2000", "yet: too few effective draws (bulk ESS 399)."),
+        ({"diverging": 4}, None, "healthy"),
+        ({"diverging": 5}, "target_accept=0.95", "yet: 5 divergences."),
+        ({"drift": True}, "E-BFMI", "yet: poorly explored tails (E-BFMI 0.0"),
+        ({"truncation": 0.05}, "latent='continuous'", "yet: truncation of the sum over sizes (5"),
     ],
 )
-def test_diagnostics(changed, advice):
+def test_diagnostics(changed, advice, head):
     row = {"ess_bulk": 900, "ess_tail": 900, "r_hat": 1.0} | changed
     energy = np.random.default_rng(1).normal(size=(4, 1000))
     stats = {
@@ -95,6 +96,7 @@ def test_diagnostics(changed, advice):
     found = diagnose(table, stats, Settings(1, target_accept=0.8), changed.get("truncation"))
     assert found.ok == (advice is None)
     assert advice is None or advice in found.problems[0]
+    assert head in repr(found).splitlines()[0]
 
 
 def simulated_fit(effect, formula):
