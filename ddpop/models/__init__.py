@@ -6,7 +6,7 @@ from typing import Any
 
 from ddpop.data import Data
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.models.cautions import confounding_cautions, ipm_cautions
+from ddpop.models.cautions import confounding_cautions, ipm_cautions, pradel_cautions
 from ddpop.models.description import Description
 from ddpop.models.exact import settle_latent
 from ddpop.models.ipm import Ipm, IpmOptions, describe_ipm
@@ -38,7 +38,8 @@ def build(family: str, formulas: Sequence[str], data: Data, **options: Any) -> D
         ipm = describe_ipm(formulas, data, IpmOptions(**options))
         ipm = settle_latent(ipm, options.get("latent", "auto"))
         return _cautioned(ipm, ipm_cautions(ipm))
-    return _cautioned(describe_pradel(formulas, data, PradelOptions(**options)), [])
+    pradel = describe_pradel(formulas, data, PradelOptions(**options))
+    return _cautioned(pradel, pradel_cautions(pradel))
 
 
 def _cautioned(model: Description, cautions: list[str]) -> Description:

@@ -5,14 +5,45 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ddpop.models.ipm import Ipm
+from ddpop.models.pradel import Pradel
 from ddpop.models.predictor import Predictor
+from ddpop.models.slips import brood_slips, count_slips
+from ddpop.models.unsampled import (
+    unsampled_cautions,
+    years_without_captures,
+    years_without_recaptures,
+)
 
 # Yearly growth by which the rough estimates may differ without a contradiction.
 _GROWTH_TOLERANCE = 0.12
 
 
 def ipm_cautions(model: Ipm) -> list[str]:
-    return [*_missing_sources(model), *_immigration(model), *_contradictions(model)]
+    doubts = (_slips, _unsampled, _missing_sources, _immigration, _contradictions)
+    return [caution for doubt in doubts for caution in doubt(model)]
+
+
+def pradel_cautions(model: Pradel) -> list[str]:
+    found = years_without_captures(model.years, model.occasions.seen, model.occasions.effort)
+    return unsampled_cautions(found, "caught", model.options.get("no_effort", ()))
+
+
+def _slips(model: Ipm) -> Iterator[str]:
+    if model.census is not None:
+        yield from count_slips(model.years, model.census.counts, model.census.known_se)
+    if (table := model.data.productivity) is not None:
+        # By the table's own ages, since a model's pooled class would dilute a slip.
+        for age, rows in table.groupby("age"):
+            totals = rows.groupby("year")[["females", "offspring"]].sum()
+            name = "broods" if len(rows) == len(table) else f"broods (mothers of age {age})"
+            females, offspring = totals.to_numpy(float).T
+            yield from brood_slips(totals.index.tolist(), females, offspring, name)
+
+
+def _unsampled(model: Ipm) -> Iterator[str]:
+    if model.fates is not None:
+        found = years_without_recaptures(model.years[1:], model.fates)
+        yield from unsampled_cautions(found, "recaptured", model.options.get("no_effort", ()))
 
 
 def _missing_sources(model: Ipm) -> Iterator[str]:
