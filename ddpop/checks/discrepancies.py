@@ -13,6 +13,7 @@ class Check(NamedTuple):
     replicated: np.ndarray
     if_above: str
     if_below: str | None = None
+    matters: bool = True  # False where the misfit is too small to act on, whatever its p-value
 
 
 def freeman_tukey(
@@ -24,6 +25,11 @@ def freeman_tukey(
         return ((np.sqrt(numbers) - np.sqrt(expected)) ** 2).reshape(len(expected), -1).sum(axis=1)
 
     return distance(real), distance(replicated)
+
+
+def largest(scores: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each draw's largest absolute score, and the column that holds it most often."""
+    return abs(scores).max(axis=1), int(np.bincount(abs(scores).argmax(axis=1)).argmax())
 
 
 def persistence(residuals: np.ndarray) -> np.ndarray:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ddpop.checks.discrepancies import Check
 from ddpop.checks.marked import ipm_capture_checks, pradel_checks
-from ddpop.checks.tallied import brood_checks, count_checks, immigrant_checks
+from ddpop.checks.tallied import brood_checks, count_checks, immigrant_checks, spike_checks
+from ddpop.checks.year_effects import year_effect_checks
 from ddpop.models import Ipm, Pradel
 from ddpop.results.posterior import Posterior
 from ddpop.results.reuse import generator, merged
@@ -30,7 +31,7 @@ class PredictiveCheck:
 
     observed: Mapping[str, np.ndarray]
     replicated: Mapping[str, np.ndarray]
-    _faults: Mapping[str, tuple[str, str | None]]
+    _faults: Mapping[str, tuple[str, str | None]]  # of the checks that can be flagged
 
     @property
     def p_values(self) -> pd.Series:
@@ -43,7 +44,7 @@ class PredictiveCheck:
 
     @property
     def ok(self) -> bool:
-        """Whether every p-value lies between 0.025 and 0.975."""
+        """Whether no check is flagged."""
         return bool(self.summary()["ok"].all())
 
     @property
@@ -63,7 +64,7 @@ class PredictiveCheck:
             }
         ).rename_axis("check")
         p = self.p_values
-        return table.assign(p_value=p, ok=p.between(_TAIL, 1 - _TAIL))
+        return table.assign(p_value=p, ok=p.between(_TAIL, 1 - _TAIL) | ~p.index.isin(self._faults))
 
     def _complaints(self) -> Iterator[str]:
         table = self.summary()
@@ -79,7 +80,8 @@ def predictive_check(posterior: Posterior, *, seed: int | None = None) -> Predic
     """Compare each data source with data simulated from the fit, in up to 1000 draws.
 
     A p-value near 0 means that the real data lie further from the model than simulated data do.
-    Those outside 0.025 to 0.975 are flagged, with advice.
+    Those outside 0.025 to 0.975 are flagged, with advice; the largest residual only if it is
+    large as well as improbable.
 
     Args:
         seed: By default the fit's.
@@ -90,10 +92,17 @@ def predictive_check(posterior: Posterior, *, seed: int | None = None) -> Predic
     if isinstance(model, Pradel):
         checks += pradel_checks(model, draws, rng)
     elif isinstance(model, Ipm):
-        for source in (count_checks, brood_checks, ipm_capture_checks, immigrant_checks):
+        for source in (
+            count_checks,
+            brood_checks,
+            ipm_capture_checks,
+            immigrant_checks,
+            spike_checks,
+        ):
             checks += source(model, draws, rng)
+    checks += year_effect_checks(model, draws, rng)
     return PredictiveCheck(
         {check.name: check.observed for check in checks},
         {check.name: check.replicated for check in checks},
-        {check.name: (check.if_above, check.if_below) for check in checks},
+        {check.name: (check.if_above, check.if_below) for check in checks if check.matters},
     )

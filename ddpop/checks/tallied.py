@@ -1,14 +1,18 @@
 """Predictive checks on counts, broods and counted immigrants."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ddpop.checks.discrepancies import Check, freeman_tukey, persistence
+from ddpop.checks.discrepancies import Check, freeman_tukey, largest, persistence
+from ddpop.checks.prior_populations import grow_ipm
 from ddpop.models import Ipm
 from ddpop.results.counting import count_sd, simulate_counts
 from ddpop.results.life_cycle import next_stages
 from ddpop.results.reuse import Draws
+
+_HARMLESS_SPIKE = 3.5  # in steps between years
 
 
 def count_checks(model: Ipm, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
@@ -48,6 +52,37 @@ def count_checks(model: Ipm, draws: Draws, rng: np.random.Generator) -> Iterator
         "births and survival supply more females than the counts allow. Check sex_ratio, and "
         "whether the broods include females that failed or did not breed",
     )
+
+
+def spike_checks(model: Ipm, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
+    """The fitted sizes bend towards a stray count and hide it, so its residual is taken from its
+    neighbours, and compared with those in populations that are run afresh."""
+    if (census := model.census) is None or census.counted.sum() < 5:
+        return
+    # A stray first count must not be where the new populations start.
+    start = np.median(census.counts[census.counted][:3])
+    steadied = replace(census, counts=np.concatenate([[start], census.counts[1:]]))
+    fresh = grow_ipm(replace(model, census=steadied), draws, rng)["counts"]
+    (size,), place = largest(_spikes(census.counts[None, census.counted]))
+    t = np.flatnonzero(census.counted)[place]
+    yield Check(
+        "counts: largest",
+        np.full(len(fresh), size),
+        largest(_spikes(fresh[:, census.counted]))[0],
+        f"the count in {model.years[t]}, {census.counts[t]:.10g}, lies further from those beside "
+        "it than the model can explain. Check it for a slip, and leave it empty if nobody counted",
+        matters=size > _HARMLESS_SPIKE,
+    )
+
+
+def _spikes(counts: np.ndarray) -> np.ndarray:
+    """How far each root lies outside the range of its neighbours, in the series' usual steps."""
+    roots = np.sqrt(counts.clip(0))
+    beside = np.pad(roots, [(0, 0), (1, 1)], mode="reflect")
+    beside[:, [0, -1]] = roots[:, [2, -3]]  # an end is compared with the nearest two
+    low, high = np.sort([beside[:, :-2], beside[:, 2:]], axis=0)
+    step = np.quantile(abs(np.diff(roots)), 0.75, axis=1, keepdims=True)
+    return (roots - roots.clip(low, high)) / np.maximum(step, 0.25)
 
 
 def _surplus(model: Ipm, draws: Draws) -> tuple[np.ndarray, np.ndarray]:

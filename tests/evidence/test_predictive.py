@@ -6,6 +6,7 @@ from scipy.special import logit
 
 import ddpop
 from ddpop.checks import predictive_check, prior_predictive
+from ddpop.checks.year_effects import year_effect_checks
 from ddpop.models import build
 from ddpop.studies import Rate
 
@@ -25,9 +26,10 @@ def flagged(posterior):
 
 def test_true_models_pass(regulated, pradel):
     ipm = {"counts", "counts: runs", "counts: balance", "broods", "marray[0]", "marray[1+]"}
+    ipm.add("counts: largest")
     for posterior, names in ((regulated, ipm), (pradel, {"marray", "first captures"})):
         result = predictive_check(posterior)
-        assert set(result.observed) == set(result.replicated) == names
+        assert set(result.observed) == set(result.replicated) == {*names, "year effects: largest"}
         assert result.ok
         assert "No check finds a misfit" in repr(result)
 
@@ -70,6 +72,35 @@ def test_the_shrikes_cannot_do_without_immigrants(fit, shared_data):
     closed, opened = (fit("ipm", formulas, data) for formulas in ([], ["immigrants ~ (1|year)"]))
     assert "counts: balance" in flagged(closed) - flagged(opened)
     assert "add 'immigrants ~ (1|year)'" in predictive_check(closed).reading
+
+
+@pytest.mark.parametrize(("year", "count"), [(2001, 440), (2001, 0), (1971, 470), (2001, 44)])
+def test_a_slip_in_the_shrikes_counts_is_named(fit, shared_data, year, count):
+    data = ddpop.read_data(shared_data / "shrike")
+    counts = data.counts
+    counts[year] = count
+    data = ddpop.Data(counts=counts, productivity=data.productivity, marrays=data.marrays)
+    result = predictive_check(fit("ipm", ["immigrants ~ (1|year)"], data, draws=100))
+    assert result.ok == (count == 44)
+    assert (f"the count in {year}, {count}, lies" in result.reading) == (count != 44)
+
+
+def test_a_freak_year_is_named_with_its_rate(fit):
+    data = study({}, years=30)
+    broods = data.productivity
+    broods.loc[broods["year"] == 2012, "offspring"] //= 4
+    data = ddpop.Data(productivity=broods, captures=data.captures)
+    assert "fecundity in 2012 is far lower" in predictive_check(fit("ipm", [], data)).reading
+
+
+def test_year_effects_that_are_cut_at_survival_are_standard_normal():
+    data, _ = ddpop.simulate("tenan/occasions-10-slope-0-growth-1.0", seed=1)
+    priors = {"growth:Intercept": "normal(-1, 0.1)", "growth:sd(year)": "uniform(0.2, 0.4)"}
+    model = build("pradel", ["growth ~ (1|year)"], data, priors=priors)
+    prior = prior_predictive(model, seed=1)
+    draws = {name: prior.draws(name) for name in (*model.coefficients, *model.series)}
+    (check,) = year_effect_checks(model, draws, np.random.default_rng(1))
+    assert stats.ks_2samp(check.observed, check.replicated).pvalue > 0.01
 
 
 def test_counts_that_are_noisier_than_stated_are_flagged(fit):

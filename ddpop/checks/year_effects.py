@@ -1,0 +1,71 @@
+"""The check on the largest year effect: one for all rates, so that it allows for their number."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ddpop.checks.discrepancies import Check, largest
+from ddpop.models import Description
+from ddpop.models.predictor import Predictor
+from ddpop.results.life_cycle import bounds
+from ddpop.results.reuse import Draws, modelled_years
+
+_SMALLEST_SD = 1e-3  # below it, rounding in the draws would pass for a year effect
+
+
+def year_effect_checks(
+    model: Description, draws: Draws, rng: np.random.Generator
+) -> Iterator[Check]:
+    if not (effects := dict(_standard_effects(model, draws))):
+        return
+    real = np.column_stack(list(effects.values()))
+    sizes, place = largest(real)
+    label, year = list(effects)[place]
+    yield Check(
+        "year effects: largest",
+        sizes,
+        largest(rng.standard_normal(real.shape))[0],
+        f"{label} in {year} is far {'higher' if real[:, place].mean() > 0 else 'lower'} than "
+        "its other years allow. Check the data of that year and the next for a slip. If they are "
+        f"right, give the event a term of its own, such as I(year == {year})",
+    )
+
+
+def _standard_effects(
+    model: Description, draws: Draws
+) -> Iterator[tuple[tuple[str, int], np.ndarray]]:
+    """By rate and year, draws that are standard normal if the model is right."""
+    for predictor in model.predictors:
+        if predictor.year_sd is not None:
+            scores = _scores(model, predictor, draws)
+            for t in np.flatnonzero(modelled_years(model, predictor)):
+                yield (predictor.label, predictor.years[t]), scores[:, t]
+    for group in model.groups:
+        if group.by == "year":
+            scores = draws[group.name] / np.hypot(draws[group.sd.name], _SMALLEST_SD)[:, None]
+            for t, year in enumerate(group.years):
+                yield (group.name.partition(":(")[0], year), scores[:, t]
+
+
+def _bounding_rate(model: Description, predictor: Predictor) -> str | None:
+    """The rate that sets this one's limits, in a model that has such a pair."""
+    is_bounded = getattr(model, "bounded", None) is predictor
+    return model.free.rate if is_bounded else None  # type: ignore[attr-defined]
+
+
+def _scores(model: Description, predictor: Predictor, draws: Draws) -> np.ndarray:
+    from scipy import stats
+
+    assert predictor.year_sd is not None
+    sd = np.hypot(draws[predictor.year_sd.name], _SMALLEST_SD)[:, None]
+    mean = predictor.mean(draws, predictor.densities(draws))
+    mean = mean + sum(draws[group.name] for group in predictor.groups)
+    with np.errstate(all="ignore"):
+        scores = (predictor.to_link(draws[predictor.label]) - mean) / sd
+        if (free := _bounding_rate(model, predictor)) is not None:  # undo the cut
+            ends = bounds({free: draws[free].ravel()}, predictor.rate)
+            lowest, highest = ((end.reshape(scores.shape) - mean) / sd for end in ends)
+            scores = stats.norm.ppf(
+                stats.truncnorm.cdf(scores, lowest, highest).clip(1e-9, 1 - 1e-9)
+            )
+    return np.nan_to_num(scores, posinf=0, neginf=0)  # a rate that was rounded to 0 or 1
