@@ -1,21 +1,32 @@
 """model.toml: the arguments of `read_data`, `ipm` or `pradel`, and `fit`, in one flat file."""
 
 import inspect
+import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import ddpop
-from ddpop.errors import ModelError, did_you_mean
+from ddpop.cli.invocation import command_line
+from ddpop.errors import DataError, ModelError, did_you_mean
 
 _FAMILIES = ("ipm", "pradel")
 _OWN_KEYS = ("model", "data", "formulas")
 _SET_BY_THE_COMMAND = ("file", "progress")
+_OTHER_FILES = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook",
+    (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"RDX"): "an R data file",
+}
+_ALSO_COLUMNS = ("group", "groups", "model", "data", "stages", "histories")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".inp")
 
 
 def read_model_file(path: Path) -> tuple["ddpop.Model", dict[str, Any]]:
     """The model that a file describes, and its arguments for `Model.fit`."""
+    _check_is_not_data(path)
     entries = read_toml(path)
     family = entries.get("model", "ipm")
     if family not in _FAMILIES:
@@ -39,7 +50,10 @@ def read_model_file(path: Path) -> tuple["ddpop.Model", dict[str, Any]]:
         raise ModelError(
             f'{path}: give the formulas as a list, such as formulas = ["survival ~ density(N)"].'
         )
-    data = ddpop.read_data(path.parent / Path(place).expanduser(), **reading)
+    try:
+        data = ddpop.read_data(path.parent / Path(place).expanduser(), **reading)
+    except DataError as error:
+        raise DataError(re.sub(r"\b(\w+)=(\{[^{}]*\})", _as_toml, str(error))) from None
     return build(*formulas, data=data, **building), fitting
 
 
@@ -47,16 +61,61 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
         # Notepad adds a byte-order mark, and PowerShell writes UTF-16.
-        return tomllib.loads(raw.decode("utf-16" if raw[:2] == b"\xff\xfe" else "utf-8-sig"))
+        text = raw.decode("utf-16" if raw[:2] == b"\xff\xfe" else "utf-8-sig")
+        return tomllib.loads(text)
     except OSError as error:
         raise ModelError(f"Cannot read '{path}': {error.strerror}.") from error
     except UnicodeDecodeError as error:
         raise ModelError(f"{path} is not text in UTF-8. Save it as UTF-8.") from error
     except (ValueError, RecursionError) as error:
+        _check_typography(path, text, str(error))
         raise ModelError(
             f"{path} is not valid TOML: {error}. Text and the names of priors go in quotes, "
             "and paths take / between folders."
         ) from error
+
+
+def _check_is_not_data(path: Path) -> None:
+    try:
+        with path.open("rb") as file:
+            start = file.read(8)
+    except OSError:  # a folder, or else read_toml says why
+        start = b""
+    if start.startswith(b"\x89HDF"):
+        raise ModelError(
+            f"{path} is a stored fit, not a model file. For its report, run: "
+            f"{command_line('report', path.as_posix())}"
+        )
+    kinds = [kind for starts, kind in _OTHER_FILES.items() if start.startswith(starts)]
+    kinds += ["a folder"] * os.path.isdir(path)  # noqa: PTH112 (Path.is_dir raises on an overlong name)
+    kinds += ["a table"] * (bool(start) and path.suffix.lower() in _TABLE_SUFFIXES)
+    if kinds:
+        raise ModelError(
+            f"{path} is {kinds[0]}, not a model file. `ddpop fit` takes a TOML file with the "
+            f'formulas and a line such as data = "{path.name}"; `ddpop init` writes an example.'
+        )
+
+
+def _check_typography(path: Path, text: str, error: str) -> None:
+    """Web pages and word processors bring spaces and quotes that only look like TOML's."""
+    place = re.search(r"line ([0-9]+), column ([0-9]+)", error)
+    if not place:
+        return
+    line = text.split("\n")[int(place[1]) - 1]
+    for character in line[int(place[2]) - 1 :][:1]:
+        kind = unicodedata.category(character)
+        if kind in ("Zs", "Cf", "Pi", "Pf", "Ps") and not character.isascii():
+            plain = "an ordinary space" if kind in ("Zs", "Cf") else 'straight quotes (")'
+            raise ModelError(
+                f"{path}, {place[0]}: a {unicodedata.name(character).lower()} is not valid TOML. "
+                f"It often comes with pasted text; type {plain} in its place."
+            )
+
+
+def _as_toml(option: re.Match[str]) -> str:
+    """A mend that a message gives in Python, as it is written in a model file."""
+    entries = re.sub(r"(['\"0-9]): ", r"\1 = ", option[2]).replace("= None", "= false")
+    return f"{option[1]} = {entries}"
 
 
 def _keywords(function: Callable[..., Any]) -> list[str]:
@@ -75,9 +134,11 @@ def _check_keys(path: Path, entries: dict[str, Any], known: list[str]) -> None:
                 f"{path}: there is no setting '{key}'.{did_you_mean(key, known)} "
                 f"The settings are: {', '.join(known)}."
             )
-    priors = entries.get("priors")
-    for key in priors if isinstance(priors, dict) else ():
-        if key in known:
-            raise ModelError(
-                f"{path}: '{key}' stands below [priors], so it reads as a prior. Move it above."
-            )
+    for name, table in entries.items():
+        for key in table if isinstance(table, dict) else ():
+            # A column may share the name of a setting, as `group` does.
+            if key in known and (name == "priors" or key not in _ALSO_COLUMNS):
+                raise ModelError(
+                    f"{path}: '{key}' stands below [{name}], so it reads as part of that. "
+                    "Move it above."
+                )

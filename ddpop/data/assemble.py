@@ -19,6 +19,7 @@ from ddpop.data.files.frames import frame_table
 from ddpop.data.files.selection import check_applied, select
 from ddpop.data.files.table import Table, show
 from ddpop.data.files.text import read_text, signature, user_path
+from ddpop.data.files.wide import turn_if_wide
 from ddpop.data.formats.capture_files import capture_table
 from ddpop.data.options import Reading
 from ddpop.data.remarks import warn
@@ -111,6 +112,8 @@ def load(source: Any, name: str, reading: Reading) -> Table:
             f"{name} must be a pandas DataFrame or the path of a file, "
             f"not of type {type(source).__name__}."
         )
+    if name in _READERS:
+        turn_if_wide(table, names.ROLES[name])
     select(table, reading, names.ROLES[name.partition("_")[0]])
     return table
 

@@ -1,5 +1,6 @@
 """`read_data`: a folder, a workbook, an R data file or one capture file to Data."""
 
+import copy
 import difflib
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ddpop.data import names
-from ddpop.data.assemble import assemble
+from ddpop.data.assemble import assemble, load
 from ddpop.data.files import workbook
 from ddpop.data.files.text import signature, user_path
 from ddpop.data.folders import table_files, visible_files
@@ -22,8 +23,10 @@ _EXPECTED = (
     "counts, productivity, captures (or marray_0, marray_1+, ...), immigrants, covariates, "
     "recoveries_0, ..., fates, estimates, removals"
 )
+_NESTS = ("nests", "nestrecords", "litters")
 # Folders often hold other things under names like these, such as rates.csv or my_estimates.csv.
-_EVERYDAY_NAMES = ("fates", "estimates", "removals")
+# A table of ours has at least one of these columns.
+_EVERYDAY_NAMES = {"fates": ("at_risk", "deaths"), "estimates": ("rate",), "removals": ("count",)}
 
 
 def read_data(
@@ -86,8 +89,35 @@ def read_data(
     )
     with kept_warnings() as warnings:
         tables, notes = _find_tables(user_path(path), reading)
+        tables = _without_namesakes(tables, reading)
         contents = assemble(_as_arguments(tables), reading, notes)
     return Data._of(replace(contents, warnings=tuple(warnings)))
+
+
+def _without_namesakes(tables: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
+    """Leave out what only has a table's name, as do the fates of nests or a fit's estimates."""
+    kept = dict(tables)
+    for name in [name for name in _EVERYDAY_NAMES if name in tables and len(tables) > 1]:
+        try:
+            table = load(copy.deepcopy(tables[name]), name, replace(reading, where={}))
+        except DataError:
+            continue  # the reading proper says why
+        needed = _EVERYDAY_NAMES[name]
+        synonyms = names.REMOVAL_COUNT if name == "removals" else None
+        has_years = any(
+            table.chosen.get(r) is not None or table.candidates(r) for r in ("year", "date")
+        )
+        has_numbers = any(
+            table.chosen.get(r) is not None or table.candidates(r, synonyms) for r in needed
+        )
+        if not (has_numbers and (has_years or table.row_names_are_years())):
+            table.warn(
+                f"not used, since a table of {name} needs the columns year and "
+                f"{' and '.join(needed)}. If it is one, name them so or use columns=; if not, "
+                "give it another name."
+            )
+            del kept[name]
+    return kept
 
 
 def _as_arguments(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -116,7 +146,8 @@ def _find_tables(path: Path, reading: Reading) -> tuple[Mapping[str, Any], list[
         found = {sheet: name for sheet in book.sheets if (name := names.table_named(sheet))}
         if found or len(book.sheets) > 1:
             return _choose(path.name, "sheet", book.sheets, found, book.table)
-    return {names.table_named(path.stem) or "captures": path}, []
+    otherwise = "productivity" if names.simplify(path.stem) in _NESTS else "captures"
+    return {names.table_named(path.stem) or otherwise: path}, []
 
 
 def _choose(
@@ -138,7 +169,9 @@ def _choose(
     unused = [entry for entry in entries if entry not in found]
     for entry in unused:
         if meant := _near_miss(entry, set(chosen), is_file=kind == "file"):
-            warn(f"{place}: the {kind} '{entry}' is not used. If it is data, name it {meant}.")
+            # Warnings are stored with fits, so they leave out the folders above.
+            problem = f"the {kind} '{entry}' is not used"
+            warn(f"{Path(place).resolve().name}: {problem}. If it is data, name it {meant}.")
     listed = ", ".join(unused[:20]) + ", ..." * (len(unused) > 20)
     notes = [f"{kind}s not used: {listed}"] if unused else []
     return {name: source(entry) for name, entry in chosen.items()}, notes
@@ -161,7 +194,9 @@ def _near_miss(entry: str, present: set[str], *, is_file: bool) -> str | None:
     close = [name for name in distinct if name.removesuffix("s") in simple]
     close += difflib.get_close_matches(simple, distinct, 1, 0.7)
     close += [name for name in absent if simple.startswith(name)]
-    close += difflib.get_close_matches(simple, absent, 1, 0.85)
+    close += difflib.get_close_matches(simple, absent, 1, 0.92)
+    if simple in _NESTS and "productivity" in absent:
+        close.append("productivity")
     if suffix == ".inp" and "captures" in absent:
         close.append("captures")
     return f"'{close[0]}{suffix}'" if close else None

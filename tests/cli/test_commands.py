@@ -2,6 +2,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -96,3 +97,57 @@ def test_study_of_the_scenario_in_the_manual(command):
     assert "survival[0]:density(N)" in out
     assert {"bias", "rmse", "coverage"} <= set(pd.read_csv("table.csv"))
     assert any(Path("kept").iterdir())
+
+
+MODEL = 'data = "study"\nformulas = ["fecundity ~ 1"]\n'
+
+
+def test_a_file_of_the_wrong_kind_is_named_for_what_it_is(command):
+    pd.DataFrame({"year": [1990], "count": 5}).to_excel("study.xlsx")
+    Path("counts.csv").write_text("year,count\n1990,5\n")
+    Path("model.toml").write_text(MODEL)
+    stored = ROOT / "tests" / "fixtures" / "format1-ipm.nc"
+    for verb, path, words in [
+        ("fit", "study.xlsx", 'a workbook, not a model file.*data = "study.xlsx"'),
+        ("fit", "counts.csv", "a table, not a model file"),
+        ("fit", ".", "a folder, not a model file"),
+        ("fit", stored, "a stored fit.*report"),
+        ("report", "model.toml", r"is a model file.*fit model\.toml, then: .*report model\.nc"),
+    ]:
+        status, _, err = command(verb, path)
+        assert status == 1
+        assert re.search(words, err), err
+
+
+@pytest.mark.parametrize(
+    ("plain", "pasted", "words"),
+    [
+        ("formulas = ", "formulas\xa0= ", "line 2, column 9: a no-break space"),
+        ("formulas = ", "formulas =\xa0", "line 2, column 11: a no-break space"),
+        ('"study"', "\u201cstudy\u201d", "line 1, column 8: a left double quotation mark"),
+    ],
+)
+def test_pasted_typography_in_a_model_file_is_named(command, plain, pasted, words):
+    Path("model.toml").write_text(MODEL.replace(plain, pasted), encoding="utf-8")
+    assert words in command("fit", "model.toml").err
+
+
+def test_a_suggested_option_can_be_pasted_into_the_model_file(command):
+    Path("study").mkdir()
+    rows = [
+        f"{site},{year},{n},9,{n}"
+        for site, n in (("A", 20), ("B", 30))
+        for year in range(1990, 1998)
+    ]
+    Path("study/counts.csv").write_text("\n".join(["site,year,pairs,x,y", *rows]))
+    Path("study/productivity.csv").write_text("\n".join(["site,year,young,broods,chicks", *rows]))
+    path = Path("model.toml")
+    path.write_text(MODEL)
+    for _ in range(2):
+        mend = re.search(r"\w+ = \{.*?\}", command("fit", path).err)[0]
+        path.write_text(f"{path.read_text()}{mend}\n")
+    entries = tomllib.loads(path.read_text())
+    data = ddpop.read_data("study", where=entries["where"], columns=entries["columns"])
+    assert (data.counts.sum(), data.productivity["offspring"].sum()) == (160, 160)
+    path.write_text(f"{MODEL}[where]\nsite = 'A'\nseed = 1\n")
+    assert "'seed' stands below [where]" in command("fit", path).err

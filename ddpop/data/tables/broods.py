@@ -19,7 +19,7 @@ from ddpop.data.tables.yearly import (
 from ddpop.errors import DataError
 
 _LAYOUT = "year, [age,] females, offspring; or year, [age,] offspring with a row for each brood"
-_NESTS = {"nestid", "nestcode", "box", "boxid", "nestbox", "territory", "territoryid"}
+_NESTS = {"nest", "nestid", "nestcode", "box", "boxid", "nestbox", "territory", "territoryid"}
 _UNMARKED = {"unringed", "unbanded", "unmarked", "untagged", "0", "x", *names.UNKNOWN_AGES}
 
 
@@ -41,6 +41,8 @@ def read_productivity(table: Table) -> pd.DataFrame:
 def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int | None:
     """A column named `female` may count females, or hold the ring of one."""
     named = [i for i in table.candidates("female", ()) if "females" not in table.chosen]
+    if named and "mother" in table.chosen and len(set(keys)) < len(keys):
+        table.chosen["females"] = None  # a row is a nest, so `female` is no total
     if "mother" in table.chosen or len(named) != 1:
         return table.find("mother")
     cells = [as_text(cell) for cell in table.columns[named[0]] if not is_missing(cell)]
@@ -94,14 +96,11 @@ def _from_nests(
     table.note("read as one row for each brood")
     table.sought -= {"females"} if stated else set()
     _warn_of_blanks(table, [row for row, n in enumerate(offspring) if math.isnan(n)])
-    mothers = _identities(table, keys, [] if mother is None else [mother])
+    if nests and mother is None:
+        _warn_of_repeats(table, _identities(table, keys, nests[0]), nests[0], merged=False)
+    mothers = _identities(table, keys, mother)
     if mother is not None:
         _warn_of_repeats(table, mothers, mother, merged=True)
-    elif nests:
-        sites = table.candidates("site", names.SITES)
-        _warn_of_repeats(
-            table, _identities(table, keys, [nests[0], *sites]), nests[0], merged=False
-        )
     ages: dict[Hashable, Key] = {}
     for row, (who, key) in enumerate(zip(mothers, keys, strict=True)):
         earlier = ages.setdefault(who, key)[1]
@@ -120,11 +119,15 @@ def _from_nests(
     return totals
 
 
-def _identities(table: Table, keys: list[Key], columns: list[int]) -> list[Hashable]:
+def _identities(table: Table, keys: list[Key], column: int | None) -> list[Hashable]:
     """What rows of one mother or nest and one year have in common. A nameless row is its own."""
+    if column is None:
+        return list(range(len(table)))
+    is_nest = names.simplify(table.header[column]) in _NESTS  # each site may number its own
+    columns = [column, *(table.candidates("site", names.SITES) if is_nest else ())]
     labels = [[as_text(cell) for cell in table.columns[i]] for i in columns]
     return [
-        (year, *label) if label and label[0].lower() not in _UNMARKED else row
+        (year, *label) if label[0].lower() not in _UNMARKED else row
         for row, ((year, _), *label) in enumerate(zip(keys, *labels, strict=True))
     ]
 
@@ -145,7 +148,7 @@ def _warn_of_repeats(table: Table, rows: list[Hashable], column: int, *, merged:
         return
     heading = table.header[column]
     fact = (
-        f"{show(heading)} repeats within a year in {len(repeated)} cases, first in row "
+        f"{show(heading)} repeats within a year in {len(repeated)} case{'s' * (len(repeated) > 1)}, first in row "
         f"{table.row_labels[rows.index(repeated[0])]}"
     )
     done = "the young of one mother are added" if merged else "each row counts as a female"

@@ -24,6 +24,8 @@ _CHOICES = "N, total, nonbreeders, young, or breeders of some ages as in N[1] or
 def read_counts(table: Table) -> pd.DataFrame:
     layout = "year, count and optionally se"
     years = row_years(table, layout)
+    if table.header == ["", "x"]:  # how R writes a named vector
+        table.chosen["count"] = 1
     count, se = table.require("count", layout), table.find("se")
     of = _counted(table, years)
     series = _series(table, years, of)
