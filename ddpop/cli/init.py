@@ -23,6 +23,7 @@ formulas = [
 ]
 
 # Any other option of ddpop.read_data, ddpop.ipm or Model.fit goes here, above [priors].
+# columns = {{ count = "count", offspring = "offspring" }}   # on the right, your own headings
 # count_error = "lognormal"
 # draws = 2000
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ddpop import Data, DataError, StorageError, read_data
+from ddpop import Data, DataError, DdpopWarning, StorageError, read_data
 
 
 def test_tables_are_aligned_by_year(study):
@@ -31,8 +31,10 @@ def test_absent_tables():
 def test_single_broods_equal_their_totals():
     broods = pd.DataFrame({"year": [1990, 1991, 1990, 1990], "offspring": [3, 0, 4, None]})
     totals = pd.DataFrame({"year": [1990, 1991], "females": [2, 1], "offspring": [7, 0]})
-    assert Data(productivity=broods) == Data(productivity=totals)
-    assert "so not used: row 3" in str(Data(productivity=broods))
+    with pytest.warns(DdpopWarning, match="1 of 4 broods"):
+        data = Data(productivity=broods)
+    assert data == Data(productivity=totals)
+    assert "so not used: row 3" in str(data)
 
 
 def test_nothing_can_be_changed(study):

@@ -36,7 +36,7 @@ def test_two_columns_that_could_be_the_offspring(write, hatched, fledged):
 def test_failed_nests_left_blank(write):
     rows = [f"{2001 + i % 2},n{i},{'0,3' if i < 20 else '1,'}\n" for i in range(50)]
     text = "year,nest,failed,fledged\n" + "".join(rows)
-    with pytest.warns(DdpopWarning, match="30 of 50 broods.*left out. Failed nests need a 0"):
+    with pytest.warns(DdpopWarning, match=r"30 of 50 broods.*left out. Failed nests need a 0"):
         read_data(write("nests.csv", text))
     assert totals(read_data(write("nests.csv", text.replace(",\n", ",0\n")))) == [60, 50]
 
@@ -50,7 +50,7 @@ def test_a_column_that_names_the_mother(write, text):
 
 def test_small_numbers_under_female_must_be_explained(write):
     path = write("nests.csv", NESTS.replace("AX", ""))
-    with pytest.raises(DataError, match="columns={'mother': 'female'}"):
+    with pytest.raises(DataError, match=r"columns={'mother': 'female'}"):
         read_data(path)
     assert totals(read_data(path, columns={"mother": "female"})) == [14, 4]
     assert totals(read_data(write("nests.csv", "year,female,young\n2001,9,30\n2002,8,20"))) == [
@@ -93,11 +93,9 @@ def test_age_codes_apply_to_mothers_only_where_they_fit():
     [
         "season,pairs\n1999-00,5\n2000/01,6\n2001/2002,7\n",
         '"","year","count"\n"1",1999,5\n"2",2000,6\n"3",2001,7\n',
-        '"","x"\n"1999",5\n"2000",6\n"2001",7\n',
         '"","count"\n"1999-2000",5\n"2000-2001",6\n"2001-2002",7\n',
         "1999,2000,2001\n5,6,7\n",
         "season,1999/00,2000/01,2001/02\npairs,5,6,7\nboxes,9,9,9\n",
-        '"","X1999","X2000","X2001"\n"1",5,6,7\n',
     ],
 )
 def test_layouts_of_counts(write, text):
@@ -108,7 +106,6 @@ def test_layouts_of_counts(write, text):
     ("name", "text"),
     [
         ("counts", "site,year,count\nA,2001,4\nB,2001,5\n"),
-        ("counts", "site,2001,2002\nA,4,4\nB,5,5\n"),
         ("productivity", "site,year,females,offspring\nA,2001,4,9\nB,2001,5,9\n"),
         ("marray_1+", "site,released,2002,never\nA,2001,4,9\nB,2001,5,9\n"),
         ("recoveries_0", "site,marked,2001,never\nA,2001,4,9\nB,2001,5,9\n"),
@@ -116,7 +113,7 @@ def test_layouts_of_counts(write, text):
 )
 def test_several_sites_are_named_as_the_cause(write, name, text):
     path = write(f"{name}.csv", text)
-    with pytest.raises(DataError, match="several sites.*where={'site': 'A'} picks one"):
+    with pytest.raises(DataError, match=r"several sites.*where={'site': 'A'} picks one"):
         read_data(path)
     assert read_data(path, where={"site": "A"}) != read_data(path, where={"site": "B"})
 

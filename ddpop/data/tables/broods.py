@@ -49,11 +49,12 @@ def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int
     numbers = [max(found.values()) for found in map(readings, cells) if found]
     most_young = max((young for young in offspring if young >= 0), default=0)
     ring_numbers = bool(numbers) and min(numbers) > max(1000, 100 * most_young)
-    if 2 * len(numbers) < len(cells) or ring_numbers:
+    repeats = len(set(keys)) < len(keys)
+    if 2 * len(numbers) < len(cells) or ring_numbers or (repeats and not cells):
         table.note(f"the column {show(table.header[named[0]])} is read as 'mother'")
         table.used.add(named[0])
         return named[0]
-    if len(set(keys)) < len(keys) and set(numbers) != {1}:
+    if repeats and set(numbers) != {1}:
         heading = table.header[named[0]]
         raise DataError(
             f"{table.source}: years repeat, and {show(heading)} could name each nest's mother or "
@@ -89,7 +90,8 @@ def _from_nests(
 ) -> dict[Key, list[float]]:
     """Fecundity is for each female and year, so the nests of one mother are added."""
     nests = table.candidates("nest", _NESTS)
-    stated = mother is not None or bool(nests) or "females" in table.chosen
+    labels = [as_text(table.columns[i][0]) for i in (mother, *nests) if i is not None]
+    stated = not all(map(readings, labels)) or not {"mother", "females"}.isdisjoint(table.chosen)
     if len(set(keys)) == len(keys) > 1 and not stated:
         # One brood in every year is far less likely than totals that lack their females.
         raise table.lacks("females", _LAYOUT)
@@ -147,9 +149,10 @@ def _warn_of_repeats(table: Table, rows: list[Hashable], column: int, *, merged:
     if not repeated:
         return
     heading = table.header[column]
+    cases = f"{len(repeated)} case{'s' * (len(repeated) > 1)}"
     fact = (
-        f"{show(heading)} repeats within a year in {len(repeated)} case{'s' * (len(repeated) > 1)}, first in row "
-        f"{table.row_labels[rows.index(repeated[0])]}"
+        f"{show(heading)} repeats within a year in {cases}, "
+        f"first in row {table.row_labels[rows.index(repeated[0])]}"
     )
     done = "the young of one mother are added" if merged else "each row counts as a female"
     if "mother" in table.chosen:
