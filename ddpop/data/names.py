@@ -11,13 +11,6 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-def _numbers_of(text: str) -> frozenset[str]:
-    """Each word alone, and as in `n_young`, `NumberOfYoung` or `young_count`."""
-    before = ("", "n", "no", "nr", "nb", "num", "number", "noof", "numberof", "total")
-    forms = [f"{word}{{}}" for word in before] + ["{}count", "{}n", "{}no", "{}number", "{}total"]
-    return frozenset(form.format(word) for word in text.split() for form in forms)
-
-
 COLUMNS = {
     "year": _words("years yr season jahr annee ano anno jaar occasion time t"),
     "age": _words("ages ageclass class stage ageatmarking markingage femaleage alter"),
@@ -26,12 +19,10 @@ COLUMNS = {
         "females census total anzahl"
     ),
     "se": _words("stderr stderror standarderror countse secount"),
-    "females": _words("female b")
-    | _numbers_of("females mothers broods nests pairs breeders surveyedbrood"),
-    "offspring": _words("broodsize littersize j")
-    | _numbers_of(
-        "offspring young fledglings fledged chicks juveniles nestlings youngfledged chicksfledged "
-        "fledgedyoung fledgedchicks weaned"
+    "females": _words("female nfemales mothers broods nbroods nests nnests pairs breeders b"),
+    "offspring": _words(
+        "noffspring young nyoung fledglings nfledglings fledged chicks juveniles nestlings "
+        "broodsize littersize j"
     ),
     "mother": _words(
         "motherid motherring dam damid femaleid idfemale femalering femaleband ringfemale"

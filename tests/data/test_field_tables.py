@@ -33,6 +33,11 @@ def test_two_columns_that_could_be_the_offspring(write, hatched, fledged):
     assert totals(read_data(path, columns={"offspring": fledged})) == [14, 4]
 
 
+def test_a_usual_name_beats_a_likely_one(write):
+    text = "year,broods,total_pairs,n_chicks,fledglings\n2001,4,9,20,14\n"
+    assert totals(read_data(write("broods.csv", text))) == [14, 4]
+
+
 def test_failed_nests_left_blank(write):
     rows = [f"{2001 + i % 2},n{i},{'0,3' if i < 20 else '1,'}\n" for i in range(50)]
     text = "year,nest,failed,fledged\n" + "".join(rows)

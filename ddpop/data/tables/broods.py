@@ -20,15 +20,26 @@ from ddpop.errors import DataError
 
 _LAYOUT = "year, [age,] females, offspring; or year, [age,] offspring with a row for each brood"
 _NESTS = {"nest", "nestid", "nestcode", "box", "boxid", "nestbox", "territory", "territoryid"}
+_FURTHER_WORDS = {
+    "females": ("surveyedbrood",),
+    "offspring": ("youngfledged", "chicksfledged", "fledgedyoung", "fledgedchicks", "weaned"),
+}
+_NUMBER_OF = (
+    *(
+        f"{word}{{}}"
+        for word in ("", "n", "no", "nr", "nb", "num", "number", "noof", "numberof", "total")
+    ),
+    *(f"{{}}{word}" for word in ("count", "n", "no", "number", "total")),
+)
 _UNMARKED = {"unringed", "unbanded", "unmarked", "untagged", "0", "x", *names.UNKNOWN_AGES}
 
 
 def read_productivity(table: Table) -> pd.DataFrame:
     """Females and their offspring by year and age."""
     keys = row_keys(table, _LAYOUT, youngest=1)
-    offspring = table.animals(table.require("offspring", _LAYOUT))
+    offspring = table.animals(table.require("offspring", _LAYOUT, _synonyms(table, "offspring")))
     mother = _mother_column(table, keys, offspring)
-    females = table.find("females")
+    females = table.find("females", _synonyms(table, "females"))
     if females is None:
         totals = _from_nests(table, keys, offspring, mother)
     else:
@@ -36,6 +47,17 @@ def read_productivity(table: Table) -> pd.DataFrame:
         totals = _from_totals(table, keys, offspring, females)
     table.sought -= {"mother"}
     return by_year_and_age(totals, ["females", "offspring"])
+
+
+def _synonyms(table: Table, name: str) -> set[str]:
+    """The usual words; or, if they find nothing or miss the fledglings, as in `NumberFledged`."""
+    words = {name, *names.COLUMNS[name], *_FURTHER_WORDS[name]} - {"b", "j", "female"}
+    forms = {form.format(word) for word in words for form in _NUMBER_OF}
+    usual = [table.header[i].lower() for i in table.candidates(name)]
+    if usual:
+        lacks_fledglings = not any("fledg" in heading for heading in usual)
+        forms = {form for form in forms if lacks_fledglings and "fledg" in form}
+    return forms | names.COLUMNS[name]
 
 
 def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int | None:
