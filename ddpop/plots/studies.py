@@ -17,7 +17,7 @@ _MARKERS = "os^DvPX<>"
 def plot_errors(
     estimates: pd.DataFrame, coefficients: Sequence[str] | None, replicates: int, ax: Axes | None
 ) -> Figure:
-    names = _chosen(estimates.dropna(subset="truth"), coefficients)
+    names = chosen(estimates.dropna(subset="truth"), coefficients)
     estimates = estimates[estimates["coefficient"].isin(names)].dropna(subset=["mean", "truth"])
     estimators = list(estimates["estimator"].unique())
     ax = one_axes(ax, (7, 1.6 + 0.3 * len(names) * (len(estimators) + 0.5)))
@@ -41,25 +41,20 @@ def plot_errors(
     return figure_of(ax)
 
 
-def plot_power(
-    power: pd.DataFrame,
-    estimates: pd.DataFrame,
-    coefficients: Sequence[str] | None,
-    ax: Axes | None,
-) -> Figure:
-    """`power` has a row for each length of study and a column for each coefficient."""
-    names = _chosen(estimates[estimates["role"].isin(["density", "slope"])], coefficients)
+def plot_power(shares: pd.DataFrame, is_zero: pd.Series, label: str, ax: Axes | None) -> Figure:
+    """`shares` has a row for each length of study and a column for each slope."""
     ax = one_axes(ax, (7.5, 4))
-    for i, name in enumerate(names):
-        ax.plot(power[name], marker=_MARKERS[i % len(_MARKERS)], label=plain(name), **style(i))
+    for i, name in enumerate(shares):
+        named = plain(name) + "\n(false alarms)" * bool(is_zero.get(name))
+        ax.plot(shares[name], marker=_MARKERS[i % len(_MARKERS)], label=named, **style(i))
     ax.axhline(0.8, color="0.6", linewidth=0.8, zorder=0)
-    ax.set_xticks(np.array(power.index))
-    ax.set(ylim=(-0.03, 1.03), xlabel="Years of data", ylabel="Share of 95% intervals without zero")
+    ax.set_xticks(np.array(shares.index))
+    ax.set(ylim=(-0.03, 1.03), xlabel="Years of data", ylabel=label)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=3)
     return figure_of(ax)
 
 
-def _chosen(estimates: pd.DataFrame, coefficients: Sequence[str] | None) -> list[str]:
+def chosen(estimates: pd.DataFrame, coefficients: Sequence[str] | None) -> list[str]:
     known = list(estimates["coefficient"].unique())
     if not known:
         raise ModelError("There are no estimates to plot. Print the study to see why.")

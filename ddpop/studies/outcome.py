@@ -11,12 +11,18 @@ from ddpop.errors import ModelError
 from ddpop.results.diagnostics import FEWEST_EFFECTIVE_DRAWS, HIGHEST_R_HAT
 from ddpop.simulation.scenario import Scenario
 from ddpop.studies.replicate import NUMBERS
+from ddpop.wording import noted, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SHOWN = ["truth", "bias", "rmse", "coverage", "width", "power", "converged"]
+VERDICTS = ("falls", "may fall", "unclear", "may rise", "rises", "not judged")
+NO_TEST = (
+    "That is no test of density dependence, since such intervals often exclude zero where there "
+    "is none."
+)
+_SHOWN = ["truth", "bias", "rmse", "coverage", "width", "power", "falls", "rises", "converged"]
 
 
 class Study:
@@ -37,12 +43,28 @@ class Study:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """A row for each replicate, estimator and coefficient, with its truth and 95% interval."""
+        """A row for each replicate, estimator and coefficient, with its truth and 95% interval,
+        and a density slope's `verdict` if those were counted."""
         rows = [{"replicate": r["replicate"], **e} for r in self._records for e in r["estimates"]]
-        table = pd.DataFrame(
-            rows, columns=["replicate", "estimator", "coefficient", "role", *NUMBERS]
-        )
+        columns = ["replicate", "estimator", "coefficient", "role", *NUMBERS]
+        table = pd.DataFrame(rows, columns=columns + ["verdict"] * self._has_verdicts)
         return table.astype(dict.fromkeys(NUMBERS, float))
+
+    @property
+    def verdicts(self) -> pd.DataFrame:
+        """By density slope, the share of fits in which `conclusion()` gave each verdict."""
+        if not self._has_verdicts:
+            raise ModelError(
+                "This study has no verdicts. They need verdicts=True, the integrated estimator, "
+                "and a fitted model with a slope on density."
+            )
+        rows = self.estimates.dropna(subset="verdict")
+        given = pd.DataFrame({verdict: rows["verdict"] == verdict for verdict in VERDICTS})
+        return given.groupby(rows["coefficient"], sort=False).mean()
+
+    @property
+    def _has_verdicts(self) -> bool:
+        return any("verdict" in row for record in self._records for row in record["estimates"])
 
     @property
     def replicates(self) -> pd.DataFrame:
@@ -81,8 +103,9 @@ class Study:
         Returns:
             By coefficient: the mean `truth` and estimate (`mean`), `bias`, `rmse`, the `coverage`
             and mean `width` of 95% intervals, and for slopes `power`, the share of intervals that
-            exclude zero (false alarms, where the truth is zero). `converged` is a share of all
-            replicates, and `failed` counts those without an estimate.
+            exclude zero (false alarms, where the truth is zero). For density, trust `falls` and
+            `rises` instead: the shares of those verdicts, if counted. `converged` is a share of
+            all replicates, and `failed` counts those without an estimate.
         """
         rows = self._of(estimator or self.estimators[0])
         error = rows["mean"] - rows["truth"]
@@ -104,7 +127,9 @@ class Study:
         table["converged"] = (
             groups["converged"].sum() / len(self._records) if is_sampled else np.nan
         )
-        return table
+        if self._has_verdicts and rows["verdict"].notna().any():
+            table = table.join(self.verdicts[["falls", "rises"]])
+        return noted(table, *self._legend("`power`", table))
 
     def compare(self) -> pd.DataFrame:
         """The summaries of all estimators, by density slope and estimator."""
@@ -148,8 +173,18 @@ class Study:
             lines.append(f"The replicates ran on different versions: {'; '.join(versions)}.")
         table = self.compare() if len(self.estimators) > 1 else self.summary()
         if len(table):
-            lines += ["", table[_SHOWN].to_string(float_format="{:.3g}".format, na_rep="")]
+            shown = table.filter(_SHOWN).rename(columns={"power": "excludes_0"})
+            lines += ["", shown.to_string(float_format="{:.3g}".format, na_rep="")]
+            lines += [f"\n{wrapped(text)}" for text in self._legend("`excludes_0`", table)]
         return "\n".join(lines)
+
+    def _legend(self, intervals: str, table: pd.DataFrame) -> list[str]:
+        if not self._slopes():
+            return []
+        text = f"{intervals} is the share of 95% intervals that exclude zero. {NO_TEST}"
+        if "falls" in table:
+            text += " `falls` and `rises` are the shares of those verdicts from conclusion()."
+        return [f"{text} Where the truth is zero, these are false alarms."]
 
 
 def _passes(rows: pd.DataFrame, r_hat: float, ess: float) -> pd.Series:

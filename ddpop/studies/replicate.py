@@ -11,6 +11,7 @@ import pandas as pd
 
 from ddpop import __version__
 from ddpop.errors import DdpopError, ModelError
+from ddpop.evidence import conclusion
 from ddpop.evidence.estimators import conventional, two_step
 from ddpop.results import Posterior, Settings, sample_posterior
 from ddpop.simulation.draw import ENDINGS, draw
@@ -79,6 +80,19 @@ def _fill(record: dict[str, Any], plan: dict[str, Any]) -> None:
             | {key: float(x) if math.isfinite(x) else None for key, x in row.items()}
             for name, row in table.reindex(columns=list(NUMBERS)).iterrows()
         ]
+    if plan["verdicts"] and description.slopes and "integrated" in plan["estimators"]:
+        _add_verdicts(record, posterior)
+
+
+def _add_verdicts(record: dict[str, Any], posterior: Posterior) -> None:
+    try:
+        verdicts = conclusion(posterior).verdicts.to_dict()
+    except Exception as error:  # the estimates still stand
+        verdicts = dict.fromkeys(posterior.description.slopes, "not judged")
+        record["cautions"].append(f"No slope was judged: {_describe_error(error)}")
+    for row in record["estimates"]:
+        if row["estimator"] == "integrated" and row["coefficient"] in verdicts:
+            row["verdict"] = verdicts[row["coefficient"]]
 
 
 def _estimate(estimator: str, posterior: Posterior) -> pd.DataFrame:

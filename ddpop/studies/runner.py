@@ -34,6 +34,7 @@ def study(
     seed: int = 1,
     folder: str | os.PathLike[str] | None = None,
     estimators: Sequence[str] = ("integrated",),
+    verdicts: bool | None = None,
     workers: int | None = None,
     client: Any = None,
     chains: int = 4,
@@ -54,6 +55,8 @@ def study(
         seed: Settles every replicate's data and fit.
         folder: Where to store each replicate as it finishes. The same call resumes the study.
         estimators: Any of "integrated" (the model itself), "two_step" and "conventional".
+        verdicts: Whether to count the verdicts of each fit's `conclusion()`, which takes time.
+            By default they are counted, except in a folder that was begun without them.
         workers: The number of local processes; by default one for each core.
         client: A `dask.distributed.Client` to run on instead. Its workers need ddpop installed,
             but no access to `folder`.
@@ -76,15 +79,20 @@ def study(
     sampler = Settings(
         seed=0, chains=chains, warmup=warmup, draws=draws, target_accept=target_accept
     )
+    if verdicts not in (None, True, False):
+        raise ModelError(f"verdicts must be True or False, not {verdicts!r}.")
+    store = None if folder is None else Folder(folder)
+    if verdicts is None:
+        verdicts = store is None or store.counts_verdicts
     plan = {
         "scenario": scenario.to_dict(),
         "seed": check_whole("seed", seed),
         "estimators": _estimators(estimators),
+        "verdicts": bool(verdicts),
         "sampler": {name: value for name, value in asdict(sampler).items() if name != "seed"},
         "backend": choose_backend(backend).name,
     }
     _try_the_model(scenario, seed, estimators=plan["estimators"])
-    store = None if folder is None else Folder(folder)
     records = {}
     if store:
         store.claim(plan)

@@ -8,8 +8,9 @@ from typing import Any
 
 from ddpop.errors import StorageError
 from ddpop.files import atomic_path
+from ddpop.simulation.scenario import Scenario
 
-FORMAT = 1
+FORMAT = 2  # adds verdicts, and the settings of long-lived and harvested populations
 _PLAN = "study.json"
 _REPLICATE = re.compile(r"replicate-([0-9]+)\.json")
 _RECORD_KEYS = {"replicate", "seed", "error", "estimates"}
@@ -19,6 +20,11 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
 
+    @property
+    def counts_verdicts(self) -> bool:
+        """A new folder does. One that has been begun goes on as it began."""
+        return not (self.path / _PLAN).is_file() or self.plan()["verdicts"]
+
     def claim(self, plan: dict[str, Any]) -> None:
         """Make this the folder of `plan`, unless it holds something else."""
         try:
@@ -27,7 +33,10 @@ class Folder:
         except OSError as error:
             raise StorageError(f"Cannot use '{self.path}' as a folder: {error.strerror}.") from None
         if _PLAN in names:
-            if difference := _difference(self.plan(), plan):
+            begun = self.plan()
+            # Settings that came after the folder was begun take their defaults.
+            begun["scenario"] = Scenario.from_dict(begun["scenario"]).to_dict()
+            if difference := _difference(begun, plan):
                 raise StorageError(
                     f"'{self.path}' holds another study: {difference}. "
                     "Name a new folder, or use the same settings to resume."
@@ -40,7 +49,8 @@ class Folder:
     def plan(self) -> dict[str, Any]:
         if not (self.path / _PLAN).is_file():
             raise StorageError(f"'{self.path}' is not a study's folder: it has no {_PLAN}.")
-        return self._read(_PLAN, {"scenario", "seed", "estimators"}, "Restore it, or start anew.")
+        plan = self._read(_PLAN, {"scenario", "seed", "estimators"}, "Restore it, or start anew.")
+        return {"verdicts": False, **plan}
 
     def records(self) -> dict[int, dict[str, Any]]:
         """The finished replicates, by number."""

@@ -19,7 +19,7 @@ def tiny():
         count_sd=3,
     )
     sampler = {"chains": 2, "warmup": 100, "draws": 100, "backend": "embedded"}
-    return {"scenario": scenario, "replicates": 6, "progress": False, **sampler}
+    return {"scenario": scenario, "replicates": 6, "progress": False, "verdicts": False, **sampler}
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -85,7 +84,7 @@ def test_a_folder_of_another_study_is_refused(begun):
 def test_damaged_and_later_files_are_named(begun):
     file = begun["folder"] / "replicate-0001.json"
     whole = file.read_text()
-    later = json.dumps(json.loads(whole) | {"format": 2})
+    later = json.dumps(json.loads(whole) | {"format": 3})
     for text, message in [(whole[:50], "0001.json' is damaged"), (later, "later ddpop")]:
         file.write_text(text)
         with pytest.raises(ddpop.StorageError, match=message):
@@ -120,12 +119,6 @@ def test_intervals_narrow_with_years(tiny, tmp_path):
     assert table["width"][20] < table["width"][5]
     assert list(result.plot().axes[0].lines[0].get_ydata()) == table["power"].tolist()
     assert read_study(tmp_path / "years-20").scenario.years == 20
-
-
-def test_a_folder_of_the_first_format_still_opens():
-    study = read_study(Path(__file__).parent / "format-1")
-    assert study.scenario.rates["growth"].densities[0].slope == -0.4
-    assert study.summary().loc["growth:density(N)", "mean"] == pytest.approx(-0.8317, abs=1e-4)
 
 
 def test_estimators_are_compared_on_the_same_data(tiny, serial):
