@@ -75,7 +75,8 @@ def rate_tests(
             return sizes, np.stack([regression.scores(estimates) for regression in chosen], 1)
 
         rows = np.arange(len(draws[chosen[0].question.name])) if kept else walks
-        return persisting(simulate, draws, rows, simulations, rng)[-1].swapaxes(0, 1)
+        wanted = max(simulations // 2, 19)
+        return persisting(simulate, draws, rows, wanted, rng, surplus=1)[-1].swapaxes(0, 1)
 
     acting = {effect for p in model.predictors for effect in p.effects if effect.shapes}
     for regression, unregulated in zip(regressions, simulated(regressions, ()), strict=True):

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ddpop.arguments import check_whole
 from ddpop.errors import ModelError
@@ -22,6 +23,7 @@ from ddpop.wording import Table, wrapped
 _FEWEST_SIZES = 5
 _COMFORTABLE_SIZES = 15
 _UNCONVERGED = 1.2
+_SUSPECT_YEARS = 3  # so many, of those furthest from their neighbours, are left out in turn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -178,11 +180,12 @@ def _decisive_year(found: _Comparison, years: tuple[int, ...]) -> tuple[int | No
     """The year that the evidence hangs on, if any, and the p-value without it."""
     if found.p_value > 0.1:
         return None, np.nan
-    scores = [
-        found.schedule.without(number).regulation(np.delete(found.real, number))
-        for number in range(len(found.real))
-    ]
-    weakest = int(np.argmin(scores))
+    nearby = sliding_window_view(np.pad(found.real, 2, mode="reflect"), 5)
+    suspects = np.argsort(np.abs(found.real - np.median(nearby, axis=1)))[-_SUSPECT_YEARS:]
+    weakest = min(
+        suspects.tolist(),
+        key=lambda n: float(found.schedule.without(n).regulation(np.delete(found.real, n))),
+    )
     p = found.without(weakest).p_value
     year = int(np.array(years)[found.schedule.observed][weakest])
     return year if p > HANGS_ABOVE else None, p

@@ -58,8 +58,12 @@ def persisting(
     rows: np.ndarray,
     wanted: int,
     rng: np.random.Generator,
+    surplus: int = 2,
 ) -> list[np.ndarray]:
-    """Draw numbers, sizes and results of populations that last as the real one did."""
+    """Draw numbers, sizes and results of populations that last as the real one did.
+
+    Each round tries `surplus` times as many as are still wanted.
+    """
     batches, tried, found = [], 0, 0
     while found < wanted:
         if found < _LOWEST_PERSISTING_SHARE * (tried - 2 * BATCH):
@@ -67,7 +71,7 @@ def persisting(
                 "Nearly all simulated populations died out, so the test has nothing to compare "
                 "with. If the real one did too, fit only the years before: data.between()."
             )
-        batch = rng.choice(rows, min(BATCH, 2 * (wanted - found) + 100))
+        batch = rng.choice(rows, min(BATCH, surplus * (wanted - found) + 100))
         sizes, results = simulate(picked(draws, batch))
         lasted = (sizes > 0).all(axis=1)
         batches.append((batch[lasted], sizes[lasted], results[lasted]))
