@@ -105,7 +105,7 @@ class Fit(Posterior):
 
     def capture_tests(self) -> checks.CaptureTests:
         """U-CARE's tests of the capture data, for transience and for trap dependence."""
-        return checks.capture_tests(self.data)
+        return checks.model_capture_tests(self.description)
 
     def power(self, years: int | Iterable[int], **options: Any) -> "Power":
         """What studies of other lengths would detect, at this fit's rates and effort.

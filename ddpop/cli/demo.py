@@ -23,6 +23,7 @@ def run(backend: str | None) -> int:
     slopes.insert(0, "truth", truth.coefficients(fit))
     print("\nThe true slopes, and their estimates with 95% intervals:\n")
     print(slopes.to_string(float_format="{:.4f}".format, index_names=False), end="\n\n")
+    print(fit.conclusion(), end="\n\n")
     print(fit.diagnostics)
     print(f"\nTo start on your own data, run:\n  {command_line('init')}")
     return status.OK if fit.diagnostics.ok else status.UNHEALTHY

@@ -6,6 +6,7 @@ from typing import Any
 from ddpop.cli import status
 from ddpop.cli.model_file import read_model_file
 from ddpop.files import check_writable, write_csv
+from ddpop.wording import wrapped
 
 
 def run(model_file: Path, output: Path | None, quiet: bool, **overrides: Any) -> int:
@@ -23,6 +24,10 @@ def run(model_file: Path, output: Path | None, quiet: bool, **overrides: Any) ->
     write_csv(summary, table, index=True)
     if not quiet:
         print(summary.to_string(float_format=_readable), end="\n\n")
+        if remarks := summary.attrs["note"]:
+            print(wrapped(remarks), end="\n\n")
+        if model.description.slopes:
+            print(fit.conclusion(), end="\n\n")
         if fit.diagnostics.ok:  # an unhealthy fit has already warned
             print(fit.diagnostics)
         print(f"The fit is in {stored}, and its summary in {table}. Seed: {fit.seed}.")

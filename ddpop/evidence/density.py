@@ -23,6 +23,7 @@ from ddpop.wording import Table, wrapped
 _FEWEST_SIZES = 5
 _COMFORTABLE_SIZES = 15
 _UNCONVERGED = 1.2
+_WILD = 6  # a size's distance from its neighbours, in typical yearly changes
 _SUSPECT_YEARS = 3  # so many, of those furthest from their neighbours, are left out in turn
 
 
@@ -87,7 +88,7 @@ class DensityTest:
         sentences = [
             f"{grade} {claim}."
             if self.hangs_on is None
-            else f"The sign {claim} hangs on one year: without {self.hangs_on}, p = "
+            else f"The evidence {claim} hangs on one year: without {self.hangs_on}, p = "
             f"{self._p_without:.2g}. Check the data of that year.",
             f"Of {self.simulations} populations simulated without density dependence, and observed "
             f"as this one was, {(self.null >= self.statistic).sum()} looked at least as regulated.",
@@ -181,14 +182,16 @@ def _decisive_year(found: _Comparison, years: tuple[int, ...]) -> tuple[int | No
     if found.p_value > 0.1:
         return None, np.nan
     nearby = sliding_window_view(np.pad(found.real, 2, mode="reflect"), 5)
-    suspects = np.argsort(np.abs(found.real - np.median(nearby, axis=1)))[-_SUSPECT_YEARS:]
+    distances = np.abs(found.real - np.median(nearby, axis=1))
     weakest = min(
-        suspects.tolist(),
+        np.argsort(distances)[-_SUSPECT_YEARS:].tolist(),
         key=lambda n: float(found.schedule.without(n).regulation(np.delete(found.real, n))),
     )
     p = found.without(weakest).p_value
     year = int(np.array(years)[found.schedule.observed][weakest])
-    return year if p > HANGS_ABOVE else None, p
+    # Any p-value near the line crosses it without some year, so an ordinary year must do more.
+    is_wild = distances[weakest] > _WILD * np.median(np.abs(np.diff(found.real)))
+    return year if p > (max(0.05, 2 * found.p_value) if is_wild else HANGS_ABOVE) else None, p
 
 
 def _caveats(posterior: Posterior) -> Iterator[str]:

@@ -33,7 +33,7 @@ def compare_estimators(posterior: Posterior, *, seed: int | None = None) -> Tabl
         that a method cannot estimate has NaN.
     """
     tables = {
-        "integrated": posterior.density_dependence(),
+        "integrated": slope_table(posterior.arrays, posterior.description.slopes),
         "two_step": two_step(posterior, seed=seed),
         "conventional": conventional(posterior, seed=seed),
     }
@@ -141,18 +141,20 @@ def _regress(
     names = list(dict.fromkeys(name for coefficient in free for name in coefficient.names))
     xs, ys = [], []
     for predictor in predictors:
-        y = predictor.to_link(arrays[predictor.label])
+        years = modelled_years(model, predictor)
+        y = predictor.to_link(arrays[predictor.label][..., years])
         x = np.zeros((*y.shape, len(names)))
         densities = predictor.densities(arrays)
         for effect in predictor.effects:
             coefficient, regressors = effect.coefficient, effect.regressors(densities)
+            if regressors.shape[-2] > 1:
+                regressors = regressors[..., years, :]
             if coefficient.prior and coefficient.is_constant:
                 y = y - coefficient.prior.bounds[0] * regressors.sum(axis=-1)
             else:
                 x[..., [names.index(name) for name in coefficient.names]] = regressors
-        years = modelled_years(model, predictor)
-        xs.append(x[..., years, :])
-        ys.append(y[..., years])
+        xs.append(x)
+        ys.append(y)
     if not names:
         return {}
     subject = ", ".join(predictor.label for predictor in predictors)

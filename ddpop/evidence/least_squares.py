@@ -21,6 +21,11 @@ def regression_draws(
             f"{rows} yearly values are too few to regress {subject} on {columns} terms: "
             f"that takes {columns + FEWEST_SPARE_YEARS}. Use fewer terms, or more years."
         )
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise ModelError(
+            f"{subject} cannot be regressed: in some draws it is at the very end of its range. "
+            "Narrow its priors."
+        )
     lengths = np.linalg.norm(x, axis=-2)
     q, r = np.linalg.qr(x / np.maximum(lengths, 1e-300)[..., None, :])
     if not np.abs(np.diagonal(r, axis1=-2, axis2=-1)).min() > 1e-9:

@@ -17,7 +17,7 @@ _MOST_OF_PRIOR = 0.8  # the posterior's spread, as a share of the prior's
 _PRIOR_AGAINST_ZERO = 2  # log density below the prior's peak: two sds of a normal
 
 # Why a slope is not judged.
-NO_DATA = "the rate has no data of its own"
+NO_DATA = "no data bear directly on the rate"
 FEW_DATA = "too few animals inform the rate"
 FEW_YEARS = "too few years inform the rate"
 CONSTANT = "the slope is held constant"

@@ -1,10 +1,14 @@
 """A methods paragraph for this very fit, and the works that it cites."""
 
+import re
 from collections.abc import Iterator
 
+from ddpop.evidence import Conclusion
 from ddpop.models import Description, Ipm, Pradel
-from ddpop.report.conclusion import listed
+from ddpop.report.notebook import model_sections
 from ddpop.results import Posterior
+from ddpop.stan.backends.embedded import _FEWEST_FOR_METRIC
+from ddpop.wording import listed
 
 _REFERENCES = {
     "Abadi et al. 2012": "Abadi, Gimenez, Jakober, Stauber, Arlettaz and Schaub (2012). Estimating "
@@ -26,21 +30,16 @@ _REFERENCES = {
 }
 
 
-def methods(posterior: Posterior, simulations: int | None, is_checked: bool) -> str:
-    """`simulations` is the number behind the density test, if there was one."""
+def methods(posterior: Posterior, found: Conclusion, is_checked: bool) -> str:
     model = posterior.description
     sentences = [
         *(_ipm(model) if isinstance(model, Ipm) else ()),
         *(_pradel(model) if isinstance(model, Pradel) else ()),
-        *_rates(model),
+        _rates(model),
+        *_priors(model),
         *_sampling(posterior),
+        *_tests(found),
     ]
-    if simulations:
-        sentences.append(
-            "We tested for density dependence of population growth by comparing the observed "
-            f"series with those of {simulations} populations simulated without it and observed in "
-            "the same way."
-        )
     if is_checked:
         sentences.append("We assessed fit with posterior predictive checks.")
     return " ".join([*sentences, "Intervals are 95% equal-tailed credible intervals."])
@@ -100,15 +99,41 @@ def _pradel(model: Pradel) -> Iterator[str]:
         yield f"Sizes had demographic noise, from a first size near {model.first_size:g}."
 
 
-def _rates(model: Description) -> Iterator[str]:
+def _rates(model: Description) -> str:
     formulas = dict.fromkeys(predictor.formula.text for predictor in model.predictors)
-    yield (
+    return (
         "Probabilities had a logit link and other rates a log link, with the formulas "
         f"{'; '.join(formulas)}."
     )
-    on_slopes = [str(model.priors[name]) for name in model.slopes if name in model.priors]
-    if on_slopes:
-        yield f"Priors on the slopes on density were {listed(list(dict.fromkeys(on_slopes)))}."
+
+
+def _priors(model: Description) -> Iterator[str]:
+    """Every prior that the printed model states, with those that are alike together."""
+    _, sections = model_sections(model)
+    names: dict[str, list[str]] = {}
+    for line in sections["Priors"].splitlines():
+        name, _, law = line.rpartition(" ~ ")
+        names.setdefault(law, []).append(name.strip())
+    laws = "; ".join(f"{law} for {listed(own)}" for law, own in names.items())
+    yield f"The priors, in Stan's notation, were {laws}."
+    for law in re.findall(r"The prior on the first is (.*)", sections["Life cycle"]):
+        yield f"The prior on the first population size was {law}"
+
+
+def _tests(found: Conclusion) -> Iterator[str]:
+    if found.test:
+        yield (
+            "We tested for density dependence of population growth by comparing the observed "
+            f"series with those of {found.test.simulations} populations simulated without it and "
+            "observed in the same way."
+        )
+    if (found.verdicts != "not judged").any():
+        yield (
+            "For each slope, we regressed yearly estimates from the rate's own data on observed "
+            "density, and compared the t statistic with those of populations simulated with that "
+            "slope at zero. We took a fall or rise as shown at a one-sided p of 0.05, and only if "
+            "the test of growth agreed or the rate also stood out from populations with no slopes."
+        )
 
 
 def _sampling(posterior: Posterior) -> Iterator[str]:
@@ -119,6 +144,12 @@ def _sampling(posterior: Posterior) -> Iterator[str]:
         f"{settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws} draws after "
         f"{settings.warmup} warm-up iterations (seed {settings.seed})."
     )
+    is_pooled = settings.chains > 1 and settings.warmup >= _FEWEST_FOR_METRIC
+    if is_pooled and posterior.provenance.get("backend") == "embedded":
+        yield (
+            "After warm-up the chains pooled their tuning: each went on from its own place, with "
+            "the geometric mean of their metrics and a step size based on their median."
+        )
     yield (
         f"The largest R-hat was {health.r_hat:.3f} and the smallest bulk effective sample size "
         f"{health.ess:.0f} (Vehtari et al. 2021), with {health.divergences} divergent "

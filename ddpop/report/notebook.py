@@ -4,6 +4,7 @@ from ddpop.models import Description
 from ddpop.models.text import describe
 from ddpop.report.blocks import Table, template
 from ddpop.results import Posterior
+from ddpop.results.summaries import slope_table
 
 
 def model_sections(description: Description) -> tuple[str, dict[str, str]]:
@@ -25,12 +26,15 @@ def fit_html(posterior: Posterior) -> str:
     """The summary of a fit, with the sampler's health."""
     model = posterior.description
     table = posterior.summary()
+    remarks = [table.attrs["note"]]
     if model.slopes:
-        table.insert(4, "p_negative", posterior.density_dependence()["p_negative"])
+        remarks.append("P(slope < 0) is no test of density dependence: see fit.conclusion().")
+        table.insert(4, "p_negative", slope_table(posterior.arrays, model.slopes)["p_negative"])
     return template("fit").render(
         title=model_sections(model)[0],
         model=model,
         settings=posterior.settings,
+        remarks=filter(None, remarks),
         table=Table.of(table),
         diagnostics=posterior.diagnostics,
         verdict=sampler_verdict(posterior),

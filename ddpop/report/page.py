@@ -27,7 +27,7 @@ def report(
     says why. Returns the path.
 
     Args:
-        path: The HTML file. One that is there is replaced once the new one is whole.
+        path: The file, ending in `.html`. One that is there is replaced once the new one is whole.
         title: The page's heading.
         covariates: Their values in the ten years of the forecast, as `forecast` takes them.
         seed: For the density test, the checks and the forecast; by default the fit's seed.
@@ -36,8 +36,12 @@ def report(
 
     check_writable(path)
     target = Path(path).expanduser()
-    if target.exists() and target.suffix.lower() not in (".html", ".htm"):
-        raise StorageError(f"The report would replace '{path}'. Give a name that ends in .html.")
+    # A new file with no suffix misleads nobody.
+    if target.suffix.lower() not in (".html", ".htm") and (target.suffix or target.exists()):
+        raise StorageError(
+            f"The report is a web page, and cannot be written to '{path}'. Give a name that ends "
+            "in .html. For a PDF, print that page from a browser."
+        )
     seed = check_seed(seed, posterior.settings.seed)
     page = template("page").render(
         title=title,

@@ -17,10 +17,11 @@ from ddpop.errors import DdpopError
 from ddpop.plots.checks import discrepancies
 from ddpop.plots.kinds import panels_of
 from ddpop.plots.panels import arrange
-from ddpop.report import conclusion, methods
+from ddpop.report import methods
 from ddpop.report.blocks import Block, Code, Picture, Table, Text
 from ddpop.report.notebook import model_sections, sampler_verdict
 from ddpop.results import Posterior
+from ddpop.results.summaries import slope_table
 
 _FORECAST_YEARS = 10
 _Result = TypeVar("_Result")
@@ -44,9 +45,8 @@ class Sections:
         return {name: list(blocks) for name, blocks in sections.items()}
 
     @cached_property
-    def _test(self) -> evidence.DensityTest | Text:
-        test = evidence.density_test
-        return _tried("The test of population growth", lambda: test(self.posterior, seed=self.seed))
+    def _found(self) -> evidence.Conclusion:
+        return evidence.conclusion(self.posterior, seed=self.seed)
 
     @cached_property
     def _check(self) -> checks.PredictiveCheck | Text:
@@ -55,13 +55,11 @@ class Sections:
 
     @cached_property
     def _capture_tests(self) -> Text:
-        data = self.posterior.description.data
-        tests = _tried("The testing of capture data", lambda: checks.capture_tests(data))
+        model = self.posterior.description
+        tests = _tried("The testing of capture data", lambda: checks.model_capture_tests(model))
         if isinstance(tests, Text):
             return tests
-        overall = tests.summary().query("group == 'all'")
-        fails = bool((overall[["p_value", "p_directional"]] < 0.05).any(axis=None))
-        return Text(f"Tests of the capture data: {tests.reading}", is_warning=fails)
+        return Text(f"Tests of the capture data: {tests.reading}", is_warning=tests.fails)
 
     def _conclusion(self) -> Iterator[Block]:
         posterior, model = self.posterior, self.posterior.description
@@ -71,12 +69,16 @@ class Sections:
         if not isinstance(self._check, Text) and not self._check.ok:
             yield Text(f"The model does not fit all the data. {self._check.reading}", True)
         yield from (Text(caution, is_warning=True) for caution in model.cautions)
-        yield self._test if isinstance(self._test, Text) else Text(self._test.reading)
-        yield Text(conclusion.on_rates(posterior))
+        yield Text(self._found.on_growth)
+        yield Text(self._found.on_rates)
         if self._capture_tests.is_warning:
             yield Text("The capture data fail a test of fit; see Diagnostics.", is_warning=True)
         if model.slopes:
-            yield Table.of(posterior.density_dependence(), "Slopes on density, on the link scale.")
+            yield Table.of(
+                slope_table(posterior.arrays, model.slopes).join(self._found.verdicts),
+                "Slopes on density, on the link scale. They lean below zero even without density "
+                "dependence, so the verdicts come from simulation and not from the intervals.",
+            )
             yield self._picture("slopes", "The slopes on density, by rate and age class.")
             included = evidence.inclusion(posterior)
             columns = ["inclusion", "narrower", "wider", "prior"]
@@ -131,7 +133,8 @@ class Sections:
     def _model(self) -> Iterator[Block]:
         _, sections = model_sections(self.posterior.description)
         yield from (Code(text, heading=name) for name, text in sections.items())
-        yield Table.of(self.posterior.summary(), "All coefficients, on the link scale.")
+        summary = self.posterior.summary()
+        yield Table.of(summary, f"All coefficients, on the link scale. {summary.attrs['note']}")
         yield Code(self.posterior.provenance["stan_code"], "Stan program", is_folded=True)
 
     def _diagnostics(self) -> Iterator[Block]:
@@ -153,8 +156,7 @@ class Sections:
         yield Text(f"{overlap.attrs['note']} {sensitivity.attrs['note']}")
 
     def _methods(self) -> Iterator[Block]:
-        simulations = None if isinstance(self._test, Text) else self._test.simulations
-        paragraph = methods.methods(self.posterior, simulations, not isinstance(self._check, Text))
+        paragraph = methods.methods(self.posterior, self._found, not isinstance(self._check, Text))
         yield Text(paragraph)
         yield from (Text(work, is_reference=True) for work in methods.references(paragraph))
 

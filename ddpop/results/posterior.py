@@ -1,6 +1,6 @@
 """Draws under the names that users know."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from types import MappingProxyType
@@ -13,7 +13,7 @@ from ddpop.models import Description
 from ddpop.results.diagnostics import Diagnostics, diagnose
 from ddpop.results.settings import Settings
 from ddpop.results.summaries import convergence_table, interval_table, slope_table
-from ddpop.wording import noted
+from ddpop.wording import listed, noted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +78,19 @@ class Posterior:
 
     @cached_property
     def _remarks(self) -> tuple[str, ...]:
-        return (*self.description.remarks, *self.description.remarks_on(self.arrays))
+        model = self.description
+        return (*model.remarks, *model.remarks_on(self.arrays), *self._uninformed())
+
+    def _uninformed(self) -> Iterator[str]:
+        """Names the rates that no data of their own inform."""
+        predictors = self.description.predictors
+        if labels := listed([p.label for p in predictors if not p.guide.information.any()]):
+            yield (
+                f"No data bear directly on {labels}. What is shown comes from the prior, and from "
+                "what the counts leave unexplained."
+                if "N" in self.arrays
+                else f"No data bear on {labels}. What is shown comes from the prior alone."
+            )
 
     @cached_property
     def _convergence(self) -> pd.DataFrame:

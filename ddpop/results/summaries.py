@@ -30,7 +30,8 @@ def slope_table(
     """The intervals of some coefficients, and the probability that each is below zero."""
     stacked = np.column_stack([draws[name].ravel() for name in names] or [np.empty((2, 0))])
     table = interval_table(stacked, pd.Index(names, name="coefficient"), level)
-    return table.assign(p_negative=(stacked < 0).mean(axis=0))
+    is_negative = np.where(np.isnan(stacked), np.nan, stacked < 0)
+    return table.assign(p_negative=is_negative.mean(axis=0))
 
 
 def convergence_table(draws: np.ndarray, index: pd.Index) -> pd.DataFrame:

@@ -20,6 +20,7 @@ def test_the_example_fits_as_it_stands_and_is_then_reused(command, example):
     status, out, _ = command("fit", example / "model.toml", "--cores", 1)
     assert status == 0
     assert "survival[0]:density(N)" in out
+    assert str(ddpop.load(example / "model.nc").conclusion()) in out
     table = pd.read_csv(example / "model-summary.csv", index_col=0)
     pd.testing.assert_frame_equal(ddpop.load(example / "model.nc").summary(), table)
     assert "Sampling" not in command("fit", example / "model.toml").err

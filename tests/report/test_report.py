@@ -1,21 +1,28 @@
 """The report and the notebook displays, read as a browser would."""
 
 import base64
+from dataclasses import replace
 from html.parser import HTMLParser
 
-import numpy as np
 import pytest
-from scipy import stats
 
 import ddpop
-from ddpop.evidence import density_test
+from ddpop.evidence import conclusion
 from ddpop.models import build
 from ddpop.report import sections
-from ddpop.report.conclusion import on_rates
+from ddpop.report.methods import methods
 from ddpop.report.notebook import fit_html, model_html
 from ddpop.report.page import report
 from ddpop.results import Settings, sample_posterior
-from tests.dynamics.fits import AWKWARD, by_hand, describe, intricate_fit, pradel_fit, study
+from tests.dynamics.fits import (
+    AWKWARD,
+    by_hand,
+    describe,
+    intricate_fit,
+    plain_fit,
+    pradel_fit,
+    study,
+)
 
 
 class Page(HTMLParser):
@@ -72,8 +79,10 @@ def test_a_pradel_page_stands_alone(tmp_path):
     assert len(pictures) == 7
     assert all(base64.b64decode(picture).startswith(b"\x89PNG") for picture in pictures)
     assert list(tmp_path.iterdir()) == [tmp_path / "fit.html"]
-    assert density_test(fit, seed=5).reading in page.text
-    assert "Rely on the test of population growth" in page.text
+    found = conclusion(fit, seed=5)
+    assert found.test.reading in page.text
+    assert found.on_rates in page.text
+    assert page.cell("growth:density(log(N))", "verdict") == found.verdicts.item()
     assert "Biometrics 52" in page.text
     assert "Abadi" not in page.text
     assert not fit.diagnostics.ok  # its chains are short
@@ -119,32 +128,29 @@ def test_a_failure_leaves_other_files_whole(tmp_path, monkeypatch):
         report(pradel_fit(), tmp_path / "absent" / "fit.html")
 
 
-@pytest.mark.parametrize(
-    ("formula", "priors", "mean", "words"),
-    [
-        ("fecundity ~ density(N) + (1|year)", {}, -2.2, "show a fall"),
-        ("fecundity ~ density(N) + (1|year)", {}, -1.7, "do not establish, a fall"),
-        ("fecundity ~ density(N) + (1|year)", {}, -1, "unclear for fecundity (P(slope < 0) = 0.84"),
-        ("fecundity ~ density(N) + (1|year)", {}, 3, "show a rise"),
-        ("fecundity ~ density(N) + (1|year)", {"density(N)": "-exponential(1)"}, -5, "prior fixes"),
-        ("fecundity ~ density(N)", {}, -5, "Add (1|year)"),
-        ("fecundity ~ density(N, degree=2) + (1|year)", {}, -5, "no single slope"),
-        ("fecundity ~ density(N) * rain + (1|year)", {}, -5, "no single slope"),
-        ("immigration_rate ~ density(N) + (1|year)", {}, -5, "no test"),
-        ("fecundity ~ rain", {}, -5, "no density term"),
-    ],
-)
-def test_the_conclusion_claims_no_more_than_the_slope_shows(formula, priors, mean, words):
-    model = describe(formula, priors=priors)
-    draws = stats.norm.ppf(np.linspace(0.001, 0.999, 999), mean)
-    conclusion = on_rates(by_hand(model, dict.fromkeys(model.slopes, draws), draws=999))
-    assert words in conclusion
-    assert ("The data show" in conclusion) == words.startswith("show")
+def test_the_report_is_written_only_as_a_web_page(tmp_path):
+    with pytest.raises(ddpop.StorageError, match="is a web page"):
+        report(pradel_fit(), tmp_path / "fit.pdf")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_methods_give_every_prior_and_the_pooled_tuning():
+    fit = plain_fit()
+    found = conclusion(fit)
+    paragraph = methods(fit, found, False)
+    priors = paragraph.partition("The priors")[2]
+    for name, prior in fit.description.priors.items():
+        assert any(name in clause and str(prior) in clause for clause in priors.split("; "))
+    assert "pooled their tuning" not in paragraph  # its warm-up is too short
+    longer = replace(fit, settings=replace(fit.settings, warmup=150))
+    assert "pooled their tuning" in methods(longer, found, False)
+    other = replace(longer, provenance={**fit.provenance, "backend": "cmdstan"})
+    assert "pooled their tuning" not in methods(other, found, False)
 
 
 def test_a_notebook_shows_the_summary_and_the_model():
     fit, name = pradel_fit(), "growth:density(log(N))"
     shown = Page(fit_html(fit))
     assert float(shown.cell(name, "mean")) == pytest.approx(fit.draws(name).mean(), rel=0.01)
-    assert "density_test" in shown.text
+    assert "fit.conclusion()" in shown.text
     assert str(fit.description.priors[name]) in Page(model_html(fit.description)).text
