@@ -47,7 +47,7 @@ def outcome(scenario: str, seed: int) -> dict[str, bool]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ddpop.DdpopWarning)
-    first, number = map(int, sys.argv[1:] or (1000, 50))
+    first, number = map(int, sys.argv[1:] or (2000, 30))
     seeds = range(first, first + number)
     shares = {name: pd.DataFrame([outcome(name, s) for s in seeds]).mean() for name in SCENARIOS}
     print(pd.DataFrame(shares).T.round(2).to_string())

@@ -185,7 +185,7 @@ def capture_tests(data: Data, *, group: str | int | None = None) -> CaptureTests
         if group is not None:
             raise DataError(f"M-arrays have no groups, so '{group}' cannot be selected.")
         adults = [m.to_numpy() for age, m in data.marrays.items() if AgeClass.parse(age).first]
-        tables = {_ALL: _trap_tables(np.sum(adults, axis=0), data.capture_years) if adults else ()}
+        tables = {_ALL: _trap_tables(np.sum(adults, axis=0), data.capture_years)} if adults else {}
         notes.append(
             "Only the adults' m-arrays are used; 3.SR needs capture histories, as 3.Sm does."
         )

@@ -38,7 +38,7 @@ def _standard_effects(
     for predictor in model.predictors:
         if predictor.year_sd is not None:
             scores = _scores(model, predictor, draws)
-            for t in np.flatnonzero(modelled_years(model, predictor)):
+            for t in np.flatnonzero(modelled_years(model, predictor)).tolist():
                 yield (predictor.label, predictor.years[t]), scores[:, t]
     for group in model.groups:
         if group.by == "year":

@@ -14,7 +14,8 @@ _BROOD_FACTOR = 5
 _BROOD_FACTOR_BESIDE = 3.5
 _FEWEST_FAILING_FEMALES = 12
 _CHANCE_SDS = 4
-_USUAL_SDS = 4.5
+_USUAL_COUNT_SDS = 4.5
+_USUAL_BROOD_SDS = 5.5
 _FEWEST_YEARS = 4
 _SD_PER_MEDIAN = 1.4826  # of a normal variable's absolute value
 
@@ -30,7 +31,7 @@ def count_slips(
     unit = np.median(counts[counts > 0]) / 50 if (counts[kept] % 1).any() else 1.0
     numbers, positive = counts / unit, np.flatnonzero(counts > 0)
     cautions = []
-    for t in kept:
+    for t in kept.tolist():
         others = positive[positive != t]  # zeros may come in runs, and must not hide each other
         beside = _neighbours(others, t)
         plausible = list(numbers[beside])
@@ -43,7 +44,7 @@ def count_slips(
         is_imprecise = se is not None and abs(numbers[t] - nearest) * unit < _CHANCE_SDS * se[t]
         gap = abs(np.log((numbers[t] + 0.5) / (nearest + 0.5)))
         # Steps are sqrt(2) times as wide as one count's error, but the nearer of two is used.
-        is_usual = gap < _USUAL_SDS * _spread(np.diff(np.log(numbers[others]))) / np.sqrt(2)
+        is_usual = gap < _USUAL_COUNT_SDS * _spread(np.diff(np.log(numbers[others]))) / 2**0.5
         is_noise = abs(numbers[t] - nearest) < _spread(np.diff(numbers[_near(others, t)]))
         if is_imprecise or is_usual or is_noise:
             continue
@@ -69,7 +70,7 @@ def brood_slips(
         return []
     rates = (offspring + 0.5) / np.maximum(females, 1e-9)
     cautions = []
-    for t in kept:
+    for t in kept.tolist():
         others = kept[kept != t]
         usual = np.median(offspring[others] / females[others])
         expected = usual * females[t]
@@ -81,7 +82,10 @@ def brood_slips(
         # Broods fail whole, so a bad year for a few females is one or two mishaps.
         is_mishap = offspring[t] < expected and females[t] < _FEWEST_FAILING_FEMALES
         gap = abs(np.log(rates[t] / usual))
-        if is_mishap or gap < _USUAL_SDS * _spread(np.log(rates[others] / usual)):
+        swings = np.sort(abs(np.log(rates[others] / usual)))
+        # A median is too often small by chance. The worst other year may be a slip as well.
+        spread = max(_spread(swings), np.sqrt(np.mean(swings[:-1] ** 2)))
+        if is_mishap or gap < _USUAL_BROOD_SDS * spread:
             continue
         mend = (
             "Check both numbers for a digit too many or too few."

@@ -140,5 +140,5 @@ def _expected_recaptures(
         expected[t] = survivors @ recapture
         # Those missed now and seen later are in next year's `known` already.
         unseen = survivors * (1 - recapture * effort[t]) - fates.missed[:, t]
-        unknown = np.bincount(older, unseen, n_ages)
+        unknown[:] = np.bincount(older, unseen, n_ages)
     return np.maximum(expected, 1e-9)
