@@ -3,15 +3,10 @@
 import numpy as np
 
 from ddpop.models import Ipm, Pradel
+from ddpop.models.pradel_cut import bounds, cut_normal, growth_and_survival
 from ddpop.models.predictor import Predictor
 from ddpop.results.counting import simulate_counts
-from ddpop.results.life_cycle import (
-    MOST_ANIMALS,
-    bounds,
-    cut_normal,
-    growth_and_survival,
-    next_stages,
-)
+from ddpop.results.life_cycle import MOST_ANIMALS, next_stages
 from ddpop.results.reuse import Draws
 
 _LARGEST_LINK = 25.0
@@ -56,19 +51,14 @@ def _arrivals(
     t: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    arrivals, immigration = np.zeros_like(local), model.immigration
-    if immigration and immigration.predictor:
-        mean = rates[immigration.predictor.label] * (
-            residents if immigration.is_per_resident else 1
-        )
-        arrivals[:, immigration.stage - 1] = rng.poisson(np.minimum(mean, MOST_ANIMALS))
-    elif immigration:
-        for stages, numbers in immigration.known.items():
-            columns = np.array(stages) - 1
-            weights = local[:, columns] + 1e-9
-            shares = weights / weights.sum(axis=1, keepdims=True)
-            arrivals[:, columns] += rng.multinomial(int(numbers[t]), shares)
-    return arrivals
+    if (immigration := model.immigration) is None:
+        return np.zeros_like(local)
+    if immigration.predictor is None:
+        return immigration.counted_by_stage(t, local, rng)
+    mean = rates[immigration.predictor.label] * (residents if immigration.is_per_resident else 1)
+    uncounted = np.eye(model.stages)[immigration.stage - 1]
+    shares = immigration.stage_shares(local) if immigration.observed[t] else uncounted
+    return rng.poisson(np.minimum(mean, MOST_ANIMALS)[:, None] * shares)
 
 
 def grow_pradel(model: Pradel, draws: Draws, rng: np.random.Generator) -> Draws:

@@ -11,9 +11,9 @@ import numpy as np
 from ddpop.errors import ModelError
 from ddpop.models import Description, Ipm, Pradel
 from ddpop.models.density import Measure
+from ddpop.models.pradel_cut import bounds, growth_and_survival
 from ddpop.models.predictor import Predictor
 from ddpop.results import Posterior
-from ddpop.results.life_cycle import bounds, growth_and_survival
 from ddpop.results.reuse import flat
 
 Rates = Mapping[str, np.ndarray]  # by the predictor's label
@@ -27,6 +27,10 @@ def leslie(daughters: np.ndarray, survival: np.ndarray) -> np.ndarray:
     for stage in range(oldest):
         matrix[..., min(stage + 1, oldest - 1), stage] += survival[..., stage + 1]
     return matrix
+
+
+def _times(matrices: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    return (matrices @ sizes[..., None])[..., 0]
 
 
 class Cycle(ABC):
@@ -58,14 +62,14 @@ class Cycle(ABC):
         return np.ones(posterior.stats["diverging"].size)
 
     @abstractmethod
-    def matrix(self, rates: Rates) -> np.ndarray: ...
+    def matrix(self, rates: Rates, sizes: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, rates: Rates, animals: np.ndarray) -> np.ndarray:
         """Next year's whole animals."""
 
     def expected(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
-        return (self.matrix(rates) @ sizes[..., None])[..., 0] + self.arrivals(rates, sizes)
+        return _times(self.matrix(rates, sizes), sizes) + self.arrivals(rates, sizes)
 
 
 # Far above any real number, and low enough for NumPy's generators.
@@ -85,28 +89,26 @@ class _IpmCycle(Cycle):
         self.stages, self._sex_ratio = model.stage_labels, model.sex_ratio
         self._survival = [model.at_age("survival", a).label for a in range(model.stages + 1)]
         self._fecundity = [model.at_age("fecundity", a + 1).label for a in range(model.stages)]
-        immigration = model.immigration
-        self._entry = immigration.stage - 1 if immigration else 0
-        self._counted = immigration.known if immigration and not immigration.predictor else {}
+        self._immigration = model.immigration
 
     def _vital(self, rates: Rates) -> tuple[np.ndarray, np.ndarray]:
         daughters = np.stack([rates[label] for label in self._fecundity], -1) * self._sex_ratio
         return daughters, np.stack([rates[label] for label in self._survival], -1)
 
-    def matrix(self, rates: Rates) -> np.ndarray:
+    def matrix(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
         matrix = leslie(*self._vital(rates))
-        if "immigration_rate" in rates:
-            matrix[:, self._entry] += rates["immigration_rate"][:, None]
+        if self._immigration and self._immigration.is_per_resident:
+            shares = self._immigration.stage_shares(_times(matrix, sizes))
+            matrix += (rates["immigration_rate"][:, None] * shares)[..., None]
         return matrix
 
     def arrivals(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
-        arrivals = np.zeros_like(sizes)
-        arrivals[:, self._entry] = rates.get("immigrants", 0)
-        if self._counted:
-            local = (self.matrix(rates) @ sizes[..., None])[..., 0]
-            for stages, yearly in self._counted.items():
-                arrivals += yearly.mean() * _spread(local, stages)
-        return arrivals
+        immigration = self._immigration
+        if immigration is None or immigration.is_per_resident:
+            return np.zeros_like(sizes)
+        number = rates["immigrants"] if immigration.predictor else immigration.known_total.mean()
+        local = _times(leslie(*self._vital(rates)), sizes)
+        return np.reshape(number, (-1, 1)) * immigration.stage_shares(local)
 
     def draw(self, rng: np.random.Generator, rates: Rates, animals: np.ndarray) -> np.ndarray:
         def poisson(mean: np.ndarray) -> np.ndarray:
@@ -117,21 +119,14 @@ class _IpmCycle(Cycle):
         recruits = poisson(np.nansum(animals * daughters, axis=1) * survival[:, 0])
         local = np.column_stack([recruits, survivors[:, :-1]])
         local[:, -1] += survivors[:, -1]
-        after = local.copy()
-        if "immigrants" in rates:
-            after[:, self._entry] += poisson(rates["immigrants"])
-        if "immigration_rate" in rates:
-            after[:, self._entry] += poisson(rates["immigration_rate"] * animals.sum(axis=1))
-        like_year = rng.integers(len(self.description.years) - 1, size=len(animals))
-        for stages, yearly in self._counted.items():
-            after += rng.multinomial(yearly[like_year].astype(int), _spread(local, stages))
-        return after
-
-
-def _spread(local: np.ndarray, stages: tuple[int, ...]) -> np.ndarray:
-    """The shares in which immigrants that are in one of `stages` follow the local animals."""
-    weights = (local + 1e-12) * np.isin(np.arange(1, local.shape[1] + 1), stages)
-    return weights / weights.sum(axis=1, keepdims=True)
+        if (immigration := self._immigration) is None:
+            return local
+        if immigration.predictor is None:
+            like_year = rng.integers(len(immigration.observed), size=len(animals))
+            return local + immigration.counted_by_stage(like_year, local, rng)
+        residents = animals.sum(axis=1) if immigration.is_per_resident else 1
+        number = rates[immigration.predictor.label] * residents
+        return local + poisson(number[:, None] * immigration.stage_shares(local))
 
 
 class _PradelCycle(Cycle):
@@ -155,7 +150,7 @@ class _PradelCycle(Cycle):
             second = np.clip(second, *np.exp(limits))
         return growth_and_survival({self._free.rate: free, self._bounded.rate: second})
 
-    def matrix(self, rates: Rates) -> np.ndarray:
+    def matrix(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
         return self._growth_and_survival(rates)[0][:, None, None]
 
     def animals_per_unit(self, posterior: Posterior) -> np.ndarray | None:

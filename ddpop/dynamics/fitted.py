@@ -17,9 +17,9 @@ def matrix_model(
 ) -> MatrixModel:
     """The deterministic model of a typical year, at the posterior means of the coefficients.
 
-    Year effects are zero, and counted immigrants arrive at their mean. The coefficients are the
-    model's parameters, so `.update({name: value})` and `.bifurcation(name, values)` can vary them.
-    For the uncertainty, see `regulation` and `forecast`.
+    Year effects and counted immigrants are at their mean. The coefficients are the model's
+    parameters, so `.update({name: value})` and `.bifurcation(name, values)` can vary them. For the
+    uncertainty, see `regulation` and `forecast`.
 
     Args:
         covariates: Values to hold covariates at, as in `{"rain": 300}`. The effects of the others
@@ -46,7 +46,7 @@ class _FittedModel(MatrixModel):
         self, history: np.ndarray, parameters: Mapping[str, Any]
     ) -> tuple[np.ndarray, np.ndarray]:
         rates, cycle = self._typical.rates(parameters, history[None]), self._typical.cycle
-        return cycle.matrix(rates)[0], cycle.arrivals(rates, history[:1])[0]
+        return cycle.matrix(rates, history[:1])[0], cycle.arrivals(rates, history[:1])[0]
 
     def _dynamics(self, varied: Values | None = None, searching: bool = False) -> Dynamics:
         if not varied:

@@ -145,8 +145,11 @@ def _notes(cycle: Cycle, has_animals: bool, capped: float) -> Iterator[str]:
     factors = [f for p in cycle.predictors for term in p.formula.terms for f in term.covariates]
     if any(name == "year" for factor in factors for name, _ in factor.variables):
         yield "The trend over years continues."
-    if isinstance(model, Ipm) and model.immigration and not model.immigration.predictor:
-        yield "Each year's immigrants are those of a study year picked at random."
+    if isinstance(model, Ipm) and (immigration := model.immigration):
+        if not immigration.predictor:
+            yield "Each year's immigrants are those of a study year picked at random."
+        elif counted := immigration.known_total.sum():
+            yield f"Immigrants come at the ages of the {counted:.0f} that were counted."
     if not has_animals:
         yield "The index has no unit, so chance births and deaths are not added to year effects."
     if isinstance(model, Pradel):
@@ -154,7 +157,7 @@ def _notes(cycle: Cycle, has_animals: bool, capped: float) -> Iterator[str]:
             yield "Each step of the forecast is one unit of the time given in intervals."
         if model.occasions.lost.any():
             yield "No more animals are lost on capture."
-        if any(predictor.measures for predictor in model.of_rate("growth")):
-            yield "A slope on growth is biased below zero, so the forecast may be too narrow."
+        if model.slope_bias:
+            yield f"{model.slope_bias}, so the forecast may be too narrow."
     if capped:
         yield f"In {percent(capped)} of the draws growth ran away, and was cut at {_CEILING:g}."

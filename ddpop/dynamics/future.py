@@ -7,9 +7,9 @@ import numpy as np
 from ddpop.dynamics.covariates import Covariates
 from ddpop.dynamics.cycle import Cycle, Rates
 from ddpop.dynamics.typical import group_draws, year_of
+from ddpop.models.pradel_cut import cut_normal
 from ddpop.models.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
-from ddpop.results.life_cycle import cut_normal
 from ddpop.results.reuse import flat
 
 

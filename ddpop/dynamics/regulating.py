@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.arguments import check_known
-from ddpop.dynamics.steady import Dynamics
+from ddpop.dynamics.steady import Dynamics, sorted_eigenvalues
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.dynamics.typical import TypicalYear
 from ddpop.errors import ModelError
@@ -109,8 +109,8 @@ def regulation(
     """Carrying capacity, return rate and each rate's share in regulation, with uncertainty.
 
     In each draw, this finds the equilibrium that a population of the study's mean size heads for
-    in typical years, which have no year effects. The result says in what share of the draws there
-    is none. A Pradel model's capacity is on the scale of its index.
+    in typical years, with year effects at their mean. The result says in what share of the
+    draws there is none. A Pradel model's capacity is on the scale of its index.
 
     Args:
         covariates: Values to hold covariates at, as in `{"rain": 300}`. The effects of the others
@@ -195,17 +195,18 @@ def _responses(
 ) -> dict[str, np.ndarray]:
     """The return rate, and how growth falls through each rate when all stages grow alike."""
     cycle, values, nudge = typical.cycle, dynamics.values, 1e-4
-    rates = typical.rates(values, dynamics.held(sizes))
-    arrivals = cycle.arrivals(rates, sizes)
+    linear = typical.linear(values, dynamics.held(sizes))
+    arrivals = cycle.arrivals(typical.rates_from(values, linear), sizes)
     labels = [predictor.label for predictor in cycle.predictors if predictor.measures]
     labels = list(dict.fromkeys(labels + ["immigrants"] * _has_numbers_of_immigrants(typical)))
 
     def log_growth(label: str, factor: float) -> np.ndarray:
-        crowded = typical.rates(values, dynamics.held(sizes * factor))
-        own = rates | {name: rate for name, rate in crowded.items() if name == label}
+        crowded = typical.linear(values, dynamics.held(sizes * factor))
+        changed = {p: x for p, x in crowded.items() if p.label == label}
+        own = typical.rates_from(values, linear | changed)
         inflow = cycle.arrivals(own, sizes) / factor if label == "immigrants" else arrivals
-        matrix = cycle.matrix(own) + (inflow / sizes.sum(axis=1, keepdims=True))[..., None]
-        return np.log(np.abs(np.linalg.eigvals(matrix)).max(axis=1))
+        matrix = cycle.matrix(own, sizes) + (inflow / sizes.sum(axis=1, keepdims=True))[..., None]
+        return np.log(np.abs(sorted_eigenvalues(matrix)[:, 0]))
 
     parts = {
         label: (log_growth(label, np.exp(-nudge)) - log_growth(label, np.exp(nudge))) / (2 * nudge)

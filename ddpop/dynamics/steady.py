@@ -60,7 +60,7 @@ class Dynamics:
         identity = np.eye(self.n_stages)
         nudged = [self._drift(totals, structure + _NUDGE * unit)[1] for unit in identity]
         slopes = (np.stack(nudged, axis=-1) - drift[..., None]) / _NUDGE
-        change = np.linalg.solve(identity / length - slopes, drift[..., None])[..., 0]
+        change = _solve(identity / length - slopes, drift)
         structure = np.maximum(structure + change, structure / 100)
         return structure / structure.sum(axis=1, keepdims=True)
 
@@ -139,5 +139,24 @@ class Dynamics:
             for n in nudges
         ]
         jacobian = np.stack(columns, axis=-1).reshape(len(sizes), len(nudges), len(nudges))
-        values = np.linalg.eigvals(jacobian)
-        return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1), axis=1)
+        return sorted_eigenvalues(jacobian)
+
+
+# A search passes through absurd sizes, where LAPACK would let one bad matrix fail the whole batch.
+
+
+def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:
+    """The largest in modulus first; NaN for a matrix that is not finite."""
+    is_finite = np.isfinite(matrices).all(axis=(1, 2))
+    values = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0))
+    values = np.take_along_axis(values, np.argsort(-np.abs(values), axis=1), axis=1)
+    return np.where(is_finite[:, None], values, np.nan)
+
+
+def _solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """By least squares where a matrix is singular. What is not finite counts as zero."""
+    matrices, vectors = (np.where(np.isfinite(a), a, 0) for a in (matrices, vectors[..., None]))
+    try:
+        return np.linalg.solve(matrices, vectors)[..., 0]
+    except np.linalg.LinAlgError:
+        return (np.linalg.pinv(matrices) @ vectors)[..., 0]

@@ -1,4 +1,4 @@
-"""A fit's rates in a typical year: no year effects, and covariates that stand still."""
+"""A fit's rates in a typical year: year effects at their mean, and covariates that stand still."""
 
 from collections.abc import Mapping
 from itertools import compress
@@ -8,13 +8,14 @@ import numpy as np
 
 from ddpop.arguments import check_whole
 from ddpop.dynamics.covariates import Covariates
-from ddpop.dynamics.cycle import cycle_of
+from ddpop.dynamics.cycle import Rates, cycle_of
 from ddpop.dynamics.steady import Dynamics, Values
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.models.density import Measure
+from ddpop.models.pradel_cut import Cut
 from ddpop.models.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
-from ddpop.results.curves import mean_effect
+from ddpop.results.curves import linear_predictor, mean_effect, typical_rates
 from ddpop.results.reuse import flat, modelled_years
 
 
@@ -52,6 +53,8 @@ class TypicalYear:
         self._resources = {measure: self._resource(measure) for measure in cycle.measures}
         effects = [effect for predictor in cycle.predictors for effect in predictor.effects]
         self.draws = {n: flat(posterior, n) for effect in effects for n in effect.coefficient.names}
+        if (cut := Cut.among(cycle.predictors)) and (sd := cut.bounded.year_sd):
+            self.draws[sd.name] = flat(posterior, sd.name)
         for predictor in cycle.predictors:
             for group in (group for group in predictor.groups if group.by != "year"):
                 if year is not None or group.by in list({} if covariates is None else covariates):
@@ -76,15 +79,21 @@ class TypicalYear:
             )
         return fitted[label]
 
-    def rates(self, values: Mapping[str, Any], history: np.ndarray) -> dict[str, np.ndarray]:
+    def linear(self, values: Mapping[str, Any], history: np.ndarray) -> dict[Predictor, np.ndarray]:
+        """The linear predictors, each shaped (batch, 1)."""
         densities = {m: self.cycle.density(m, history, r) for m, r in self._resources.items()}
-        rates = {}
-        for predictor, columns in self._columns.items():
-            linked = predictor.mean(values, densities, columns)[..., 0] + np.zeros(len(history))
-            linked += sum(values.get(group.name, 0) for group in predictor.groups)
-            # The cap keeps products finite at the absurd sizes that a search passes through.
-            rates[predictor.label] = predictor.inverse_link(np.minimum(linked, 200))
-        return rates
+        zeros = np.zeros((len(history), 1))
+        return {
+            predictor: linear_predictor(predictor, values, densities, columns) + zeros
+            for predictor, columns in self._columns.items()
+        }
+
+    def rates(self, values: Mapping[str, Any], history: np.ndarray) -> Rates:
+        return self.rates_from(values, self.linear(values, history))
+
+    @staticmethod
+    def rates_from(values: Mapping[str, Any], linear: Mapping[Predictor, np.ndarray]) -> Rates:
+        return {label: rate[:, 0] for label, rate in typical_rates(values, linear).items()}
 
     def dynamics(self, varied: Values, fixed: Mapping[str, float] | None = None) -> Dynamics:
         def step(values: Values, history: np.ndarray) -> np.ndarray:

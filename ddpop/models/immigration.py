@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Immigration:
     known: dict[tuple[int, ...], np.ndarray]  # by the stages that the animals may be in
     observed: np.ndarray  # whether the table has the year
     predictor: Predictor | None
-    stage: int  # where unobserved immigrants enter
+    stage: int  # where immigrants enter in the years that the table lacks
 
     @property
     def known_total(self) -> np.ndarray:
@@ -34,6 +35,30 @@ class Immigration:
     @property
     def is_per_resident(self) -> bool:
         return self.predictor is not None and self.predictor.rate == "immigration_rate"
+
+    @cached_property
+    def age_shares(self) -> dict[tuple[int, ...], float]:
+        """Of immigrants to come, keyed as `known`: like those counted, or else at `stage`."""
+        if not (total := self.known_total.sum()):
+            return {(self.stage,): 1.0}
+        return {stages: n.sum() / total for stages, n in self.known.items() if n.any()}
+
+    def stage_shares(self, local: np.ndarray) -> np.ndarray:
+        """`age_shares` by stage, for immigrants that join `local` females, shaped (draw, stage)."""
+        return np.sum([share * _like(local, s) for s, share in self.age_shares.items()], axis=0)
+
+    def counted_by_stage(
+        self, year: np.ndarray | int, local: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Those counted in a year, or in one for each draw, in whole animals like `local`."""
+        counted = {stages: n[year].astype(int) for stages, n in self.known.items()}
+        return np.sum([rng.multinomial(n, _like(local, s)) for s, n in counted.items()], axis=0)
+
+
+def _like(local: np.ndarray, stages: tuple[int, ...]) -> np.ndarray:
+    """The shares in which immigrants that are in one of `stages` follow the local females."""
+    weights = np.where(np.isin(np.arange(1, local.shape[1] + 1), stages), local + 1e-12, 0)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def describe_immigration(

@@ -16,7 +16,9 @@ from ddpop.models.density import Measure, delayed
 from ddpop.models.description import Description, lone_formula, parse_formulas, require_years
 from ddpop.models.occasions import Occasions, occasion_guides, reduce_histories
 from ddpop.models.options import as_plain, check_priors, check_years
+from ddpop.models.pradel_cut import Cut
 from ddpop.models.predictor import Guide, Link, Predictor
+from ddpop.wording import percent
 
 # Of the two modelled rates, the earlier one here is free and sets the bounds of the later.
 RATES: dict[str, Link] = {
@@ -26,6 +28,9 @@ RATES: dict[str, Link] = {
     "growth": "log",
 }
 _INTERCEPT_PRIORS = {"growth": normal(0, 1), "recruitment": normal(-1, 1.5)}
+# A good year raises the next size. Seniority is survival over growth, and so is low in such a year.
+_BIASES = {"growth": "below", "recruitment": "below", "seniority": "above"}
+_BITING_CUT = 0.05  # cutting off this share of a normal takes a tenth from its sd
 _FEWEST_INTERVALS = 3
 _COMFORTABLE_INTERVALS = 8
 
@@ -93,13 +98,36 @@ class Pradel(Description):
         return {"index": self.years} | dict.fromkeys(RATES, self.years[:-1]) | super().series
 
     @property
+    def slope_bias(self) -> str:
+        """A clause on the slopes that are biased towards regulation, or nothing."""
+        rates = [p.rate for p in (self.bounded, self.free) if p.measures and p.rate in _BIASES]
+        clauses = (f"a slope on {rate} is biased {_BIASES[rate]} zero" for rate in rates)
+        return " and ".join(clauses).capitalize()
+
+    @property
     def remarks(self) -> tuple[str, ...]:
-        if not any(predictor.measures for predictor in self.of_rate("growth")):
+        if not self.slope_bias:
             return super().remarks
         return (
             *super().remarks,
-            "A slope on growth is biased below zero, even without density dependence, so an "
-            "interval that excludes zero is no test. Use fit.density_test().",
+            f"{self.slope_bias}, even without density dependence, so an interval that excludes "
+            "zero is no test. Use fit.density_test().",
+        )
+
+    def remarks_on(self, draws: Mapping[str, np.ndarray]) -> tuple[str, ...]:
+        others = super().remarks_on(draws)
+        if not self.is_cut:
+            return others
+        first = self.reference if self.early_growth else 0
+        share = Cut(self.free, self.bounded).share_cut_off(draws)[..., first:].mean()
+        if share < _BITING_CUT:
+            return others
+        rate = self.bounded.rate
+        return (
+            *others,
+            f"Survival must stay below growth and below 1, which cuts off {percent(share)} of the "
+            f"normal year effect of {rate}. Its coefficients are before that cut, so they do not "
+            f"give typical {rate} or its spread. Curves, capacities and forecasts allow for it.",
         )
 
 

@@ -148,7 +148,7 @@ def plot_forecast(
         label = f"Risk of {threshold:g} or less by {years[-1]}: {percent(risk)}"
         ax.axhline(threshold, color="black", linestyle=":", linewidth=1.2, label=label)
     top = max(past_top, 1.05 * upper.max(), 1.05 * (threshold or 0))
-    if top > 20 * past_top:  # runaway draws would flatten everything else
+    if top > 5 * past_top:  # runaway draws would flatten everything else
         ax.set_yscale("symlog", linthresh=past_top / 10)
     ax.set_ylim(0, top)
     legend_above(ax, columns=3)

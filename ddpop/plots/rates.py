@@ -12,7 +12,7 @@ from ddpop.plots.bands import band
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
 from ddpop.plots.series import observed_years, size_names
 from ddpop.results import Posterior
-from ddpop.results.curves import mean_effect
+from ddpop.results.curves import linear_predictor, mean_effect, shaping, typical_rates
 from ddpop.results.reuse import flat, modelled_years
 from ddpop.results.summaries import tails
 
@@ -31,11 +31,15 @@ def against_density(posterior: Posterior, names: Names, level: float) -> list[Pa
     ]
 
 
+def _size_of(measure: Measure) -> tuple[object, ...]:
+    return measure.sizes, measure.density.per, measure.density.lag
+
+
 def _by_size(predictor: Predictor) -> list[list[Measure]]:
     """Measures of the same size, such as N and log(N), must move together, and share a panel."""
     groups: dict[object, list[Measure]] = {}
     for m in predictor.measures:
-        groups.setdefault((m.sizes, m.density.per, m.density.lag), []).append(m)
+        groups.setdefault(_size_of(m), []).append(m)
     return list(groups.values()) or [[]]
 
 
@@ -43,7 +47,6 @@ def _draw(
     posterior: Posterior, predictor: Predictor, measures: list[Measure], level: float, ax: Axes
 ) -> None:
     model = posterior.description
-    sizes = {name: flat(posterior, name) for name in size_names(model)}
     size, label = _size_by_year(posterior, measures)
     size = predictor.in_own_years(size)
     is_shown = ~np.isnan(size) & observed_years(model, predictor.label)
@@ -51,18 +54,32 @@ def _draw(
     size, rates = size[is_shown], flat(posterior, predictor.label)[:, is_shown]
 
     grid = np.linspace(size.min(), size.max(), 60)
-    densities = {m: x.mean(axis=1, keepdims=True) for m, x in predictor.densities(sizes).items()}
-    densities |= {measure: measure.at(grid) for measure in measures}
-    columns = {term: table.mean().to_frame().T for term, table in predictor.design.columns.items()}
-    values = {name: flat(posterior, name) for name in model.coefficients}
-    linked = predictor.mean(values, densities, columns) + np.zeros((len(rates), len(grid)))
-    for group in (group for group in predictor.groups if group.by != "year"):
-        linked += mean_effect(posterior, predictor, group)[:, None]
-    band(ax, grid, predictor.inverse_link(linked), level, "Fitted", linewidth=2)
+    band(ax, grid, _curve(posterior, predictor, measures, grid), level, "Fitted", linewidth=2)
 
     ax.vlines(size, *np.quantile(rates, tails(level), axis=0), color="0.55", linewidth=0.6)
     ax.plot(size, np.median(rates, axis=0), "o", color="black", markersize=3, label="Single years")
     ax.set(xlabel=wrapped(label), ylabel=predictor.label)
+
+
+def _curve(
+    posterior: Posterior, predictor: Predictor, measures: list[Measure], grid: np.ndarray
+) -> np.ndarray:
+    """The typical rate, shaped (draw, grid), with all but the panel's size at its mean."""
+    model = posterior.description
+    sizes = {name: flat(posterior, name) for name in size_names(model)}
+    moving = _size_of(measures[0]) if measures else ((next(iter(sizes)),), None, 0)
+    values = {name: flat(posterior, name) for name in model.coefficients}
+    linear = {}
+    for p in shaping(model, predictor):
+        values |= {g.name: mean_effect(posterior, p, g) for g in p.groups if g.by != "year"}
+        densities = {
+            m: m.at(grid) if _size_of(m) == moving else x.mean(axis=1, keepdims=True)
+            for m, x in p.densities(sizes).items()
+        }
+        columns = {term: table.mean().to_frame().T for term, table in p.design.columns.items()}
+        linear[p] = linear_predictor(p, values, densities, columns)
+    shape = (posterior.stats["diverging"].size, len(grid))
+    return np.broadcast_to(typical_rates(values, linear)[predictor.label], shape)
 
 
 def _size_by_year(posterior: Posterior, measures: list[Measure]) -> tuple[np.ndarray, str]:

@@ -7,9 +7,12 @@ from scipy.special import expit, logit
 
 import ddpop
 from ddpop import ModelError
+from ddpop.checks.prior_populations import grow_ipm
 from ddpop.dynamics.fitted import matrix_model
+from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
 from ddpop.models import build
+from ddpop.results.reuse import merged
 from tests.dynamics.fits import YEARS, by_hand, describe, intricate_fit, pradel_fit, study
 
 CENTRE = study()["counts"]["count"].mean()
@@ -71,6 +74,55 @@ def test_counted_immigrants_enter_at_their_mean():
     posterior = by_hand(model, HALVES | {"fecundity:Intercept": np.log(2)})
     # Of 40 females, 10 are recruits and 20 survivors, who share the unknown ones as 2 and 4.
     assert matrix_model(posterior).equilibrium().sizes.tolist() == pytest.approx([16, 24])
+
+
+@pytest.mark.parametrize("rate", ["immigrants", "immigration_rate"])
+def test_immigrants_with_a_formula_have_the_ages_that_were_counted(rate):
+    ages = {"1": 1, "2+": 3, None: 6}
+    table = pd.concat(
+        pd.DataFrame({"year": YEARS[2:], "age": age, "count": n}) for age, n in ages.items()
+    )
+    model = describe(f"{rate} ~ 1", immigrants=table, immigrant_stage=1)
+    values = HALVES | {"fecundity:Intercept": np.log(2), "fecundity": 2}
+    values[f"{rate}:Intercept"] = np.log(10 if rate == "immigrants" else 10 / 40)
+    posterior = by_hand(model, values, N=40, draws=20_000)
+    # Of 40 females, 10 are recruits and 20 survivors, who share the unknown ones as 2 and 4.
+    expected = pytest.approx([10 + 1 + 2, 20 + 3 + 4], rel=0.01)
+    assert matrix_model(posterior).trajectory([20, 20], 1).loc[1].tolist() == expected
+    future = forecast(posterior, 1)
+    assert [future.draws(stage).mean() for stage in ("N[1]", "N[2+]")] == expected
+    assert "ages of the 130 that were counted" in " ".join(future.notes)
+    if rate == "immigrants":
+        found = regulation(by_hand(model, values)).summary()["median"]
+        assert found[["N[1]", "N[2+]"]].tolist() == expected
+
+
+def test_immigrants_enter_at_their_stage_if_none_were_counted():
+    table = pd.DataFrame({"year": YEARS[1:], "age": "1", "count": 0})
+    model = describe("immigrants ~ 1", immigrants=table, immigrant_stage=2)
+    after = matrix_model(by_hand(model, HALVES)).trajectory([20, 20], 1).loc[1]
+    assert after.tolist() == pytest.approx([20, 21])
+
+
+def test_the_prior_expects_immigrants_of_the_counted_ages():
+    table = pd.DataFrame({"year": YEARS[2:], "age": "2+", "count": 5})
+    model = describe("immigrants ~ 1", immigrants=table)
+    values = {"survival[0]:Intercept": -25, "survival[1+]:Intercept": -25, "count:sd": 1}
+    draws = merged(by_hand(model, values | {"immigrants:Intercept": 5}))
+    grown = grow_ipm(model, draws, np.random.default_rng(1))
+    # The table lacks the first arrivals, which enter the first stage as they do in a fit.
+    assert not grown["N[2+]"][:, 1].any()
+    assert not grown["N[1]"][:, 2:].any()
+    assert grown["N"][:, 1:].min() > 50
+
+
+def test_splines_far_from_the_data_do_not_stop_the_search():
+    model = describe("survival ~ density(N, spline=3)")
+    rng = np.random.default_rng(1)
+    for _ in range(5):
+        values = {name: -0.03 if "[1]" in name else rng.normal(0, 0.02) for name in model.slopes}
+        fitted = matrix_model(by_hand(model, HALVES | values))
+        assert fitted.equilibrium().total == pytest.approx(CENTRE)
 
 
 def test_covariates_resources_and_groups():
@@ -142,8 +194,10 @@ def test_gompertz_growth_of_a_pradel_fit():
     a, b = fit.draws("growth:Intercept"), fit.draws("growth:density(log(N))")
     found, is_clear = regulation(fit), (b < -0.1) & (b > -1.9)
     assert is_clear.sum() > 20
-    assert found.draws("carrying_capacity")[is_clear] == pytest.approx(np.exp(-a / b)[is_clear])
-    assert found.draws("strength")[is_clear] == pytest.approx(-b[is_clear])
+    # Growth lies far above survival here, so the cut hardly matters.
+    capacity = found.draws("carrying_capacity")
+    assert capacity[is_clear] == pytest.approx(np.exp(-a / b)[is_clear], rel=1e-3)
+    assert found.draws("strength")[is_clear] == pytest.approx(-b[is_clear], rel=1e-3)
     assert "biased" in found.reading
     name = "growth:density(log(N))"
     model = matrix_model(fit)
