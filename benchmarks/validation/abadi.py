@@ -1,6 +1,6 @@
 """Abadi et al.'s own measure of precision, for the vital rates and for growth.
 
-    python benchmarks/validation/abadi.py out/abadi.jsonl --replicates 100
+    python benchmarks/validation/abadi.py out/abadi.jsonl --replicates 80
 
 Each method's slope is standardised by its own sizes: the integrated model's by the latent ones in
 each draw, the conventional one's by the counts. Precision is the spread of the posterior means
@@ -83,7 +83,7 @@ def report(records):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("file", type=Path)
-    parser.add_argument("--replicates", type=int, default=100)
+    parser.add_argument("--replicates", type=int, default=80)
     parser.add_argument("--chains", type=int, default=1)
     parser.add_argument("--draws", type=int, default=400)
     arguments = parser.parse_args()

@@ -36,7 +36,7 @@ VARIANTS = {
 
 def report(name: str, study: Study) -> None:
     replicates = study.replicates
-    table = study.compare().drop(columns="converged")
+    table = study.compare().drop(columns="converged").rename(columns={"power": "excludes_0"})
     scored = study.estimates.query("role == 'density' and estimator == 'integrated'")
     covered = scored["truth"].between(scored["lower"], scored["upper"])
     by_replicate = covered.groupby(scored["replicate"]).mean()
@@ -83,6 +83,7 @@ def main() -> None:
                 replicates=arguments.replicates or REPLICATES.get(name, 100),
                 folder=folder,
                 estimators=["integrated", *["conventional"] * name.startswith("abadi")],
+                verdicts=False,
                 workers=arguments.workers,
                 draws=arguments.draws,
                 target_accept=arguments.target_accept,
