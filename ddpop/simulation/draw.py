@@ -35,8 +35,7 @@ def _data(run: Run, environment: Environment) -> Data:
         raise ModelError(
             f"{ENDINGS[run.ended]} before the third year of field work. Check the rates and start."
         )
-    first_year = None if run.tables["captures"] is None else environment.scenario.first_year
-    return Data(covariates=environment.table(), first_year=first_year, **run.tables)
+    return Data(covariates=environment.table(), **run.tables)
 
 
 def _truth(

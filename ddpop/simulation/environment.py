@@ -3,9 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from ddpop.ages import AgeClass
 from ddpop.errors import ModelError
-from ddpop.simulation.rates import IMMIGRATION, Density, inverse_link, link, split_label
+from ddpop.simulation.rates import (
+    IMMIGRATION,
+    Density,
+    inverse_link,
+    link,
+    size_in,
+    size_of,
+    split_label,
+)
 from ddpop.simulation.setup import Setup
 
 # Stands in for the yearly draws of a uniform rate, to find their mean and spread.
@@ -51,7 +58,7 @@ class Environment:
         return pd.DataFrame(columns).rename_axis("year").reset_index() if columns else None
 
     def draw(self, label: str, t: int, sizes: np.ndarray, above: float | None = None) -> float:
-        """A rate in year `t`, given `sizes` (year, stage), NaN where no density acts.
+        """A rate in year `t`, given `sizes` (year, breeding or not, age); NaN means no density.
 
         With `above`, the year effect is cut so that the rate exceeds it.
         """
@@ -62,6 +69,13 @@ class Environment:
         self.trends[label][t] = trend
         self.values[label][t] = value = inverse_link(name, linear)
         return value
+
+    def revise(self, label: str, t: int, value: float) -> None:
+        """Remember another value than the one drawn."""
+        name = self.names[label]
+        with np.errstate(invalid="ignore"):
+            self.trends[label][t] += link(name, value) - link(name, self.values[label][t])
+        self.values[label][t] = value
 
     def _predict(self, label: str, t: int, sizes: np.ndarray) -> tuple[float, float, float]:
         """The linear predictor, the noise already settled, and the sd of the year effect."""
@@ -79,12 +93,10 @@ class Environment:
         return trend, offset, rate.sd
 
     def _effect(self, term: Density, t: int, then: int, sizes: np.ndarray) -> float:
-        if then < 0 or np.isnan(sizes[then, 0]):
+        is_known = np.isfinite(sizes[:, 0, 0])
+        if then < 0 or not is_known[then]:
             return 0.0
-        ages = AgeClass.parse(term.stages or "1+")
-        counted = slice(ages.first - 1, ages.last)
-        x = sizes[then, counted].sum()
-        start = sizes[np.isfinite(sizes[:, 0]).argmax(), counted].sum()
+        start, x = size_of(size_in(term), sizes[[is_known.argmax(), then]])
         if term.per:
             resource = self.covariates[term.per]
             if resource.min() <= 0:

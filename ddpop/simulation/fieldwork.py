@@ -1,4 +1,4 @@
-"""What a field worker writes down: marks, recaptures and counts."""
+"""What a field worker writes down: marks, recaptures, deaths and counts."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ddpop.data.captures import NOT_FOUND_DEAD, Captures, gather
 from ddpop.simulation.setup import Setup
 
 UNMARKED = -1
@@ -16,11 +17,12 @@ MOST_ANIMALS = 500_000
 class Ledger:
     """The ringing book. Marks are numbered from 0, and occasions too."""
 
-    def __init__(self, losses: float, rng: np.random.Generator) -> None:
-        self.losses, self.rng = losses, rng
+    def __init__(self, scenario: Setup, rng: np.random.Generator) -> None:
+        self.losses, self.first_year, self.rng = scenario.losses, scenario.first_year, rng
         self.ages: list[int] = []
         self.seen: list[np.ndarray] = []
         self.lost: list[int] = []
+        self.died: dict[int, int] = {}  # by mark, the last occasion before it was found dead
 
     def catch(self, marks: np.ndarray, ages: np.ndarray, chance: np.ndarray | float) -> np.ndarray:
         """Hold one occasion. Gives new animals `marks`, in place; returns who is still there."""
@@ -33,26 +35,43 @@ class Ledger:
         self.lost += marks[lost].tolist()
         return ~lost
 
-    def histories(self, oldest: int | None) -> pd.DataFrame | None:
-        """One row for each distinct history, with ages pooled at `oldest` or, if None, left out."""
-        if not self.ages:
+    def taken(self, marks: np.ndarray) -> None:
+        """Animals that are removed count as caught on the latest occasion, and not released."""
+        self.seen[-1] = np.union1d(self.seen[-1], marks[marks >= 0])
+        self.lost += marks[marks >= 0].tolist()
+
+    def found_dead(self, marks: np.ndarray) -> None:
+        self.died |= dict.fromkeys(marks[marks >= 0].tolist(), len(self.seen) - 1)
+
+    def histories(self, oldest: int, kind: str = "live") -> Captures | None:
+        """With ages pooled at `oldest`."""
+        if not (n := len(self.ages)):
             return None
-        digits = np.full((len(self.ages), len(self.seen)), ord("0"), dtype=np.uint8)
+        caught = np.zeros((n, len(self.seen)), dtype=np.uint8)
         for occasion, marks in enumerate(self.seen):
-            digits[marks, occasion] = ord("1")
-        sign = np.ones(len(digits), dtype=int)
-        sign[self.lost] = -1
-        animals = pd.DataFrame(
-            {
-                "ch": digits.view(f"S{len(self.seen)}").ravel().astype(str),
-                "age": np.minimum(self.ages, oldest or 0),
-                "sign": sign,
-            }
+            caught[marks, occasion] = 1
+        died = np.full(n, NOT_FOUND_DEAD)
+        died[list(self.died)] = list(self.died.values())
+        lost, ages = np.isin(np.arange(n), self.lost), [age_label(a, oldest) for a in self.ages]
+        years = tuple(range(self.first_year, self.first_year + len(self.seen)))
+        return gather(
+            caught, np.ones(n), lost, ages, None, years=years, missed_years=(), kind=kind, died=died
         )
-        rows = animals.groupby(["ch", "age", "sign"]).size().reset_index(name="freq")
-        rows["freq"] *= rows.pop("sign")
-        ages = rows.pop("age")
-        return rows if oldest is None else rows.assign(age=[age_label(a, oldest) for a in ages])
+
+    def recoveries(self, oldest: int) -> dict[str, pd.DataFrame] | None:
+        """By age at marking, for animals that are never caught again."""
+        if (animals := self.histories(oldest, "live-dead")) is None:
+            return None
+        marked, years = animals.histories.argmax(axis=1), list(animals.years[:-1])
+        tables = {}
+        for age in set(animals.ages):
+            released = animals.freq * (animals.ages == age) * ~animals.lost
+            table = np.zeros((len(years) + 1,) * 2, dtype=int)
+            np.add.at(table, (marked, animals.died), released)  # never found is the last column
+            if table[:-1].any():
+                rows = pd.Index(years, name="marked")
+                tables[age] = pd.DataFrame(table[:-1], rows, [*years, "never"]).reset_index()
+        return tables or None
 
 
 @dataclass(frozen=True)
@@ -69,9 +88,9 @@ def age_label(age: int, oldest: int) -> str:
     return f"{oldest}+" if age >= oldest else str(age)
 
 
-def count(totals: np.ndarray, scenario: Setup, rng: np.random.Generator) -> np.ndarray:
+def count(totals: np.ndarray, sd: float, scenario: Setup, rng: np.random.Generator) -> np.ndarray:
     """Whole-number counts of populations of these sizes."""
-    sd, shape = scenario.count_sd or 0.0, scenario.count_shape or 1.0
+    shape = scenario.count_shape or 1.0
     match scenario.count_error:
         case "poisson":
             return rng.poisson(totals)

@@ -12,6 +12,7 @@ from ddpop.errors import ModelError, warn
 from ddpop.results import Posterior
 from ddpop.simulation.predictor_rates import FittedRates
 from ddpop.simulation.rates import Rate
+from ddpop.wording import listed
 
 
 def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,6 +60,7 @@ def staged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[st
     model: Any = posterior.description
     if model.census is None:
         raise ModelError("A fit without counts has no population size to simulate from.")
+    _refuse_what_is_not_copied(model)
     if not model.of_rate("recapture"):
         found["rates"]["recapture"] = Rate(0)
     values, end = _means(posterior), found["first_year"] + found["years"]
@@ -81,6 +83,23 @@ def staged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[st
     found |= _immigration(model, found["rates"], found["start"])
     if "marking" not in given:
         found["marking"] = _marking(posterior, model)
+
+
+def _refuse_what_is_not_copied(model: Any) -> None:
+    data, series = model.data, model.data.count_series
+    has = {
+        "delayed breeding": np.max(model.options.get("first_breeding", 1)) > 1,
+        "deaths": data.recoveries or (data.captures and data.captures.kind != "live"),
+        **{name: getattr(data, name) is not None for name in ("fates", "estimates", "removals")},
+        "an index": model.of_rate("detection"),
+        "other counts than one series of N": {*series["of"]} != {"N"}
+        or series["series"].nunique() > 1,
+    }
+    if found := [name for name, is_there in has.items() if is_there]:
+        raise ModelError(
+            f"A fit with {listed(found)} cannot be copied. Write its rates and effort as a "
+            "Scenario, starting from ddpop.scenarios['long-lived'] or ['harvested']."
+        )
 
 
 def _immigration(model: Any, rates: dict[str, Rate], residents: np.ndarray) -> dict[str, Any]:

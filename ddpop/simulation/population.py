@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from ddpop.ages import AgeClass
 from ddpop.results import Posterior
 from ddpop.simulation.environment import Environment
 from ddpop.simulation.fieldwork import Ledger, Run
@@ -19,13 +20,17 @@ class Population(ABC):
     family: ClassVar[str]  # of the model that fits it
     called: ClassVar[str]  # in messages
     rates: ClassVar[tuple[str, ...]]
-    youngest: ClassVar[Mapping[str, int]] = {}  # the first age of each rate that has age classes
     foreign_settings: ClassVar[tuple[str, ...]]  # must stay at their defaults
 
     def __init__(self, environment: Environment) -> None:
         self.environment, self.rng = environment, environment.rng
         self.scenario = environment.scenario
-        self.ledger = Ledger(self.scenario.losses, self.rng)
+        self.ledger = Ledger(self.scenario, self.rng)
+
+    @staticmethod
+    def ages_of_rates(first_breeding: Any) -> dict[str, AgeClass]:
+        """The ages at which each rate acts, for those that may have age classes."""
+        return {}
 
     @abstractmethod
     def run(self) -> Run:

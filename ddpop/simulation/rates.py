@@ -2,31 +2,57 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.arguments import check_number, check_whole
+from ddpop.arguments import check_choice, check_number, check_whole
 from ddpop.errors import ModelError
 from ddpop.simulation.plain_dataclasses import Terse, build
 
-PROBABILITIES = ("survival", "recapture", "seniority")
+PROBABILITIES = ("survival", "recapture", "seniority", "maturation", "recovery", "fidelity")
 IMMIGRATION = ("immigrants", "immigration_rate")
 _LABEL = re.compile(r"\s*(\w+)\s*(?:\[(.*)\])?\s*")
 
 
 def split_label(label: str) -> tuple[str, AgeClass | None]:
-    """`survival[1+]` as its rate and its class."""
+    """`survival[1+]` as its rate and its class. `detection[survey]` names a series, not ages."""
     match = _LABEL.fullmatch(str(label))
     try:
         if not match:
             raise ValueError("write it like survival[0] or fecundity")
-        return match[1], None if match[2] is None else AgeClass.parse(match[2])
+        return match[1], None if match[2] is None or match[1] == "detection" else AgeClass.parse(
+            match[2]
+        )
     except ValueError as error:
         raise ModelError(f"Cannot read the rate '{label}': {error}.") from None
+
+
+def plain_label(text: str, ages_of_rates: Mapping[str, AgeClass]) -> str:
+    """One spelling for each class, with no brackets if it has all the ages of its rate."""
+    name, ages = split_label(text)
+    if ages is None:
+        return "".join(text.split())
+    if (everyone := ages_of_rates.get(name)) is None:
+        raise ModelError(f"'{text}': {name} has no age classes here.")
+    is_everyone = ages.covers(everyone) and ages.first >= min(everyone.first, 1)
+    return name if is_everyone else f"{name}[{ages}]"
+
+
+def classes_of(name: str, labels: Iterable[str], everyone: AgeClass) -> dict[str, AgeClass]:
+    """The ages of each class of one rate."""
+    split = {label: split_label(label) for label in labels}
+    return {label: ages or everyone for label, (rate, ages) in split.items() if rate == name}
+
+
+def size_of(size: str, sizes: np.ndarray) -> np.ndarray:
+    """`N`, `N[2+]`, `nonbreeders` or `total`, from sizes shaped (..., breeding or not, age)."""
+    name, ages = split_label(size)
+    rows = {"N": slice(1), "nonbreeders": slice(1, 2), "total": slice(2)}[name]
+    return sizes[..., rows, slice(ages.first - 1, ages.last) if ages else slice(None)].sum((-2, -1))
 
 
 def link(rate: str, value: Any) -> Any:
@@ -45,14 +71,16 @@ def inverse_link(rate: str, linear: float) -> float:
 class Density(Terse):
     """One effect of population size on a simulated rate, on the rate's logit or log scale.
 
-    It is `slope * (x - at) ** power`, where x is the number of females (for Pradel, the index).
+    It is `slope * (x - at) ** power`, where x is the number of breeding females (for Pradel, the
+    index).
 
     Args:
         slope: The size of the effect.
         at: The x at which the effect is zero. By default, x at the start.
         log: Use log(x) - log(at), the Gompertz form.
         lag: Use the size this many years before.
-        stages: Count only these ages, such as "1" or "2+".
+        of: Count the "total" of females, or the "nonbreeders", in place of the breeders "N".
+        stages: Count only breeders of these ages, such as "1" or "2+".
         per: Divide the size by this covariate.
         times: Multiply the effect by this covariate.
         power: 2 for the square term of an Allee effect.
@@ -66,6 +94,7 @@ class Density(Terse):
     at: float | None = None
     log: bool = False
     lag: int = 0
+    of: str = "N"
     stages: str | None = None
     per: str | None = None
     times: str | None = None
@@ -83,7 +112,10 @@ class Density(Terse):
         for name in ("at", "above"):
             if tidy[name] is not None:
                 tidy[name] = check_number(name, tidy[name], 1e-9 if self.log else 0)
+        check_choice("A density's `of`", self.of, ("N", "total", "nonbreeders"))
         if self.stages is not None:
+            if self.of != "N":
+                raise ModelError(f"stages picks among the breeders; drop it or of={self.of!r}.")
             tidy["stages"] = str(split_label(f"N[{self.stages}]")[1])
         if self.curve is not None:
             points = dict(self.curve).items()
@@ -103,6 +135,11 @@ class Density(Terse):
         # An empty stage has no logarithm, but may refill.
         distance = math.log(max(x, 1e-9) / max(origin, 1e-9)) if self.log else x - origin
         return self.slope * (distance if self.above is None else max(distance, 0)) ** self.power
+
+
+def size_in(term: Density) -> str:
+    """What the term counts, as formulas write it."""
+    return f"N[{term.stages}]" if term.stages else term.of
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ddpop.ages import AgeClass
 from ddpop.arguments import as_list, check_number, check_whole
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.simulation.plain_dataclasses import build
 from ddpop.simulation.population import Population
-from ddpop.simulation.rates import PROBABILITIES, Rate, split_label
-from ddpop.simulation.setup import Filter, Setup
+from ddpop.simulation.rates import PROBABILITIES, Rate, plain_label, split_label
+from ddpop.simulation.setup import MOST_STAGES, Filter, Setup
 from ddpop.simulation.staged import StagedPopulation
 from ddpop.simulation.unstaged import UnstagedPopulation
 
@@ -38,7 +37,7 @@ class Scenario(Setup):
                 raise ModelError(f"{name} must be a dict, not {given[name]!r}.")
         population = population_of(self.rates)
         _tidy_shared(given)
-        given["rates"] = _rates(self.rates, population, self.covariates)
+        given["rates"] = _rates(self, population)
         for name in population.foreign_settings:
             if np.any(given[name] != getattr(Setup, name)):
                 raise ModelError(f"{name} has no meaning in {population.called}; remove it.")
@@ -91,10 +90,16 @@ def _tidy_shared(given: dict[str, Any]) -> None:
         given[name] = check_whole(name, given[name], low)
     for name in ("losses", "sex_ratio", "breeding", "unknown_age", "broods_found"):
         given[name] = check_number(name, given[name], 0, 1)
-    marking = [check_number("marking", chance, 0, 1) for chance in as_list(given["marking"])]
-    if len(marking) not in (1, 2):
-        raise ModelError("marking must be one chance, or a pair (young, adult).")
-    given["marking"] = (marking[0], marking[-1])
+    given["marking"] = _pair("marking", given["marking"], "young, adult", check_number, 0, 1)
+    if given["tracked"] is not None:
+        given["tracked"] = _pair("tracked", given["tracked"], "young, adult", check_whole)
+    ages = given["first_breeding"]
+    earliest, latest = _pair(
+        "first_breeding", ages, "earliest, latest", check_whole, 1, MOST_STAGES
+    )
+    if earliest > latest:
+        raise ModelError(f"first_breeding is (earliest, latest), so write ({latest}, {earliest}).")
+    given["first_breeding"] = latest if earliest == latest else (earliest, latest)
     given["start"] = tuple(check_whole("start", n) for n in as_list(given["start"]))
     given["formulas"] = tuple(as_list(given["formulas"]))
     last = given["first_year"] + given["years"] - 1
@@ -108,6 +113,13 @@ def _tidy_shared(given: dict[str, Any]) -> None:
         name: _covariate(name, values, range(given["first_year"], last + 1))
         for name, values in given["covariates"].items()
     }
+
+
+def _pair(name: str, given: Any, meaning: str, check: Any, *bounds: int) -> tuple[Any, Any]:
+    values = [check(name, value, *bounds) for value in as_list(given)]
+    if len(values) not in (1, 2):
+        raise ModelError(f"{name} must be one number, or a pair ({meaning}).")
+    return values[0], values[-1]
 
 
 def _covariate(name: str, values: Any, years: range) -> dict[str, Any]:
@@ -131,20 +143,16 @@ def _covariate(name: str, values: Any, years: range) -> dict[str, Any]:
     return {y: v if isinstance(v, str) else check_number(place, v) for y, v in by_year.items()}
 
 
-def _rates(
-    given: Mapping[str, Any], population: type[Population], covariates: Mapping[str, Any]
-) -> dict[str, Rate]:
-    names, youngest = population.rates, population.youngest
+def _rates(setup: Setup, population: type[Population]) -> dict[str, Rate]:
+    names, covariates = population.rates, setup.covariates
     known = [*covariates, "year"]
     rates = {}
-    for text, value in given.items():
-        name, ages = split_label(text)
+    for text, value in setup.rates.items():
+        name = split_label(text)[0]
         if name not in names:
             hint = did_you_mean(name, {*names, "fecundity"}) or f" Use {', '.join(names)}."
             raise ModelError(f"'{name}' is not a rate of {population.called}.{hint}")
-        if ages and name not in youngest:
-            raise ModelError(f"'{text}': {name} has no age classes here.")
-        label = name if ages in (None, AgeClass(youngest.get(name, 0), None)) else f"{name}[{ages}]"
+        label = plain_label(text, population.ages_of_rates(setup.first_breeding))
         if label in rates:
             raise ModelError(f"rates gives {label} twice.")
         try:

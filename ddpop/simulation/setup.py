@@ -11,6 +11,8 @@ from ddpop.arguments import check_number, check_whole
 from ddpop.errors import ModelError
 from ddpop.simulation.plain_dataclasses import Terse
 
+MOST_STAGES = 20
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Filter(Terse):
@@ -54,10 +56,14 @@ class Setup(Terse):
 
     Args:
         rates: A `Rate`, a number or a (low, high) range for each rate, labelled as in formulas.
-            Integrated: survival, fecundity (young of both sexes) and recapture, for every age,
-            and perhaps immigrants or immigration_rate. Pradel: recapture, and two of growth,
-            survival, recruitment and seniority.
-        start: The first number of females in each of 2 to 4 stages; for Pradel, one number.
+            Integrated: survival, fecundity (young of both sexes) and recapture, for every age;
+            perhaps maturation, recovery, fidelity, detection (which makes counts an index), and
+            immigrants or immigration_rate. Pradel: recapture, and two of growth, survival,
+            recruitment and seniority.
+        start: The first number of females of each age from 1, breeding or not, in 2 to 20
+            stages of which the last is open. For Pradel, one number.
+        first_breeding: The age at which all start to breed; or the earliest and the latest, with
+            the rate maturation.
         years: The years of field work.
         burn_in: Years that the population runs before the field work.
         first_year: The label of the first year of field work.
@@ -69,7 +75,8 @@ class Setup(Terse):
         no_effort: Years without marking or recapture.
         sex_ratio: The share of young that are female.
         breeding: The chance that a female breeds. Those that do not are recorded with no young.
-        immigrant_ages: The shares of immigrants by stage; by default all are yearlings.
+        immigrant_ages: The shares of immigrants by stage; by default all are of the earliest
+            breeding age. They all breed.
         immigrants_seen: Whether the data get a table of immigrants.
         unknown_age: The share of immigrants that cannot be aged. Where rates tell adult ages
             apart, these are never marked.
@@ -80,6 +87,15 @@ class Setup(Terse):
         count_shape: For negative binomial errors, whose variance is N + N^2 / shape.
         detection: For binomial counts, the chance that a female is counted.
         no_count: Years without a count.
+        counts: In place of one yearly count of the breeders, what each named series counts: "N",
+            "N[2+]", "total", "nonbreeders" or "young". With `{"of": "total", "every": 5, "sd": 20}`
+            it is made only every so many years, and has an error of its own.
+        tracked: The number of young, and of older females, whose fates are known in each year;
+            or (young, adult).
+        estimates: For each rate that is published every year, the standard error.
+        removals: The females of age 1 or more that are taken each year after breeding: a number,
+            a share below 1, a (low, high) range of either, or a list with one for every year.
+            A dict gives these by age, as in `{"0": 10, "1+": 0.05}`.
         feedback: Pradel. With "realised", recruits are negative binomial given the survivors, and
             density is that of the animals alive. With "expected", recruits are Poisson and both
             follow accumulated growth, as the default Pradel model assumes.
@@ -94,6 +110,7 @@ class Setup(Terse):
 
     rates: Mapping[str, Any]
     start: int | Sequence[int]
+    first_breeding: int | tuple[int, int] = 1
     years: int = 30
     burn_in: int = 0
     first_year: int = 2001
@@ -113,6 +130,10 @@ class Setup(Terse):
     count_shape: float | None = None
     detection: float | None = None
     no_count: Sequence[int] = ()
+    counts: Mapping[str, Any] | None = None
+    tracked: int | tuple[int, int] | None = None
+    estimates: Mapping[str, float] | None = None
+    removals: Any = None
     feedback: str = "realised"
     reference: int = 2
     first_growth: float | None = None

@@ -5,26 +5,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddpop.ages import AgeClass
+from ddpop.ages import AgeClass, single_ages
 from ddpop.simulation import from_fit
+from ddpop.simulation import staged_settings as settings
 from ddpop.simulation.environment import Environment
-from ddpop.simulation.fieldwork import MOST_ANIMALS, UNMARKED, Run, age_label, count
+from ddpop.simulation.fieldwork import MOST_ANIMALS, UNMARKED, Run, age_label
 from ddpop.simulation.population import Population
-from ddpop.simulation.rates import IMMIGRATION, split_label
+from ddpop.simulation.rates import IMMIGRATION, classes_of, size_of, split_label
 from ddpop.simulation.setup import Setup
-from ddpop.simulation.staged_settings import YOUNGEST, tidy_staged
+from ddpop.simulation.staged_records import Records
 
 # Takes the place of a mark on an immigrant that is never marked, for want of its age.
 _NOT_AGED = -2
 
 
 class StagedPopulation(Population):
-    """Each year: census, breeding, capture, survival, then the arrival of immigrants."""
+    """Each year: census, breeding, capture, removals, survival, maturation, then immigrants."""
 
     family, called = "ipm", "a scenario with fecundity"
-    rates, youngest = (*YOUNGEST, *IMMIGRATION), YOUNGEST
+    rates = (*settings.AGED_RATES, *IMMIGRATION, "detection")
     foreign_settings = ("feedback", "reference", "first_growth", "intervals")
-    tidy = staticmethod(tidy_staged)
+    ages_of_rates = staticmethod(settings.ages_of_rates)
+    tidy = staticmethod(settings.tidy_staged)
     copy_effort = staticmethod(from_fit.staged_effort)
 
     @staticmethod
@@ -32,93 +34,133 @@ class StagedPopulation(Population):
         options: dict[str, Any] = {}
         if scenario.count_error not in (None, "binomial"):
             options["count_error"] = scenario.count_error
+        if scenario.first_breeding != 1:
+            options["first_breeding"] = scenario.first_breeding
         return {**options, "stages": len(scenario.first_sizes), "sex_ratio": scenario.sex_ratio}
 
     @staticmethod
     def true_sizes(scenario: Setup, stages: pd.DataFrame, model: Any) -> dict[str, np.ndarray]:
         """In counted females, and NaN where the model splits a stage."""
         stages = stages * (scenario.detection or 1)
-        classes = {column: AgeClass.parse(column[2:-1]) for column in stages}
         sizes = {}
-        for name in {name for measure in model.measures for name in measure.sizes}:
-            ages = split_label(name)[1] or AgeClass(1, None)
-            inside = [column for column, own in classes.items() if ages.overlaps(own)]
-            is_known = all(ages.covers(classes[column]) for column in inside)
-            sizes[name] = stages[inside].sum(axis=1).to_numpy() * (1.0 if is_known else np.nan)
+        for size in {size for measure in model.measures for size in measure.sizes}:
+            name, ages = split_label(size)
+            ages, kinds = (
+                ages or AgeClass(1, None),
+                ("N", "nonbreeders") if name == "total" else [name],
+            )
+            own = {k: v for kind in kinds for k, v in classes_of(kind, stages, ages).items()}
+            inside = [column for column in own if ages.overlaps(own[column])]
+            is_known = all(ages.covers(own[column]) for column in inside)
+            sizes[size] = stages[inside].sum(axis=1).to_numpy() * (1.0 if is_known else np.nan)
         return sizes
 
     def __init__(self, environment: Environment) -> None:
         super().__init__(environment)
-        scenario = self.scenario
+        scenario, self.records = self.scenario, Records(environment)
         self.stages = len(scenario.first_sizes)
-        self.classes: dict[str, dict[str, AgeClass]] = {name: {} for name in YOUNGEST}
-        for label in scenario.rates:
-            name, ages = split_label(label)
-            if name in YOUNGEST:
-                self.classes[name][label] = ages or AgeClass(YOUNGEST[name], None)
-        # The field worker ages animals just finely enough to tell the rates' classes apart.
-        oldest = {name: max(c.first for c in own.values()) for name, own in self.classes.items()}
-        self.oldest_marked = max(1, oldest["survival"], oldest["recapture"] - 1)
-        self.oldest_mother = oldest["fecundity"]
+        self.earliest, self.latest = settings.breeding_ages(scenario.first_breeding)
+        acting = settings.ages_of_rates(scenario.first_breeding)
+        self.classes = {name: classes_of(name, scenario.rates, acting[name]) for name in acting}
         self.immigration = next((name for name in IMMIGRATION if name in scenario.rates), None)
+        # The field worker ages animals just finely enough to tell the rates' classes apart.
+        self.oldest_mother = self._oldest("fecundity")
+        self.oldest_marked = max(
+            self._oldest("survival", "recovery", "fidelity"), self._oldest("recapture") - 1
+        )
 
         self.ages = np.repeat(np.arange(1, self.stages + 1), scenario.first_sizes)
         self.marks = np.full(len(self.ages), UNMARKED)
-        self.sizes = np.zeros((len(environment.years), self.stages), dtype=int)
-        self.broods: list[tuple[int, str, int, int]] = []
-        self.arrivals: list[tuple[int, str, int]] = []
+        self.breeding = self._first_breeders()
+        # Marked animals that have left for good. They may still be found dead.
+        self.ages_away = self.marks_away = np.zeros(0, dtype=int)
+        self.sizes = np.zeros((len(environment.years), 2, self.stages), dtype=int)
+        self.young = np.zeros(len(environment.years), dtype=int)
 
     def run(self) -> Run:
         burn_in, last = self.scenario.burn_in, len(self.sizes) - 1
         for t in range(last + 1):
-            self.sizes[t] = self._by_age(self.ages, self.stages)
+            for row, who in enumerate((self.breeding, ~self.breeding)):
+                self.sizes[t, row] = self._by_age(self.ages[who], self.stages)
+            for label in classes_of("detection", self.scenario.rates, AgeClass(0, None)):
+                self.environment.draw(label, t, self.sizes)
             ended = None if self._breed(t) else "runaway"
             if t >= burn_in:
                 self._capture(t)
             if not len(self.ages) and self.immigration != "immigrants":
                 ended = "extinction"
+            self._remove(t)
             if ended or t == last:
                 break
             self._survive(t)
+            self._mature(t)
             if self.immigration and not self._immigrate(t + 1):
                 ended = "runaway"
                 break
         sizes = self.sizes[burn_in : t + 1]
-        stages = {f"N[{age_label(i + 1, self.stages)}]": n for i, n in enumerate(sizes.T)}
-        return Run(sizes.sum(axis=1), stages, self._tables(sizes), ended)
+        labels = [f"N[{ages}]" for ages in single_ages(self.earliest, self.stages)]
+        labels += [f"nonbreeders[{age}]" for age in range(1, self.latest)]
+        tables = self._marked() | self.records.tables(sizes, self.young[burn_in : t + 1])
+        return Run(size_of("N", sizes), {n: size_of(n, sizes) for n in labels}, tables, ended)
 
-    def _rate_by_animal(self, name: str, t: int) -> np.ndarray:
+    def _oldest(self, *rates: str) -> int:
+        return max([1, *(ages.first for name in rates for ages in self.classes[name].values())])
+
+    def _first_breeders(self) -> np.ndarray:
+        """As many of each age as typical maturation would have let start."""
+        breeding, waiting = self.ages >= self.latest, 1.0
+        for age in range(self.earliest, self.latest):
+            (label,) = (k for k, ages in self.classes["maturation"].items() if age in ages)
+            waiting *= 1 - np.mean(self.scenario.rates[label].value)
+            of_age = np.flatnonzero(self.ages == age)
+            breeding[of_age[round(waiting * len(of_age)) :]] = True
+        return breeding
+
+    def _rate(self, name: str, t: int, ages: np.ndarray) -> np.ndarray:
+        """Draws the year's rate, and gives it for animals of these ages."""
         by_age = np.zeros(self.stages + 2)
-        for label, ages in self.classes[name].items():
-            stop = None if ages.last is None else ages.last + 1
-            by_age[ages.first : stop] = self.environment.draw(label, t, self.sizes)
-        return by_age[np.minimum(self.ages, self.stages + 1)]
+        for label, own in self.classes[name].items():
+            stop = None if own.last is None else own.last + 1
+            by_age[own.first : stop] = self.environment.draw(label, t, self.sizes)
+        return by_age[np.minimum(ages, self.stages + 1)]
+
+    def _befalls(self, name: str, t: int, ages: np.ndarray) -> np.ndarray:
+        return self.rng.random(len(ages)) < self._rate(name, t, ages)
+
+    def _aged(self, ages: AgeClass) -> np.ndarray:
+        return (self.ages >= ages.first) & (ages.last is None or self.ages <= ages.last)
 
     @staticmethod
     def _by_age(ages: np.ndarray, oldest: int, weights: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(np.minimum(ages, oldest), weights, oldest + 1)[1:].astype(int)
 
     def _add(self, ages: np.ndarray, marks: np.ndarray | int) -> None:
+        """The young of the year, or immigrants, which all breed."""
         self.ages = np.concatenate([self.ages, ages])
         self.marks = np.concatenate([self.marks, np.broadcast_to(marks, len(ages))])
+        self.breeding = np.concatenate([self.breeding, ages > 0])
 
     def _keep(self, staying: np.ndarray) -> None:
         self.ages, self.marks = self.ages[staying], self.marks[staying]
+        self.breeding = self.breeding[staying]
 
     def _breed(self, t: int) -> bool:
-        scenario, females = self.scenario, len(self.ages)
-        breeds = self.rng.random(females) < scenario.breeding
-        young = self.rng.poisson(self._rate_by_animal("fecundity", t) * breeds)
-        daughters = self.rng.binomial(young, scenario.sex_ratio).sum()
-        if females + daughters > MOST_ANIMALS:
+        scenario, mothers = self.scenario, self.ages[self.breeding]
+        breeds = self.rng.random(len(mothers)) < scenario.breeding
+        young = self.rng.poisson(self._rate("fecundity", t, mothers) * breeds)
+        self.young[t], daughters = young.sum(), self.rng.binomial(young, scenario.sex_ratio).sum()
+        if len(self.ages) + daughters > MOST_ANIMALS:
             return False
         if t >= scenario.burn_in:
-            found = self.rng.random(females) < scenario.broods_found
-            mothers = self._by_age(self.ages[found], self.oldest_mother)
-            offspring = self._by_age(self.ages[found], self.oldest_mother, young[found])
-            for i in np.flatnonzero(mothers).tolist():
-                label = age_label(i + 1, self.oldest_mother)
-                self.broods.append((self.environment.years[t], label, mothers[i], offspring[i]))
+            found, oldest = (
+                self.rng.random(len(mothers)) < scenario.broods_found,
+                self.oldest_mother,
+            )
+            females = self._by_age(mothers[found], oldest)
+            offspring = self._by_age(mothers[found], oldest, young[found])
+            for i in np.flatnonzero(females).tolist():
+                label = age_label(i + 1, oldest) if oldest > self.earliest else "1+"
+                self.records.note("productivity", t, label, females[i], offspring[i])
         self._add(np.zeros(daughters, dtype=int), UNMARKED)
         return True
 
@@ -126,47 +168,90 @@ class StagedPopulation(Population):
         young, adult = np.broadcast_to(self.scenario.marking, 2)
         chance = np.where(self.ages == 0, young, adult) * (self.marks == UNMARKED)
         if t > self.scenario.burn_in:
-            chance = np.where(self.marks >= 0, self._rate_by_animal("recapture", t), chance)
+            chance = np.where(self.marks >= 0, self._rate("recapture", t, self.ages), chance)
         effort = self.environment.years[t] not in self.scenario.no_effort
-        self._keep(self.ledger.catch(self.marks, self.ages, chance * effort))
+        marks_serve = bool(self.classes["recapture"] or self.classes["recovery"])
+        self._keep(self.ledger.catch(self.marks, self.ages, chance * effort * marks_serve))
+
+    def _remove(self, t: int) -> None:
+        if self.scenario.removals is None:
+            return
+        taken, step = np.zeros(len(self.ages), dtype=bool), t - self.scenario.burn_in
+        for label, plan in settings.removals_by_age(self.scenario.removals).items():
+            present = np.flatnonzero(self._aged(AgeClass.parse(label)))
+            number = _number_taken(plan, max(step, 0), len(present), self.rng)
+            taken[self.rng.choice(present, number, replace=False)] = True
+            self.records.note("removals", t, label, number)
+        if step >= 0:
+            self.ledger.taken(self.marks[taken])
+        # Being taken is one more way for a marked animal to be met again.
+        for label, ages in self.classes["recapture"].items():
+            if step > 0 and len(exposed := taken[self._aged(ages)]):
+                missed = (1 - self.environment.values[label][t]) * (1 - exposed.mean())
+                self.environment.revise(label, t, 1 - missed)
+        self._keep(~taken)
 
     def _survive(self, t: int) -> None:
-        self._keep(self.rng.random(len(self.ages)) < self._rate_by_animal("survival", t))
+        here = np.arange(len(self.ages) + len(self.ages_away)) < len(self.ages)
+        ages = np.concatenate([self.ages, self.ages_away])
+        marks = np.concatenate([self.marks, self.marks_away])
+        lives = self._befalls("survival", t, ages)
+        self._track(t, lives[here])
+        if self.classes["recovery"]:
+            self.ledger.found_dead(marks[~lives & self._befalls("recovery", t, ages)])
+        stays = here & (self._befalls("fidelity", t, ages) if self.classes["fidelity"] else True)
+        is_away = lives & ~stays & (marks >= 0)
+        self.ages_away, self.marks_away = ages[is_away] + 1, marks[is_away]
+        self._keep((lives & stays)[here])
         self.ages = self.ages + 1
+
+    def _track(self, t: int, lives: np.ndarray) -> None:
+        """Those that were taken are gone by now, and so are neither at risk nor deaths."""
+        if self.scenario.tracked is None:
+            return
+        followed, oldest = np.zeros(len(lives), dtype=bool), self._oldest("survival")
+        wanted = np.broadcast_to(self.scenario.tracked, 2)
+        for number, who in zip(wanted, (self.ages == 0, self.ages > 0), strict=True):
+            followed[self.rng.permutation(np.flatnonzero(who))[:number]] = True
+        for ages in single_ages(0, oldest):
+            if len(fates := lives[followed & self._aged(ages)]):
+                self.records.note("fates", t, str(ages), len(fates), (~fates).sum())
+
+    def _mature(self, t: int) -> None:
+        if self.earliest < self.latest:
+            self.breeding = self.breeding | self._befalls("maturation", t, self.ages)
+        self.breeding = self.breeding | (self.ages >= self.latest)
 
     def _immigrate(self, t: int) -> bool:
         scenario = self.scenario
         expected = self.environment.draw(str(self.immigration), t, self.sizes)
         if self.immigration == "immigration_rate":
-            expected *= self.sizes[t - 1].sum()
+            expected *= int(size_of("N", self.sizes[t - 1]))
         if expected > MOST_ANIMALS:
             return False
-        shares = np.array(scenario.immigrant_ages or np.eye(self.stages)[0])
+        shares = np.array(scenario.immigrant_ages or np.eye(self.stages)[self.earliest - 1])
         ages = 1 + self.rng.choice(self.stages, self.rng.poisson(expected), p=shares / shares.sum())
         unknown = self.rng.random(len(ages)) < scenario.unknown_age
         self._add(ages, np.where(unknown & (self.oldest_marked > 1), _NOT_AGED, UNMARKED))
-        if t > scenario.burn_in:
-            year = self.environment.years[t]
+        if scenario.immigrants_seen and t > scenario.burn_in:
             for i, n in enumerate(self._by_age(ages[~unknown], self.stages)):
                 if shares[i] and scenario.unknown_age < 1:
-                    self.arrivals.append((year, age_label(i + 1, self.stages), n))
+                    self.records.note("immigrants", t, age_label(i + 1, self.stages), n)
             if scenario.unknown_age:
-                self.arrivals.append((year, "1+", int(unknown.sum())))
+                self.records.note("immigrants", t, "1+", unknown.sum())
         return True
 
-    def _tables(self, sizes: np.ndarray) -> dict[str, Any]:
-        scenario = self.scenario
-        tables = {"captures": self.ledger.histories(self.oldest_marked)}
-        if scenario.count_error:
-            years = scenario.first_year + np.arange(len(sizes))
-            counts = count(sizes.sum(axis=1), scenario, self.rng)
-            counts = np.where(np.isin(years, scenario.no_count), np.nan, counts)
-            tables["counts"] = pd.DataFrame({"year": years, "count": counts})
-        if self.broods:
-            broods = pd.DataFrame(self.broods, columns=["year", "age", "females", "offspring"])
-            tables["productivity"] = (
-                broods if self.oldest_mother > 1 else broods.drop(columns="age")
-            )
-        if scenario.immigrants_seen and self.arrivals:
-            tables["immigrants"] = pd.DataFrame(self.arrivals, columns=["year", "age", "count"])
-        return tables
+    def _marked(self) -> dict[str, Any]:
+        if not self.classes["recovery"]:
+            return {"captures": self.ledger.histories(self.oldest_marked)}
+        if settings.has_recaptures(self.scenario.rates):
+            return {"captures": self.ledger.histories(self.oldest_marked, "live-dead")}
+        return {"recoveries": self.ledger.recoveries(self.oldest_marked)}
+
+
+def _number_taken(plan: Any, step: int, present: int, rng: np.random.Generator) -> int:
+    """`plan` is an amount, a range, or one for each year. Amounts below 1 are shares."""
+    low, high = np.broadcast_to(plan[step] if np.size(plan) > 2 else plan, 2)
+    if high < 1:
+        return rng.binomial(present, rng.uniform(low, high))
+    return min(int(rng.integers(int(low), int(high), endpoint=True)), present)

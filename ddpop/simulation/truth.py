@@ -17,8 +17,9 @@ from ddpop.errors import ModelError
 from ddpop.models import Description
 from ddpop.models.predictor import Predictor
 from ddpop.simulation.environment import uniform_on_link_scale
-from ddpop.simulation.rates import Rate, split_label
+from ddpop.simulation.rates import Rate, classes_of
 from ddpop.simulation.scenario import Scenario, population_of
+from ddpop.simulation.staged_settings import series_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,8 +27,8 @@ class Truth:
     """The population behind simulated data.
 
     Attributes:
-        N: The number of females, by year.
-        stages: The same by stage, in columns such as "N[1]" and "N[2+]". Pradel: "index".
+        N: The number of breeding females, by year.
+        stages: Females by stage, in columns such as "N[2+]" and "nonbreeders[1]". Pradel: "index".
         rates: Each rate by year, as drawn; NaN in a year where it did not act.
         trends: Each rate's linear predictor without year effects, on its logit or log scale.
         ended: "extinction" or "runaway" if the study ended early, else None.
@@ -44,6 +45,16 @@ class Truth:
     attempts: int
     seed: int
     scenario: Scenario = field(repr=False)
+
+    @property
+    def nonbreeders(self) -> pd.Series:
+        """The females of age 1 or more that have not started to breed, by year."""
+        return self.stages.filter(like="nonbreeders").sum(axis=1).astype(int).rename("nonbreeders")
+
+    @property
+    def total(self) -> pd.Series:
+        """`N` and `nonbreeders` together."""
+        return (self.N + self.nonbreeders).rename("total")
 
     def coefficients(self, model: Any) -> pd.Series:
         """The true value of each coefficient of a model of these data, or of its fit.
@@ -84,19 +95,24 @@ def _coefficients(
     scenario = truth.scenario
     if description.options.get("count_error", "normal") == scenario.count_error:
         dispersion = scenario.count_shape and scenario.count_shape**-0.5
-        errors = {"count:sd": scenario.count_sd, "count:dispersion": dispersion}
+        errors, several = {}, len(series_of(scenario.counts)) > 1
+        for name, series in series_of(scenario.counts).items():
+            for owner in (f"count[{name}]", *["count"] * (not several or name == "N")):
+                errors[f"{owner}:sd"] = series.get("sd", scenario.count_sd)
+                errors[f"{owner}:dispersion"] = dispersion
         values.update(pd.Series(errors, dtype=float))
     return values.round(12) + 0.0
 
 
 def _source(truth: Truth, predictor: Predictor) -> str | None:
     """The simulated rate that a predictor estimates; None if it pools unlike rates."""
-    everyone = AgeClass(population_of(truth.scenario.rates).youngest.get(predictor.rate, 0), None)
-    labels = []
-    for label in truth.scenario.rates:
-        name, ages = split_label(label)
-        if name == predictor.rate and (ages or everyone).overlaps(predictor.ages or everyone):
-            labels.append(label)
+    scenario, name = truth.scenario, predictor.rate
+    if name == "detection":
+        return predictor.label if predictor.label in scenario.rates else None
+    acting = population_of(scenario.rates).ages_of_rates(scenario.first_breeding)
+    everyone = acting.get(name, AgeClass(0, None))
+    classes = classes_of(name, scenario.rates, everyone)
+    labels = [label for label in classes if classes[label].overlaps(predictor.ages or everyone)]
     rates = [truth.scenario.rates[label] for label in labels]
     return labels[0] if labels and all(rate == rates[0] for rate in rates) else None
 

@@ -11,6 +11,7 @@ from ddpop.simulation import from_fit
 from ddpop.simulation.environment import Environment
 from ddpop.simulation.fieldwork import MOST_ANIMALS, UNMARKED, Run
 from ddpop.simulation.population import Population
+from ddpop.simulation.rates import size_in
 from ddpop.simulation.setup import Setup
 
 PRADEL_RATES = ("growth", "survival", "recruitment", "seniority")
@@ -24,6 +25,7 @@ class UnstagedPopulation(Population):
     foreign_settings = (
         *("sex_ratio", "breeding", "immigrant_ages", "immigrants_seen", "unknown_age", "marking"),
         *("broods_found", "count_error", "count_sd", "count_shape", "detection", "no_count"),
+        *("first_breeding", "counts", "tracked", "estimates", "removals"),
     )
     copy_effort = staticmethod(from_fit.unstaged_effort)
 
@@ -35,7 +37,8 @@ class UnstagedPopulation(Population):
                 "rates needs survival, fecundity and recapture; or, for Pradel, recapture and two "
                 f"of {', '.join(PRADEL_RATES)}."
             )
-        if len(given["start"]) != 1 or any(d.stages for r in rates.values() for d in r.densities):
+        sizes = {size_in(term) for rate in rates.values() for term in rate.densities}
+        if len(given["start"]) != 1 or sizes - {"N"}:
             raise ModelError("A Pradel population has no stages: start is one number.")
         if given["feedback"] not in ("realised", "expected"):
             raise ModelError(
@@ -73,7 +76,7 @@ class UnstagedPopulation(Population):
         expected = float(scenario.first_sizes[0])
         marks = np.full(int(expected) if realised else rng.poisson(expected), UNMARKED)
         sizes, driving = [], []
-        index = np.full((scenario.years, 1), np.nan)
+        index = np.full((scenario.years, 1, 1), np.nan)
         ended = None
         for t in range(scenario.years):
             sizes.append(len(marks))
@@ -82,7 +85,7 @@ class UnstagedPopulation(Population):
                 index[t] = driving[t] / driving[reference]
             chance = environment.draw("recapture", t, index)
             chance *= environment.years[t] not in scenario.no_effort
-            marks = marks[self.ledger.catch(marks, np.zeros_like(marks), chance)]
+            marks = marks[self.ledger.catch(marks, np.ones_like(marks), chance)]
             if not driving[t]:
                 ended = "extinction"
             if ended or t == scenario.years - 1:
@@ -103,8 +106,8 @@ class UnstagedPopulation(Population):
                 recruits = rng.poisson(expected * (growth - survival))
             marks = np.concatenate([marks, np.full(recruits, UNMARKED)])
             expected *= growth
-        tables = {"captures": self.ledger.histories(None)}
-        return Run(np.array(sizes), {"index": index[: len(sizes), 0]}, tables, ended)
+        tables = {"captures": self.ledger.histories(1)}
+        return Run(np.array(sizes), {"index": index[: len(sizes), 0, 0]}, tables, ended)
 
 
 def _survival_and_growth(

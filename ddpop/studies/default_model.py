@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 from ddpop.data import Data
 from ddpop.models import Description, build
-from ddpop.simulation.rates import Density, Rate, split_label
+from ddpop.simulation.rates import Density, Rate, size_in, split_label
 from ddpop.simulation.scenario import Scenario, population_of
+
+_ALIKE = ("recovery", "fidelity")  # at all ages, unless a formula names some
 
 
 def describe(scenario: Scenario, data: Data) -> Description:
@@ -16,19 +18,23 @@ def describe(scenario: Scenario, data: Data) -> Description:
     if scenario.no_effort and data.capture_years:
         options["no_effort"] = [year for year in scenario.no_effort if year in data.years]
     options |= {**scenario.options, "priors": dict(scenario.priors)}
-    formulas = tuple(scenario.formulas or _matching_formulas(scenario, data))
+    formulas = tuple(scenario.formulas or matching_formulas(scenario, data))
     return build(population.family, formulas, data, **options)
 
 
-def _matching_formulas(scenario: Scenario, data: Data) -> Iterator[str]:
+def matching_formulas(scenario: Scenario, data: Data) -> Iterator[str]:
     classes: dict[tuple[str, str], list[str]] = defaultdict(list)
     rates: dict[tuple[str, str], Rate] = {}
-    youngest = population_of(scenario.rates).youngest
+    acting = population_of(scenario.rates).ages_of_rates(scenario.first_breeding)
     for label, rate in scenario.rates.items():
         name, ages = split_label(label)
         if name != "recapture" or data.capture_years:
-            key = name, " + ".join(_terms(rate)) or "1"
-            classes[key] += [str(ages or f"{youngest[name]}+")] if name in youngest else []
+            key = name if ages else label, " + ".join(_terms(rate)) or "1"
+            classes[key] += (
+                [str(ages or acting[name])]
+                if name in acting and (ages or name not in _ALIKE)
+                else []
+            )
             rates[key] = rate
     for (name, terms), own in classes.items():
         if len(own) > 1:
@@ -43,7 +49,7 @@ def _terms(rate: Rate) -> Iterator[str]:
     # The parts of one curve, such as a slope and its square, are one term of a formula.
     curves: dict[tuple[str, int, str | None], list[Density]] = defaultdict(list)
     for part in rate.densities:
-        size = f"N[{part.stages}]" if part.stages else "N"
+        size = size_in(part)
         size += f" / `{part.per}`" if part.per and not part.per.startswith("_") else ""
         curves[f"log({size})" if part.log else size, part.lag, part.times].append(part)
     for (size, lag, times), parts in curves.items():

@@ -1,4 +1,4 @@
-"""The scenarios of three papers, and one for demonstrations."""
+"""The scenarios of three papers, and three for demonstrations."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -36,6 +36,45 @@ def _demo() -> Scenario:
         count_sd=4,
         first_year=1991,
         formulas=_vital_formulas("density(N)"),
+    )
+
+
+def _long_lived() -> Scenario:
+    return Scenario(
+        title="A raptor that recovers to 150 pairs, breeds from 2 or 3, and is only found dead",
+        rates={
+            "survival[0]": Rate(0.4, density=Density(-0.006, at=150), sd=0.3),
+            "survival[1+]": Rate(0.8, sd=0.2),
+            "fecundity": Rate(1.4, density=Density(-0.003, at=150), sd=0.15),
+            "maturation": 0.5,
+            "recovery": 0.15,
+        },
+        start=(25, 18, 50),
+        first_breeding=(2, 3),
+        first_year=1991,
+        marking=(0.7, 0),
+        count_error="poisson",
+    )
+
+
+def _harvested() -> Scenario:
+    return Scenario(
+        title="About 400 hunted female deer: collars, a yearly index, and a census every 5 years",
+        rates={
+            "survival[0]": Rate(0.52, density=Density(-0.004, of="total"), sd=0.3),
+            "survival[1+]": Rate(0.9, sd=0.2),
+            "fecundity": Rate(0.9, density=Density(-0.001, of="total"), sd=0.1),
+            "detection[index]": 0.3,
+        },
+        start=(76, 324),
+        first_breeding=2,
+        first_year=1991,
+        removals=(0.02, 0.18),
+        tracked=(25, 40),
+        broods_found=0.2,
+        counts={"index": "total", "census": {"of": "total", "every": 5, "sd": 0.08}},
+        count_error="lognormal",
+        count_sd=0.15,
     )
 
 
@@ -194,7 +233,7 @@ class Scenarios(Mapping[str, Scenario]):
 
     @cached_property
     def _all(self) -> dict[str, Scenario]:
-        found = {"demo": _demo()}
+        found = {"demo": _demo(), "long-lived": _long_lived(), "harvested": _harvested()}
         found |= {f"abadi/detection-{chance}": _abadi(chance) for chance in (0.5, 0.9)}
         found |= {f"lecoeur/{name}": s for name, s in (*_lecoeur_numbered(), *_lecoeur_further())}
         for n, b, growth in product((5, 10, 15), (0, 0.2, 0.4, 0.8), (0.98, 1.0, 1.4)):

@@ -1,5 +1,7 @@
 """Scenarios that copy a fit: the same curves, and about as much data."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -80,3 +82,11 @@ def test_a_pradel_fit_is_copied():
     assert truth.scenario.start[0] == pytest.approx(200, rel=0.15)
     true = truth.coefficients(describe(truth.scenario, data))
     np.testing.assert_allclose(true, fit.summary()["mean"], atol=1e-9)
+
+
+def test_a_fit_is_refused_rather_than_copied_without_its_removals():
+    fit = fit_of("demo", years=5)
+    data, _ = ddpop.simulate("demo", years=5, removals=3, seed=1)
+    harvested = replace(fit, description=replace(fit.description, data=data))
+    with pytest.raises(ddpop.ModelError, match="with removals cannot be copied"):
+        ddpop.simulate(harvested)

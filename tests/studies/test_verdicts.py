@@ -86,10 +86,30 @@ def test_a_folder_of_the_first_format_opens():
 def test_a_folder_of_the_first_format_resumes_as_it_began(tmp_path):
     folder = shutil.copytree(HERE / "format-1", tmp_path / "out")
     before = read_study(folder)
-    options = {"folder": folder, "draws": 200, "backend": "embedded", "progress": False}
+    options = {
+        "folder": folder,
+        "warmup": 300,
+        "draws": 200,
+        "backend": "embedded",
+        "progress": False,
+    }
     after = ddpop.study(before.scenario, replicates=2, **options)
     pd.testing.assert_frame_equal(after.estimates.query("replicate == 1"), before.estimates)
     assert after.replicates["error"].isna().tolist() == [True, True]
     assert json.loads((folder / "study.json").read_text())["format"] == 1
     with pytest.raises(ddpop.StorageError, match="verdicts is False, not True"):
         ddpop.study(before.scenario, verdicts=True, **options)
+
+
+def test_a_folder_of_the_second_format_opens_and_resumes():
+    study = read_study(HERE / "format-2")
+    assert study.verdicts.loc["fecundity:density(N)", "falls"] == 1
+    again = ddpop.study(
+        study.scenario,
+        replicates=1,
+        folder=HERE / "format-2",
+        chains=1,
+        warmup=300,
+        backend="embedded",
+    )
+    pd.testing.assert_frame_equal(again.estimates, study.estimates)
