@@ -25,7 +25,8 @@ from ddpop.data.options import Reading
 from ddpop.data.remarks import warn
 from ddpop.data.tables import tallies
 from ddpop.data.tables.broods import read_productivity
-from ddpop.data.tables.captures import Calendar, read_captures
+from ddpop.data.tables.calendar import Calendar
+from ddpop.data.tables.captures import read_captures
 from ddpop.data.tables.counts import read_counts
 from ddpop.data.tables.covariates import read_covariates
 from ddpop.data.tables.estimates import read_estimates
@@ -68,17 +69,15 @@ def assemble(sources: Mapping[str, Any], reading: Reading, notes: Sequence[str] 
         tables |= {f"{kind}_{age}": table for age, table in by_age[kind].items()}
     if by_age["recoveries"]:
         contents = replace(contents, recoveries=read_recoveries(by_age["recoveries"]))
+    years = dict(contents.years_by_table)
+    calendar = Calendar(
+        reading.first_year, years.pop("counts", []), [y for table in years.values() for y in table]
+    )
     if by_age["marray"]:
-        contents = replace(contents, marrays=read_marrays(by_age["marray"]))
+        contents = replace(contents, marrays=read_marrays(by_age["marray"], calendar))
     if captures is not None and not isinstance(captures, Captures):
-        years = dict(contents.years_by_table)
-        calendar = Calendar(
-            reading.first_year,
-            years.pop("counts", []),
-            [y for table in years.values() for y in table],
-        )
         tables["captures"] = load(captures, "captures", reading)
-        captures = read_captures(tables["captures"], calendar, reading.groups)
+        captures = read_captures(tables["captures"], calendar)
     else:
         for option in ("groups", "histories"):
             if getattr(reading, option) is not None:

@@ -49,6 +49,8 @@ COLUMNS = {
     "dead": _words(""),
     "death_year": _words(""),
     "condition": _words(""),
+    "alive": _words(""),
+    "species": _words(""),
     "oldest_class": _words(""),
     "released": _words("release releaseyear yearreleased yearofrelease releaseoccasion cohort"),
     "never": _words("neverseen neverseenagain neverrecaptured notrecaptured notseen notseenagain"),
@@ -70,7 +72,8 @@ ROLES = {
     "covariates": _words("year"),
     "marray": _words("year released never"),
     "captures": _words(
-        "id year date month age ch freq group sex lost seen dead death_year condition oldest_class"
+        "id year date month age ch freq group sex species lost seen dead alive death_year "
+        "condition oldest_class"
     ),
 }
 # Headers are told from titles by these words, and "of" is common in titles.

@@ -95,5 +95,7 @@ def captures_frame(captures: Captures) -> pd.DataFrame:
     if captures.kind != "live":
         died = captures.died.tolist()
         frame["death_year"] = ["" if at == NOT_FOUND_DEAD else captures.years[at] for at in died]
+    # This column also vouches for numbered occasions and for ages, which could be mistaken.
+    if captures.kind != "live" or captures.years[0] <= 1 or all(map(str.isdigit, captures.ages)):
         frame["history_kind"] = captures.kind
     return frame

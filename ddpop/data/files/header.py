@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
@@ -16,13 +16,15 @@ HEADER_WITHIN = 50
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
 
 
-def rows_table(rows: Iterable[Row], source: str, *, pad: bool = True) -> Table:
+def rows_table(
+    rows: Iterable[Row], source: str, *, pad: bool = True, header_at: int | None = None
+) -> Table:
     """Find the header among the first rows, and gather the columns beneath it."""
     rows = iter(rows)
     start = list(islice(rows, HEADER_WITHIN))
     if not start:
         raise DataError(f"{source} is empty.")
-    at = header_position(start)
+    at = header_position(start) if header_at is None else header_at
     header = [heading(cell) for cell in start[at][1]]
     check_limit(source, len(header), MAX_COLUMNS, "columns")
     if _has_row_names(header, [cells for _, cells in start[at + 1 :]]):
@@ -104,7 +106,12 @@ def header_position(rows: list[Row]) -> int:
         # Words like "n" and "total" also turn up in rows of data, beside a year or a history.
         data = isinstance(cells[0], int | float) or str(cells[0]).isdigit()
         known = known_names(cells) if not data or "never" in map(str, cells) else 0
-        return known > 0 and widths[at] >= min(usual, 2), known, widths[at] >= usual
+        years = [names.year_of_column(as_text(cell)) or 0 for cell in cells[:MAX_COLUMNS]]
+        if not data and any(1800 < year == before + 1 for before, year in pairwise(years)):
+            known = max(known, 1)
+        # R and pandas write nothing above the names of a matrix's rows.
+        wide = widths[at] + (cells[0] == "" or (len(cells) > 1 and all(years))) >= usual
+        return known > 0 and widths[at] >= min(usual, 2), known, wide
 
     return max(range(len(rows)), key=merit)
 

@@ -200,12 +200,17 @@ class Table:
 
     def ages(self, column: int) -> list[AgeClass | None]:
         """Age classes, with None for the unknown. Any age_codes= come before the usual words."""
-        if codes := self.reading.age_codes:
-            return self.read(
-                column,
-                lambda cell: codes[code] if (code := age_code(cell)) in codes else _age(cell),
-            )
-        return self.plain_ages(column)
+        codes = self.reading.age_codes
+        if not codes:
+            return self.plain_ages(column)
+
+        def convert(cell: Cell) -> AgeClass | None:
+            code = age_code(cell)
+            if code not in codes and code.isdigit() and any(map(str.isdigit, codes)):
+                raise ValueError(f"{show(cell)} is not among the codes of age_codes=. Add it.")
+            return codes[code] if code in codes else _age(cell)
+
+        return self.read(column, convert)
 
     def plain_ages(self, column: int) -> list[AgeClass | None]:
         """Age classes in years or in the usual words, with None for the unknown."""
@@ -308,7 +313,8 @@ def _age(cell: Cell) -> AgeClass | None:
     except ValueError:
         raise ValueError(
             f"{show(cell)} is not an age. Write 0 for the year of birth, then 1, 2, ..., "
-            "or 2+ for two years or more."
+            "or 2+ for two years or more. For codes, pass age_codes='euring' or the like of "
+            "age_codes={'J': '0', 'A': '1+'}."
         ) from None
     if max(age.first, age.last or 0) > MAX_AGE:
         raise ValueError(f"{show(cell)} is above the limit of {MAX_AGE} years of age.")

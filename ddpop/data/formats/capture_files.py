@@ -1,4 +1,4 @@
-"""Which format a capture file is in, and the two that have no ordinary header."""
+"""Which format a capture file is in, and those that have no ordinary header."""
 
 import re
 from dataclasses import replace
@@ -10,27 +10,80 @@ from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Cell, Table, as_text
 from ddpop.data.files.text import Text
 from ddpop.data.formats import mark
-from ddpop.data.tables.animals import Groups
-from ddpop.errors import DataError, warn
+from ddpop.data.options import Groups
+from ddpop.data.remarks import warn
+from ddpop.data.tables.matrices import bare_header
+from ddpop.errors import DataError
 
 _HEADED = re.compile(r"""^[ \t"']*H:.*""", re.MULTILINE)
 _BARE_HISTORY = re.compile(r"""\s*"?'?([01.]{2,})"?(?=[\s,;|]|$)""")
+# Quoted cells are matched so as to be passed over. A comment takes the space that sets it off.
+_BLOCK = r"/\*.*?(?:\*/|\Z)"
+_COMMENT = re.compile(
+    rf'"[^"\n]*"|^[ \t]*+(?:{_BLOCK}[ \t]*|//[^\n]*)|(?<![ \t])[ \t]*+{_BLOCK}',
+    re.DOTALL | re.MULTILINE,
+)
+_REMARK = re.compile(r"(?<![ \t])[ \t]++(?://|#(?= )).*")
 
 
 def capture_table(text: Text, groups: Groups) -> Table:
     """Any text file of captures as a table with a header."""
-    start = text.content[:100_000]
-    if mark.looks_like_inp(text) or (text.source.lower().endswith(".inp") and ";" in start):
+    if mark.looks_like_inp(text):
         return mark.read_inp(text, groups)
+    text = _without_comments(text)
+    start = text.content[:100_000]
     if heading := _HEADED.search(start):
-        table = _headed(text, _delimiter(heading[0]), groups)
+        table = _headed(_without_remarks(text), _delimiter(heading[0]), groups)
     elif _starts_with_history(start):
-        table = _headerless(text, groups)
+        table = _headerless(_without_remarks(text), groups)
+    elif bare := _bare_matrix(text):
+        table = bare
     else:
-        return text_table(text)
+        spaced = not any(mark in "".join(_first_lines(start, 1)) for mark in ",;|")
+        return text_table(_without_remarks(text) if spaced else text)
     # Names from groups= are the user's own, and owe nothing to the file's code page.
     table.code_page_unknown = text.code_page_unknown and not table.group_order
     return table
+
+
+def _without_comments(text: Text) -> Text:
+    """Line ends are kept, so that rows keep their numbers."""
+    if "/*" not in text.content and "//" not in text.content:
+        return text
+
+    def blank(match: re.Match[str]) -> str:
+        body = match[0].strip()
+        if body[0] == '"':
+            return match[0]
+        if body[:2] == "/*" and (not body.endswith("*/") or ("/*" in body[2:] and "\n" in body)):
+            if match[0][0] == "/" and text.content[match.start() - 1 : match.start()].strip():
+                return match[0]  # part of a cell, as in a path
+            line = text.content.count("\n", 0, match.start()) + 1
+            raise DataError(f"{text.source}, row {line}: this comment is not closed with */.")
+        return "\n" * body.count("\n") or " "
+
+    return replace(text, content=_COMMENT.sub(blank, text.content))
+
+
+def _without_remarks(text: Text) -> Text:
+    """Where blanks divide the cells, `//` or `#` may start a remark that ends the line."""
+    if "//" not in text.content and "# " not in text.content:
+        return text
+    return replace(text, content=_REMARK.sub(lambda m: m[0] * ('"' in m[0]), text.content))
+
+
+def _bare_matrix(text: Text) -> Table | None:
+    """Rows of 0 and 1 without a header, as JAGS and NIMBLE take them."""
+    lines = _first_lines(text.content, 50)
+    if not lines:
+        return None
+    delimiter = _delimiter(lines[0])
+    sample = split_rows(replace(text, content="\n".join(lines)), delimiter, strict=False)
+    header = bare_header([cells for _, cells in sample])
+    if header is None:
+        return None
+    rows = split_rows(_without_remarks(text), delimiter)
+    return rows_table(chain([(0, header)], rows), text.source, pad=False, header_at=0)
 
 
 def _first_lines(content: str, count: int) -> list[str]:

@@ -2,26 +2,31 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
 from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Cell, Table, as_text, show
 from ddpop.data.files.text import Text
-from ddpop.data.tables.animals import Groups
+from ddpop.data.limits import MAX_ANIMALS
+from ddpop.data.options import Groups
 from ddpop.errors import DataError
 
-_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|//[^\n]*", re.DOTALL)
+_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|//[^\n]*|^[ \t]*#[^\n]*", re.DOTALL | re.MULTILINE)
 _STATEMENT = re.compile(r"[^;\s][^;]*;?")
-_RECORD_LINE = re.compile(r"^[ \t]*[01.]{2,}+(?:[ \t]++[-+0-9.]++)++[ \t]*;", re.MULTILINE)
+_RECORD = re.compile(r"[01.]{2,}+(?:\s++[-+0-9.]++)++\s*;")
+_RECORD_LINE = re.compile(r"[0-9.]\S*+[ \t]++[^;\n]*+;[ \t]*$", re.MULTILINE)
+_ENOUGH_ROWS = 3
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}")
 
 
 def looks_like_inp(text: Text) -> bool:
     start = text.content[:100_000].lstrip()
-    return (
-        start.startswith("/*") or _RECORD_LINE.match(_COMMENT.sub(" ", start).lstrip()) is not None
-    )
+    body = _COMMENT.sub(" ", start).lstrip()
+    if start.startswith("/*") and (not body or _RECORD_LINE.match(body)):
+        return True
+    return bool(_RECORD.match(body)) or (text.source.lower().endswith(".inp") and ";" in body)
 
 
 def read_inp(text: Text, groups: Groups) -> Table:
@@ -34,6 +39,8 @@ def read_inp(text: Text, groups: Groups) -> Table:
         records.read(column, _check_number)
     if groups is None:
         groups = count_groups(records, numbers)
+    else:
+        _check_count(records, numbers, groups if isinstance(groups, int) else len(groups))
     table = stack_groups(records, numbers, groups)
     if covariates := len(numbers) - (groups if isinstance(groups, int) else len(groups)):
         table.note(f"individual covariates are not used: the last {covariates} of the columns")
@@ -42,19 +49,80 @@ def read_inp(text: Text, groups: Groups) -> Table:
 
 def count_groups(records: Table, numbers: Sequence[int]) -> int:
     """How many of the leading columns are frequencies, where only one answer makes sense."""
-    whole = 0
-    while whole < len(numbers) and holds_whole_numbers(records.columns[numbers[whole]]):
-        whole += 1
-    if whole <= 1:
+    values = _leading_whole_numbers(records, numbers)
+    if len(values) <= 1:
         return 1
-    # A row without animals is pointless, so a column that alone fills some row is a frequency.
-    filled = np.array([records.read(i, lambda cell: int(cell) != 0) for i in numbers[:whole]])
-    if (filled[-1] & ~filled[:-1].any(axis=0)).any():
-        return whole
+    count, alone = _last_to_fill_rows(values)
+    sure = _surely_group(values[count - 1], alone)
+    if count == len(values) and sure:
+        return count
+    likely = [count] if sure or (count == 1 and values[0].max() == 1) else [1, len(values)]
+    choices = " or ".join(f"groups={k} for {values[:k].sum():,} animals" for k in likely)
+    if count == len(values) and (alone >= _ENOUGH_ROWS or not values[-1].all()):
+        records.warn(
+            f"the last column of whole numbers is read as a group, since it alone has animals in "
+            f"{alone:,} of {len(records):,} rows. It could be a covariate. Pass {choices}."
+        )
+        return count
     raise DataError(
-        f"{records.source}: each history is followed by {whole} columns of whole numbers, which "
-        "could be groups or individual covariates. Say how many are groups, as in "
-        f"groups={whole}, or name them, as in groups=['males', 'females']."
+        f"{records.source}: each history is followed by {len(values)} columns of whole numbers, "
+        f"which could be groups or individual covariates. Say how many are groups, as in {choices}"
+        ", or give a list of their names."
+    )
+
+
+def _leading_whole_numbers(records: Table, numbers: Sequence[int]) -> np.ndarray:
+    """By column and row, without their signs."""
+    whole = takewhile(lambda i: holds_whole_numbers(records.columns[i]), numbers)
+    return np.array(
+        [records.read(i, lambda cell: min(abs(int(as_text(cell))), MAX_ANIMALS)) for i in whole]
+    )
+
+
+def _last_to_fill_rows(values: np.ndarray) -> tuple[int, int]:
+    """The columns up to the last one that is the first to fill some rows, and those rows.
+
+    A row without animals is pointless, so such a column is likely a frequency.
+    """
+    filled = values > 0
+    firsts = filled.argmax(axis=0)[filled.any(axis=0)]
+    last = int(firsts.max(initial=0))
+    return last + 1, int((firsts == last).sum()) if last else 0
+
+
+def _surely_group(column: np.ndarray, alone: int) -> bool:
+    """A group lacks some histories, and more than a stray row or two are its own."""
+    return not column.all() and (alone >= _ENOUGH_ROWS or 3 * alone >= len(column))
+
+
+def _check_count(records: Table, numbers: Sequence[int], stated: int) -> None:
+    """Warn where the columns speak against the number of groups that the user gave."""
+    values = _leading_whole_numbers(records, numbers)
+    if not 1 <= stated <= len(values) or len(values) == 1:
+        return
+    count, alone = _last_to_fill_rows(values)
+    if stated < count and _surely_group(values[count - 1], alone):
+        cause = f"leaves {int((~values[:stated].any(axis=0)).sum()):,} rows without animals"
+    elif stated > count and _describes_animals(values, count):
+        cause = (
+            f"counts column {count + 1} of the numbers as animals, but it looks like a covariate"
+        )
+    else:
+        return
+    records.warn(
+        f"groups= {cause}. That gives {values[:stated].sum():,} animals, where groups={count} "
+        f"gives {values[:count].sum():,}."
+    )
+
+
+def _describes_animals(values: np.ndarray, count: int) -> bool:
+    """Whether each row is of one group, and the next column unlike a group of its own."""
+    following = values[count]
+    if (values[:count].sum(axis=0) == 1).all() and len(following) >= 10:
+        return bool(following.any())
+    apart = ((values[:count] > 0).sum(axis=0) == 1).all()
+    return bool(
+        apart and (following.all() if count > 1 else following.min() > 50 * values[0].max())
     )
 
 

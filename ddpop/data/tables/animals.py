@@ -1,16 +1,41 @@
 """What a capture table says of each animal beside its history: its group and its age."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.data import names
-from ddpop.data.files.table import Table, show
-from ddpop.errors import DataError, did_you_mean, warn
+from ddpop.data import capture_words, names
+from ddpop.data.files.table import Table, as_text, is_missing, show
+from ddpop.data.options import Groups
+from ddpop.errors import DataError, did_you_mean
 
-Groups = int | str | Sequence[str] | None
+AGE_CODES = "If they are EURING codes, pass age_codes='euring'; if years, age_codes='years'."
+
+
+def optional(table: Table, role: str, synonyms: Collection[str]) -> int | None:
+    """A column that few tables have, so that no heading is taken for a slip of its name."""
+    column = table.find(role, synonyms)
+    table.sought.discard(role)
+    return column
+
+
+def check_one_species(table: Table) -> None:
+    chosen = table.chosen.get("species")
+    found = [] if "species" in table.chosen else table.candidates("species", capture_words.SPECIES)
+    for column in found if chosen is None else [chosen]:
+        table.used.update([] if chosen is None else [chosen])
+        rows = Counter(as_text(cell) for cell in table.columns[column] if not is_missing(cell))
+        if len(set(map(names.fold, rows))) > 1 and column not in table.filtered.values():
+            most = rows.most_common(5)
+            listed = ", ".join(f"{show(name)} ({n:,} rows)" for name, n in most)
+            table.warn(
+                f"{len(rows):,} species are pooled as one: {listed}{', ...' * (len(rows) > 5)}. "
+                f"Choose one, as in where={{{show(table.header[column])}: {show(most[0][0])}}}."
+            )
+            return
 
 
 def group_labels(table: Table, groups: Groups) -> list[str] | None:
@@ -66,22 +91,41 @@ def marking_ages(
             raise table.error(
                 int(rows[marked.index(age)]),
                 f"the age at marking {problem}. Give it exactly (0, 1, ...), or as a least age "
-                "such as 1+ for an adult of unknown age.",
+                "such as 1+ for an adult of unknown age; or leave such animals out with where=.",
                 column,
             )
-    if set(labels.values()) == {"1", "2"}:
-        warn(
-            f"{table.source}: the ages 1 and 2 are read as years of age. If they are codes for "
-            "young and adult, write 0 and 1+ instead."
-        )
     return [labels[age] for age in marked]
+
+
+def look_like_euring(ages: Counter[str]) -> bool:
+    """Whether ages are single digits, with too few of 0 and 2 beside 3 to 6 to be years."""
+    if not all(len(age) == 1 for age in ages):
+        return False
+    return 4 * ages["0"] + 3 * ages["2"] < sum(ages[code] for code in "3456")
+
+
+def check_not_codes(table: Table, marked_at: list[str], freq: np.ndarray, hinted: bool) -> None:
+    """Warn of ages that were read as years, but are more likely codes."""
+    ages: Counter[str] = Counter()
+    for age, animals in zip(marked_at, freq.tolist(), strict=True):
+        ages[age] += animals
+    if set(ages) == {"1", "2"}:
+        table.warn(
+            "the ages 1 and 2 are read as years of age. If they are codes for young and adult, "
+            "pass age_codes={'1': '0', '2': '1+'}; if not, age_codes='years'."
+        )
+    elif hinted or look_like_euring(ages):
+        table.warn(
+            f"the ages of {ages.total():,} animals at marking ({', '.join(sorted(ages)[:10])}) "
+            f"are read as years, but look like codes. {AGE_CODES}"
+        )
 
 
 def oldest_class(table: Table, marked_at: list[str]) -> int | None:
     column = table.find("oldest_class")
     if column is None:
         return None
-    ages = table.ages(column)
+    ages = table.plain_ages(column)
     known = min((int(age[:-1]) for age in set(marked_at) if age[-1] == "+"), default=math.inf)
     for row, age in enumerate(ages):
         if age is None or age != ages[0] or not 1 <= age.first <= known:

@@ -1,166 +1,218 @@
-"""A table of captures in any shape, with its ages, groups and losses, to Captures."""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+"""A table of captures in any shape, with its ages, groups, losses and deaths, to Captures."""
 
 import numpy as np
 
-from ddpop.ages import AgeClass
-from ddpop.data.captures import Captures, gather
-from ddpop.data.files.table import Table, show
-from ddpop.data.limits import LAST_YEAR
-from ddpop.data.tables import histories
-from ddpop.data.tables.animals import (
-    Groups,
-    ages_of_groups,
-    group_labels,
-    marking_ages,
-    oldest_class,
-)
-from ddpop.data.tables.marrays import year_columns
+from ddpop.data import capture_words, names
+from ddpop.data.captures import KINDS, NOT_FOUND_DEAD, Captures, gather
+from ddpop.data.files.table import Table, as_text, show
+from ddpop.data.tables import animals, histories, identities, pairs
+from ddpop.data.tables.calendar import Calendar
+from ddpop.data.tables.deaths import deaths_beside_histories, has_deaths
+from ddpop.data.tables.encounter_times import has_times
+from ddpop.data.tables.encounters import read_encounters
+from ddpop.data.tables.histories import Sightings
+from ddpop.data.tables.matrices import head_bare_matrix, occasion_columns
 from ddpop.errors import DataError
 
-_LAYOUT = "ch, [age,] [freq]; or a column of 0 and 1 for each year; or id, year, [age]"
+_LAYOUT = "ch, [age,] [freq]; or a column of 0 and 1 for each year; or id, year or date, [age]"
 
 
-@dataclass(frozen=True)
-class Calendar:
-    """What is known, from outside the table, of the year in which histories start."""
-
-    first_year: int | None
-    count_years: Sequence[int]
-    other_years: Sequence[int]
-
-    def years(self, table: Table, sightings: histories.Sightings) -> tuple[int, ...]:
-        n, named = len(sightings.missed), sightings.first
-        known = [*self.count_years, *self.other_years]
-        # Columns numbered from 1 are occasions, unless the other tables count years that way too.
-        if named == 1 and (self.first_year is not None or (known and min(known) > n)):
-            named = None
-        if named is not None and self.first_year not in (None, named):
-            raise DataError(
-                f"first_year={self.first_year} contradicts {table.source}, whose own years "
-                f"start in {named}. Leave first_year out."
-            )
-        first = self.first_year if named is None else named
-        if first is None:
-            first = self._inferred(table, n)
-        if first + n - 1 > LAST_YEAR:
-            raise DataError(f"{table.source}: the histories run past the year {LAST_YEAR}.")
-        return tuple(range(first, first + n))
-
-    def _inferred(self, table: Table, n: int) -> int:
-        if self.count_years:
-            first, last = min(self.count_years), max(self.count_years)
-            if last - first + 1 != n:
-                table.note(
-                    f"{n} occasions but {last - first + 1} years of counts; the histories are "
-                    f"taken to start with the counts, in {first} (first_year= changes that)"
-                )
-            return first
-        if not self.other_years:
-            return 1
-        if max(self.other_years) - min(self.other_years) + 1 == n:
-            return min(self.other_years)
-        raise DataError(
-            f"{table.source}: without counts, nothing tells in which year the histories start. "
-            "Give it as first_year=."
-        )
-
-
-def read_captures(table: Table, calendar: Calendar, groups: Groups) -> Captures:
+def read_captures(table: Table, calendar: Calendar) -> Captures:
     """Read any of the three shapes."""
+    head_bare_matrix(table)
+    saved = _saved_kind(table)
+    kind = table.reading.histories or saved
+    sightings = _histories(table, calendar, saved)
+    id_column = None if sightings else _encounter_ids(table)
     age_column, lost_column = table.find("age"), table.find("lost")
-    labels = group_labels(table, None if table.groups_settled else groups)
-    ages = ages_of_groups(table, labels) if age_column is None else table.ages(age_column)
+    labels = animals.group_labels(table, None if table.groups_settled else table.reading.groups)
+    animals.check_one_species(table)
+    ages = animals.ages_of_groups(table, labels) if age_column is None else table.ages(age_column)
     lost = np.zeros(len(table), bool) if lost_column is None else np.array(table.flags(lost_column))
-    ch = table.find("ch")
-    columns = year_columns(table) if ch is None else {}
-    if ch is not None or len(columns) > 1:
-        sightings = (
-            histories.from_columns(table, columns)
-            if ch is None
-            else histories.from_strings(table, ch)
-        )
-        rows = np.arange(len(table))
-        freq = _frequencies(table)
-        lost |= freq < 0
+    coded = None
+    if sightings:
+        rows, freq = np.arange(len(table)), _frequencies(table)
+        lost, freq = lost | (freq < 0), np.abs(freq)
+        identities.check_one_history_each(table, freq > 0)
+        sightings = sightings if saved else _unpaired(table, sightings, freq)
     else:
-        table.used -= set(columns.values())
-        sightings, rows, lost = _encounters(table, ages, labels, lost)
-        freq = np.ones(len(rows), dtype=np.int64)
+        assert id_column is not None
+        found = read_encounters(table, id_column, ages, labels, lost)
+        sightings, rows, lost = found.sightings, found.rows, found.lost
+        freq, coded = np.ones(len(rows), dtype=np.int64), found.coded
     table.sought.discard("ch")
-    if len(sightings.missed) < 2:
-        raise DataError(f"{table.source} has a single occasion, and recaptures need at least two.")
-    for empty in np.flatnonzero((freq != 0) & ~sightings.seen.any(axis=1)):
-        raise table.error(int(rows[empty]), "this animal is never caught. Remove its history.")
-    keep = freq != 0
-    if not keep.any():
-        raise DataError(f"{table.source} holds no animals: every frequency is 0.")
-    years = calendar.years(table, sightings)
-    marked_at = marking_ages(table, ages, rows[keep], age_column)
+    keep = _check_histories(table, sightings, rows, freq)
+    years = calendar.years(table, len(sightings.missed), sightings.first)
+    if (died := sightings.died) is None:
+        died = deaths_beside_histories(table, sightings.seen, years)
+    kind = _check_deaths(
+        table, sightings.seen, rows, lost & keep, np.where(keep, died, NOT_FOUND_DEAD), kind
+    )
+    marked_at = animals.marking_ages(table, ages, rows[keep], age_column)
+    if (
+        age_column is not None
+        and table.reading.age_codes is None
+        and not saved
+        and coded is not False
+    ):
+        hinted = coded or "euring" in table.header[age_column].lower()
+        animals.check_not_codes(table, marked_at, freq[keep], hinted)
     return gather(
         sightings.seen[keep],
-        np.abs(freq[keep]),
+        freq[keep],
         lost[keep],
         marked_at,
         None if labels is None else np.array(labels, dtype=object)[rows[keep]],
         years=years,
         missed_years=tuple(np.array(years)[sightings.missed].tolist()),
         group_names=table.group_order,
-        oldest_class=oldest_class(table, marked_at),
+        oldest_class=animals.oldest_class(table, marked_at),
+        kind=kind,
+        died=died[keep],
     )
+
+
+def _saved_kind(table: Table) -> str | None:
+    """The kind that `Data.save` wrote. Such a table means just what it says."""
+    column = animals.optional(table, "history_kind", ())
+    if column is None:
+        return None
+    kinds = [names.fold(as_text(cell)) for cell in table.columns[column]]
+    for row, kind in enumerate(kinds):
+        if kind not in KINDS or kind != (table.reading.histories or kinds[0]):
+            cause = f"give one of {', '.join(KINDS)} in all rows, the same as any histories=."
+            raise table.error(row, cause, column)
+    return kinds[0]
+
+
+def _histories(table: Table, calendar: Calendar, saved: str | None) -> Sightings | None:
+    """The histories of a table that has one in each row; None for a table of encounters."""
+    if (ch := table.find("ch")) is not None:
+        return histories.from_strings(table, ch)
+    if not (columns := occasion_columns(table)):
+        return None
+    # pandas numbers columns from 0, which is no year unless another table has it too.
+    if 0 in columns and not saved and 0 not in (*calendar.count_years, *calendar.other_years):
+        columns = {number + 1: column for number, column in columns.items()}
+    return histories.from_columns(table, columns)
+
+
+def _encounter_ids(table: Table) -> int:
+    column, timed = identities.id_column(table), has_times(table)
+    if column is None or not timed:
+        raise table.lacks("year" if column is not None else "id" if timed else "ch", _LAYOUT)
+    identities.leave_out_nameless(table, column)
+    return column
+
+
+def _unpaired(table: Table, sightings: Sightings, freq: np.ndarray) -> Sightings:
+    """One mark for each occasion, where the histories have two."""
+    kind = table.reading.histories
+    if kind == "live" or sightings.died is not None or has_deaths(table):
+        return sightings
+    numbered = sightings.first in (None, 1)
+    if kind is None:
+        if numbered:
+            pairs.check_not_pairs(table, sightings, freq)
+        return sightings
+    if not numbered:
+        raise DataError(
+            f"{table.source} has one column for each year, so histories='{kind}' needs a column "
+            "'dead' with the year of death."
+        )
+    return pairs.split_pairs(table, sightings, kind)
+
+
+def _check_histories(
+    table: Table, sightings: Sightings, rows: np.ndarray, freq: np.ndarray
+) -> np.ndarray:
+    """Which histories have animals."""
+    if len(sightings.missed) < 2:
+        raise DataError(f"{table.source} has a single occasion, and recaptures need at least two.")
+    for empty in np.flatnonzero((freq != 0) & ~sightings.seen.any(axis=1)):
+        raise table.error(int(rows[empty]), "this animal is never caught. Remove its history.")
+    if not freq.any():
+        raise DataError(f"{table.source} holds no animals: every frequency is 0.")
+    return freq != 0
+
+
+def _check_deaths(
+    table: Table,
+    seen: np.ndarray,
+    rows: np.ndarray,
+    lost: np.ndarray,
+    died: np.ndarray,
+    kind: str | None,
+) -> str:
+    """The kind of the captures."""
+    found = died != NOT_FOUND_DEAD
+    for both in np.flatnonzero(found & lost):
+        raise table.error(int(rows[both]), "the animal is not released, yet is later found dead.")
+    if kind == "known-fate":
+        for away in np.flatnonzero(found & (seen[np.arange(len(died)), died] == 0)):
+            raise table.error(
+                int(rows[away]),
+                "the animal dies while it is not being followed, which a known fate rules out. "
+                "For marked animals that are found dead, pass histories='live-dead'.",
+            )
+        return kind
+    return "live-dead" if found.any() or kind == "live-dead" else "live"
 
 
 def _frequencies(table: Table) -> np.ndarray:
     column = table.find("freq")
     if column is None:
-        return np.ones(len(table), dtype=np.int64)
-    freq = np.array(table.animals(column, signed=True))
-    for row in np.flatnonzero(np.isnan(freq)):
-        raise table.error(int(row), "the number of animals is missing.", column)
-    if (freq < 0).any():
-        table.note("negative frequencies are animals lost on capture")
-    return freq.astype(np.int64)
+        freq = np.ones(len(table), dtype=np.int64)
+    else:
+        numbers = np.array(table.animals(column, signed=True))
+        for row in np.flatnonzero(np.isnan(numbers)):
+            raise table.error(int(row), "the number of animals is missing.", column)
+        if (numbers < 0).any():
+            table.note("negative frequencies are animals lost on capture")
+        freq = numbers.astype(np.int64)
+    if "freq" not in table.chosen and not table.groups_settled:
+        _check_rival_frequencies(table, column, freq)
+    return freq
 
 
-def _encounters(
-    table: Table, ages: list[AgeClass | None] | None, labels: list[str] | None, lost: np.ndarray
-) -> tuple[histories.Sightings, np.ndarray, np.ndarray]:
-    """The sightings, with each animal's row of marking and whether it was lost."""
-    animal, year = table.find("id"), table.find("year")
-    if animal is None or year is None:
-        name = "ch" if animal is None and year is None else "id" if animal is None else "year"
-        raise table.lacks(name, _LAYOUT)
-    column = table.find("seen")
-    seen = np.ones(len(table), bool) if column is None else np.array(table.flags(column))
-    sightings, animals, occasions = histories.from_encounters(table, animal, year, seen)
-    order = np.lexsort((occasions, ~seen, animals))
-    marking = order[np.append(True, np.diff(animals[order]) > 0)]
-    last = sightings.seen.shape[1] - 1 - sightings.seen[:, ::-1].argmax(axis=1)
-    for early in np.flatnonzero(lost & (occasions < last[animals])):
-        raise table.error(int(early), "the animal is lost here, but is seen in a later year.")
-    elapsed = (occasions - occasions[marking][animals]).tolist()
-    for row, first in enumerate(marking[animals].tolist()):
-        if row == first or not seen[row]:
-            continue
-        if ages and not _could_follow(ages[first], ages[row], elapsed[row]):
-            raise table.error(
-                row,
-                f"age {ages[row]} does not fit this animal, marked at age {ages[first]} in row "
-                f"{table.row_labels[first]}. Check the year: a recapture cannot precede marking.",
+def _check_rival_frequencies(table: Table, column: int | None, freq: np.ndarray) -> None:
+    """Warn of a column of whole numbers that could count the animals, but is not used."""
+    total = int(np.abs(freq).sum())
+    if column is not None:
+        heading = show(table.header[column])
+        if names.simplify(table.header[column]).startswith("freq"):
+            return
+        if _numbers_rows(freq):
+            table.warn(
+                f"{heading} is read as the number of animals, {total:,} in all, but runs 1, 2, "
+                f"3, ... If it numbers the rows, pass columns={{'freq': None}}; if not, "
+                f"columns={{'freq': {heading}}}."
             )
-        if labels and labels[row] not in (labels[first], "unknown"):
-            if labels[first] != "unknown":
-                cause = f"the animal is in the group {show(labels[first])} in another row."
-                raise table.error(row, cause)
-            labels[first] = labels[row]  # as when a chick is sexed on its return
-    return sightings, marking, np.bincount(animals, weights=lost) > 0
+    other_roles = capture_words.IDS | capture_words.DEAD | capture_words.DEATH_YEARS
+    for name in table.unused():
+        rival, said = table.header.index(name), capture_words.words_in(name)
+        if names.simplify(name) in other_roles or rival in table.chosen.values():
+            continue
+        counts = not said.isdisjoint(capture_words.COUNTING)
+        if not counts and (column is not None or said & capture_words.COVARIATES):
+            continue
+        numbers = _whole_numbers(table, rival)
+        if numbers is not None and np.abs(numbers).max() > 1 and not _numbers_rows(numbers):
+            settled = "None" if column is None else show(table.header[column])
+            table.sought.discard("freq")
+            table.warn(
+                f"the column {show(name)} is not used. Did you mean 'freq'? If it counts the "
+                f"animals, they are {int(np.abs(numbers).sum()):,}, not {total:,}: pass columns="
+                f"{{'freq': {show(name)}}}. If not, pass columns={{'freq': {settled}}}."
+            )
 
 
-def _could_follow(marked: AgeClass | None, later: AgeClass | None, elapsed: int) -> bool:
-    """Later rows may leave the age empty, repeat that at marking, or give the age reached."""
-    if marked is None or later is None or later == marked:
-        return True
-    last = None if marked.last is None else marked.last + elapsed
-    return later.overlaps(AgeClass(marked.first + elapsed, last))
+def _whole_numbers(table: Table, column: int) -> np.ndarray | None:
+    try:
+        return np.nan_to_num(table.animals(column, signed=True))
+    except DataError:
+        return None
+
+
+def _numbers_rows(numbers: np.ndarray) -> bool:
+    return len(numbers) > 4 and np.array_equal(numbers, np.arange(1, len(numbers) + 1))

@@ -1,16 +1,18 @@
-"""The three shapes of capture table, each to a matrix of animals by occasions."""
+"""Histories, as strings or as a column for each year, to a matrix of animals by occasions."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from ddpop.data.captures import NOT_FOUND_DEAD
 from ddpop.data.files.table import Cell, Table, as_text, is_missing, show
 from ddpop.data.limits import MAX_CELLS, MAX_YEARS, check_limit, year_span
 from ddpop.errors import DataError
 
 NOT_SAMPLED = 2
+_FOUND_DEAD = 3
+_MARK = re.compile(r"[01](?:[.,]0+(?:e\+00)?)?|true|false", re.IGNORECASE)
 _AS_TEXT = (
     "Go back to the original, and read or format the column as text "
     "(in pandas, dtype={'ch': str}); or give each year a column of its own."
@@ -19,11 +21,15 @@ _AS_TEXT = (
 
 @dataclass(frozen=True)
 class Sightings:
-    """Who was seen when. `first` is the first year that the table itself names."""
+    """Who was seen when. `first` is the first year that the table itself names.
+
+    `died` is the occasion before each death, or -1, if the histories themselves record deaths.
+    """
 
     seen: np.ndarray
     missed: np.ndarray
     first: int | None = None
+    died: np.ndarray | None = None
 
 
 def from_strings(table: Table, column: int) -> Sightings:
@@ -64,27 +70,21 @@ def from_columns(table: Table, columns: dict[int, int]) -> Sightings:
     years = year_span(min(columns), max(columns), table.source)
     check_limit(table.source, len(years) * len(table), MAX_CELLS, "histories times occasions")
     marks = np.full((len(table), len(years)), NOT_SAMPLED, dtype=np.uint8)
+    convert = _mark_or_death if table.reading.histories == "live-dead" else _mark
     for year, column in columns.items():
-        marks[:, year - years[0]] = table.read(column, _mark)
-    return _without_dots(table, marks, years[0])
+        marks[:, year - years[0]] = table.read(column, convert)
+    sightings, dead = _without_dots(table, marks, years[0]), marks == _FOUND_DEAD
+    if not dead.any():
+        return sightings
+    found, at = dead.any(axis=1), dead.argmax(axis=1)
+    for row in np.flatnonzero(found & ((dead.sum(axis=1) > 1) | (last_seen(sightings.seen) > at))):
+        raise table.error(int(row), "the animal is found dead, but its history goes on.")
+    table.note("a 2 is read as found dead between the previous occasion and that one")
+    return replace(sightings, died=np.where(found, at - 1, NOT_FOUND_DEAD))
 
 
-def from_encounters(
-    table: Table, animal: int, year: int, seen: np.ndarray
-) -> tuple[Sightings, np.ndarray, np.ndarray]:
-    """A row for each encounter. Also gives the animal and the occasion of each row."""
-    animals, names = pd.factorize(np.array(table.read(animal, _identity), dtype=object))
-    _check_spelling(table, animal, names)
-    years = np.array(table.years(year))
-    first = int(years.min())
-    occasions = years - first
-    n = int(occasions.max()) + 1
-    check_limit(table.source, len(names) * n, MAX_CELLS, "histories times occasions")
-    histories = np.zeros((len(names), n), dtype=np.uint8)
-    histories[animals[seen], occasions[seen]] = 1
-    if repeats := int(seen.sum()) - int(histories.sum()):
-        table.note(f"{repeats} further encounters of an animal within one year count as one")
-    return Sightings(histories, np.zeros(n, dtype=bool), first), animals, occasions
+def last_seen(seen: np.ndarray) -> np.ndarray:
+    return seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
 
 
 def _history(cell: Cell) -> str:
@@ -105,33 +105,28 @@ def _history(cell: Cell) -> str:
         return text.replace(" ", "")
     raise ValueError(
         f"{show(cell)} is not a capture history. Write 1 for caught, 0 for not caught, and a dot "
-        "for an occasion without sampling; other states are not modelled."
+        "for an occasion without sampling; other states are not modelled. Each character is a year."
     )
+
+
+def is_mark(cell: Cell) -> bool:
+    """Whether the cell could stand in a column for one year."""
+    return is_missing(cell) or _MARK.fullmatch(as_text(cell)) is not None
 
 
 def _mark(cell: Cell) -> int:
     if is_missing(cell):
         return NOT_SAMPLED
-    text = re.sub(r"[.,]0+$", "", as_text(cell)).lower()
-    if text not in ("0", "1", "false", "true"):
-        raise ValueError(f"{show(cell)} is neither 1 (caught) nor 0 (not caught).")
-    return int(text in ("1", "true"))
-
-
-def _identity(cell: Cell) -> str:
-    if cell == "" or cell == "NA":
-        raise ValueError("the animal's id is missing.")
-    return as_text(cell)
-
-
-def _check_spelling(table: Table, column: int, names: np.ndarray) -> None:
-    """Ids that differ only in letter case may be one animal, or two colour codes."""
-    folded = pd.Index([name.lower() for name in names])
-    if not folded.is_unique:
-        one, other = names[folded == folded[folded.duplicated()][0]][:2]
-        table.note(
-            f"ids that differ only in case, as {show(one)} and {show(other)}, are two animals"
+    if not (mark := _MARK.fullmatch(as_text(cell))):
+        hint = " If 2 is found dead since the previous occasion, pass histories='live-dead'."
+        raise ValueError(
+            f"{show(cell)} is neither 1 (caught) nor 0 (not caught).{hint * (as_text(cell) == '2')}"
         )
+    return int(mark[0][0] in "1tT")
+
+
+def _mark_or_death(cell: Cell) -> int:
+    return _FOUND_DEAD if as_text(cell) in ("2", "2.0") else _mark(cell)
 
 
 def _without_dots(table: Table, marks: np.ndarray, first: int | None = None) -> Sightings:

@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass, single_ages
 from ddpop.data import names
-from ddpop.data.files.table import Table, is_missing
+from ddpop.data.files.table import Cell, Table, as_text, is_missing
 from ddpop.data.limits import MAX_CELLS, check_limit, year_span
+from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.yearly import check_once
 from ddpop.errors import DataError
 
 _LAYOUT = "released (the year), a column for each year of recapture, and never"
+_TOTALS = {"r", "ri", "releases"} | {
+    number + word
+    for number in ("", "n", "no", "number", "total")
+    for word in ("released", "marked", "ringed", "banded")
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,7 @@ class _Given:
     last_year: int
 
 
-def read_marrays(tables: Mapping[object, Table]) -> Marrays:
+def read_marrays(tables: Mapping[object, Table], calendar: Calendar) -> Marrays:
     given = {str(age): _read_one(table) for age, table in _by_age(tables).items()}
     first = min(min(one.released) for one in given.values())
     years = year_span(first, max(one.last_year for one in given.values()), "The m-arrays")
@@ -65,11 +71,12 @@ def read_marrays(tables: Mapping[object, Table]) -> Marrays:
     if len(years) < 2:
         raise DataError("The m-arrays need a year of recapture after the first year of release.")
     sampled = {year for one in given.values() for year in one.recaptured}
-    return Marrays(
-        years,
-        tuple(year for year in years[1:] if year not in sampled),
-        {label: _align(one, years, sampled) for label, one in given.items()},
-    )
+    arrays = {label: _align(one, years, sampled) for label, one in given.items()}
+    shift = 0
+    if first == 1:  # occasions, which are placed as histories are
+        shift = calendar.years(next(iter(tables.values())), len(years), first)[0] - first
+    missed = tuple(year + shift for year in years[1:] if year not in sampled)
+    return Marrays(tuple(year + shift for year in years), missed, arrays)
 
 
 def _by_age(tables: Mapping[object, Table]) -> dict[AgeClass, Table]:
@@ -93,16 +100,15 @@ def _by_age(tables: Mapping[object, Table]) -> dict[AgeClass, Table]:
 
 
 def _read_one(table: Table) -> _Given:
+    _head_bare_array(table)
     by_year = year_columns(table)
-    never = table.require("never", _LAYOUT)
-    column = table.find("year")
-    column = table.find("released") if column is None else column
+    never = table.find("never")
+    released, total = _releases(table, by_year)
     table.sought -= {"year", "released"}
-    if column is None and table.header[0]:
-        raise table.lacks("released", _LAYOUT)
+    if never is None and total is None:
+        raise table.lacks("never", _LAYOUT)
     if not by_year:
         raise DataError(f"{table.source} has no column named by a year. It needs {_LAYOUT}.")
-    released = table.years(column or 0)
     check_once(table, released)
     release_years = np.array(released)
     recaptured = {}
@@ -120,8 +126,68 @@ def _read_one(table: Table) -> _Given:
         cells = [cell for cell, due in zip(table.columns[column], possible, strict=True) if due]
         if not (cells and all(cell != "" and is_missing(cell) for cell in cells)):
             recaptured[year] = _complete(table, column, np.where(possible, numbers, 0))
-    unseen = _complete(table, never, np.array(table.animals(never)))
+    seen = sum(recaptured.values(), np.zeros(len(table), np.int64))
+    unseen = None if never is None else _complete(table, never, np.array(table.animals(never)))
+    if total is not None:
+        totals = _complete(table, total, np.array(table.animals(total)))
+        for row in np.flatnonzero(totals < seen if unseen is None else totals != seen + unseen):
+            others = "" if unseen is None else f" and {unseen[row]} never"
+            raise table.error(
+                int(row),
+                f"{totals[row]} animals are released in {released[row]}, but {seen[row]} are seen "
+                f"again{others}. Correct the row.",
+                total,
+            )
+        unseen = totals - seen
+    assert unseen is not None
     return _Given(table, released, recaptured, unseen, max(by_year))
+
+
+def _head_bare_array(table: Table) -> None:
+    """Head a bare matrix, as R or pandas writes one, by occasions and "never"."""
+    header, start = table.header, int(table.header[0] == "")
+    numbers = [names.year_of_column(name) for name in header[start:]]
+    n = len(numbers)
+    if numbers not in (list(range(n)), list(range(1, n + 1))):
+        # Without any header, the first row of releases has been taken for one.
+        if start or n != len(table) + 2 or not all(map(str.isdigit, header)):
+            return
+        table.columns = [[top, *cells] for top, cells in zip(header, table.columns, strict=True)]
+        table.row_labels = range(1, n)
+    elif n != len(table) + 1:
+        return
+    if n > 3 and not any(table.animals(start + row)[row] > 0 for row in range(n - 1)):
+        raise DataError(
+            f"{table.source}: no animal is seen again in the year after its release, so the "
+            f"columns seem shifted. It needs a header row with {_LAYOUT}."
+        )
+    first = int(as_text(table.columns[0][0])) if table.row_names_are_years() else 1
+    rows = table.columns[0] if table.row_names_are_years() else list(range(1, n))
+    table.header = ["", *(str(first + i) for i in range(1, n)), "never"]
+    table.columns = [rows, *table.columns[start:]]
+    table.note("the columns name no years, so the last is read as the animals never seen again")
+
+
+def _releases(table: Table, by_year: dict[int, int]) -> tuple[list[int], int | None]:
+    """The year of each row, and any column that holds the number released."""
+    column = table.find("year")
+    if column is None and not table.row_names_are_years():
+        column = table.find("released")
+    if column is None and table.header[0]:
+        if table.unused() or len(by_year) != len(table):
+            raise table.lacks("released", _LAYOUT)
+        table.note("the rows name no years, so each is the year before its first recaptures")
+        return [year - 1 for year in sorted(by_year)], None
+    column = column or 0
+    # R names the rows as it does the columns: Y1, Y2, ...
+    plain: list[Cell] = [names.year_of_column(as_text(c)) or c for c in table.columns[column]]
+    years = replace(table, columns=[plain] * (column + 1)).years(column)
+    if not table.header[column] and years == list(range(1, len(by_year) + 1)):
+        years = [year - 1 for year in sorted(by_year)] if min(by_year) > 2 else years
+    total = table.find("released", _TOTALS)
+    if total is not None and list(map(as_text, table.columns[total])) == list(map(str, years)):
+        total = None
+    return years, total
 
 
 def year_columns(table: Table) -> dict[int, int]:
@@ -129,7 +195,7 @@ def year_columns(table: Table) -> dict[int, int]:
     columns: dict[int, int] = {}
     for column, name in enumerate(table.header):
         year = names.year_of_column(name)
-        if year is not None and column not in table.used:
+        if year is not None and column not in table.used.union(table.chosen.values()):
             if columns.setdefault(year, column) != column:
                 raise DataError(f"{table.source}: year {year} heads two columns. Correct one.")
             table.used.add(column)

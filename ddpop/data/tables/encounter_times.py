@@ -1,0 +1,98 @@
+"""When each encounter took place: from a year, a season, a date, or a year and a month."""
+
+import calendar
+
+import numpy as np
+
+from ddpop.data import capture_words, names
+from ddpop.data.files.dates import Dates, is_date, month_number, read_dates, read_times
+from ddpop.data.files.table import Table, as_text, show
+from ddpop.data.tables.animals import optional
+from ddpop.errors import DataError
+
+
+def has_times(table: Table) -> bool:
+    chosen = (table.chosen.get(role) is not None for role in ("year", "date"))
+    return any(chosen) or bool(table.candidates("year") or _date_columns(table))
+
+
+def encounter_times(table: Table) -> Dates:
+    """A column of years comes before one of dates, unless the options need the dates."""
+    starts = table.reading.year_starts
+    dates = _date_columns(table)
+    years = [table.chosen["year"]] if "year" in table.chosen else table.candidates("year")
+    years = [i for i in years if i is not None and not (dates and _is_no_year(table, i, dates))]
+    wanted = table.chosen.get("date") is not None or (starts and "year" not in table.chosen)
+    if dates and (wanted or not years):
+        if len(dates) > 1:
+            rivals = " and ".join(show(table.header[i]) for i in dates)
+            raise DataError(
+                f"{table.source}: the columns {rivals} could each be 'date'. Each row must be one "
+                f"encounter; say which is its date, as in columns={{'date': "
+                f"{show(table.header[dates[0]])}}}."
+            )
+        table.used.add(dates[0])
+        return read_dates(table, dates[0])
+    table.used.update(hidden := set(table.candidates("year")).difference(years))
+    times = read_times(table, table.require("year", "id, and year or date"))
+    table.used -= hidden
+    if starts is None or times.months.any():
+        return times
+    if (column := optional(table, "month", capture_words.MONTHS)) is not None:
+        months = np.array(table.read(column, month_number))
+        return Dates.of(np.column_stack([times.years, months, times.days]), starts)
+    if starts > 1:
+        table.warn(f"year_starts={starts} changes nothing, since no column holds dates or months.")
+    return times
+
+
+def check_year_starts(table: Table, times: Dates, live: np.ndarray, dead: np.ndarray) -> None:
+    """Warn where calendar years cut through the field season, or misplace deaths."""
+    if table.reading.year_starts is not None or not times.months[live].all():
+        return
+    months = np.unique(times.months[live])
+    gaps = np.diff(months, prepend=months[-1] - 12)  # before each month, the first over New Year
+    if gaps[0] <= 3 and gaps.max() > max(3, gaps[0]):
+        start = int(months[gaps.argmax()])
+        cause = f"the captures run over New Year, so {(times.months[live] < start).sum():,} records"
+        cause += " fall in a later year than the start of their season"
+    elif early := int((times.months[dead & (times.months > 0)] < months[0]).sum()):
+        start = int(months[0])
+        cause = f"{early:,} animals are found dead before the year's first captures, and so count"
+        cause += " as having lived to see them"
+    else:
+        return
+    table.warn(
+        f"{cause}. Pass year_starts={start} for years that start in "
+        f"{calendar.month_name[start]}, or year_starts=1 to keep calendar years."
+    )
+
+
+def _date_columns(table: Table) -> list[int]:
+    if "date" in table.chosen:
+        return [] if (column := table.chosen["date"]) is None else [column]
+    found = table.candidates("date", ()) or table.candidates("date", capture_words.DATES)
+    taken = table.used.union(table.chosen.values())
+    return found or [
+        i
+        for i, name in enumerate(table.header)
+        if i not in taken
+        and capture_words.words_in(name).isdisjoint(capture_words.DATES_OF_OTHER_THINGS)
+        and any(word in names.simplify(name) for word in ("date", "datum", "fecha"))
+    ]
+
+
+def _is_no_year(table: Table, column: int, dates: list[int]) -> bool:
+    """Beside dates, `time` is the clock and `season` may be "spring", unless they number years."""
+    word, cells = names.simplify(table.header[column]), table.columns[column]
+    if "year" in table.chosen or word not in ("time", "t", "season"):
+        return False
+    if word == "season":
+        return not any(map(str.isdigit, as_text(cells[0])))
+    if not is_date(table.columns[dates[0]][0]):
+        return False
+    try:
+        steps = np.array(table.years(column)) - read_dates(table, dates[0]).study_years
+    except DataError:
+        return True
+    return bool(np.ptp(steps))
