@@ -95,11 +95,11 @@ def _coefficients(
     scenario = truth.scenario
     if description.options.get("count_error", "normal") == scenario.count_error:
         dispersion = scenario.count_shape and scenario.count_shape**-0.5
-        errors, several = {}, len(series_of(scenario.counts)) > 1
-        for name, series in series_of(scenario.counts).items():
-            for owner in (f"count[{name}]", *["count"] * (not several or name == "N")):
-                errors[f"{owner}:sd"] = series.get("sd", scenario.count_sd)
-                errors[f"{owner}:dispersion"] = dispersion
+        errors, all_series = {}, series_of(scenario.counts)
+        for name, series in all_series.items():
+            owner = f"count[{name}]" if len(all_series) > 1 else "count"
+            errors[f"{owner}:sd"] = series.get("sd", scenario.count_sd)
+            errors[f"{owner}:dispersion"] = dispersion
         values.update(pd.Series(errors, dtype=float))
     return values.round(12) + 0.0
 
@@ -108,7 +108,9 @@ def _source(truth: Truth, predictor: Predictor) -> str | None:
     """The simulated rate that a predictor estimates; None if it pools unlike rates."""
     scenario, name = truth.scenario, predictor.rate
     if name == "detection":
-        return predictor.label if predictor.label in scenario.rates else None
+        first = f"detection[{next(iter(series_of(scenario.counts)))}]"
+        label = first if predictor.label == name else predictor.label  # a lone series goes unnamed
+        return label if label in scenario.rates else None
     acting = population_of(scenario.rates).ages_of_rates(scenario.first_breeding)
     everyone = acting.get(name, AgeClass(0, None))
     classes = classes_of(name, scenario.rates, everyone)

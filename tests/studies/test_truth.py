@@ -1,5 +1,7 @@
 """True coefficients on a model's scale, against algebra done by hand."""
 
+import inspect
+
 import numpy as np
 import pytest
 from scipy.special import logit
@@ -76,3 +78,23 @@ def test_pradel_truth_is_at_the_reference_occasion():
     assert true["growth:density(log(N))"] == pytest.approx(-0.4)
     assert true["growth:Intercept"] == pytest.approx(np.log(1.4))
     assert true["growth:first"] == pytest.approx(np.log(truth.rates["growth"].iloc[0]))
+
+
+@pytest.mark.skipif(
+    "first_breeding" not in inspect.signature(ddpop.ipm).parameters,
+    reason="the models have no delayed breeding",
+)
+def test_long_lived_and_harvested_populations_have_a_truth_for_every_coefficient():
+    expected = {
+        "long-lived": {"maturation:Intercept": 0, "recovery:Intercept": logit(0.15)},
+        "harvested": {
+            "detection[index]:Intercept": np.log(0.3),
+            "survival[0]:density(total)": -0.004,
+            "count[census]:sd": 0.08,
+        },
+    }
+    for name, values in expected.items():
+        data, truth = ddpop.simulate(name, seed=1)
+        true = truth.coefficients(describe(truth.scenario, data))
+        assert true[list(values)].to_dict() == pytest.approx(values)
+        assert true.notna().all()
