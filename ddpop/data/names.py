@@ -62,12 +62,12 @@ NEVER_FOUND = COLUMNS["never"] | _words("neverfound notfound neverrecovered notr
 IMMIGRANT_COUNT = _words("counts n number immigrants anzahl")
 # The columns that each table's reader looks for.
 ROLES = {
-    "counts": _words("year count se series of"),
-    "productivity": _words("year age females offspring mother"),
-    "immigrants": _words("year age count"),
-    "removals": _words("year age count"),
-    "fates": _words("year age at_risk deaths"),
-    "estimates": _words("year rate age estimate se"),
+    "counts": _words("year date count se series of"),
+    "productivity": _words("year date age females offspring mother"),
+    "immigrants": _words("year date age count"),
+    "removals": _words("year date age count"),
+    "fates": _words("year date age at_risk deaths"),
+    "estimates": _words("year date rate age estimate se"),
     "recoveries": _words("year marked never"),
     "covariates": _words("year"),
     "marray": _words("year released never"),

@@ -1,11 +1,15 @@
 """Nest records and yearly tables as people keep them."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import rdata
 import xarray as xr
 
+import ddpop
 from ddpop import Data, DataError, DdpopWarning, read_data
 from ddpop.data.formats.ipmbook import ipmbook_frames
 from ddpop.data.options import Reading
@@ -81,6 +85,48 @@ def test_a_nest_that_repeats_within_a_year(write):
     assert totals(read_data(path, columns={"mother": "nest"})) == [9, 2]
 
 
+DATED = "laydate,nest,fledged\n03.11.2001,a,4\n20.01.2002,b,2\n25.12.2002,c,0\n"
+
+
+def test_nests_by_date(write):
+    def by_year(text, **options):
+        broods = read_data(write("nests.csv", text), **options).productivity
+        return broods.set_index("year")["offspring"].to_dict()
+
+    assert by_year(DATED, year_starts=7) == {2001: 6, 2002: 0}
+    with pytest.warns(DdpopWarning, match="run over New Year.*year_starts=11"):
+        assert by_year(DATED) == {2001: 4, 2002: 2}
+    both = "year,date,fledged\n2001,2001-11-03,4\n2002,2002-01-20,2\n2002,2002-12-25,0\n"
+    assert by_year(both) == {2001: 4, 2002: 2}
+    assert by_year(both, year_starts=7) == {2001: 6, 2002: 0}
+    assert by_year(both.replace("\n2002,2002-01", "\n2001,2002-01"), year_starts=1) == {
+        2001: 6,
+        2002: 0,
+    }
+    clock = "time,date,fledged\n9,2001-05-03,4\n11,2001-05-20,2\n9,2002-05-25,0\n"
+    assert by_year(clock) == {2001: 6, 2002: 0}
+    two = "laydate,hatchdate,nest,fledged\n2001-06-20,2001-07-10,a,4\n"
+    with pytest.raises(DataError, match="could each be 'date'"):
+        by_year(two, year_starts=7)
+    assert by_year(two, year_starts=7, columns={"date": "laydate"}) == {2000: 4}
+
+
+def test_year_starts_leaves_tables_of_years_alone(write):
+    counts = pd.DataFrame({"year": [2001, 2002], "count": [4, 5]})
+    thaw = pd.DataFrame({"year": [2001, 2002], "thaw_date": ["2001-03-04", "2002-03-20"]})
+    assert Data(counts=counts, covariates=thaw, year_starts=7) == Data(
+        counts=counts, covariates=thaw
+    )
+
+
+def test_the_recipe_in_the_manual(write, tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
+    text, code = re.findall(r"```\w+\n(.*?)```", manual.split("## Nest records")[1], re.DOTALL)[:2]
+    monkeypatch.chdir(write("nests.csv", text).parent)
+    exec(code, scope := {"ddpop": ddpop})
+    assert scope["data"].productivity.to_numpy().tolist() == [[2001, "1+", 2, 6]]
+
+
 def test_age_codes_apply_to_mothers_only_where_they_fit():
     def ages(given, codes):
         broods = pd.DataFrame({"year": 2001, "age": given, "females": 2, "offspring": 5})
@@ -99,6 +145,9 @@ def test_age_codes_apply_to_mothers_only_where_they_fit():
         "season,pairs\n1999-00,5\n2000/01,6\n2001/2002,7\n",
         '"","year","count"\n"1",1999,5\n"2",2000,6\n"3",2001,7\n',
         '"","count"\n"1999-2000",5\n"2000-2001",6\n"2001-2002",7\n',
+        '"","x"\n"1999",5\n"2000",6\n"2001",7\n',
+        '"","X1999","X2000","X2001"\n"1",5,6,7\n',
+        ",1999,2000,2001\ncount,5,6,7\n",
         "1999,2000,2001\n5,6,7\n",
         "season,1999/00,2000/01,2001/02\npairs,5,6,7\nboxes,9,9,9\n",
     ],
@@ -111,6 +160,7 @@ def test_layouts_of_counts(write, text):
     ("name", "text"),
     [
         ("counts", "site,year,count\nA,2001,4\nB,2001,5\n"),
+        ("counts", "site,2001,2002\nA,4,4\nB,5,5\n"),
         ("productivity", "site,year,females,offspring\nA,2001,4,9\nB,2001,5,9\n"),
         ("marray_1+", "site,released,2002,never\nA,2001,4,9\nB,2001,5,9\n"),
         ("recoveries_0", "site,marked,2001,never\nA,2001,4,9\nB,2001,5,9\n"),

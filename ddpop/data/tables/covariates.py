@@ -17,7 +17,7 @@ _MISSING_CODES = {-999.0, -9999.0, -99.99, -999.9}
 
 def read_covariates(table: Table) -> pd.DataFrame:
     """A column of numbers or of labels for each covariate, by year."""
-    years = row_years(table, "year, then a column for each covariate")
+    years = row_years(table, "year, then a column for each covariate", dates_are_data=True)
     check_once(table, years)
     columns: dict[str, Sequence[object]] = {}
     for column, name in enumerate(table.header):

@@ -54,7 +54,7 @@ def check_year_starts(table: Table, times: Dates, live: np.ndarray, dead: np.nda
     gaps = np.diff(months, prepend=months[-1] - 12)  # before each month, the first over New Year
     if gaps[0] <= 3 and gaps.max() > max(3, gaps[0]):
         start = int(months[gaps.argmax()])
-        cause = f"the captures run over New Year, so {(times.months[live] < start).sum():,} records"
+        cause = f"the dates run over New Year, so {(times.months[live] < start).sum():,} records"
         cause += " fall in a later year than the start of their season"
     elif early := int((times.months[dead & (times.months > 0)] < months[0]).sum()):
         start = int(months[0])

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
-from ddpop.data import names
+from ddpop.data import capture_words, names
+from ddpop.data.files.dates import is_date, read_dates, read_times
 from ddpop.data.files.table import Table, age_code, as_text, is_missing, show, show_some
+from ddpop.data.tables.encounter_times import check_year_starts, encounter_times
 from ddpop.errors import DataError
 
 ANY_BREEDER = AgeClass(1, None)
@@ -15,13 +18,40 @@ ANY_BREEDER = AgeClass(1, None)
 Key = tuple[int, AgeClass]
 
 
-def row_years(table: Table, layout: str) -> list[int]:
-    column = table.find("year")
-    if column is not None:
-        return table.years(column)
-    if table.row_names_are_years():
+def row_years(table: Table, layout: str, *, dates_are_data: bool = False) -> list[int]:
+    """From a column of years or seasons, or else of dates. year_starts= puts the dates first."""
+    has_years = table.chosen.get("year") is not None or bool(table.candidates("year"))
+    dates = [] if has_years and dates_are_data else _date_columns(table)
+    if not has_years and table.row_names_are_years():
         return table.years(0)
-    raise table.lacks("year", layout)
+    if dates:
+        if "date" not in table.chosen and (not has_years or table.reading.year_starts):
+            # Unlike a capture, a nest may be dated by its laying or hatching.
+            table.chosen["date"] = table.require(
+                "date", layout, {names.simplify(table.header[i]) for i in dates}
+            )
+        times = encounter_times(table)
+    else:
+        times = read_times(table, table.require("year", layout))
+    check_year_starts(table, times, np.ones(len(table), bool), np.zeros(len(table), bool))
+    return times.study_years.tolist()
+
+
+def _date_columns(table: Table) -> list[int]:
+    if "date" in table.chosen:
+        return [column for column in [table.chosen["date"]] if column is not None]
+    words = {i: names.simplify(heading) for i, heading in enumerate(table.header)}
+    found = [
+        i
+        for i, word in words.items()
+        if ("date" in word or word in capture_words.DATES)
+        and (word == "date" or is_date(table.columns[i][0]))
+    ]
+    stated = table.candidates("year", ())
+    if not (stated and table.reading.year_starts):
+        return found
+    # A year that is not the date's own is a study year already, or the date is of something else.
+    return [i for i in found if read_dates(table, i).years.tolist() == table.years(stated[0])]
 
 
 def row_keys(table: Table, layout: str, *, youngest: int) -> list[Key]:
