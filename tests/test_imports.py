@@ -22,9 +22,7 @@ def module_name(path):
 
 
 def imports(node):
-    """What runs, also inside functions; imports for type checkers alone do not."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
+    """Also inside functions, and for type checkers alone."""
     if isinstance(node, ast.ImportFrom):
         for alias in node.names:
             submodule = f"{node.module}.{alias.name}"
@@ -39,6 +37,8 @@ GRAPH = {
     for name, path in MODULES.items()
     if name != "ddpop"
 }
+# The one circle that is left, for type checkers alone: a model makes a fit, which holds its model.
+GRAPH["ddpop.fit"].remove("ddpop.model")
 
 
 def test_packages_import_one_way():

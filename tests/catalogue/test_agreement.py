@@ -1,0 +1,85 @@
+"""Projections and curves are computed apart from the Stan program. They must agree with its fit."""
+
+import numpy as np
+from scipy.special import logit
+
+import ddpop
+from tests.catalogue.fits import lasting_covariates
+
+ON_LOG_SCALE = ("fecundity", "growth", "recruitment", "immigra")
+
+
+def unless_refused(analysis, *arguments, **options):
+    """A model with no sizes has nothing to project or to draw rates against."""
+    try:
+        return analysis(*arguments, **options)
+    except ddpop.ModelError as error:
+        assert "no counts" in str(error)
+        return None
+
+
+def linked(rate, values):
+    return np.log(values) if rate.startswith(ON_LOG_SCALE) else logit(values)
+
+
+def stage_sizes(fit, stages):
+    """Shaped (draw, year, stage)."""
+    return np.stack([fit.draws(stage)[0] for stage in stages], axis=-1)
+
+
+def check_projected_years(fit, model):
+    """With every other coefficient at zero, the intercepts can carry one year's fitted rates."""
+    sizes = stage_sizes(fit, model.stages)[::4]
+    steps = sizes.shape[1] - 1
+    rates = [name.removesuffix(":Intercept") for name in model.parameters if ":Intercept" in name]
+    intercepts = {f"{r}:Intercept": linked(r, fit.draws(r)[0, ::4, :steps]) for r in rates}
+    intervals = fit.model.description.options.get("intervals") or np.ones(steps)
+    blank = model.update(dict.fromkeys(model.parameters, 0))
+    projected = np.zeros_like(sizes[:, 1:], dtype=float)
+    for draw, t in np.ndindex(len(sizes), steps):
+        year = blank.update({name: values[draw, t] for name, values in intercepts.items()})
+        now = sizes[draw, t] + 1e-9
+        projected[draw, t] = now * (year.trajectory(now, 1).to_numpy()[1] / now) ** intervals[t]
+    expected, found = (x.sum(axis=1).mean(axis=0) for x in (projected, sizes[:, 1:]))
+    # Chance in births and deaths is about Poisson. An index has none, but is net of losses.
+    allowed = 0.05 * expected if model.stages == ("index",) else 1.5 * np.sqrt(expected)
+    assert (np.abs(found - expected) < allowed).all(), (model.stages, found, expected)
+
+
+def check_first_forecast_year(fit, model):
+    """The forecast is the typical year of each draw, plus noise."""
+    covariates, last = lasting_covariates(fit, 1), fit.years(model.stages[0])[-1]
+    try:
+        futures = [fit.forecast(1, covariates=covariates, seed=seed) for seed in range(5)]
+    except ddpop.ModelError as error:
+        assert "C(year)" in str(error)
+        return
+    drawn = np.concatenate([stage_sizes(future, model.stages)[:, 0] for future in futures])
+    model = fit.matrix_model(covariates=covariates, year=last)
+    coefficients = {name: fit.draws(name)[0] for name in model.parameters if "|" not in name}
+    typical = []
+    for draw, now in enumerate(stage_sizes(fit, model.stages)[:, -1]):
+        own = model.update({name: draws[draw] for name, draws in coefficients.items()})
+        typical.append(own.trajectory(now + 1e-9, 1).to_numpy()[1])
+    found, expected = np.median(drawn, axis=0), np.median(typical, axis=0)
+    # The forecast starts with the last year's own fecundity, which need not be typical.
+    allowed = 0.1 * expected + (0 if model.stages == ("index",) else np.sqrt(expected))
+    assert (np.abs(found - expected) < allowed).all(), (model.stages, found, expected)
+
+
+def check_curves(figure):
+    for ax in figure.axes:
+        lines = {line.get_label().split(",")[0]: line.get_xydata().T for line in ax.lines}
+        (grid, curve), (sizes, estimates) = lines["Fitted"], lines["Single years"]
+        rate = ax.get_ylabel()
+        misses = linked(rate, estimates) - linked(rate, np.interp(sizes, grid, curve))
+        error = misses.std() / np.sqrt(len(misses))
+        assert abs(misses.mean()) < 0.1 + 2 * error, (rate, misses)
+
+
+def test_projections_and_curves_agree_with_the_fit(fit):
+    if model := unless_refused(fit.matrix_model):
+        check_first_forecast_year(fit, model)
+        check_projected_years(fit, model)
+    if figure := unless_refused(fit.plot, "rates"):
+        check_curves(figure)

@@ -1,0 +1,139 @@
+"""Every analysis, picture and the report, on every model: a result without NaN, or a reason.
+
+Methods are found by introspection, on the fit and on whatever it returns. A new one is covered at
+once, or fails here until `CALLS` has its arguments.
+"""
+
+import dataclasses
+import inspect
+import re
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import ddpop
+from ddpop.results import reuse
+from tests.catalogue.fits import lasting_covariates
+
+pytestmark = pytest.mark.filterwarnings("ignore::ddpop.DdpopWarning")
+
+BRIEFLY = {"chains": 1, "warmup": 5, "draws": 8}
+KINDS = ("sizes", "rates", "yearly", "slopes", "priors", "checks")
+
+
+def series(fit):
+    return [{"name": name} for name in fit.model.description.series]
+
+
+def ones(model):
+    return np.ones(len(model.stages))
+
+
+# By method: from its owner, the arguments of each call. Any other method is called with none.
+CALLS = {
+    "Fit.compare_priors": lambda fit: [{"*": [{"Intercept": "normal(0, 1)"}]}],
+    "Fit.density_test": lambda fit: [{"simulations": 99}],
+    "Fit.draws": series,
+    "Fit.forecast": lambda fit: [{"years": 3, "covariates": lasting_covariates(fit, 3)}],
+    "Fit.plot": lambda fit: [{"kind": kind} for kind in KINDS],
+    "Fit.power": lambda fit: [
+        {"years": 6, "replicates": 1, "workers": 1, "progress": False, **BRIEFLY}
+    ],
+    "Fit.report": lambda fit: [{"path": "report.html"}],
+    "Fit.yearly": series,
+    "Fit.years": series,
+    "Forecast.quasi_extinction": lambda future: [{"threshold": 0.5}],
+    "GrowthRegression.predict": lambda regression: [{"sizes": [1, 2]}],
+    "MatrixModel.attractor": lambda model: [{"start": ones(model), "years": 512}],
+    "MatrixModel.matrix": lambda model: [{"sizes": ones(model)}],
+    "MatrixModel.plot": lambda model: [{"start": ones(model), "years": 5}],
+    "MatrixModel.trajectory": lambda model: [{"start": ones(model), "years": 5}],
+    "Regulation.draws": lambda found: [{"name": "carrying_capacity"}],
+}
+# What goes into a fit, what stores it, and what does not depend on the model
+NOT_RESULTS = {
+    *("Fit.arrays", "Fit.data", "Fit.description", "Fit.model", "Fit.stats"),
+    *("Fit.idata", "Fit.save"),
+    *("MatrixModel.bifurcation", "MatrixModel.stability_limit", "MatrixModel.update"),
+    "MatrixModel.equilibria",  # equilibrium() calls it, and the search is slow
+    *("Power.get", "Power.items", "Power.keys", "Power.values", "Power.plot"),
+}
+# Where NaN has a meaning, as patterns for the paths that `problems` yields
+MAY_BE_NAN = {
+    "fit.compare_estimators:*": "a slope that a method cannot estimate",
+    "fit.*test.by_rate:*": "a slope that is not judged",
+    "fit.inclusion:*": "a slope that cannot be zero, or where only a refit can tell",
+    "fit.plot:recapture*": "a gap in a year without effort",
+    "fit.*plot:Females": "a year without a count",
+    "fit.power.summary:falls": "a coefficient that gets no verdict",
+    "fit.power.summary:rises": "likewise",
+    "fit.power.summary:power": "a coefficient that is no slope",
+    "fit.regulation.draws": "a draw without an equilibrium",
+}
+
+
+def problems(value, path):
+    """Each path below a result that ends in NaN, or in an error that is not ddpop's own."""
+    if isinstance(value, Path):
+        value = re.sub(r"(?s)<pre.*?</pre>", "", value.read_text("utf-8"))
+    if isinstance(value, str):
+        yield from [path] * bool(re.search(r"\bnan\b", value))
+    elif isinstance(value, pd.DataFrame):
+        for column, values in value.items():
+            yield from problems(values, f"{path}:{column}")
+    elif isinstance(value, pd.Series | np.ndarray | float | np.floating):
+        yield from [path] * bool(np.any(pd.isna(value)))
+    elif isinstance(value, Figure):
+        for ax in value.axes:
+            for line in ax.lines:
+                yield from problems(line.get_xydata(), f"{path}:{ax.get_ylabel()}")
+            yield from problems([text.get_text() for text in ax.texts], path)
+        plt.close(value)
+    elif type(value).__module__.startswith("ddpop."):
+        yield from problems_of_members(value, path)
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from problems(item, path)
+
+
+def problems_of_members(owner, path):
+    kind = next(c.__name__ for c in type(owner).__mro__ if not c.__name__.startswith("_"))
+    yield from problems(repr(owner), f"{path}.printed")
+    for name in dir(owner):
+        if name.startswith("_") or f"{kind}.{name}" in NOT_RESULTS:
+            continue
+        here, calls = f"{path}.{name}", CALLS.get(f"{kind}.{name}", lambda _: [{}])
+        for arguments in calls(owner):
+            try:
+                member = getattr(owner, name)
+                if inspect.ismethod(member):
+                    member = member(*arguments.pop("*", ()), **arguments)
+                yield from problems(member, here)
+            except ddpop.DdpopError as error:
+                yield from [f"{here} gives no reason"] * (len(str(error).split()) < 5)
+            except Exception as error:
+                yield f"{here} raises {error!r}"
+
+
+@pytest.fixture
+def cheaply(monkeypatch, tmp_path):
+    """Pictures are drawn but not rasterised, and refits take only a few steps."""
+    sample = reuse.sample_posterior
+
+    def sample_briefly(model, settings, *others):
+        return sample(model, dataclasses.replace(settings, max_depth=2, **BRIEFLY), *others)
+
+    monkeypatch.setattr(reuse, "sample_posterior", sample_briefly)
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_every_analysis_gives_a_result_or_a_reason(fit, cheaply):
+    found = set(problems(fit, "fit"))
+    assert not sorted(p for p in found if not any(fnmatchcase(p, ok) for ok in MAY_BE_NAN))
