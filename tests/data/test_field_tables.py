@@ -149,7 +149,7 @@ def test_age_codes_apply_to_mothers_only_where_they_fit():
         '"","X1999","X2000","X2001"\n"1",5,6,7\n',
         ",1999,2000,2001\ncount,5,6,7\n",
         "1999,2000,2001\n5,6,7\n",
-        "season,1999/00,2000/01,2001/02\npairs,5,6,7\nboxes,9,9,9\n",
+        "season,1999/00,2000/01,2001/02,remark\npairs,5,6,7,ok\nboxes,9,9,9,\n",
     ],
 )
 def test_layouts_of_counts(write, text):

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from ddpop.data import names
-from ddpop.data.files.table import Cell, Table, as_text
+from ddpop.data.files.table import Cell, Table, as_text, show_some
 from ddpop.data.limits import MAX_YEARS
 
 _DIVISIONS = {"age", "series", "of", "species", *names.COLUMNS["age"], *names.SITES}
@@ -16,7 +16,7 @@ def turn_if_wide(table: Table, roles: Collection[str]) -> None:
     others = [i for i in range(len(table.header)) if i not in years]
     if len(years) < 2 or any(_holds_years(table, column) for column in others):
         return
-    labels = [as_text(cell) for cell in table.columns[others[-1]]] if others else []
+    worded = [i for i in others if not as_text(table.columns[i][0]).isdigit()]
     divided = any(names.simplify(table.header[i]) in _DIVISIONS for i in others)
     if "count" in roles and (divided or len(table) == 1):
         rows = [(row, i) for row in range(len(table)) for i in years]
@@ -26,13 +26,16 @@ def turn_if_wide(table: Table, roles: Collection[str]) -> None:
         ]
         columns += [[years[i] for _, i in rows], [table.columns[i][row] for row, i in rows]]
         places = [f"{table.row_labels[row]} under {table.header[i]}" for row, i in rows]
-    elif len(others) == 1 and not divided:
-        header = ["year", *labels]
+    elif worded and not divided:
+        header = ["year", *map(as_text, table.columns[worded[0]])]
         columns = [[table.columns[i][row] for i in years] for row in range(len(table))]
         columns.insert(0, list(years.values()))
         places = [f"of {table.header[i]}" for i in years]
     else:
         return
+    spare = [table.header[i] for i in others if i not in worded[:1] and not divided]
+    if any(spare):
+        table.note(f"columns not used: {show_some(filter(None, spare))}")
     table.header, table.columns, table.row_labels = header, [*columns], places
     table.note("read with a column for each year")
 
