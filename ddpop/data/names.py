@@ -76,8 +76,12 @@ ROLES = {
         "condition oldest_class"
     ),
 }
-# Headers are told from titles by these words, and "of" is common in titles.
-KNOWN_COLUMNS = IMMIGRANT_COUNT.union(COLUMNS, ["atrisk"], *COLUMNS.values()) - {"of"}
+# Headers are told from titles by these words, but for those common in titles or in rows.
+KNOWN_COLUMNS = IMMIGRANT_COUNT.union(COLUMNS, ["atrisk"], *COLUMNS.values()) - {
+    "of",
+    "alive",
+    "dead",
+}
 SITES = _words("site sites siteid colony area studyarea plot location population region island")
 
 TABLES = {

@@ -99,6 +99,12 @@ def test_day_and_month_are_asked_for_only_if_they_matter(rings):
             (2001, 2003),
         ),
         ("a,b|A,2001|A,2002", {"columns": {"id": "a", "year": "b"}}, (1, 1, 0), (2001, 2002)),
+        (
+            "mark,when,fate|B,2001-05-03,N|B,2002-05-03,dead",
+            {"columns": {"id": "mark", "date": "when"}},
+            (1, 0, 1),
+            (2001, 2002),
+        ),
         ("id,year,status|A,2001,ringed|A,2002,Found dead", {}, (1, 0, 1), (2001, 2002)),
         ("id,year,status|A,2001,L|A,2002,L|A,2002,D", {}, (1, 1, 1), (2001, 2002)),
         ("id,year,alive|A,2001,TRUE|A,2002,FALSE", {}, (1, 0, 1), (2001, 2002)),

@@ -100,6 +100,7 @@ def test_cuts_carry_the_deaths(read):
     [
         "1 1 0 0|0 1 0 1|1 0 1 0",
         "1.000e+00,1.000e+00,0.000e+00,0.000e+00|0,1,0,1|1,0,1,0",
+        "1.0,1.0,0.0,0.0,|0.0,1.0,0.0,1.0,|1.0,0.0,1.0,0.0,",
         "A1;1;1;0;0|A2;0;1;0;1|A3;1;0;1;0",
         '"1" 1 1 0 0|"2" 0 1 0 1|"3" 1 0 1 0',
         '"","V1","V2","V3","V4"|"1",1,1,0,0|"2",0,1,0,1|"3",1,0,1,0',
@@ -181,6 +182,7 @@ def test_options_settle_doubts(read, rows, options, animals):
         (BIRDS, {}, "252, not 6: pass columns={'freq': 'n_birds'}"),
         (TWICE, {}, "2 ids.*4 rows"),
         ("ch,age|110,1|011,4", {}, "age_codes='euring'"),
+        ("NA,2002,2003|1,1,0|0,1,1|1,0,1", {}, "column 1 holds 0 and 1"),
         ("ch,fate|110,shot|011,", {}, "'fate' says 'shot'"),
         ("101000 9;|001010 20;", {}, "any even occasion"),
     ],
@@ -201,6 +203,7 @@ def test_doubts_are_warnings(read, rows, options, message):
         ("110 1;", {"histories": "live-dead"}, "two characters"),
         ("1110 1;", {"histories": "live-dead"}, "history goes on"),
         ("2001_1,2001_2,2002_1|1,0,1", {}, "pool the visits"),
+        ("x,1,0,0|0,1,0,1|1,0,1,0", {}, "row 1.*'x' is neither"),
         ("98,99,00|1,0,1", {}, "four digits"),
         ("ch freq|/* open|110 1", {}, "row 2.*not closed"),
     ],

@@ -78,7 +78,7 @@ def read_times(table: Table, column: int) -> Dates:
     return Dates.of(np.outer(table.years(column), [1, 0, 0]), None)
 
 
-def read_dates(table: Table, column: int) -> Dates:
+def read_dates(table: Table, column: int, *, quiet: bool = False) -> Dates:
     """Dates in any usual spelling. The order of their parts is asked for only if it matters."""
     starts = table.reading.year_starts or 1
     texts: dict[str, int] = {}
@@ -107,7 +107,7 @@ def read_dates(table: Table, column: int) -> Dates:
         day, *others = set(possible.values())
 
         days.append(day if not others else _vague(day, starts))
-    if serials := [text for text in texts if _SERIAL.fullmatch(text)]:
+    if not quiet and (serials := [text for text in texts if _SERIAL.fullmatch(text)]):
         table.warn(
             f"{len(serials):,} different numbers in {show(table.header[column])} are read as a "
             f"spreadsheet's dates, so that {serials[0]} is in {days[texts[serials[0]]][0]}. "

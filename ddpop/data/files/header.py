@@ -13,6 +13,7 @@ from ddpop.errors import DataError
 Row = tuple[int, list[Cell]]  # with its number in the file
 
 HEADER_WITHIN = 50
+_DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}")
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
 
 
@@ -105,12 +106,14 @@ def header_position(rows: list[Row]) -> int:
         cells = rows[at][1]
         # Words like "n" and "total" also turn up in rows of data, beside a year or a history.
         data = isinstance(cells[0], int | float) or str(cells[0]).isdigit()
+        data |= sum(bool(_DATE.match(str(cell))) for cell in cells[:MAX_COLUMNS]) == 1
         known = known_names(cells) if not data or "never" in map(str, cells) else 0
         years = [names.year_of_column(as_text(cell)) or 0 for cell in cells[:MAX_COLUMNS]]
         if not data and any(1800 < year == before + 1 for before, year in pairwise(years)):
             known = max(known, 1)
         # R and pandas write nothing above the names of a matrix's rows.
-        wide = widths[at] + (cells[0] == "" or (len(cells) > 1 and all(years))) >= usual
+        over_matrix = cells[0] == "" or sum(map(bool, years)) == widths[at] > 1
+        wide = widths[at] + over_matrix >= usual
         return known > 0 and widths[at] >= min(usual, 2), known, wide
 
     return max(range(len(rows)), key=merit)

@@ -32,12 +32,15 @@ def capture_table(text: Text, groups: Groups) -> Table:
         return mark.read_inp(text, groups)
     text = _without_comments(text)
     start = text.content[:100_000]
+    delimiter, bare = _bare_layout(text)
     if heading := _HEADED.search(start):
         table = _headed(_without_remarks(text), _delimiter(heading[0]), groups)
-    elif _starts_with_history(start):
+    # The number 1.0 could pass for a history with a dot.
+    elif _starts_with_history(start) and bare[:1] != ["1"]:
         table = _headerless(_without_remarks(text), groups)
-    elif bare := _bare_matrix(text):
-        table = bare
+    elif bare:
+        rows = chain([(0, bare)], split_rows(_without_remarks(text), delimiter))
+        table = rows_table(rows, text.source, pad=False, header_at=0)
     else:
         spaced = not any(mark in "".join(_first_lines(start, 1)) for mark in ",;|")
         return text_table(_without_remarks(text) if spaced else text)
@@ -72,18 +75,13 @@ def _without_remarks(text: Text) -> Text:
     return replace(text, content=_REMARK.sub(lambda m: m[0] * ('"' in m[0]), text.content))
 
 
-def _bare_matrix(text: Text) -> Table | None:
-    """Rows of 0 and 1 without a header, as JAGS and NIMBLE take them."""
+def _bare_layout(text: Text) -> tuple[str, list[Cell]]:
+    """The delimiter, and headings if the rows are bare 0s and 1s, as JAGS and NIMBLE take them."""
     lines = _first_lines(text.content, 50)
-    if not lines:
-        return None
-    delimiter = _delimiter(lines[0])
-    sample = split_rows(replace(text, content="\n".join(lines)), delimiter, strict=False)
-    header = bare_header([cells for _, cells in sample])
-    if header is None:
-        return None
-    rows = split_rows(_without_remarks(text), delimiter)
-    return rows_table(chain([(0, header)], rows), text.source, pad=False, header_at=0)
+    delimiter = _delimiter(lines[0] if lines else "")
+    sample = _without_remarks(replace(text, content="\n".join(lines)))
+    rows = [cells for _, cells in split_rows(sample, delimiter, strict=False)]
+    return delimiter, bare_header(rows) or []
 
 
 def _first_lines(content: str, count: int) -> list[str]:

@@ -200,9 +200,10 @@ def _check_rival_frequencies(table: Table, column: int | None, freq: np.ndarray)
         if numbers is not None and np.abs(numbers).max() > 1 and not _numbers_rows(numbers):
             settled = "None" if column is None else show(table.header[column])
             table.sought.discard("freq")
+            whom = f"{sex}s" if (sex := capture_words.sex(name)) else "animals"
             table.warn(
                 f"the column {show(name)} is not used. Did you mean 'freq'? If it counts the "
-                f"animals, they are {int(np.abs(numbers).sum()):,}, not {total:,}: pass columns="
+                f"{whom}, they are {int(np.abs(numbers).sum()):,}, not {total:,}: pass columns="
                 f"{{'freq': {show(name)}}}. If not, pass columns={{'freq': {settled}}}."
             )
 

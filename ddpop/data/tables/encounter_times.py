@@ -89,10 +89,11 @@ def _is_no_year(table: Table, column: int, dates: list[int]) -> bool:
         return False
     if word == "season":
         return not any(map(str.isdigit, as_text(cells[0])))
-    if not is_date(table.columns[dates[0]][0]):
-        return False
     try:
-        steps = np.array(table.years(column)) - read_dates(table, dates[0]).study_years
+        years = read_dates(table, dates[0], quiet=True).study_years
+    except DataError:
+        return is_date(table.columns[dates[0]][0])
+    try:
+        return bool(np.ptp(np.array(table.years(column)) - years))
     except DataError:
         return True
-    return bool(np.ptp(steps))

@@ -12,7 +12,7 @@ from ddpop.errors import DataError
 
 NOT_SAMPLED = 2
 _FOUND_DEAD = 3
-_MARK = re.compile(r"[01](?:[.,]0+(?:e\+00)?)?|true|false", re.IGNORECASE)
+_MARK = re.compile(r"[01](?:[.,]0+)?(?:e\+0+)?|true|false", re.IGNORECASE)
 _AS_TEXT = (
     "Go back to the original, and read or format the column as text "
     "(in pandas, dtype={'ch': str}); or give each year a column of its own."

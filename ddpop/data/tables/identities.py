@@ -49,10 +49,12 @@ def leave_out_nameless(table: Table, column: int) -> None:
 def number_animals(table: Table, column: int) -> np.ndarray:
     """The animal of each row, numbered from 0."""
     animals, ids = pd.factorize(np.array(table.read(column, as_text), dtype=object))
-    plain = pd.Index(["".join(name.split()).lower().lstrip("0") for name in ids])
+    # In a file of mixed encodings, one accented letter comes in two forms.
+    spelt = map(_as_utf8, ids) if table.code_page_unknown else ids
+    plain = pd.Index(["".join(name.split()).lower().lstrip("0") for name in spelt])
     if not plain.is_unique:
         one, other = ids[plain == plain[plain.duplicated()][0]][:2]
-        if any(map(str.isdigit, one)):
+        if any(map(str.isdigit, one)) or not one.isascii():
             table.warn(
                 f"{plain.duplicated().sum():,} ids differ from another only as {show(one)} does "
                 f"from {show(other)}, and are read as different animals. If not, spell them alike."
@@ -104,6 +106,11 @@ def check_one_history_each(table: Table, filled: np.ndarray) -> None:
                 "columns={'id': None}."
             )
             return
+
+
+def _as_utf8(text: str) -> str:
+    mixed = text.encode("cp1252", "replace").decode(errors="surrogateescape")
+    return "".join(chr(ord(c) & 0xFF) if "\udc80" <= c <= "\udcff" else c for c in mixed)
 
 
 def _rank(heading: str) -> int:

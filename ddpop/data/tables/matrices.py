@@ -25,18 +25,23 @@ def bare_header(rows: Sequence[Sequence[Cell]]) -> list[Cell] | None:
     if not rows or any(len(row) != len(rows[0]) for row in rows):
         return None
     columns = list(zip(*rows, strict=True))
-    marks = [i for i, cells in enumerate(columns) if all(map(is_mark, cells))]
     # A real header has at most one 0 and one 1.
-    stated = [i for i in marks if not is_missing(rows[0][i])]
-    if len(stated) < 3 and not (len(stated) == len(columns) == 2 and len(set(rows[0])) == 1):
+    stated = [cell for cell in rows[0] if is_mark(cell) and not is_missing(cell)]
+    if len(stated) < 3 and not (
+        len(stated) == len(columns) == 2 and as_text(stated[1]) <= as_text(stated[0])
+    ):
         return None
-    header: list[Cell] = [f"column {i + 1}" for i in range(len(columns))]
-    marks = [i for i in marks if any(cell != "" for cell in columns[i])]
+    filled = [i for i, cells in enumerate(columns) if any(cell != "" for cell in cells)]
+    header: list[Cell] = [f"column {i + 1}" * (i in filled) for i in range(len(columns))]
+    # A column with a few slips is an occasion too, so that they are refused.
+    marks = [i for i in filled if 2 * sum(map(is_mark, columns[i])) > len(rows)]
+    if len(marks) < 2:
+        return None
     for i in range(marks[0], marks[-1] + 1):
         header[i] = str(i - marks[0] + 1)
     if marks[0] and _are_ids(columns[0]):
         header[0] = "id"
-    words = [i for i in range(marks[-1] + 1, len(columns)) if not readings(as_text(rows[0][i]))]
+    words = [i for i in filled if i > marks[-1] and not readings(as_text(rows[0][i]))]
     if len(words) == 1:
         header[words[0]] = "group"
     return header
@@ -54,6 +59,14 @@ def occasion_columns(table: Table) -> dict[int, int]:
         cells = table.columns[table.header.index(name)]
         if _STARTS_WITH_YEAR.match(name.lower()) and all(map(is_mark, set(cells))):
             raise DataError(f"{table.source}: {show(name)} is not a year or a season. {_POOL}")
+    for i in {min(columns.values()) - 1, max(columns.values()) + 1} & set(range(len(table.header))):
+        name, cells = table.header[i], table.columns[i]
+        spoilt = is_missing(name) or re.search(r"^#|\d{3}|^inf$", name)
+        if spoilt and i not in table.used and len(cells) > 2 and all(map(is_mark, set(cells))):
+            table.warn(
+                f"column {i + 1} holds 0 and 1 beside the years, but is not used, since its "
+                f"heading is {show(name)}. If it is a year, head it as the others."
+            )
     return columns
 
 
