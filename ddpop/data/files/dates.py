@@ -169,8 +169,8 @@ def _without_clock(cell: Cell) -> str:
 def _readings(text: str) -> Readings:
     """Each day that the text could mean. The key "" stands for a spelling that leaves no doubt."""
     if serial := _SERIAL.fullmatch(text):
-        day = datetime.date(1970, 1, 1) + datetime.timedelta(int(serial[1]) - _SERIAL_OF_1970)
-        return {"": (day.year, day.month, day.day)} if 1970 <= day.year <= _this_year() else {}
+        date = datetime.date(1970, 1, 1) + datetime.timedelta(int(serial[1]) - _SERIAL_OF_1970)
+        return {"": (date.year, date.month, date.day)} if 1970 <= date.year <= _this_year() else {}
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "replace").decode().lower()
     plain = re.sub(r"(?<=[a-z])\?", "", plain)  # what is left of an accent
     parts = re.findall("[0-9]+|[a-z]+", _FILLER.sub(" ", plain))

@@ -27,7 +27,8 @@ def check_one_species(table: Table) -> None:
     found = [] if "species" in table.chosen else table.candidates("species", capture_words.SPECIES)
     for column in found if chosen is None else [chosen]:
         table.used.update([] if chosen is None else [chosen])
-        rows = Counter(as_text(cell) for cell in table.columns[column] if not is_missing(cell))
+        cells = Counter(table.columns[column])
+        rows = Counter({as_text(c): n for c, n in cells.items() if not is_missing(c)})
         if len(set(map(names.fold, rows))) > 1 and column not in table.filtered.values():
             most = rows.most_common(5)
             listed = ", ".join(f"{show(name)} ({n:,} rows)" for name, n in most)

@@ -104,7 +104,7 @@ def encounter_fates(table: Table, is_first: np.ndarray, is_last: np.ndarray) -> 
         statuses = [] if settled else table.candidates("condition", capture_words.STATUSES)
     for column in statuses:
         by_cell = _fates_by_cell(table, column)
-        fates = np.array(table.read(column, lambda cell, known=by_cell: known[cell] or ""))
+        fates = np.array([by_cell[cell] or "" for cell in table.columns[column]])
         if np.isin(fates, ["dead", "lost"]).any():
             table.used.add(column)
             dead |= fates == "dead"
@@ -227,7 +227,7 @@ def _check_unread_deaths(
         column = table.header.index(name)
         cells = table.columns[column]
         # One search of the whole column passes over most columns quickly.
-        texts = {cell for cell in cells if isinstance(cell, str)}
+        texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
         if column in (read or ()) or not capture_words.DEATH.search("\n".join(texts)):
             continue
         deadly = set(filter(capture_words.mentions_death, texts))
