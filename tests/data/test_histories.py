@@ -86,6 +86,12 @@ def test_kind_and_deaths_are_kept(read, tmp_path, rows, kind, first_year):
     assert Data.from_dict(json.loads(json.dumps(data.to_dict()))) == data
 
 
+def test_sexes_beside_other_groups(read):
+    rows = "ch,group,sex|110,east,Weibchen|011,west,Männchen"
+    assert "both sexes are pooled" in str(read(rows))
+    assert read(rows, groups="sex").captures.female_group == "Weibchen"
+
+
 def test_cuts_carry_the_deaths(read):
     data = read("ch,sex,dead|1100,F,2002|0110,M,2004|1000,M,2003|0100,M,2003", first_year=2001)
     assert (data.captures.female_group, data.captures.select("M").n_dead) == ("F", 3)

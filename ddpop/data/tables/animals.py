@@ -54,6 +54,9 @@ def group_labels(table: Table, groups: Groups) -> list[str] | None:
                     f"{did_you_mean(name, table.unused())} For a table with a header, groups= "
                     "names the columns that hold the groups."
                 )
+    for other in table.candidates("sex"):
+        if {"female", "male"} <= {capture_words.sex(as_text(c)) for c in set(table.columns[other])}:
+            table.note("both sexes are pooled; groups='sex' would tell them apart")
     parts = [table.texts(column) for column in columns if column is not None]
     rows = list(zip(*parts, strict=True))
     joined = {row: " ".join(part or "unknown" for part in row) for row in set(rows)}
