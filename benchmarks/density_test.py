@@ -10,7 +10,6 @@ import sys
 import time
 import warnings
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -79,13 +78,11 @@ CASES = {
 }
 
 
-def fitted(scenario: Scenario, seed: int, file: Path | None) -> ddpop.Fit:
-    if file and file.exists():
-        return ddpop.load(file)
+def fitted(scenario: Scenario, seed: int) -> ddpop.Fit:
     data, _ = ddpop.simulate(scenario, seed=seed)
     make = ddpop.ipm if scenario.family == "ipm" else ddpop.pradel
     model = make(*scenario.formulas, data=data, priors=scenario.priors, **scenario.options)
-    return model.fit(seed=seed, progress=False, file=file, **SAMPLER)
+    return model.fit(seed=seed, progress=False, **SAMPLER)
 
 
 def outcome(fit: ddpop.Fit) -> dict[str, float]:
@@ -112,12 +109,12 @@ def outcome(fit: ddpop.Fit) -> dict[str, float]:
     }
 
 
-def measure(name: str, folder: Path | None) -> bool:
+def measure(name: str) -> bool:
     case, outcomes = CASES[name], []
     first = FIRST_SEED + 1000 * list(CASES).index(name)
     for seed in range(first, first + case.studies):
         try:
-            outcomes.append(outcome(fitted(case.scenario, seed, folder and folder / f"{seed}.nc")))
+            outcomes.append(outcome(fitted(case.scenario, seed)))
         except ddpop.DdpopError as error:
             print(f"{name}, seed {seed}, left out: {error}", file=sys.stderr)
     shares = pd.DataFrame(outcomes).astype(float).mean()
@@ -132,11 +129,9 @@ def measure(name: str, folder: Path | None) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument("--fits", type=Path, help="a folder that keeps the fits between runs")
-    arguments = parser.parse_args()
-    names = arguments.cases or list(CASES)
+    names = parser.parse_args().cases or list(CASES)
     if unknown := set(names) - set(CASES):
         parser.error(f"unknown cases: {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", ddpop.DdpopWarning)  # short chains always warn
-    are_met = [measure(name, arguments.fits) for name in names]
+    are_met = [measure(name) for name in names]
     sys.exit(not all(are_met))

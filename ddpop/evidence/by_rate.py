@@ -53,9 +53,17 @@ class RateTest:
 
 
 def rate_tests(
-    posterior: Posterior, world: Unregulated, walks: np.ndarray, simulations: int, seed: int
+    posterior: Posterior,
+    world: Unregulated,
+    walks: np.ndarray,
+    simulations: int,
+    seed: int,
+    p_growth: float,
 ) -> dict[str, RateTest]:
-    """`walks` are the draws, with repeats, under which the sizes are a likely random walk."""
+    """`walks` are the draws, with repeats, under which the sizes are a likely random walk.
+
+    `p_growth`, from the test of growth, answers the same question as a slope on growth, and better.
+    """
     model, draws, real = posterior.description, merged(posterior, BATCH), world.real_study()
     rng, tests = np.random.default_rng(seed), dict.fromkeys(model.slopes, RateTest(NO_DIRECTION))
     regressions = []
@@ -87,7 +95,9 @@ def rate_tests(
         except ModelError:
             tests[question.name] = RateTest("nearly all populations die out without the slope")
         else:
-            tests[question.name] = regression.test(null, unregulated, question.trend(draws))
+            tests[question.name] = regression.test(
+                null, unregulated, question.trend(draws), p_growth
+            )
     return tests
 
 
@@ -131,13 +141,16 @@ class _Regression:
         kept = [self._used & (self._years != year) for year in (np.inf, *self._telling_years)]
         return np.stack([_t(x, y, weights * rows, rows.sum() - self._rank) for rows in kept], -1)
 
-    def test(self, null: np.ndarray, unregulated: np.ndarray, trend: np.ndarray) -> RateTest:
+    def test(
+        self, null: np.ndarray, unregulated: np.ndarray, trend: np.ndarray, p_growth: float
+    ) -> RateTest:
         """`null` and `unregulated` hold the scores of simulated studies."""
         real = self.scores(self._real)
         fall, rise = (p_value(sign * real[0], sign * null[:, 0]) for sign in (-1, 1))
+        fall = p_growth if self.question.is_of_growth else fall
         sign, side = (-1, 0) if fall <= rise else (1, 1)
         without = p_value(sign * real[1 + side], sign * null[:, 1 + side])
-        hangs = min(fall, rise) <= 0.05 and without > HANGS_ABOVE
+        hangs = p_value(sign * real[0], sign * null[:, 0]) <= 0.05 and without > HANGS_ABOVE
         return RateTest(
             t=float(real[0]),
             t_null=float(np.median(null[:, 0])),

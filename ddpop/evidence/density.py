@@ -51,7 +51,7 @@ class DensityTest:
     hangs_on: int | None
     _p_without: float
     _caveats: tuple[str, ...]
-    _test_rates: Callable[[], dict[str, RateTest]]
+    _test_rates: Callable[[float], dict[str, RateTest]]
 
     @property
     def simulations(self) -> int:
@@ -76,7 +76,7 @@ class DensityTest:
 
     @cached_property
     def _rates(self) -> dict[str, RateTest]:
-        return self._test_rates()
+        return self._test_rates(self.p_value)
 
     @property
     def reading(self) -> str:
@@ -179,7 +179,7 @@ class _Comparison(NamedTuple):
 
 def _decisive_year(found: _Comparison, years: tuple[int, ...]) -> tuple[int | None, float]:
     """The year that the evidence hangs on, if any, and the p-value without it."""
-    if found.p_value > 0.1:
+    if (with_all := found.p_value) > 0.1:
         return None, np.nan
     nearby = sliding_window_view(np.pad(found.real, 2, mode="reflect"), 5)
     distances = np.abs(found.real - np.median(nearby, axis=1))
@@ -191,7 +191,8 @@ def _decisive_year(found: _Comparison, years: tuple[int, ...]) -> tuple[int | No
     year = int(np.array(years)[found.schedule.observed][weakest])
     # Any p-value near the line crosses it without some year, so an ordinary year must do more.
     is_wild = distances[weakest] > _WILD * np.median(np.abs(np.diff(found.real)))
-    return year if p > (max(0.05, 2 * found.p_value) if is_wild else HANGS_ABOVE) else None, p
+    hangs = p > max(0.05, 2 * with_all) if is_wild else with_all <= 0.05 and p > HANGS_ABOVE
+    return year if hangs else None, p
 
 
 def _caveats(posterior: Posterior) -> Iterator[str]:

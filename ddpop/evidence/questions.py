@@ -57,6 +57,14 @@ class Question:
     def is_curved(self) -> bool:
         return any(len(part.family) > 1 for part in self.parts)
 
+    @property
+    def is_of_growth(self) -> bool:
+        """Whether it asks just how growth answers to the present size."""
+        predictor = self.parts[0].predictor
+        is_all = self.effects == {effect for effect in predictor.effects if effect.shapes}
+        is_prompt = not any(measure.density.lag for measure in predictor.measures)
+        return predictor.rate == "growth" and is_all and is_prompt
+
     def trend(self, draws: Draws) -> np.ndarray:
         """Draws of the slope; for a curve, of its mean slope over the sizes seen."""
         if not self.is_curved:
