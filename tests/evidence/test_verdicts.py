@@ -96,7 +96,7 @@ def test_a_delay_a_rise_and_a_curve_are_found(fit):
 
 
 def test_shared_pooled_and_staged_slopes_are_found(fit):
-    rates = STEADY | {"survival[0]": Rate(0.25, density=Density(-0.02, at=120), sd=0.1)}
+    rates = STEADY | {"survival[0]": Rate(0.25, density=Density(-0.04, at=60, stages="2+"), sd=0.1)}
     rates |= {
         f"fecundity[{age}]": Rate(4, density=Density(-0.01, at=120), sd=0.1) for age in ("1", "2+")
     }
@@ -108,7 +108,15 @@ def test_shared_pooled_and_staged_slopes_are_found(fit):
 
 
 def test_a_pradel_slope_is_found(pradel):
-    assert conclusion(pradel).verdicts.tolist() == ["falls"]
+    found = conclusion(pradel)
+    assert found.verdicts.tolist() == ["falls"]
+    assert found.test.by_rate["p_value"].item() == found.test.p_value
+
+
+def test_pradel_recruitment_is_told_from_survival(fit, trapped):
+    formulas = [f"{rate} ~ density(log(N)) + (1|year)" for rate in ("survival", "recruitment")]
+    verdicts = conclusion(fit("pradel", formulas, trapped[0], draws=50, **trapped[2])).verdicts
+    assert verdicts.index[verdicts == "falls"].tolist() == ["recruitment:density(log(N))"]
 
 
 def test_simulated_estimates_share_the_luck_of_the_counted_animals(regulated):
