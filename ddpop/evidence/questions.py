@@ -98,7 +98,7 @@ def questions(model: Description) -> dict[str, Question]:
     for predictor in model.predictors:
         for part in _parts(model, predictor):
             own = part.line.coefficient
-            for coefficient in filter(None, (own, own.pool and own.pool.mean)):
+            for coefficient in filter(None, (own, own.pool.mean if own.pool else None)):
                 parts.setdefault(coefficient, []).append(part)
     return {c.name: Question(c, tuple(found)) for c, found in parts.items()}
 
