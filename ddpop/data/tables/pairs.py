@@ -73,6 +73,6 @@ def _chance_if_live(seen: np.ndarray, freq: np.ndarray) -> float:
         caught = np.array([freq @ seen[:, t] for t in range(n)])
         again = int(freq @ (seen[:, 0::2].sum(axis=1, dtype=np.int64) - 1))
         chances.append((1 - again / (caught[0:-2:2].sum() + 1)) ** int(caught[1:-1:2].sum()))
-        # or, if there are only deaths, that no animal is ever seen again in an odd one.
-        chances.append(1.0 if again else 0.5 ** int(caught[3::2].sum()))
+        # or, if there are mostly deaths, that few animals are seen again in an odd one.
+        chances.append(float(bdtr(again, again + int(caught[3::2].sum()), 0.5)))
     return min(chances)
