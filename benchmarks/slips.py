@@ -11,7 +11,7 @@ import pandas as pd
 
 import ddpop
 from ddpop.models import build
-from ddpop.models.slips import brood_slips, count_slips
+from ddpop.sources.slips import brood_slips, count_slips
 
 SCENARIOS = (
     "demo",

@@ -29,6 +29,15 @@ class AgeClass:
     def __contains__(self, age: int) -> bool:
         return self.first <= age and (self.last is None or age <= self.last)
 
+    @property
+    def splits(self) -> tuple[int, ...]:
+        """The ages at which it starts, and at which the next class does."""
+        return (self.first,) if self.last is None else (self.first, self.last + 1)
+
+    def later(self, years: int) -> "AgeClass":
+        """The ages of these animals so many years on."""
+        return AgeClass(self.first + years, None if self.last is None else self.last + years)
+
     def covers(self, other: "AgeClass") -> bool:
         """Whether every age of `other` is in this class."""
         if other.last is None:

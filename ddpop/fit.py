@@ -11,11 +11,11 @@ from ddpop.data import Data
 from ddpop.dynamics import fitted, forecasting, regulating
 from ddpop.report import notebook, page
 from ddpop.results import Posterior
+from ddpop.studies import Power, power
 from ddpop.wording import Table, noted
 
 if TYPE_CHECKING:
     from ddpop.model import Model
-    from ddpop.studies import Power
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,15 +107,13 @@ class Fit(Posterior):
         """U-CARE's tests of the capture data, for transience and for trap dependence."""
         return checks.model_capture_tests(self.description)
 
-    def power(self, years: int | Iterable[int], **options: Any) -> "Power":
+    def power(self, years: int | Iterable[int], **options: Any) -> Power:
         """What studies of other lengths would detect, at this fit's rates and effort.
 
         Args:
             years: The total lengths to try, such as `[15, 30, 50]`.
             **options: As in `ddpop.study`, such as `replicates=50`, `folder=` or `marking=0.9`.
         """
-        from ddpop.studies import power
-
         return power(self, years, **options)
 
     def __repr__(self) -> str:

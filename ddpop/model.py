@@ -14,13 +14,13 @@ from ddpop.files import check_writable
 from ddpop.fit import Fit
 from ddpop.formula import parse_formula
 from ddpop.models import Description, build
-from ddpop.models.classes import is_replaced
+from ddpop.models.ipm.rates import is_replaced
 from ddpop.models.text import describe
 from ddpop.report.notebook import model_html
 from ddpop.results import Posterior, Settings, sample_posterior
 from ddpop.results.sampling import with_target
 from ddpop.results.settings import WARMUP
-from ddpop.stan import render
+from ddpop.stan import render, render_plainly
 from ddpop.stan.backends import choose_backend
 
 
@@ -42,8 +42,8 @@ class Model:
 
     @property
     def priors(self) -> dict[str, str]:
-        """The prior of each coefficient, defaults included."""
-        return {name: str(prior) for name, prior in self.description.priors.items()}
+        """Every prior, defaults included, as `priors=` takes them."""
+        return self.description.stated_priors
 
     @property
     def latent(self) -> str:
@@ -58,8 +58,17 @@ class Model:
     @property
     def stan_data(self) -> dict[str, Any]:
         """The data of `stan_code`, as numbers and lists that JSON can hold."""
-        data = render(self.description).data
-        return {key: getattr(value, "tolist", lambda v=value: v)() for key, value in data.items()}
+        return _as_json(render(self.description).data)
+
+    @property
+    def plain_stan_code(self) -> str:
+        """The same posterior written as in a textbook, to read or adapt. It may sample slowly."""
+        return render_plainly(self.description).code
+
+    @property
+    def plain_stan_data(self) -> dict[str, Any]:
+        """The data of `plain_stan_code`."""
+        return _as_json(render_plainly(self.description).data)
 
     def update(self, *formulas: str, **changes: Any) -> "Model":
         """A new model with some things changed.
@@ -142,13 +151,19 @@ class Model:
 
     def capture_tests(self) -> checks.CaptureTests:
         """U-CARE's tests of the capture data, for transience and for trap dependence."""
-        return checks.capture_tests(self.data)
+        return checks.model_capture_tests(self.description)
 
     def _repr_html_(self) -> str:
         return model_html(self.description)
 
     def __repr__(self) -> str:
         return describe(self.description)
+
+
+def _as_json(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: value.tolist() if hasattr(value, "tolist") else value for key, value in data.items()
+    }
 
 
 def _as_fit(posterior: Posterior) -> Fit:
@@ -179,21 +194,26 @@ def ipm(
     sex_ratio: float = 0.5,
     no_effort: Sequence[int] = (),
     immigrant_stage: int | None = None,
+    first_breeding: int | Sequence[int] = 1,
+    group: str | None = None,
 ) -> Model:
-    """An integrated population model of counts, broods and captures.
+    """An integrated population model of counts, broods and marked animals.
 
     Args:
         formulas: For `survival`, `fecundity`, `recapture`, and `immigrants` or
             `immigration_rate`. A rate without one gets `~ (1|year)`; immigration is then absent.
+            Long-lived species may add `maturation`, `recovery`, `fidelity` and `detection`.
         data: From `read_data` or `Data`.
         priors: Overrides by coefficient, rate or term, as in `{"density(N)": "normal(0, 0.1)"}`.
         count_error: `"normal"`, `"lognormal"`, `"poisson"` or `"negative_binomial"`.
         latent: `"continuous"` sizes, `"exact"` whole ones, or `"auto"`: exact only for
             populations so small that it matters.
-        stages: The number of breeding stages, 2 to 4; by default the fewest that are needed.
+        stages: The age from which all females are alike, 2 to 20; by default the lowest needed.
         sex_ratio: The share of females among offspring.
         no_effort: Years in which nobody looked for marked animals.
         immigrant_stage: The stage that unobserved immigrants enter; by default the first.
+        first_breeding: The age at which all start to breed, or the earliest and the latest.
+        group: The one group of capture histories to fit, such as `"female"`.
     """
     return _model(
         "ipm",
@@ -206,6 +226,8 @@ def ipm(
         sex_ratio=sex_ratio,
         no_effort=no_effort,
         immigrant_stage=immigrant_stage,
+        first_breeding=first_breeding,
+        group=group,
     )
 
 

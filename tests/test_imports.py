@@ -9,7 +9,8 @@ import ddpop
 PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
     *("errors", "arguments", "ages", "files", "wording"),
-    *("data", "datasets", "formula", "models", "stan", "results"),
+    *("data", "datasets", "formula", "rates", "cycle", "sources"),
+    *("models", "stan", "results"),
     *("checks", "plots", "dynamics", "evidence", "report"),
     *("simulation", "studies", "fit", "model", "cli", "__main__"),
 ]

@@ -6,13 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ddpop.checks.discrepancies import Check
-from ddpop.checks.marked import ipm_capture_checks, pradel_checks
-from ddpop.checks.tallied import brood_checks, count_checks, immigrant_checks, spike_checks
 from ddpop.checks.year_effects import year_effect_checks
-from ddpop.models import Ipm, Pradel
+from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import generator, merged
 from ddpop.wording import explained
 
 _MOST_DRAWS = 1000
@@ -88,19 +84,7 @@ def predictive_check(posterior: Posterior, *, seed: int | None = None) -> Predic
     """
     model, draws = posterior.description, merged(posterior, _MOST_DRAWS)
     rng = generator(seed, posterior.settings.seed)
-    checks: list[Check] = []
-    if isinstance(model, Pradel):
-        checks += pradel_checks(model, draws, rng)
-    elif isinstance(model, Ipm):
-        for source in (
-            count_checks,
-            brood_checks,
-            ipm_capture_checks,
-            immigrant_checks,
-            spike_checks,
-        ):
-            checks += source(model, draws, rng)
-    checks += year_effect_checks(model, draws, rng)
+    checks = [*model.checks(draws, rng), *year_effect_checks(model, draws, rng)]
     return PredictiveCheck(
         {check.name: check.observed for check in checks},
         {check.name: check.replicated for check in checks},

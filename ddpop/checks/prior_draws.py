@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ddpop.arguments import check_known, check_whole, new_seed
-from ddpop.checks.prior_populations import grow_ipm, grow_pradel
-from ddpop.models import Description, Ipm, Pradel
-from ddpop.results.reuse import Draws, generator
+from ddpop.models import Description
+from ddpop.rates.predictor import Draws
+from ddpop.results.draws import generator
 from ddpop.wording import explained
 
 _QUANTILES = {"lower": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.975}
@@ -59,7 +59,7 @@ def prior_predictive(
 ) -> PriorPredictive:
     """Draw coefficients from their priors, and run a population with each set. Needs no fit.
 
-    The first size has a flat prior, which cannot be drawn, so every population starts at the
+    A flat prior on the first size cannot be drawn, so with one every population starts at the
     first count. Counted immigrants arrive as in the data, unless they have a formula.
 
     Args:
@@ -73,11 +73,7 @@ def prior_predictive(
     for group in description.groups:
         noise = rng.standard_normal((draws, len(group.guide.estimate)))[:, group.group_of_year]
         arrays[group.name] = arrays[group.sd.name][:, None] * noise
-    if isinstance(description, Pradel):
-        series = grow_pradel(description, arrays, rng)
-    else:
-        assert isinstance(description, Ipm)
-        series = grow_ipm(description, arrays, rng)
+    series = description.populations(arrays, rng)
     years = {name: description.series.get(name, description.years) for name in series}
     return PriorPredictive(seed, arrays | series, years)
 

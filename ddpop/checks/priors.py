@@ -7,10 +7,10 @@ import pandas as pd
 
 from ddpop.errors import PriorError, warn
 from ddpop.formula import Prior
-from ddpop.models import build
+from ddpop.models import rebuilt
 from ddpop.models.options import check_priors
+from ddpop.results.draws import merged, refit
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import merged, refit
 from ddpop.results.summaries import slope_table
 from ddpop.wording import Table, noted
 
@@ -128,9 +128,8 @@ def compare_priors(
     variants = {}
     for priors in alternatives:
         check_priors(priors)
-        options = {**model.options, "priors": {**model.options.get("priors", {}), **priors}}
         label = "; ".join(f"{key} ~ {text}" for key, text in priors.items())
-        variants[label] = build(model.family, model.formulas, model.data, **options)
+        variants[label] = rebuilt(model, priors={**model.options.get("priors", {}), **priors})
     tables = {"as fitted": slope_table(posterior.arrays, model.coefficients)}
     for label, variant in variants.items():
         for caution in variant.cautions:

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ddpop.checks.discrepancies import Check, largest
 from ddpop.models import Description
-from ddpop.models.predictor import Predictor
-from ddpop.results.life_cycle import bounds
-from ddpop.results.reuse import Draws, modelled_years
+from ddpop.rates.cut import bounds
+from ddpop.rates.predictor import Draws, Predictor
+from ddpop.sources.misfit import Check, largest
 
 _SMALLEST_SD = 1e-3  # below it, rounding in the draws would pass for a year effect
 
@@ -38,19 +37,13 @@ def _standard_effects(
     for predictor in model.predictors:
         if predictor.year_sd is not None:
             scores = _scores(model, predictor, draws)
-            for t in np.flatnonzero(modelled_years(model, predictor)).tolist():
+            for t in np.flatnonzero(model.modelled_years(predictor)).tolist():
                 yield (predictor.label, predictor.years[t]), scores[:, t]
     for group in model.groups:
         if group.by == "year":
             scores = draws[group.name] / np.hypot(draws[group.sd.name], _SMALLEST_SD)[:, None]
             for t, year in enumerate(group.years):
                 yield (group.name.partition(":(")[0], year), scores[:, t]
-
-
-def _bounding_rate(model: Description, predictor: Predictor) -> str | None:
-    """The rate that sets this one's limits, in a model that has such a pair."""
-    is_bounded = getattr(model, "bounded", None) is predictor
-    return model.free.rate if is_bounded else None  # type: ignore[attr-defined]
 
 
 def _scores(model: Description, predictor: Predictor, draws: Draws) -> np.ndarray:
@@ -62,8 +55,8 @@ def _scores(model: Description, predictor: Predictor, draws: Draws) -> np.ndarra
     mean = mean + sum(draws[group.name] for group in predictor.groups)
     with np.errstate(all="ignore"):
         scores = (predictor.to_link(draws[predictor.label]) - mean) / sd
-        if (free := _bounding_rate(model, predictor)) is not None:  # undo the cut
-            ends = bounds({free: draws[free].ravel()}, predictor.rate)
+        if (cut := model.cut) and predictor is cut.bounded:  # undo the cut
+            ends = bounds({cut.free.rate: draws[cut.free.label].ravel()}, predictor.rate)
             lowest, highest = ((end.reshape(scores.shape) - mean) / sd for end in ends)
             scores = stats.norm.ppf(
                 stats.truncnorm.cdf(scores, lowest, highest).clip(1e-9, 1 - 1e-9)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ddpop.ages import single_ages
-from ddpop.dynamics.cycle import leslie
 from ddpop.dynamics.functions import Rule, numbers, refuse_unused
 from ddpop.dynamics.matrix import MatrixModel
 from ddpop.errors import ModelError
@@ -62,7 +61,7 @@ def age_structured(
     def matrix(sizes: np.ndarray, /, **values: Any) -> np.ndarray:
         daughters = np.array([rule(sizes, values) for rule in births])
         daughters *= [rule(sizes, values, highest=1) for rule in chances]
-        return leslie(daughters, np.array([rule(sizes, values, highest=1) for rule in survivals]))
+        return _leslie(daughters, np.array([rule(sizes, values, highest=1) for rule in survivals]))
 
     stages = [f"N[{ages}]" for ages in single_ages(1, oldest)]
     return MatrixModel(matrix, stages=stages, parameters=parameters)
@@ -118,6 +117,16 @@ def source_sink(
         arrivals=arrivals if any(model._arrivals for model in sites.values()) else None,
         lags=max(model._lags for model in sites.values()),
     )
+
+
+def _leslie(daughters: np.ndarray, survival: np.ndarray) -> np.ndarray:
+    """Matrices from daughters at ages 1 to K+ and survival at ages 0 to K+, on the last axis."""
+    oldest = daughters.shape[-1]
+    matrix = np.zeros((*daughters.shape, oldest))
+    matrix[..., 0, :] = daughters * survival[..., :1]
+    for stage in range(oldest):
+        matrix[..., min(stage + 1, oldest - 1), stage] += survival[..., stage + 1]
+    return matrix
 
 
 def _site(model: object, name: str) -> MatrixModel:

@@ -11,8 +11,8 @@ import pandas as pd
 from ddpop.errors import FormulaError, ModelError, did_you_mean
 from ddpop.formula import Term
 from ddpop.models import Description
-from ddpop.models.density import Measure
-from ddpop.models.predictor import Predictor
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import Predictor
 
 _EXAMPLE = "covariates={{{name!r}: value}} for one value, or a DataFrame with a year column"
 

@@ -31,9 +31,9 @@ def matrix_model(
 
 class _FittedModel(MatrixModel):
     def __init__(self, typical: TypicalYear) -> None:
-        cycle = typical.cycle
+        projection = typical.projection
         # The two stand-ins are never called: _parts takes their place.
-        super().__init__(np.nan, arrivals=np.nan, stages=cycle.stages, lags=cycle.lags)
+        super().__init__(np.nan, arrivals=np.nan, stages=projection.stages, lags=projection.lags)
         self._typical = typical
         self._parameters = {name: float(draws.mean()) for name, draws in typical.draws.items()}
 
@@ -45,8 +45,8 @@ class _FittedModel(MatrixModel):
     def _parts(
         self, history: np.ndarray, parameters: Mapping[str, Any]
     ) -> tuple[np.ndarray, np.ndarray]:
-        rates, cycle = self._typical.rates(parameters, history[None]), self._typical.cycle
-        return cycle.matrix(rates, history[:1])[0], cycle.arrivals(rates, history[:1])[0]
+        rates, projection = self._typical.rates(parameters, history[None]), self._typical.projection
+        return projection.matrix(rates, history[:1])[0], projection.arrivals(rates, history[:1])[0]
 
     def _dynamics(self, varied: Values | None = None, searching: bool = False) -> Dynamics:
         if not varied:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ddpop.arguments import check_known, check_whole
-from ddpop.dynamics.cycle import Cycle, cycle_of
+from ddpop.cycle.steps import whole_stages
 from ddpop.dynamics.future import Future
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
-from ddpop.models import Ipm, Pradel
+from ddpop.models.projection import Projection
 from ddpop.results import Posterior
-from ddpop.results.reuse import flat, generator
+from ddpop.results.draws import flat, generator
 from ddpop.wording import percent, wrapped
 
 if TYPE_CHECKING:
@@ -60,8 +60,7 @@ class Forecast:
         of the forecast so far. In a Pradel model the threshold is a value of the index."""
         if not (isinstance(threshold, Real) and 0 <= threshold < np.inf):
             raise ModelError(f"threshold is a size of 0 or more, not {threshold!r}.")
-        model = self._posterior.description
-        if threshold == 0 and isinstance(model, Pradel) and model.first_size is None:
+        if threshold == 0 and not self._posterior.description.projection().has_animals:
             raise ModelError(
                 "An index never reaches zero. Choose a share of the reference size, such as 0.1."
             )
@@ -106,58 +105,36 @@ def forecast(
     check_whole("years, the number of years to add,", years, 1, _MOST_YEARS)
     rng = generator(seed, posterior.settings.seed)
     seed = posterior.settings.seed if seed is None else seed
-    cycle, last = cycle_of(posterior.description), posterior.description.years[-1]
-    future = Future(posterior, cycle, covariates, last + years, rng)
-    past = np.stack([flat(posterior, stage) for stage in cycle.stages], axis=-1)
-    history = past[:, ::-1][:, : cycle.lags + 1]
-    unit = cycle.animals_per_unit(posterior)
+    projection, last = posterior.description.projection(), posterior.description.years[-1]
+    future = Future(posterior, projection, covariates, last + years, rng)
+    past = np.stack([flat(posterior, stage) for stage in projection.stages], axis=-1)
+    history = past[:, ::-1][:, : projection.lags + 1]
+    unit = projection.animals_per_unit(past[:, 0, 0]) if projection.has_animals else None
     if unit is not None:
-        animals = _whole(rng, history[:, 0] * unit[:, None])
+        animals = whole_stages(rng, history[:, 0] * unit[:, None])
     path, capped = [], np.zeros(len(past), dtype=bool)
     with np.errstate(all="ignore"):
         for year in range(last, last + years):
             rates = future.rates(year, history)
             if unit is None:
-                sizes = np.clip(cycle.expected(rates, history[:, 0]), 1 / _CEILING, _CEILING)
+                sizes = np.clip(projection.expected(rates, history[:, 0]), 1 / _CEILING, _CEILING)
                 capped |= sizes[:, 0] == _CEILING
             else:
-                animals = np.minimum(cycle.draw(rng, rates, animals), int(_CEILING))
+                animals = np.minimum(projection.draw(rng, rates, animals), int(_CEILING))
                 capped |= (animals == _CEILING).any(axis=1)
                 sizes = animals / unit[:, None]
             history = np.concatenate([sizes[:, None], history[:, :-1]], axis=1)
             path.append(sizes)
     stages = np.stack(path, axis=-1).reshape(*posterior.stats["diverging"].shape, -1, years)
-    draws = {cycle.total: stages.sum(axis=2)}
-    draws |= {stage: stages[:, :, i] for i, stage in enumerate(cycle.stages)}
-    notes = (*sampler_warning(posterior), *_notes(cycle, unit is not None, float(capped.mean())))
+    draws = projection.sizes(stages.swapaxes(2, 3))
+    notes = (*sampler_warning(posterior), *_notes(projection, float(capped.mean())))
     return Forecast(tuple(range(last + 1, last + years + 1)), seed, notes, draws, posterior)
 
 
-def _whole(rng: np.random.Generator, sizes: np.ndarray) -> np.ndarray:
-    """Round the stages at random, keeping their means, and their total within one animal."""
-    running = np.floor(sizes.cumsum(axis=1) + rng.random((len(sizes), 1)))
-    return np.diff(running, axis=1, prepend=0).astype(np.int64)
-
-
-def _notes(cycle: Cycle, has_animals: bool, capped: float) -> Iterator[str]:
-    model = cycle.description
+def _notes(projection: Projection, capped: float) -> Iterator[str]:
     yield "The forecast assumes that the fitted relations last, and hold at sizes never seen."
-    factors = [f for p in cycle.predictors for term in p.formula.terms for f in term.covariates]
-    if any(name == "year" for factor in factors for name, _ in factor.variables):
+    if any(predictor.design.has_trend for predictor in projection.predictors):
         yield "The trend over years continues."
-    if isinstance(model, Ipm) and (immigration := model.immigration):
-        if not immigration.predictor:
-            yield "Each year's immigrants are those of a study year picked at random."
-        elif counted := immigration.known_total.sum():
-            yield f"Immigrants come at the ages of the {counted:.0f} that were counted."
-    if not has_animals:
-        yield "The index has no unit, so chance births and deaths are not added to year effects."
-    if isinstance(model, Pradel):
-        if (model.intervals != 1).any():
-            yield "Each step of the forecast is one unit of the time given in intervals."
-        if model.occasions.lost.any():
-            yield "No more animals are lost on capture."
-        if model.slope_bias:
-            yield f"{model.slope_bias}, so the forecast may be too narrow."
+    yield from projection.notes()
     if capped:
         yield f"In {percent(capped)} of the draws growth ran away, and was cut at {_CEILING:g}."

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ddpop.cycle.declaration import Rates
 from ddpop.dynamics.covariates import Covariates
-from ddpop.dynamics.cycle import Cycle, Rates
 from ddpop.dynamics.typical import group_draws, year_of
-from ddpop.models.pradel_cut import cut_normal
-from ddpop.models.predictor import GroupEffect, Predictor
+from ddpop.models.projection import Projection
+from ddpop.rates.cut import cut_normal
+from ddpop.rates.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
-from ddpop.results.reuse import flat
+from ddpop.results.draws import flat
 
 
 class Future:
@@ -19,30 +20,32 @@ class Future:
     def __init__(
         self,
         posterior: Posterior,
-        cycle: Cycle,
+        projection: Projection,
         covariates: Any,
         end: int,
         rng: np.random.Generator,
     ) -> None:
         model = posterior.description
-        self._posterior, self._cycle, self._rng = posterior, cycle, rng
-        self._covariates = Covariates.future(model, cycle.predictors, covariates, end)
+        self._posterior, self._projection, self._rng = posterior, projection, rng
+        self._covariates = Covariates.future(model, projection.predictors, covariates, end)
         self._values = {name: flat(posterior, name) for name in model.coefficients}
-        self._groups = {g: group_draws(posterior, g) for p in cycle.predictors for g in p.groups}
+        self._groups = {
+            g: group_draws(posterior, g) for p in projection.predictors for g in p.groups
+        }
         self._columns = {}
-        for predictor in cycle.predictors:
+        for predictor in projection.predictors:
             years = range(predictor.years[-1] + 1, year_of(predictor, posterior, end))
             self._columns[predictor] = self._covariates.columns(predictor, years)
 
     def rates(self, census_year: int, history: np.ndarray) -> Rates:
         rates: dict[str, np.ndarray] = {}
-        for predictor in self._cycle.predictors:
+        for predictor in self._projection.predictors:
             year = year_of(predictor, self._posterior, census_year)
             if year == predictor.years[-1]:  # the last broods are in the data
                 rates[predictor.label] = flat(self._posterior, predictor.label)[:, -1]
                 continue
             densities = {
-                m: self._cycle.density(m, history, self._covariates.resource(m, census_year))
+                m: self._projection.density(m, history, self._covariates.resource(m, census_year))
                 for m in predictor.measures
             }
             columns = {term: table.loc[[year]] for term, table in self._columns[predictor].items()}
@@ -62,5 +65,5 @@ class Future:
         if predictor.year_sd is None:
             return mean
         sd = self._values[predictor.year_sd.name]
-        limits = self._cycle.limits(predictor, earlier)
+        limits = self._projection.limits(predictor, earlier)
         return cut_normal(mean, sd, *limits, self._rng) if limits else self._rng.normal(mean, sd)

@@ -13,7 +13,7 @@ from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.dynamics.typical import TypicalYear
 from ddpop.errors import ModelError
 from ddpop.results import Posterior
-from ddpop.results.reuse import flat
+from ddpop.results.draws import flat
 from ddpop.wording import percent, wrapped
 
 _REACH = 1000  # the search ends at this multiple, or fraction, of the mean size
@@ -118,28 +118,28 @@ def regulation(
         year: Take the other covariates, and any trend, from this year instead.
     """
     typical = TypicalYear(posterior, covariates, year)
-    cycle = typical.cycle
-    has_numbers = _has_numbers_of_immigrants(typical)
-    if not (cycle.measures or has_numbers):
+    projection = typical.projection
+    has_numbers = projection.has_steady_arrivals
+    if not (projection.measures or has_numbers):
         raise ModelError(
             "Nothing in this model can regulate the population. Add a term such as density(N) to "
             "a rate, or see growth_regression() for the density dependence of growth itself."
         )
-    seen = flat(posterior, cycle.total)
+    seen = flat(posterior, projection.total)
     dynamics = typical.dynamics(typical.draws)
-    start = np.stack([flat(posterior, stage).mean(axis=1) for stage in cycle.stages], axis=-1)
+    start = np.stack([flat(posterior, stage).mean(axis=1) for stage in projection.stages], axis=-1)
     rises, rising, falling = _brackets(dynamics, start)
     met = ~np.isnan(rising)
-    sizes = np.full((len(seen), len(cycle.stages)), np.nan)
+    sizes = np.full((len(seen), len(projection.stages)), np.nan)
     sizes[met] = dynamics.only(met).between(rising[met], falling[met])
-    if any(cycle.total not in measure.sizes for measure in cycle.measures):
+    if any(measure.sizes[0] not in (projection.total, "total") for measure in projection.measures):
         # When single stages act, a total can have several structures, and the walk can miss one.
         reached = dynamics.reached(start)
         is_within = np.abs(np.log(reached.sum(axis=1) / start.sum(axis=1))) < np.log(_REACH)
         sizes[is_within] = reached[is_within]
     found = ~np.isnan(sizes[:, 0])
-    draws = {"carrying_capacity": sizes.sum(axis=1)}
-    draws |= dict(zip(cycle.stages, sizes.T, strict=True)) if len(cycle.stages) > 1 else {}
+    draws = projection.sizes(sizes)
+    draws = {"carrying_capacity": draws.pop(projection.total), **draws}
     for name, values in _responses(typical, dynamics.only(found), sizes[found]).items():
         draws[name] = np.full(len(seen), np.nan)
         draws[name][found] = values
@@ -167,13 +167,6 @@ def regulation(
     )
 
 
-def _has_numbers_of_immigrants(typical: TypicalYear) -> bool:
-    immigration = getattr(typical.cycle.description, "immigration", None)
-    if immigration is None or immigration.is_per_resident:
-        return False
-    return bool(immigration.predictor or immigration.known_total.any())
-
-
 def _brackets(dynamics: Dynamics, stages: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Walk from `stages` the way the population goes. Returns whether that is up, and a rising
     and a falling size on either side of the first equilibrium, NaN where there is none."""
@@ -194,18 +187,20 @@ def _responses(
     typical: TypicalYear, dynamics: Dynamics, sizes: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The return rate, and how growth falls through each rate when all stages grow alike."""
-    cycle, values, nudge = typical.cycle, dynamics.values, 1e-4
+    projection, values, nudge = typical.projection, dynamics.values, 1e-4
     linear = typical.linear(values, dynamics.held(sizes))
-    arrivals = cycle.arrivals(typical.rates_from(values, linear), sizes)
-    labels = [predictor.label for predictor in cycle.predictors if predictor.measures]
-    labels = list(dict.fromkeys(labels + ["immigrants"] * _has_numbers_of_immigrants(typical)))
+    arrivals = projection.arrivals(typical.rates_from(values, linear), sizes)
+    labels = [predictor.label for predictor in projection.predictors if predictor.measures]
+    labels = list(dict.fromkeys(labels + ["immigrants"] * projection.has_steady_arrivals))
 
     def log_growth(label: str, factor: float) -> np.ndarray:
         crowded = typical.linear(values, dynamics.held(sizes * factor))
         changed = {p: x for p, x in crowded.items() if p.label == label}
         own = typical.rates_from(values, linear | changed)
-        inflow = cycle.arrivals(own, sizes) / factor if label == "immigrants" else arrivals
-        matrix = cycle.matrix(own, sizes) + (inflow / sizes.sum(axis=1, keepdims=True))[..., None]
+        inflow = projection.arrivals(own, sizes) / factor if label == "immigrants" else arrivals
+        matrix = (
+            projection.matrix(own, sizes) + (inflow / sizes.sum(axis=1, keepdims=True))[..., None]
+        )
         return np.log(np.abs(sorted_eigenvalues(matrix)[:, 0]))
 
     parts = {

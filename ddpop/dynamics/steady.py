@@ -148,7 +148,7 @@ class Dynamics:
 def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:
     """The largest in modulus first; NaN for a matrix that is not finite."""
     is_finite = np.isfinite(matrices).all(axis=(1, 2))
-    values = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0))
+    values: np.ndarray = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0))
     values = np.take_along_axis(values, np.argsort(-np.abs(values), axis=1), axis=1)
     return np.where(is_finite[:, None], values, np.nan)
 

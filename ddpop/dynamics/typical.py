@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from ddpop.arguments import check_whole
+from ddpop.cycle.declaration import Rates
 from ddpop.dynamics.covariates import Covariates
-from ddpop.dynamics.cycle import Rates, cycle_of
 from ddpop.dynamics.steady import Dynamics, Values
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.models.density import Measure
-from ddpop.models.pradel_cut import Cut
-from ddpop.models.predictor import GroupEffect, Predictor
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
 from ddpop.results.curves import linear_predictor, mean_effect, typical_rates
-from ddpop.results.reuse import flat, modelled_years
+from ddpop.results.draws import flat
 
 
 def year_of(predictor: Predictor, posterior: Posterior, census_year: int) -> int:
@@ -33,29 +32,29 @@ def group_draws(posterior: Posterior, group: GroupEffect) -> dict[Any, np.ndarra
         labels = model.data.covariates[group.by].reindex(group.years)
     owner = next(predictor for predictor in model.predictors if group in predictor.groups)
     pairs = zip(labels, flat(posterior, group.name).T, strict=True)
-    return dict(compress(pairs, modelled_years(model, owner)))
+    return dict(compress(pairs, model.modelled_years(owner)))
 
 
 class TypicalYear:
     def __init__(self, posterior: Posterior, covariates: Any, year: int | None) -> None:
         model = posterior.description
-        self.cycle = cycle = cycle_of(model)
+        self.projection = projection = model.projection()
         if year is not None:
             check_whole("year", year, model.years[0], model.years[-1] + 1000)
         self._posterior, self._year = posterior, year
-        self._covariates = held = Covariates.held(model, cycle.predictors, covariates, year)
+        self._covariates = held = Covariates.held(model, projection.predictors, covariates, year)
         self._columns = {
             p: held.average_columns(p)
             if year is None
             else held.columns(p, [year_of(p, posterior, year)])
-            for p in cycle.predictors
+            for p in projection.predictors
         }
-        self._resources = {measure: self._resource(measure) for measure in cycle.measures}
-        effects = [effect for predictor in cycle.predictors for effect in predictor.effects]
+        self._resources = {measure: self._resource(measure) for measure in projection.measures}
+        effects = [effect for predictor in projection.predictors for effect in predictor.effects]
         self.draws = {n: flat(posterior, n) for effect in effects for n in effect.coefficient.names}
-        if (cut := Cut.among(cycle.predictors)) and (sd := cut.bounded.year_sd):
+        if (cut := projection.cut) and (sd := cut.bounded.year_sd):
             self.draws[sd.name] = flat(posterior, sd.name)
-        for predictor in cycle.predictors:
+        for predictor in projection.predictors:
             for group in (group for group in predictor.groups if group.by != "year"):
                 if year is not None or group.by in list({} if covariates is None else covariates):
                     self.draws[group.name] = self._group(predictor, group)
@@ -81,7 +80,7 @@ class TypicalYear:
 
     def linear(self, values: Mapping[str, Any], history: np.ndarray) -> dict[Predictor, np.ndarray]:
         """The linear predictors, each shaped (batch, 1)."""
-        densities = {m: self.cycle.density(m, history, r) for m, r in self._resources.items()}
+        densities = {m: self.projection.density(m, history, r) for m, r in self._resources.items()}
         zeros = np.zeros((len(history), 1))
         return {
             predictor: linear_predictor(predictor, values, densities, columns) + zeros
@@ -98,6 +97,6 @@ class TypicalYear:
     def dynamics(self, varied: Values, fixed: Mapping[str, float] | None = None) -> Dynamics:
         def step(values: Values, history: np.ndarray) -> np.ndarray:
             rates = self.rates({**(fixed or {}), **values}, history)
-            return self.cycle.expected(rates, history[:, 0])
+            return self.projection.expected(rates, history[:, 0])
 
-        return Dynamics(step, varied, len(self.cycle.stages), self.cycle.lags)
+        return Dynamics(step, varied, len(self.projection.stages), self.projection.lags)

@@ -13,17 +13,11 @@ import pandas as pd
 
 from ddpop.errors import ModelError
 from ddpop.evidence.questions import FEW_YEARS, NO_DIRECTION, Part, Question, questions
-from ddpop.evidence.unregulated import (
-    BATCH,
-    HANGS_ABOVE,
-    Estimates,
-    Unregulated,
-    p_value,
-    persisting,
-)
-from ddpop.models.predictor import Effect
+from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
+from ddpop.models.unregulated import Estimates, Unregulated
+from ddpop.rates.predictor import Draws, Effect
+from ddpop.results.draws import merged
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import Draws, merged
 from ddpop.wording import Table, listed, noted
 
 _FEWEST_SPARE_YEARS = 3

@@ -12,12 +12,11 @@ from ddpop.arguments import check_whole
 from ddpop.errors import ModelError
 from ddpop.evidence.by_rate import RateTest, rate_table, rate_tests
 from ddpop.evidence.series import Schedule
-from ddpop.evidence.unregulated import BATCH, HANGS_ABOVE, Unregulated, p_value, persisting
-from ddpop.evidence.unregulated_ipm import UnregulatedIpm
-from ddpop.evidence.unregulated_pradel import UnregulatedPradel
-from ddpop.models import Ipm, Pradel
+from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
+from ddpop.models.unregulated import Unregulated
+from ddpop.rates.predictor import Draws
+from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import Draws, generator, merged
 from ddpop.wording import Table, wrapped
 
 _FEWEST_SIZES = 5
@@ -134,18 +133,10 @@ def density_test(
     """
     check_whole("simulations", simulations, 19, 1_000_000)
     rng, model = generator(seed, posterior.settings.seed), posterior.description
-    draws, beyond = merged(posterior, BATCH), None
-    world: Unregulated
-    if isinstance(model, Pradel):
-        world = UnregulatedPradel(model, draws)
-        found = _compare(world, draws, simulations, rng)
-    else:
-        assert isinstance(model, Ipm)
-        world = UnregulatedIpm(model)
-        found = _compare(world, draws, simulations, rng)
-        if model.immigration and not model.immigration.is_per_resident:
-            world = UnregulatedIpm(model, steady_immigration=True)
-            beyond = _compare(world, draws, simulations, rng).p_value
+    draws = merged(posterior, BATCH)
+    worlds = model.unregulated(draws)
+    found, *steady = (_compare(world, draws, simulations, rng) for world in worlds)
+    world, beyond = worlds[-1], steady[0].p_value if steady else None
     schedule, real, series = found.schedule, found.real, found.series
     return DensityTest(
         float(schedule.regulation(real)),
@@ -155,7 +146,7 @@ def density_test(
         len(real),
         beyond,
         *_decisive_year(found, world.years),
-        tuple(_caveats(posterior)),
+        (*_sampler_caveat(posterior), *world.caveats),
         partial(rate_tests, posterior, world, found.rows, simulations, int(rng.integers(2**62))),
     )
 
@@ -195,20 +186,10 @@ def _decisive_year(found: _Comparison, years: tuple[int, ...]) -> tuple[int | No
     return year if hangs else None, p
 
 
-def _caveats(posterior: Posterior) -> Iterator[str]:
-    model, health = posterior.description, posterior.diagnostics
+def _sampler_caveat(posterior: Posterior) -> Iterator[str]:
+    health = posterior.diagnostics
     if health.r_hat > _UNCONVERGED or health.divergences > posterior.stats["diverging"].size / 10:
         yield "The sampler failed, and the test rests on its draws: see the fit's diagnostics."
-    if isinstance(model, Pradel) and model.of_rate("recapture")[0].year_sd is None:
-        yield (
-            "Recapture has no (1|year). If it does vary, that passes for density dependence, and "
-            "the p-value is too small."
-        )
-    if isinstance(model, Ipm) and model.census and model.census.scale is None:
-        yield (
-            "The counts' error is taken as known. If it is larger, that passes for density "
-            "dependence, and the p-value is too small."
-        )
 
 
 def _compare(

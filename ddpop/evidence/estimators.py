@@ -1,19 +1,16 @@
 """The two older ways to estimate a slope on density, for comparison with the integrated one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ddpop.errors import ModelError, warn
 from ddpop.evidence.least_squares import regression_draws
-from ddpop.models import Description, Ipm, Pradel, build
-from ddpop.models.census import fill_gaps
-from ddpop.models.density import Measure
-from ddpop.models.predictor import Effect, Predictor
+from ddpop.models import Description, rebuilt
+from ddpop.rates.predictor import Effect, Predictor
+from ddpop.results.draws import generator, refit
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import generator, modelled_years, refit
 from ddpop.results.summaries import slope_table
 from ddpop.wording import Table, noted
 
@@ -77,7 +74,7 @@ def conventional(posterior: Posterior, *, seed: int | None = None) -> pd.DataFra
         name
         for predictor in dependent
         for effect in predictor.effects
-        if _has_own_data(model, predictor) and _is_on_total(effect)
+        if model.has_own_data(predictor) and _is_on_total(effect)
         for coefficient in (
             effect.coefficient,
             effect.coefficient.pool and effect.coefficient.pool.mean,
@@ -88,7 +85,7 @@ def conventional(posterior: Posterior, *, seed: int | None = None) -> pd.DataFra
     slopes = [name for name in model.slopes if name in names]
     if not slopes:
         return slope_table({}, [])
-    variant = refit(posterior, _on_raw_numbers(model), "the conventional regression", seed)
+    variant = refit(posterior, model.on_raw_numbers(), "the conventional regression", seed)
     return slope_table(variant.arrays, slopes)
 
 
@@ -105,21 +102,16 @@ def _dependent(model: Description) -> list[Predictor]:
 def _years_only(model: Description) -> Description:
     changed = {p.formula.text: p.formula.left.text for p in model.predictors if p.measures}
     texts = [f"{changed[text]} ~ (1|year)" if text in changed else text for text in model.formulas]
-    options = {key: value for key, value in model.options.items() if key != "priors"}
-    if isinstance(model, Ipm):
-        options["stages"] = model.stages
-    else:  # the chance in sizes acts only through density terms
-        options |= {"latent": "auto", "first_size": None}
     # A prior that the user gave for a dropped term would be refused, so pass them by full name.
-    remaining = build(model.family, texts, model.data, **options).priors
+    firsts = {c.name: str(c.prior) for c in model.with_priors if c.role == "first"}
+    scales = {key: text for key, text in model.stated_priors.items() if key.startswith("detection")}
+    options = model.options_without_density
+    names = rebuilt(model, texts, priors=firsts | scales, **options).coefficients
     # With its covariates gone an intercept means something else, and gets the default prior.
     moved = [p.intercept for p in model.predictors if p.measures and p.design.columns]
-    priors = {
-        name: str(prior)
-        for name, prior in model.priors.items()
-        if name in remaining and name not in [c.name for c in moved if c]
-    }
-    return build(model.family, texts, model.data, **options, priors=priors)
+    kept = [c for c in model.variables if c.name in names and c not in moved]
+    priors = {key: text for c in kept for key, text in c.stated_priors.items()}
+    return rebuilt(model, texts, priors=priors | firsts, **options)
 
 
 def _tied(predictors: Sequence[Predictor]) -> list[list[Predictor]]:
@@ -141,7 +133,7 @@ def _regress(
     names = list(dict.fromkeys(name for coefficient in free for name in coefficient.names))
     xs, ys = [], []
     for predictor in predictors:
-        years = modelled_years(model, predictor)
+        years = model.modelled_years(predictor)
         y = predictor.to_link(arrays[predictor.label][..., years])
         x = np.zeros((*y.shape, len(names)))
         densities = predictor.densities(arrays)
@@ -162,54 +154,5 @@ def _regress(
     return dict(zip(names, np.moveaxis(draws, -1, 0), strict=True))
 
 
-def _has_own_data(model: Description, predictor: Predictor) -> bool:
-    if not isinstance(model, Ipm):
-        return True
-    if predictor.rate == "fecundity":
-        return bool(model.broods[predictor.label].females.any())
-    return predictor.rate in ("survival", "recapture") and bool(predictor.guide.information.any())
-
-
 def _is_on_total(effect: Effect) -> bool:
-    return all(shape.measure.sizes in (("N",), ("index",)) for shape in effect.shapes)
-
-
-def _on_raw_numbers(model: Description) -> Description:
-    """The model with each density term made a covariate, which unties the data sources."""
-    if isinstance(model, Pradel):
-        occasions = model.occasions
-        caught = fill_gaps(np.where(occasions.effort > 0, occasions.seen, np.nan))
-        raw = {m: m.by_year({"index": caught / caught[model.reference]}) for m in model.measures}
-        bounded, free, recapture = (_frozen(predictor, raw) for predictor in model.predictors)
-        predictors = (bounded, free, recapture)
-        return replace(
-            model,
-            predictors=predictors,
-            free=free,
-            bounded=bounded,
-            latent="index",
-            first_size=None,
-        )
-    assert isinstance(model, Ipm)
-    raw = {measure: measure.rough for measure in model.measures}
-    arrivals = model.immigration and model.immigration.predictor
-    unused = ("count:", *([f"{arrivals.label}:"] if arrivals else []))
-    return replace(
-        model,
-        predictors=tuple(_frozen(p, raw) for p in model.predictors if p is not arrivals),
-        variables=tuple(c for c in model.variables if not c.name.startswith(unused)),
-        latent="continuous",
-        census=None,
-        immigration=None,
-    )
-
-
-def _frozen(predictor: Predictor, raw: Mapping[Measure, np.ndarray]) -> Predictor:
-    densities = {measure: predictor.in_own_years(raw[measure]) for measure in predictor.measures}
-    effects = [
-        replace(effect, shapes=(), columns=pd.DataFrame(effect.regressors(densities)))
-        if effect.shapes
-        else effect
-        for effect in predictor.effects
-    ]
-    return replace(predictor, effects=tuple(effects))
+    return all(shape.measure.sizes in (("N",), ("total",), ("index",)) for shape in effect.shapes)

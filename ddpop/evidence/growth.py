@@ -7,11 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ddpop.arguments import check_choice
-from ddpop.errors import ModelError
 from ddpop.evidence.least_squares import regression_draws
-from ddpop.models import Pradel
+from ddpop.results.draws import generator
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import generator
 from ddpop.results.summaries import interval_table, slope_table
 from ddpop.wording import explained
 
@@ -80,7 +78,7 @@ def growth_regression(
     """
     check_choice("form", form, ("gompertz", "ricker"))
     rng = generator(seed, posterior.settings.seed)
-    years, sizes, log_growth = _sizes_and_growth(posterior)
+    years, sizes, log_growth = posterior.description.growth(posterior.arrays)
     x = np.log(sizes) if form == "gompertz" else sizes
     centre = float(x.mean())
     design = np.stack([np.ones_like(x), x - centre], axis=-1)
@@ -89,16 +87,3 @@ def growth_regression(
     yearly = yearly.drop(columns="sd").rename(columns={"mean": "log_growth"})
     yearly.insert(0, "size", sizes.mean(axis=(0, 1)))
     return GrowthRegression(form, centre, draws[..., 0], draws[..., 1], sd, yearly, level)
-
-
-def _sizes_and_growth(posterior: Posterior) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
-    model, arrays = posterior.description, posterior.arrays
-    if isinstance(model, Pradel):
-        start = model.reference
-        growth = arrays["growth"][..., start:]
-        return model.years[start:-1], arrays["index"][..., start:-1], np.log(growth)
-    if "N" not in arrays:
-        raise ModelError("Growth needs population sizes, and the data have no counts. Add some.")
-    # Half a female stands in for none, whose logarithm would swamp every other year.
-    sizes = np.maximum(arrays["N"], 0.5)
-    return model.years[:-1], sizes[..., :-1], np.diff(np.log(sizes))

@@ -5,11 +5,11 @@ import pandas as pd
 
 from ddpop.evidence.ordinate import Conditionals, log_ratio_at_zero
 from ddpop.formula import Prior
-from ddpop.models import Description, Pradel
-from ddpop.models.coefficients import Coefficient
-from ddpop.models.predictor import Predictor
+from ddpop.models import Description
+from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.predictor import Draws, Predictor
+from ddpop.results.draws import merged
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import Draws, merged, modelled_years
 from ddpop.wording import Table, noted
 
 _COLUMNS = ["inclusion", "bayes_factor", "mean", "averaged", "narrower", "wider", "prior"]
@@ -110,7 +110,7 @@ def _conditionals(model: Description, draws: Draws, name: str) -> Conditionals |
     for predictor in users:
         if predictor.year_sd is None or not draws[predictor.year_sd.name].all():
             return None
-        years, sd = modelled_years(model, predictor), draws[predictor.year_sd.name]
+        years, sd = model.modelled_years(predictor), draws[predictor.year_sd.name]
         densities = predictor.densities(draws)
         groups = sum(draws[group.name] for group in predictor.groups)
         without, unit = (
@@ -133,13 +133,11 @@ def _is_cut(
     """Whether a Pradel model's bounds take enough from the year effects to spoil normality."""
     from scipy.special import ndtr
 
-    if not isinstance(model, Pradel) or predictor is not model.bounded:
+    if (cut := model.cut) is None or predictor is not cut.bounded:
         return False
-    if model.free.rate != "survival":
+    if cut.free.rate != "survival":
         return True
-    if predictor.rate != "growth":
-        return False
-    floor = np.log(draws["survival"][:, modelled_years(model, predictor)])
+    floor = np.log(draws["survival"][:, model.modelled_years(predictor)])
     return any(ndtr((floor - mean) / sd[:, None]).sum(axis=1).mean() > 0.05 for mean in means)
 
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from ddpop.formula import Prior
 from ddpop.models import Description
-from ddpop.models.coefficients import Coefficient
-from ddpop.models.density import Measure
-from ddpop.models.predictor import Effect, Predictor
-from ddpop.results.reuse import Draws, modelled_years
+from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import Draws, Effect, Predictor
 
 _LEAST_INFORMATION = 8  # about 20 recaptures; with less, even a steep slope is within the noise
 _MOST_OF_PRIOR = 0.8  # the posterior's spread, as a share of the prior's
@@ -114,9 +113,7 @@ def _parts(model: Description, predictor: Predictor) -> Iterator[Part]:
         # With no plain line, as in density(N):C(period), each column has a slope of its own.
         for line in plain[:1] or lines:
             steps = np.arange(len(predictor.years)) + predictor.first_density
-            years = modelled_years(model, predictor) & (
-                steps >= line.shapes[0].measure.silent_years
-            )
+            years = model.modelled_years(predictor) & (steps >= line.shapes[0].measure.silent_years)
             own = [effect for effect in family if plain or _has_same_columns(effect, line)]
             yield Part(predictor, line, tuple(own), years)
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ddpop.results.draws import density_years, merged
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import density_years, merged, without_density
 from ddpop.results.summaries import interval_table
 from ddpop.wording import Table, noted
 
@@ -24,7 +24,7 @@ def variance_explained(posterior: Posterior, level: float = 0.95) -> Table:
     shares = np.zeros((posterior.stats["diverging"].size, len(dependent)))
     for column, predictor in enumerate(dependent):
         years = density_years(model, predictor)
-        part = predictor.mean(draws, predictor.densities(draws)) - without_density(predictor, draws)
+        part = predictor.mean(draws, predictor.densities(draws)) - predictor.without_density(draws)
         rest = predictor.to_link(draws[predictor.label][:, years]) - part[:, years]
         own, other = part[:, years].var(axis=1), rest.var(axis=1)
         np.divide(own, own + other, out=shares[:, column], where=own > 0)

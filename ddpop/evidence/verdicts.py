@@ -9,7 +9,7 @@ from ddpop.arguments import check_seed
 from ddpop.errors import ModelError
 from ddpop.evidence.by_rate import RateTest, not_judged
 from ddpop.evidence.density import DensityTest, density_test
-from ddpop.models.coefficients import owner_and_term
+from ddpop.rates.coefficients import owner_and_term
 from ddpop.results.posterior import Posterior
 from ddpop.wording import listed, wrapped
 

@@ -1,5 +1,6 @@
 """Evaluate a formula's covariates, year by year, with formulaic."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -11,9 +12,11 @@ from formulaic.parser.types import Factor as FormulaicFactor
 from formulaic.parser.types import Term as FormulaicTerm
 
 from ddpop.errors import DataError, FormulaError, did_you_mean
-from ddpop.formula.factors import CALENDAR_YEAR
 from ddpop.formula.syntax import alias
-from ddpop.formula.terms import Covariate, Factor, Formula, Span, Term
+from ddpop.formula.terms import Covariate, Factor, Formula, Span, Term, YearUse
+from ddpop.formula.years import CALENDAR_YEAR, are_offsets
+
+MOST_COLUMNS = 1000
 
 
 def covariate_values(
@@ -46,7 +49,8 @@ class Design:
     """A formula's columns. Transforms such as `scale` remember the years they first saw.
 
     A density factor counts as a column of ones here: what is left of an interaction is the
-    number by which the model multiplies the density.
+    number by which the model multiplies the density. With `always_centred`, comparisons see the
+    centred year too, as they did in fits of format 1.
     """
 
     def __init__(
@@ -55,12 +59,61 @@ class Design:
         covariates: pd.DataFrame | None,
         years: Sequence[int],
         middle_year: float,
+        always_centred: bool = False,
     ) -> None:
         self._formula = formula
-        self._middle_year = middle_year
+        self.middle_year = middle_year
         self._spec: Any = None
         self._terms = [term for term in formula.terms if term.covariates]
+        self._factors = list(dict.fromkeys(f for term in self._terms for f in term.covariates))
+        self._centred: set[YearUse] = set()
+        self._centred = {
+            use
+            for factor in self._factors
+            for use in factor.year_uses
+            if always_centred or self._needs_centring(use, covariates, years)
+        }
+        self._limit_columns(covariates, years)
         self.columns = self.evaluate(covariates, years)
+
+    @property
+    def has_trend(self) -> bool:
+        """Whether any term reads the centred year."""
+        return bool(self._centred) or any(alias("year") in f.code for f in self._factors)
+
+    @property
+    def centred_factors(self) -> list[Covariate]:
+        """Those that set a number against the centred year, where a real year is usual."""
+        return [f for f in self._factors if self._centred.intersection(f.year_uses)]
+
+    def _needs_centring(
+        self, use: YearUse, covariates: pd.DataFrame | None, years: Sequence[int]
+    ) -> bool:
+        if use.test is None:
+            return are_offsets(use.places, years, self.middle_year)
+        real = self._frame(covariates, years)
+        centred = real.assign(**{name: real[name] - self.middle_year for name, _ in use.variables})
+        varies = [
+            np.ptp(self._alone(use.test, f).to_numpy(float), axis=0).any() for f in (real, centred)
+        ]
+        return bool(varies[1] and not varies[0])
+
+    def _limit_columns(self, covariates: pd.DataFrame | None, years: Sequence[int]) -> None:
+        """Interactions multiply their factors' columns, so count those before crossing them."""
+        widths: dict[Factor, int] = {d: d.n_columns for d in self._formula.densities}
+        if len(self._factors) > 1 or (self._factors and widths):
+            frame = self._frame(covariates, years)
+            for factor in self._factors:
+                alone = self._alone(factor.code, frame)
+                # Crossing takes twice as long for each factor with levels, even with only one.
+                widths[factor] = max(alone.shape[1], 2 * bool(alone.model_spec.factor_contrasts))
+        sizes = {t: math.prod(widths.get(f, 1) for f in t.factors) for t in self._formula.terms}
+        if sum(sizes.values()) > MOST_COLUMNS:
+            widest = max(sizes, key=sizes.__getitem__)
+            raise widest.factors[0].span.error(
+                f"This formula makes {sum(sizes.values()):,} columns, {sizes[widest]:,} of them in "
+                f"{widest.label}, and {MOST_COLUMNS:,} are the most. Cross fewer factors."
+            )
 
     def evaluate(
         self, covariates: pd.DataFrame | None, years: Sequence[int]
@@ -68,7 +121,8 @@ class Design:
         """For each term with covariates, its named columns by year."""
         if not self._terms:
             return {}
-        matrix = self._model_matrix(covariates, years)
+        terms = [self._translate(term) for term in self._formula.terms]
+        matrix = self._model_matrix(self._spec or terms, self._frame(covariates, years))
         self._spec = self._spec or matrix.model_spec
         tables = {}
         for term in self._terms:
@@ -89,29 +143,35 @@ class Design:
             column = column.replace(self._code(factor), factor.label)
         return column
 
-    def _model_matrix(self, covariates: pd.DataFrame | None, years: Sequence[int]) -> Any:
-        def column(name: str, span: Span, shift: int = 0) -> pd.Series:
-            values = covariate_values(covariates, name, [year - shift for year in years], span)
-            values = values - self._middle_year if name == "year" else values
-            is_number = pd.api.types.is_numeric_dtype(values)
-            return (values if is_number else values.astype(object)).reset_index(drop=True)
+    def _frame(self, covariates: pd.DataFrame | None, years: Sequence[int]) -> pd.DataFrame:
+        """Every variable that the factors' code names."""
+        variables: dict[str, Any] = {CALENDAR_YEAR: list(years)}
+        variables |= {alias(density.label): 1.0 for density in self._formula.densities}
+        for factor in self._factors:
+            for name, lag in factor.variables:
+                values = covariate_values(covariates, name, [y - lag for y in years], factor.span)
+                values = values - self.middle_year if name == "year" else values
+                is_number = pd.api.types.is_numeric_dtype(values)
+                values = values if is_number else values.astype(object)
+                variables[alias(name, lag)] = values.reset_index(drop=True)
+            for use in factor.year_uses:
+                origin = self.middle_year if use in self._centred else 0
+                variables |= {name: np.array(years) - lag - origin for name, lag in use.variables}
+        return pd.DataFrame(variables)
 
-        frame = pd.DataFrame({CALENDAR_YEAR: list(years)})
-        for term in self._formula.terms:
-            for density in term.densities:
-                frame[alias(density.label)] = 1.0
-            for factor in term.covariates:
-                for name, shift in factor.variables:
-                    frame[alias(name, shift)] = column(name, factor.span, shift)
-        terms = [self._translate(term) for term in self._formula.terms]
+    def _alone(self, code: str, frame: pd.DataFrame) -> Any:
+        factor = FormulaicFactor(code, eval_method="python")
+        return self._model_matrix([FormulaicTerm([factor])], frame)
+
+    def _model_matrix(self, terms_or_spec: Any, frame: pd.DataFrame) -> Any:
         context = {"abs": np.abs, "sqrt": np.sqrt, "log1p": np.log1p}
         try:
             # An unseen level is only a warning to formulaic, which would then code it as zero.
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-                if self._spec is not None:
-                    return self._spec.get_model_matrix(frame, context=context)
-                return formulaic.Formula(terms, _ordering="none").get_model_matrix(
+                if not isinstance(terms_or_spec, list):
+                    return terms_or_spec.get_model_matrix(frame, context=context)
+                return formulaic.Formula(terms_or_spec, _ordering="none").get_model_matrix(
                     frame, context=context, na_action="ignore"
                 )
         except Exception as error:  # transforms raise all kinds of errors on unsuitable values

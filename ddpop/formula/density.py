@@ -24,7 +24,7 @@ def read_density(span: Span) -> Density:
     options = _density_size(call.args[0], span)
     for keyword in call.keywords:
         name = keyword.arg or ""
-        if name in options and name not in ("log", "per", "stages"):
+        if name in options and name not in ("log", "of", "per", "stages"):
             raise span.error(f"'{name}' is given twice.")
         options[name] = _density_option(name, literal(keyword.value, span), span.find(name))
     if len({"degree", "threshold", "spline"} & set(options)) > 1:
@@ -41,8 +41,8 @@ def _density_size(node: ast.expr, span: Span) -> dict[str, Any]:
         case ast.BinOp(inner, ast.Div(), resource) if dotted_name(resource):
             size["per"], node = dotted_name(resource), inner
     match node:
-        case ast.Name("N"):
-            return size
+        case ast.Name("N" | "total" | "nonbreeders" as name):
+            return {**size, "of": name}
         case ast.Subscript(ast.Name("N"), ast.Constant(str(label))):
             try:
                 stages = AgeClass.parse(label)
@@ -56,8 +56,9 @@ def _density_size(node: ast.expr, span: Span) -> dict[str, Any]:
         span.within(len("density"))
         .find(word)
         .error(
-            f"'{word}' is not a size.{did_you_mean(word, ['N', 'log(N)'])} "
-            "density() takes N, N[1], N[2+] or N / covariate, each also inside log()."
+            f"'{word}' is not a size.{did_you_mean(word, ['N', 'log(N)', 'total', 'nonbreeders'])} "
+            "density() takes N, N[1], N[2+], total, nonbreeders or N / covariate, each also "
+            "inside log()."
         )
     )
 

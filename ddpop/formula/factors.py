@@ -7,6 +7,7 @@ from ddpop.errors import did_you_mean
 from ddpop.formula.density import read_density
 from ddpop.formula.syntax import alias, as_written, dotted_name, literal, syntax_tree
 from ddpop.formula.terms import Covariate, Factor, Span
+from ddpop.formula.years import RealYears
 
 # Each transform, with the options it may be given.
 TRANSFORMS: dict[str, tuple[str, ...]] = {
@@ -27,7 +28,6 @@ TRANSFORMS: dict[str, tuple[str, ...]] = {
     "scale": ("center", "scale", "ddof"),
     "sqrt": (),
 }
-CALENDAR_YEAR = "calendar_year"  # what `C(year)` reads; elsewhere `year` is centred
 _ELEMENTWISE = ("I", "abs", "exp", "log", "log10", "log1p", "log2", "sqrt")
 _CONTRASTS = ("contr.treatment", "contr.sum", "contr.helmert", "contr.poly", "contr.diff")
 _OPERATORS = (
@@ -48,10 +48,12 @@ def read_factor(span: Span) -> Factor:
     tree = syntax_tree(span.text, span)
     label = as_written(tree)
     checker = _Checker(span)
-    code = ast.unparse(checker.expression(tree))
+    checked = checker.expression(tree)
     if not checker.variables:
         raise span.error("This term names no covariate.")
-    return Covariate(label, code, tuple(checker.variables), span)
+    years = RealYears([lag for name, lag in checker.variables if name == "year"])
+    code = ast.unparse(years.visit(checked))
+    return Covariate(label, code, tuple(checker.variables), span, tuple(years.uses))
 
 
 class _Checker:
@@ -110,8 +112,6 @@ class _Checker:
         if function == "lag":
             return self.lagged(node)
         subject = self.expression(node.args[0])
-        if function == "C" and dotted_name(node.args[0]) == "year":
-            subject = ast.Name(CALENDAR_YEAR)
         return ast.Call(ast.Name(function), [subject, *node.args[1:]], node.keywords)
 
     def lagged(self, node: ast.Call) -> ast.expr:

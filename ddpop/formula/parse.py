@@ -11,7 +11,7 @@ from ddpop.formula.terms import Formula, Grouping, Span, Term
 
 MOST_CHARACTERS = 2000
 MOST_NESTING = 10
-_LEFT = re.compile(r"(\w+)\s*(?:\[([^\[\]]*)\])?")
+_LEFT = re.compile(r"(\w+)\s*(?:\[((?:[^\[\]]|\[[^\[\]]*\])*)\])?")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -32,11 +32,13 @@ def parse_formula(text: str) -> Formula:
     sides = _split(whole, "~")
     if len(sides) != 2 or not all(side.text for side in sides):
         raise whole.error("A formula is a rate, one ~ and its terms, as in 'survival ~ 1'.")
-    rate, ages = _read_left(sides[0])
+    rate, labels = _read_left(sides[0])
+    series = tuple(label.text.strip("`'\"") for label in labels) if rate == "detection" else ()
+    ages = () if series else tuple(map(_read_ages, labels))
     terms, groupings = _read_right(sides[1])
     if not terms and not groupings:
         raise sides[1].error("No term is left. For a constant rate, write '~ 1'.")
-    return Formula(source, rate, ages, sides[0], terms, groupings)
+    return Formula(source, rate, ages, sides[0], terms, groupings, series)
 
 
 def _outside_brackets(span: Span) -> Iterator[int]:
@@ -83,19 +85,18 @@ def _inside(span: Span, function: str = "") -> Span | None:
     return None
 
 
-def _read_left(span: Span) -> tuple[str, tuple[AgeClass, ...]]:
+def _read_left(span: Span) -> tuple[str, list[Span]]:
     match = _LEFT.fullmatch(span.text)
     if not match:
         raise span.error("The left side is one rate, such as survival or survival[0, 1+].")
-    if match[2] is None:
-        return match[1], ()
-    ages = []
-    for label in _split(span.within(*match.span(2)), ","):
-        try:
-            ages.append(AgeClass.parse(label.text))
-        except ValueError as error:
-            raise label.error(f"{error}.") from None
-    return match[1], tuple(ages)
+    return match[1], [] if match[2] is None else _split(span.within(*match.span(2)), ",")
+
+
+def _read_ages(label: Span) -> AgeClass:
+    try:
+        return AgeClass.parse(label.text)
+    except ValueError as error:
+        raise label.error(f"{error}.") from None
 
 
 def _read_right(span: Span, shared: bool = False) -> tuple[tuple[Term, ...], tuple[Grouping, ...]]:

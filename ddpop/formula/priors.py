@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddpop.errors import PriorError, did_you_mean
+from ddpop.formula.links import Link, from_link, to_link
 
 
 class _Family(NamedTuple):
@@ -40,13 +41,16 @@ _PRIOR = re.compile(
 _MOST_CHARACTERS = 200
 
 
-def _number(value: float) -> str:
+def number(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
 @dataclass(frozen=True)
 class Prior:
-    """The distribution of `shift + sign * family(arguments)`, cut to `lower` and `upper`."""
+    """The distribution of `shift + sign * family(arguments)`, cut to `lower` and `upper`.
+
+    With a `link`, that is the distribution of a rate, and the coefficient is the linked rate.
+    """
 
     family: str
     arguments: tuple[float, ...]
@@ -54,12 +58,18 @@ class Prior:
     sign: int = 1
     lower: float = -math.inf
     upper: float = math.inf
+    link: Link | None = None
 
     def __str__(self) -> str:
-        text = f"{self.family}({', '.join(map(_number, self.arguments))})"
+        return f"{self.stated} on the rate" if self.link else self.stated
+
+    @property
+    def stated(self) -> str:
+        """The text that `parse_prior` reads."""
+        text = f"{self.family}({', '.join(map(number, self.arguments))})"
         if self.is_moved:
-            text = f"{_number(self.shift)} {'-' if self.sign < 0 else '+'} {text}"
-        cuts = [_number(cut) if math.isfinite(cut) else "" for cut in (self.lower, self.upper)]
+            text = f"{number(self.shift)} {'-' if self.sign < 0 else '+'} {text}"
+        cuts = [number(cut) if math.isfinite(cut) else "" for cut in (self.lower, self.upper)]
         return f"{text} T[{', '.join(cuts)}]" if any(cuts) else text
 
     @property
@@ -73,6 +83,10 @@ class Prior:
     @property
     def bounds(self) -> tuple[float, float]:
         """The lowest and highest value that the coefficient can take."""
+        if self.link:
+            with np.errstate(divide="ignore"):
+                lowest, highest = to_link(self.link, np.array(self._unlinked.bounds))
+            return float(lowest), float(highest)
         family = _FAMILIES[self.family]
         ends = (family.lowest, family.highest)
         if self.family in ("uniform", "constant"):
@@ -88,8 +102,21 @@ class Prior:
     def cut_at_zero(self) -> "Prior":
         return self if self.bounds[0] >= 0 else replace(self, lower=0.0)
 
+    def on_rate(self, link: Link) -> "Prior":
+        """This as the prior of a rate, cut to the values that the rate can take."""
+        cut = self.cut_at_zero()
+        cut = replace(cut, upper=1.0) if link == "logit" and cut.bounds[1] > 1 else cut
+        return replace(cut, link=link) if cut.is_possible else cut
+
+    @property
+    def _unlinked(self) -> "Prior":
+        return replace(self, link=None)
+
     def log_density(self, values: np.ndarray) -> np.ndarray:
         """The normalised log density. A constant has none."""
+        if self.link:
+            stretch = values - 2 * np.logaddexp(0, values) * (self.link == "logit")
+            return self._unlinked.log_density(from_link(self.link, values)) + stretch
         distribution = self._distribution()
         lowest, highest = self.bounds
         inside = (values >= lowest) & (values <= highest)
@@ -98,11 +125,17 @@ class Prior:
         return np.where(inside, density, -np.inf)
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
+        return self.quantiles(rng.random(size))
+
+    def quantiles(self, shares: Any) -> np.ndarray:
+        if self.link:
+            return to_link(self.link, self._unlinked.quantiles(shares))
         if self.is_constant:
-            return np.full(size, self.bounds[0])
-        low, high = self._cut_probabilities()
-        quantiles = rng.uniform(low, high, size)
-        return self.shift + self.sign * self._distribution().ppf(quantiles)
+            return np.full(np.shape(shares), self.bounds[0])
+        low, high = self._cut_probabilities()[:: self.sign]
+        return self.shift + self.sign * self._distribution().ppf(
+            low + (high - low) * np.array(shares)
+        )
 
     def _cut_probabilities(self) -> np.ndarray:
         return np.sort(self._distribution().cdf(self.sign * (np.array(self.bounds) - self.shift)))

@@ -35,6 +35,15 @@ class Span:
 
 
 @dataclass(frozen=True)
+class YearUse:
+    """A part of a factor that reads real years: a comparison, a difference, levels or knots."""
+
+    variables: tuple[tuple[str, int], ...]  # its own names for the year, each with its lag
+    test: str | None  # the code of a comparison
+    places: tuple[float, ...]  # the years that it names, if it is no comparison
+
+
+@dataclass(frozen=True)
 class Covariate:
     """An allow-listed expression in yearly covariates, such as `scale(rain)`."""
 
@@ -42,6 +51,7 @@ class Covariate:
     code: str  # the same expression with each variable under its alias
     variables: tuple[tuple[str, int], ...]  # each with the years by which it is lagged
     span: Span = field(compare=False)
+    year_uses: tuple[YearUse, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,7 @@ class Density:
     """A `density(...)` factor."""
 
     span: Span = field(compare=False)
+    of: str = "N"  # or "total" or "nonbreeders"
     stages: AgeClass | None = None
     per: str | None = None
     log: bool = False
@@ -59,11 +70,19 @@ class Density:
     spline: int = 0
 
     @property
+    def animals(self) -> str:
+        """Which are counted, such as `N[2+]` or `total`."""
+        return f"N[{self.stages}]" if self.stages else self.of
+
+    @property
     def size(self) -> str:
         """What is measured, such as `log(N[2+] / food)`."""
-        text = f"N[{self.stages}]" if self.stages else "N"
-        text += f" / {self.per}" if self.per else ""
+        text = self.animals + (f" / {self.per}" if self.per else "")
         return f"log({text})" if self.log else text
+
+    @property
+    def n_columns(self) -> int:
+        return self.degree + self.spline + (self.threshold is not None)
 
     @property
     def label(self) -> str:
@@ -120,6 +139,7 @@ class Formula:
     left: Span
     terms: tuple[Term, ...]
     groupings: tuple[Grouping, ...]
+    series: tuple[str, ...] = ()  # of counts, which `detection` names in place of ages
 
     @property
     def densities(self) -> tuple[Density, ...]:

@@ -1,25 +1,41 @@
-"""What the descriptions of both model families have in common."""
+"""The one interface through which everything else knows a model, whatever its family."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ddpop.data import Data
-from ddpop.data.describe import year_runs
+from ddpop.data import Captures, Data
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.formula import Formula, Prior, parse_formula
-from ddpop.models.coefficients import Coefficient
-from ddpop.models.density import Measure
-from ddpop.models.predictor import GroupEffect, Predictor
+from ddpop.models.options import Options, Pinned
+from ddpop.models.projection import Projection
+from ddpop.models.unregulated import Unregulated
+from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.cut import Cut
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import Draws, GroupEffect, Predictor
+from ddpop.sources import Source
+from ddpop.sources.misfit import Check
+
+
+class Seen(NamedTuple):
+    """What was observed of a size, on the size's scale."""
+
+    label: str
+    values: np.ndarray  # by year; NaN where nobody looked
+    se: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Description:
+class Description(ABC):
     """A model with every choice made, ready to be printed or written as Stan."""
 
     family: ClassVar[str]
+    option_type: ClassVar[type[Options]]
+    size: ClassVar[str]  # the name of the series of population size
 
     formulas: tuple[str, ...]
     data: Data
@@ -28,7 +44,86 @@ class Description:
     latent: str
     predictors: tuple[Predictor, ...]
     variables: tuple[Coefficient, ...]
+    sources: tuple[Source, ...]
+    captures: Captures | None  # of the chosen group
     cautions: tuple[str, ...]
+    pinned: Pinned
+
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @abstractmethod
+    def equations(self) -> Iterable[str]:
+        """The population's dynamics, and how they are observed."""
+
+    @abstractmethod
+    def methods(self) -> Iterable[str]:
+        """The same as sentences for a paper."""
+
+    @abstractmethod
+    def projection(self) -> Projection:
+        """How the population goes on after the study."""
+
+    @abstractmethod
+    def populations(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """New series over the study's years, from these coefficients and group effects."""
+
+    @abstractmethod
+    def unregulated(self, draws: Draws) -> list[Unregulated]:
+        """The study without density dependence; then, if that differs, with steady immigration."""
+
+    @abstractmethod
+    def growth(
+        self, draws: Mapping[str, np.ndarray]
+    ) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
+        """The years in which density could act, with the draws of size and of log growth."""
+
+    @abstractmethod
+    def seen(self, name: str, draws: Draws) -> Iterable[Seen]:
+        """The observations to set beside the series of a size."""
+
+    @abstractmethod
+    def size_in_words(self, name: str) -> str: ...
+
+    @abstractmethod
+    def on_raw_numbers(self) -> Self:
+        """With each density term made a covariate of the raw numbers, which unties the sources."""
+
+    @property
+    @abstractmethod
+    def options_without_density(self) -> dict[str, Any]:
+        """The options that keep the rest of the model when its density terms are dropped."""
+
+    def has_own_data(self, predictor: Predictor) -> bool:
+        """Whether the rate could be estimated without the population's dynamics."""
+        return True
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+        return [check for source in self.sources for check in source.checks(draws, rng)]
+
+    @property
+    def cut(self) -> Cut | None:
+        return Cut.among(self.predictors)
+
+    def data_in_use(self) -> list[str]:
+        lines = [line for source in self.sources for line in source.lines()]
+        if "group" in self.options:
+            lines.append(f"group: {self.options['group']} only")
+        elif self.captures is not None and len(self.captures.group_names) > 1:
+            lines.append(f"groups: {', '.join(self.captures.group_names)} pooled")
+        return lines
+
+    @property
+    def program(self) -> str:
+        """The name of the Stan template that fits it."""
+        return self.family
+
+    @property
+    def options_in_effect(self) -> dict[str, Any]:
+        """With the defaults filled in, and without the priors."""
+        defaults = {option.name: option.default for option in fields(self.option_type)}
+        return {k: v for k, v in (defaults | dict(self.options)).items() if k != "priors"}
 
     @property
     def coefficients(self) -> tuple[str, ...]:
@@ -38,6 +133,16 @@ class Description:
     def priors(self) -> dict[str, Prior]:
         """By coefficient. Partly pooled slopes and spline weights have none of their own."""
         return {name: v.prior for v in self.variables if v.prior for name in v.names}
+
+    @property
+    def stated_priors(self) -> dict[str, str]:
+        """Every prior, as `priors=` takes it."""
+        return {key: text for v in self.with_priors for key, text in v.stated_priors.items()}
+
+    @property
+    def with_priors(self) -> tuple[Coefficient, ...]:
+        """The coefficients, and whatever else has a prior."""
+        return self.variables
 
     @property
     def slopes(self) -> tuple[str, ...]:
@@ -51,6 +156,11 @@ class Description:
     @property
     def groups(self) -> tuple[GroupEffect, ...]:
         return tuple(dict.fromkeys(group for p in self.predictors for group in p.groups))
+
+    @property
+    @abstractmethod
+    def size_names(self) -> tuple[str, ...]:
+        """The series that are sizes, with `size` first. None if size is not modelled."""
 
     @property
     def series(self) -> dict[str, tuple[int, ...]]:
@@ -73,6 +183,23 @@ class Description:
         """Likewise, for what only the draws show. They are shaped (chain, draw, ...)."""
         return ()
 
+    @property
+    def effort(self) -> dict[str, np.ndarray]:
+        """By rate of observation, such as `recapture[1]`: whether anybody looked in each year."""
+        efforts = [pair for source in self.sources for pair in source.effort.items()]
+        looked = {
+            p.label: [e for n, e in efforts if n in (p.rate, p.label)] for p in self.predictors
+        }
+        return {label: np.any(own, axis=0) for label, own in looked.items() if own}
+
+    def watched(self, label: str) -> np.ndarray:
+        """The years of a series in which it means anything."""
+        return self.effort.get(label, np.ones(len(self.series[label]), dtype=bool))
+
+    def modelled_years(self, predictor: Predictor) -> np.ndarray:
+        """Whether the predictor's formula sets its rate in each year."""
+        return self.watched(predictor.label)
+
     def of_rate(self, rate: str) -> tuple[Predictor, ...]:
         return tuple(predictor for predictor in self.predictors if predictor.rate == rate)
 
@@ -91,10 +218,6 @@ def parse_formulas(texts: Iterable[str], rates: Sequence[str], family: str) -> l
     return formulas
 
 
-def default_formula(rate: str) -> Formula:
-    return parse_formula(f"{rate} ~ (1|year)")
-
-
 def lone_formula(formulas: Sequence[Formula], rate: str) -> Formula:
     """The formula of a rate that has no age classes."""
     own = [formula for formula in formulas if formula.rate == rate]
@@ -102,15 +225,9 @@ def lone_formula(formulas: Sequence[Formula], rate: str) -> Formula:
         raise own[1].left.error(f"There are two formulas for {rate}. Keep one.")
     if own and own[0].ages:
         raise own[0].left.error(f"{rate} has no age classes in this model. Drop the brackets.")
-    return own[0] if own else default_formula(rate)
+    return own[0] if own else parse_formula(f"{rate} ~ (1|year)")
 
 
 def require_years(n_years: int, fewest: int, unit: str) -> None:
     if n_years < fewest:
         raise ModelError(f"The data span {n_years} {unit}; this model needs {fewest} at least.")
-
-
-def lacking(words: str, years: Sequence[int], present: Iterable[object]) -> str:
-    """A clause such as `; latent in 1990-1993, 1997` for the years not present, or nothing."""
-    absent = [year for year, is_there in zip(years, present, strict=True) if not is_there]
-    return f"; {words} {year_runs(absent)}" if absent else ""

@@ -1,20 +1,62 @@
-"""Checks on the options that users pass to a model."""
+"""The options that both families have, and the checks on them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from ddpop.arguments import check_whole
+from ddpop.data import Captures, Data
 from ddpop.errors import ModelError, PriorError
 
 
-def check_years(name: str, years: object, allowed: Sequence[int]) -> None:
-    if isinstance(years, str) or not isinstance(years, Iterable):
-        raise ModelError(f"{name} is a list of years, such as [{allowed[-1]}], not {years!r}.")
-    for year in years:
-        check_whole(f"Each year in {name}", year, allowed[0], allowed[-1])
+@dataclass(frozen=True)
+class Options:
+    priors: Mapping[str, str] | None = None
+    latent: str = "auto"
+    no_effort: Sequence[int] = ()
+    group: str | None = None
+
+    def check(self, years: Sequence[int]) -> None:
+        check_priors(self.priors)
+        if isinstance(self.no_effort, str) or not isinstance(self.no_effort, Iterable):
+            raise ModelError(
+                f"no_effort is a list of years, such as [{years[-1]}], not {self.no_effort!r}."
+            )
+        for year in self.no_effort:
+            check_whole("Each year in no_effort", year, years[0], years[-1])
+
+    def captures(self, data: Data) -> Captures | None:
+        """Those of the chosen group."""
+        if self.group is None:
+            return data.captures
+        if data.captures is None:
+            raise ModelError("group= chooses among capture histories, and the data have none.")
+        return data.captures.select(self.group)
+
+    def as_plain(self) -> dict[str, Any]:
+        """The options that differ from their defaults, as values that JSON can hold."""
+        plain = {}
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if isinstance(value, Mapping):
+                value = dict(value)
+            elif isinstance(value, Iterable) and not isinstance(value, str):
+                value = np.array(list(value)).tolist()
+            elif isinstance(value, np.generic):
+                value = value.item()
+            if value != option.default and value not in ([], {}):
+                plain[option.name] = value
+        return plain
+
+
+@dataclass(frozen=True)
+class Pinned:
+    """What gives a stored fit's coefficients their meaning, whatever a later release would do."""
+
+    centred_year: bool = False  # comparisons too see the centred year, as in format 1
+    sizes: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # guessed, to centre
 
 
 def check_priors(priors: object) -> None:
@@ -22,19 +64,3 @@ def check_priors(priors: object) -> None:
         isinstance(priors, Mapping) and all(isinstance(key, str) for key in priors)
     ):
         raise PriorError("priors maps names to text, as in {'density(N)': 'normal(0, 0.1)'}.")
-
-
-def as_plain(options: Any) -> dict[str, Any]:
-    """The options that differ from their defaults, as values that JSON can hold."""
-    plain = {}
-    for field in fields(options):
-        value = getattr(options, field.name)
-        if isinstance(value, Mapping):
-            value = dict(value)
-        elif isinstance(value, Iterable) and not isinstance(value, str):
-            value = np.array(list(value)).tolist()
-        elif isinstance(value, np.generic):
-            value = value.item()
-        if value != field.default and value not in ([], {}):
-            plain[field.name] = value
-    return plain

@@ -1,29 +1,29 @@
 """A model in words and equations."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from ddpop.models import ipm_text, pradel_text
-from ddpop.models.coefficients import owner_and_term
-from ddpop.models.density import Measure
 from ddpop.models.description import Description
-from ddpop.models.pradel import Pradel
-from ddpop.models.predictor import Predictor
+from ddpop.rates.coefficients import owner_and_term
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import Predictor
 
 
 def describe(model: Description) -> str:
     """The life cycle, each rate's equation, each prior, and the data in use."""
-    family: Any = pradel_text if isinstance(model, Pradel) else ipm_text
+    centres = dict.fromkeys(p.design.middle_year for p in model.predictors if p.design.has_trend)
+    rates = [line for predictor in model.predictors for line in _equation(predictor)]
+    notes = [f"note: {note}" for note in model.data.notes if note not in model.data.warnings]
     sections = {
-        "Life cycle": list(family.cycle(model)),
-        "Rates": [line for predictor in model.predictors for line in _equation(predictor)],
+        "Life cycle": list(model.equations()),
+        "Rates": rates
+        + [f"As a trend, year is centred: it stands for year - {c:g}." for c in centres],
         "Density": [line for measure in model.measures for line in _measure(model, measure)],
         "Priors": list(_priors(model)),
-        "Data": list(family.data_in_use(model)),
-        "Cautions": [*model.cautions, *model.remarks],
+        "Data": [*model.data_in_use(), *notes],
+        "Cautions": [*model.data.warnings, *model.cautions, *model.remarks],
     }
     blocks = ["\n  ".join([name, *lines]) for name, lines in sections.items() if lines]
-    return "\n\n".join([family.title(model), *blocks])
+    return "\n\n".join([model.title, *blocks])
 
 
 def _equation(predictor: Predictor) -> Iterator[str]:
@@ -65,9 +65,13 @@ def _measure(model: Description, measure: Measure) -> Iterator[str]:
 
 
 def _priors(model: Description) -> Iterator[str]:
-    width = max(map(len, model.coefficients), default=0)
-    for c in model.variables:
-        law = str(c.prior)
+    laws: dict[str, str] = {}
+    for c in model.with_priors:
         if c.pool:
             law = f"normal({c.pool.mean.name if c.pool.mean else 0}, {c.pool.sd.name})"
-        yield from (f"{name:{width}} ~ {law}" for name in c.names)
+            laws |= dict.fromkeys(c.names, law)
+        link = c.prior.link if c.prior else None
+        linked = f", whose {link} is {' and '.join(c.names)}" if link else ""
+        laws |= {key: text + linked for key, text in c.stated_priors.items()}
+    width = max(map(len, laws), default=0)
+    yield from (f"{name:{width}} ~ {law}" for name, law in laws.items())

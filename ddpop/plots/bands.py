@@ -1,14 +1,14 @@
 """Posterior draws as lines and bands, for the pictures of fits and of forecasts."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ddpop.models import Ipm, Pradel
-from ddpop.plots.style import BLUE, whole_years
+from ddpop.plots.style import BLUE, plain, whole_years
+from ddpop.results.draws import flat, merged
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import flat
 from ddpop.results.summaries import tails
 
 
@@ -26,16 +26,8 @@ def draw_sizes(ax: Axes, posterior: Posterior, name: str, level: float) -> None:
     model = posterior.description
     years = np.array(posterior.years(name))
     band(ax, years, flat(posterior, name), level, "Estimate")
-    dots: dict[str, Any] = {"fmt": "o", "color": "black", "markersize": 3.5, "linewidth": 0.8}
-    if isinstance(model, Ipm) and model.census and name == "N":
-        label = "Count" if model.census.known_se is None else "Count ± se"
-        ax.errorbar(years, model.census.counts, model.census.known_se, label=label, **dots)
-    if isinstance(model, Pradel):
-        looked = model.occasions.effort > 0
-        caught = model.occasions.seen[looked]
-        scale = np.median(flat(posterior, name), axis=0)[looked].sum() / caught.sum()
-        ax.errorbar(years[looked], caught * scale, label="Number caught, rescaled", **dots)
-        ax.set_ylabel(f"Size relative to year {model.years[model.reference]}")
-    else:
-        ax.set_ylabel("Females" if name == "N" else f"Females: {name}")
+    dots: dict[str, Any] = {"color": "black", "markersize": 3.5, "linewidth": 0.8}
+    for seen, marker in zip(model.seen(name, merged(posterior)), cycle("os^Dv"), strict=False):
+        ax.errorbar(years, seen.values, seen.se, label=plain(seen.label), fmt=marker, **dots)
+    ax.set_ylabel(model.size_in_words(name))
     whole_years(ax)

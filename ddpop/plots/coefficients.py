@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from ddpop.arguments import as_list
 from ddpop.errors import ModelError
 from ddpop.formula import Prior
-from ddpop.models.coefficients import owner_and_term
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
 from ddpop.plots.style import BLUE, plain
+from ddpop.rates.coefficients import owner_and_term
 from ddpop.results import Posterior
-from ddpop.results.reuse import flat
+from ddpop.results.draws import flat
 from ddpop.results.summaries import tails
 from ddpop.wording import probability
 

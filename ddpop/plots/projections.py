@@ -23,7 +23,7 @@ from ddpop.plots.style import (
     whole_years,
 )
 from ddpop.results import Posterior
-from ddpop.results.reuse import flat
+from ddpop.results.draws import flat
 from ddpop.results.summaries import tails
 from ddpop.wording import percent
 

@@ -6,24 +6,23 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ddpop.errors import ModelError
-from ddpop.models.density import Measure
-from ddpop.models.predictor import Predictor
 from ddpop.plots.bands import band
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
-from ddpop.plots.series import observed_years, size_names
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import Predictor
 from ddpop.results import Posterior
 from ddpop.results.curves import linear_predictor, mean_effect, shaping, typical_rates
-from ddpop.results.reuse import flat, modelled_years
+from ddpop.results.draws import flat
 from ddpop.results.summaries import tails
 
 
 def against_density(posterior: Posterior, names: Names, level: float) -> list[Panel]:
     model = posterior.description
-    if not size_names(model):
+    if not model.size_names:
         raise ModelError("This fit has no counts, and so no density. Try plot('yearly').")
     predictors = {predictor.label: predictor for predictor in model.predictors}
     default = [label for label, predictor in predictors.items() if predictor.measures]
-    default = default or [label for label, p in predictors.items() if p.rate != "recapture"]
+    default = default or [label for label, p in predictors.items() if label not in model.effort]
     return [
         Panel(label, partial(_draw, posterior, predictors[label], measures, level))
         for label in chosen(names, list(predictors), default)
@@ -49,8 +48,7 @@ def _draw(
     model = posterior.description
     size, label = _size_by_year(posterior, measures)
     size = predictor.in_own_years(size)
-    is_shown = ~np.isnan(size) & observed_years(model, predictor.label)
-    is_shown &= modelled_years(model, predictor)
+    is_shown = ~np.isnan(size) & model.modelled_years(predictor)
     size, rates = size[is_shown], flat(posterior, predictor.label)[:, is_shown]
 
     grid = np.linspace(size.min(), size.max(), 60)
@@ -66,7 +64,7 @@ def _curve(
 ) -> np.ndarray:
     """The typical rate, shaped (draw, grid), with all but the panel's size at its mean."""
     model = posterior.description
-    sizes = {name: flat(posterior, name) for name in size_names(model)}
+    sizes = {name: flat(posterior, name) for name in model.size_names}
     moving = _size_of(measures[0]) if measures else ((next(iter(sizes)),), None, 0)
     values = {name: flat(posterior, name) for name in model.coefficients}
     linear = {}
@@ -84,14 +82,14 @@ def _curve(
 
 def _size_by_year(posterior: Posterior, measures: list[Measure]) -> tuple[np.ndarray, str]:
     """The median size that acts in each study year, NaN where none does, and its name."""
-    total = size_names(posterior.description)[0]
+    total = posterior.description.size_names[0]
     if not measures:
         return np.median(flat(posterior, total), axis=0), total
     measure, density = measures[0], measures[0].density
     size = np.median(sum(flat(posterior, name) for name in measure.sizes), axis=0)
     size = np.roll(size / (1 if measure.resource is None else measure.resource), density.lag)
     size[: measure.silent_years] = np.nan
-    label = f"N[{density.stages}]" if density.stages else total
+    label = total if density.animals == "N" else density.animals
     label += f" / {density.per}" if density.per else ""
     label += f", {density.lag} year{'s' * (density.lag > 1)} earlier" if density.lag else ""
     return size, label

@@ -6,30 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ddpop.errors import ModelError
-from ddpop.models import Description
 from ddpop.plots.bands import band, draw_sizes
 from ddpop.plots.panels import Names, Panel, chosen
 from ddpop.plots.style import whole_years
 from ddpop.results import Posterior
-from ddpop.results.reuse import flat
-
-_SIZES = ("N", "index", "recruits", "survivors", "arrivals")
-
-
-def size_names(model: Description) -> list[str]:
-    """The total comes first."""
-    return [name for name in model.series if name.split("[")[0] in _SIZES]
-
-
-def observed_years(model: Description, rate: str) -> np.ndarray:
-    """False in the years when nobody looked for animals to recapture."""
-    everywhere = np.ones(len(model.series[rate]), dtype=bool)
-    captures = getattr(model, "fates", None) or getattr(model, "occasions", None)
-    return captures.effort > 0 if captures and rate.startswith("recapture") else everywhere
+from ddpop.results.draws import flat
 
 
 def sizes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
-    known = size_names(posterior.description)
+    known = posterior.description.size_names
     if not known:
         raise ModelError("This fit has no counts, and so no sizes. Try plot('yearly').")
 
@@ -44,11 +29,11 @@ def sizes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
 
 def yearly(posterior: Posterior, names: Names, level: float) -> list[Panel]:
     model = posterior.description
-    others = {*size_names(model), *(group.name for group in model.groups)}
+    others = {*model.size_names, *(group.name for group in model.groups)}
     known = [name for name in model.series if name not in others]
 
     def draw(name: str, ax: Axes) -> None:
-        draws = np.where(observed_years(model, name), flat(posterior, name), np.nan)
+        draws = np.where(model.watched(name), flat(posterior, name), np.nan)
         band(ax, model.series[name], draws, level, "Estimate", marker=".")
         ax.set_ylabel(name)
         whole_years(ax)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ddpop.evidence import Conclusion
-from ddpop.models import Description, Ipm, Pradel
+from ddpop.models import Description
 from ddpop.report.notebook import model_sections
 from ddpop.results import Posterior
 from ddpop.stan.backends.embedded import _FEWEST_FOR_METRIC
@@ -33,8 +33,7 @@ _REFERENCES = {
 def methods(posterior: Posterior, found: Conclusion, is_checked: bool) -> str:
     model = posterior.description
     sentences = [
-        *(_ipm(model) if isinstance(model, Ipm) else ()),
-        *(_pradel(model) if isinstance(model, Pradel) else ()),
+        *model.methods(),
         _rates(model),
         *_priors(model),
         *_sampling(posterior),
@@ -47,56 +46,6 @@ def methods(posterior: Posterior, found: Conclusion, is_checked: bool) -> str:
 
 def references(paragraph: str) -> list[str]:
     return [work for citation, work in _REFERENCES.items() if citation in paragraph]
-
-
-def _ipm(model: Ipm) -> Iterator[str]:
-    sources = {
-        "counts": model.census is not None,
-        "brood records": model.data.productivity is not None,
-        "capture-recapture data": model.fates is not None,
-        "counts of immigrants": bool(model.immigration and model.immigration.known),
-    }
-    works = "Abadi et al. 2012; Schaub and Kéry 2022" + "; Le Coeur et al." * (model.stages > 2)
-    yield (
-        f"We fitted an integrated population model ({works}) to "
-        f"{listed([name for name, is_used in sources.items() if is_used])} from {model.years[0]} "
-        f"to {model.years[-1]}."
-    )
-    if model.census is None:
-        yield "Without counts, population size was not modelled."
-        return
-    yield (
-        f"It followed females in {model.stages} stages, counted just before breeding, with Poisson "
-        f"recruitment, binomial survival and a share of {model.sex_ratio:g} females among "
-        "offspring."
-    )
-    if model.latent == "exact":
-        yield "Population sizes were whole numbers, and were summed out of the likelihood."
-    else:
-        yield "Sizes were continuous, with the means and variances of those distributions."
-    known = " with known standard errors" * (model.census.known_se is not None)
-    error = model.census.error.replace("_", " ").replace("poisson", "Poisson")
-    yield f"Counts had a {error} error{known}."
-    if model.immigration is None:
-        yield "The population was closed to immigrants."
-    elif model.immigration.predictor:
-        form = "rate per resident" if model.immigration.is_per_resident else "yearly number"
-        yield f"Immigration was estimated as a {form}."
-
-
-def _pradel(model: Pradel) -> Iterator[str]:
-    yield (
-        "We fitted a temporal symmetry model (Pradel 1996) to the capture histories of "
-        f"{model.occasions.first.sum():.0f} animals on {len(model.years)} occasions, with formulas "
-        f"for {model.free.rate} and {model.bounded.rate}."
-    )
-    if model.measures:
-        yield (
-            f"Density was the population's size relative to occasion {model.reference + 1}, "
-            "estimated within the model (Tenan et al. 2019)."
-        )
-    if model.first_size:
-        yield f"Sizes had demographic noise, from a first size near {model.first_size:g}."
 
 
 def _rates(model: Description) -> str:

@@ -8,16 +8,16 @@ import pandas as pd
 
 from ddpop.formula import Term
 from ddpop.models import Description
-from ddpop.models.density import Measure
-from ddpop.models.pradel_cut import Cut
-from ddpop.models.predictor import GroupEffect, Predictor
+from ddpop.rates.cut import Cut
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import GroupEffect, Predictor
+from ddpop.results.draws import flat
 from ddpop.results.posterior import Posterior
-from ddpop.results.reuse import flat, modelled_years
 
 
 def mean_effect(posterior: Posterior, predictor: Predictor, group: GroupEffect) -> np.ndarray:
     """By draw, over the study. With few groups, the intercept alone is far less certain."""
-    years = modelled_years(posterior.description, predictor)
+    years = posterior.description.modelled_years(predictor)
     return flat(posterior, group.name)[:, years].mean(axis=1)
 
 
@@ -34,7 +34,7 @@ def linear_predictor(
 
 def shaping(model: Description, predictor: Predictor) -> list[Predictor]:
     """The predictors on which this one's typical rate depends, itself included."""
-    cut = Cut.among(model.predictors)
+    cut = model.cut
     return [cut.free, predictor] if cut and predictor is cut.bounded else [predictor]
 
 

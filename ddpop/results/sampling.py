@@ -37,6 +37,7 @@ def sample_posterior(
         data=program.data,
         inits=[program.starting_values(start_rng) for _ in range(settings.chains)],
         keep=program.keep,
+        is_stiff=program.is_stiff,
         **vars(settings),
     )
     samples = engine.sample(job, cores=cores, progress=progress)

@@ -18,7 +18,7 @@ from ddpop.results.record import from_record, resolved, to_record
 from ddpop.results.settings import Settings
 from ddpop.stan import render
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Arrays = dict[str, np.ndarray]
 
@@ -95,6 +95,8 @@ def _model_changes(old: Description, new: Description) -> Iterator[str]:
     before, now = resolved(old), resolved(new)
     if old.formulas != new.formulas:
         yield "the formulas changed"
+    if _centred(old) != _centred(new):
+        yield "comparisons in formulas now use real years"
     yield from _changed_values(before["options"], now["options"])
     priors = now["priors"].items()
     differing = [name for name, prior in priors if before["priors"].get(name, prior) != prior]
@@ -102,6 +104,10 @@ def _model_changes(old: Description, new: Description) -> Iterator[str]:
         yield "the data changed"
     elif differing:
         yield f"the priors changed ({', '.join(differing)})"
+
+
+def _centred(model: Description) -> set[str]:
+    return {factor.label for p in model.predictors for factor in p.design.centred_factors}
 
 
 def _changed_values(before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:

@@ -25,6 +25,7 @@ def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[s
     years = range(first, first + length)
     fitted = FittedRates(description, _means(posterior), years)
     options = dict(description.options)
+    options.pop("group", None)
     idle = {*options.pop("no_effort", ()), *data.missed_years}
     idle |= {*description.years} - {*data.capture_years}
     return {
@@ -50,7 +51,7 @@ def _yearly(posterior: Posterior, name: str) -> pd.Series:
 
 
 def _losses(posterior: Posterior) -> float:
-    captures = posterior.description.data.captures
+    captures = posterior.description.captures
     if captures is None:
         return 0.0
     return float(captures.freq @ captures.lost / (captures.freq @ captures.histories).sum())
@@ -65,11 +66,11 @@ def staged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[st
         found["rates"]["recapture"] = Rate(0)
     values, end = _means(posterior), found["first_year"] + found["years"]
     census, sizes = model.census, _yearly(posterior, "N")
-    stages = np.array([_yearly(posterior, name).dropna().iloc[0] for name in model.stage_labels])
-    females = sum(broods.females.sum() for broods in model.broods.values())
+    stages = np.array([_yearly(posterior, name).dropna().iloc[0] for name in model.cycle.labels])
+    females = 0 if model.data.productivity is None else model.data.productivity["females"].sum()
     found |= {
         "start": np.rint(sizes.iloc[0] * stages / stages.sum()).astype(int),
-        "sex_ratio": model.sex_ratio,
+        "sex_ratio": model.cycle.sex_ratio,
         "broods_found": min(1.0, females / sizes.sum()),
         "count_error": census.error,
         "count_sd": values.get("count:sd"),
@@ -124,17 +125,17 @@ def _immigration(model: Any, rates: dict[str, Rate], residents: np.ndarray) -> d
 
 def _marking(posterior: Posterior, model: Any) -> tuple[float, float]:
     """The chances of being marked that give as many releases as the data have."""
-    marrays = model.data.marrays
+    marrays = model.captures.marrays() if model.captures else model.data.marrays
     if not marrays:
         return 0.0, 0.0
     releases = {AgeClass.parse(label).first: table.sum(axis=1) for label, table in marrays.items()}
     years = [year for year, n in sum(releases.values(), 0).items() if n]  # type: ignore[union-attr]
     sizes = _yearly(posterior, "N")[years]
-    young = model.sex_ratio * sum(
+    young = model.cycle.sex_ratio * sum(
         (_yearly(posterior, stage) * _yearly(posterior, model.at_age("fecundity", age).label))[
             years
         ]
-        for age, stage in enumerate(model.stage_labels, 1)
+        for age, stage in enumerate(model.cycle.labels, 1)
     )
     seen_again = (
         pd.concat(marrays.values()).drop(columns="never").sum().reindex(years, fill_value=0)
@@ -155,9 +156,7 @@ def _marking(posterior: Posterior, model: Any) -> tuple[float, float]:
 def unstaged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[str, Any]) -> None:
     """Takes out of the model's options those that the scenario supplies itself."""
     model: Any = posterior.description
-    captures, options, values = model.data.captures, found["options"], _means(posterior)
-    if (group := options.pop("group", None)) is not None:
-        captures = captures.select(group)
+    captures, options, values = model.captures, found["options"], _means(posterior)
     caught = pd.Series(captures.freq @ captures.histories, list(captures.years))
     first_size = (caught / _yearly(posterior, "recapture")).replace(np.inf, np.nan).dropna().iloc[0]
     intervals = options.pop("intervals", None)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ddpop.errors import FormulaError, ModelError
 from ddpop.models import Description
-from ddpop.models.density import Shape
-from ddpop.models.predictor import Effect, Predictor
+from ddpop.rates.density import Shape
+from ddpop.rates.predictor import Effect, Predictor
 from ddpop.simulation.rates import Density, Rate, inverse_link
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from ddpop.ages import AgeClass
 from ddpop.errors import ModelError
 from ddpop.models import Description
-from ddpop.models.predictor import Predictor
+from ddpop.rates.predictor import Predictor
 from ddpop.simulation.environment import uniform_on_link_scale
 from ddpop.simulation.rates import Rate, classes_of
 from ddpop.simulation.scenario import Scenario, population_of

@@ -1,16 +1,31 @@
 """A model's description to a Stan program and its data, and the back ends that run it."""
 
-from ddpop.models import Description, Pradel
+from typing import Any
+
+from ddpop.errors import ModelError
+from ddpop.models import Description
 from ddpop.stan.exact import ExactIpm
 from ddpop.stan.ipm import ContinuousIpm
+from ddpop.stan.plain import PlainIpm, PlainPradel, PlainProgram
 from ddpop.stan.pradel import PradelProgram
 from ddpop.stan.program import Program
 
-__all__ = ["Program", "render"]
+__all__ = ["Program", "render", "render_plainly"]
+
+# By the name of their template
+_FAST: dict[str, Any] = {"ipm": ContinuousIpm, "ipm_exact": ExactIpm, "pradel": PradelProgram}
+_PLAIN: dict[str, Any] = {"ipm": PlainIpm, "pradel": PlainPradel}
 
 
 def render(model: Description) -> Program:
     """The program that fits `model`."""
-    if isinstance(model, Pradel):
-        return PradelProgram(model)
-    return ExactIpm(model) if model.latent == "exact" else ContinuousIpm(model)
+    return _FAST[model.program](model)
+
+
+def render_plainly(model: Description) -> PlainProgram:
+    if model.program not in _PLAIN:
+        raise ModelError(
+            "Stan cannot sample whole numbers, so a model with exact sizes has no plain program. "
+            "See that of model.update(latent='continuous')."
+        )
+    return _PLAIN[model.program](model)

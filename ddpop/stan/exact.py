@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ddpop.models.exact import Window, window_of
-from ddpop.stan.ipm import IpmProgram
+from ddpop.models import Ipm
+from ddpop.models.ipm.exact import Window, window_of
+from ddpop.sources import Immigrants
 from ddpop.stan.parts import Parts, Transition, pooled_sizes
-from ddpop.stan.program import Arrays
+from ddpop.stan.program import Arrays, Program
 
 _DRAWS_AT_ONCE = 250
 
 
-class ExactIpm(IpmProgram):
-    template = "ipm_exact.stan.j2"
+class ExactIpm(Program):
+    model: Ipm
 
     @property
     def target_accept(self) -> float:
@@ -27,24 +28,34 @@ class ExactIpm(IpmProgram):
         return window_of(self.model)
 
     @property
+    def context(self) -> dict[str, Any]:
+        """Sources whose likelihood involves size enter the sum over sizes."""
+        sources = self.model.sources
+        per_resident = [
+            s for s in sources if isinstance(s, Immigrants) and s.rate == "immigration_rate"
+        ]
+        size_free = [s for s in sources if s not in (*self.model.counts, *per_resident)]
+        return super().context | {"per_resident": per_resident, "size_free": size_free}
+
+    @property
     def data(self) -> dict[str, Any]:
-        model, window = self.model, self.window
-        census, immigration = model.census, model.immigration
-        assert census is not None
-        arrived = immigration.known_total if immigration else np.zeros(len(model.years) - 1)
+        window, (census,), prior = (
+            self.window,
+            self.model.counts,
+            self.model.firsts[0].coefficient.prior,
+        )
+        first = (
+            np.exp(prior.log_density(np.maximum(window.sizes[0], 1e-3)))
+            if prior
+            else np.ones(window.width)
+        )
         data = super().data | {
-            "sex_ratio": model.sex_ratio,
-            "count": np.nan_to_num(census.counts),
-            "is_counted": census.counted.astype(int),
-            "arrived": arrived.astype(int),
+            "sex_ratio": self.model.cycle.sex_ratio,
             "width": window.width,
             "lowest": window.lowest,
+            "first_chance": first,
             "n_newcomers": window.n_newcomers,
         }
-        if census.known_se is not None:
-            data["count_se"] = np.nan_to_num(census.known_se)
-        if immigration and immigration.predictor:
-            data["arrivals_counted"] = immigration.observed.astype(int)
         for predictor, effect in self.layout.effects:
             if effect.shapes:
                 near_count = np.round(census.filled) + np.array([[0], [1]])

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ddpop.models import Description
-from ddpop.models.coefficients import Coefficient
-from ddpop.models.density import same_shapes
-from ddpop.models.predictor import Effect, GroupEffect, Predictor
+from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.density import same_shapes
+from ddpop.rates.predictor import Effect, GroupEffect, Predictor
 
 
 class Layout:
@@ -65,7 +65,7 @@ class Layout:
         if not effect.shapes:
             return False
         is_line = all(shape.kind == "power" and shape.power == 1 for shape in effect.shapes)
-        return effect.columns is not None or (is_line and self.model.family == "ipm")
+        return effect.columns is not None or (is_line and not effect.shapes[0].measure.is_index)
 
     def _declare(self, coefficient: Coefficient) -> None:
         for child in self.centred_by(coefficient):
@@ -89,9 +89,7 @@ class Layout:
         return {side: bound for side, bound in sides if math.isfinite(bound)}
 
     def data(self, with_densities: bool) -> dict[str, Any]:
-        model = self.model
         data: dict[str, Any] = {
-            "n_years": len(model.years),
             "start": np.array([_start_and_spread(c)[0] for c in self.sampled]),
             "spread": np.array([_start_and_spread(c)[1] for c in self.sampled]),
         }
@@ -99,24 +97,28 @@ class Layout:
             if c.prior and c.is_constant:
                 data[c.variable] = _shaped(c, c.prior.bounds[0])
             elif c.prior:
-                data[f"{c.variable}_prior"] = np.array(c.prior.arguments)
-                data |= {f"{c.variable}_shift": c.prior.shift} if c.prior.is_moved else {}
+                data |= prior_data(c)
                 data |= {f"{c.variable}_{side}": bound for side, bound in self.bounds(c).items()}
         for c, typical in self.typical.items():
             data[f"{c.variable}_typical"] = _shaped(c, typical)
+        for guided in self._guided:
+            data[f"{guided.variable}_estimate"] = guided.guide.estimate
+            data[f"{guided.variable}_information"] = guided.guide.information
+        return data | self.regressors(with_densities)
+
+    def regressors(self, with_densities: bool = True) -> dict[str, Any]:
+        """The data that the formulas need, whatever the coordinates."""
+        data: dict[str, Any] = {"n_years": len(self.model.years)}
         for _, effect in self.effects:
             data |= _effect_data(effect) if with_densities or not effect.shapes else {}
-        for m in model.measures if with_densities else ():
+        for m in self.model.measures if with_densities else ():
             data[f"{m.variable}_centre"] = m.centre
             data |= {f"{m.variable}_scale": m.scale} if m.density.scale else {}
             if m.resource is not None:
                 data[f"{m.variable}_resource"] = np.nan_to_num(m.resource, nan=1.0)
-        for g in model.groups:
+        for g in self.model.groups:
             data[f"{g.variable}_count"] = len(g.guide.estimate)
             data[f"{g.variable}_of_year"] = g.group_of_year + 1
-        for guided in self._guided:
-            data[f"{guided.variable}_estimate"] = guided.guide.estimate
-            data[f"{guided.variable}_information"] = guided.guide.information
         return data
 
     def starting_values(self, rng: np.random.Generator, scatter: float = 1) -> dict[str, Any]:
@@ -146,6 +148,13 @@ class Layout:
         return starts
 
 
+def prior_data(coefficient: Coefficient) -> dict[str, Any]:
+    if (prior := coefficient.prior) is None:
+        return {}
+    shift = {f"{coefficient.variable}_shift": prior.shift} if prior.is_moved else {}
+    return {f"{coefficient.variable}_prior": np.array(prior.arguments), **shift}
+
+
 def _shaped(coefficient: Coefficient, values: Any) -> Any:
     values = np.broadcast_to(values, len(coefficient.names)).astype(float)
     return values if len(values) > 1 else float(values[0])
@@ -154,8 +163,11 @@ def _shaped(coefficient: Coefficient, values: Any) -> Any:
 def _start_and_spread(coefficient: Coefficient) -> tuple[float, float]:
     """The data's guess, combined with the prior where that is normal."""
     start, spread, prior = coefficient.start, coefficient.spread, coefficient.prior
-    if prior and prior.family == "normal":
-        mean, sd = prior.shift + prior.sign * prior.arguments[0], prior.arguments[1]
+    if prior and (prior.link or prior.family == "normal"):
+        mean, sd = prior.shift + prior.sign * prior.arguments[0], prior.arguments[-1]
+        if prior.link:
+            low, mean, high = prior.quantiles([0.16, 0.5, 0.84])
+            sd = (high - low) / 2
         weight = sd**2 / (sd**2 + spread**2)
         start, spread = weight * start + (1 - weight) * mean, spread * math.sqrt(weight)
     return start, spread

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ddpop.cycle.steps import chances, daughters_each
 from ddpop.models import Ipm
 
 
@@ -27,9 +28,9 @@ class Transition(NamedTuple):
 
     @classmethod
     def of(cls, model: Ipm, arrays: Mapping[str, np.ndarray]) -> "Transition":
-        survival = arrays[model.at_age("survival", 1).label]
-        fecundity = arrays[model.at_age("fecundity", 1).label][..., :-1]
-        recruitment = fecundity * model.sex_ratio * arrays[model.at_age("survival", 0).label]
+        cycle, rates = model.sampled_cycle, model.yearly_rates(arrays)
+        young, survival = np.moveaxis(chances(cycle, rates), -1, 0)
+        recruitment = daughters_each(cycle, rates)[..., 0] * young
         rate = number = np.zeros_like(survival)
         known = np.zeros(survival.shape[-1])
         if immigration := model.immigration:
@@ -78,4 +79,4 @@ def pooled_sizes(
     # Nothing tells the first year's stages apart, so every split is equally likely.
     first_young = rng.integers(first_year + 1) if is_whole else rng.uniform(0, first_year)
     young = np.concatenate([first_young, young], axis=-1)
-    return sizes | dict(zip(model.stage_labels, (young, total - young), strict=True))
+    return sizes | dict(zip(model.cycle.labels, (young, total - young), strict=True))

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from ddpop.models import Pradel
-from ddpop.models.coefficients import Coefficient
+from ddpop.rates.coefficients import Coefficient
 from ddpop.stan.program import Arrays, Program
 
 
 class PradelProgram(Program):
     model: Pradel
-    template = "pradel.stan.j2"
     short_study = 15
 
     def __init__(self, model: Pradel) -> None:
@@ -46,9 +45,7 @@ class PradelProgram(Program):
     @property
     def data(self) -> dict[str, Any]:
         model = self.model
-        data = super().data | vars(model.occasions)
-        if (model.intervals != 1).any():
-            data["interval"] = model.intervals
+        data = super().data
         if model.first_size:
             data["first_size"] = model.first_size
         if model.early_growth and model.free.rate != "survival":
@@ -90,5 +87,4 @@ class PradelProgram(Program):
             "survival": survival,
             "recruitment": growth - survival,
             "seniority": survival / growth,
-            "recapture": arrays["recapture"] * model.occasions.effort,
         }

@@ -16,8 +16,8 @@ Arrays = dict[str, np.ndarray]
 class Program:
     """What all families share. Each subclass goes with one template, and adds its own part."""
 
-    template: str
     short_study = 20  # years
+    is_stiff = False  # whether the data tie many coefficients together
 
     def __init__(self, model: Description) -> None:
         self.model = model
@@ -36,7 +36,7 @@ class Program:
 
     @cached_property
     def code(self) -> str:
-        return render_program(self.template, **self.context)
+        return render_program(f"{self.model.program}.stan.j2", **self.context)
 
     @property
     def context(self) -> dict[str, Any]:
@@ -45,7 +45,10 @@ class Program:
 
     @property
     def data(self) -> dict[str, Any]:
-        return self.layout.data(with_densities=self.model.latent != "exact")
+        observed = {
+            name: x for source in self.model.sources for name, x in source.stan_data.items()
+        }
+        return self.layout.data(with_densities=self.model.latent != "exact") | observed
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
         return self.layout.starting_values(rng)
@@ -69,8 +72,10 @@ class Program:
                     arrays[name] = np.full(shape, c.prior.bounds[0])
                 else:
                     arrays[name] = variables[c.variable].reshape(*shape, -1)[..., index]
-        for predictor in self.model.predictors:
-            arrays[predictor.label] = variables[predictor.variable]
+        for p in self.model.predictors:  # a chance of being seen is zero where nobody looked
+            arrays[p.label] = variables[p.variable] * (
+                self.model.watched(p.label) | (p.link == "log")
+            )
         for group in self.model.groups:
             noise = variables[f"{group.variable}_noise"][..., group.group_of_year]
             arrays[group.name] = arrays[group.sd.name][..., None] * noise

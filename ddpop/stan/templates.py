@@ -8,6 +8,8 @@ from typing import Any
 
 import jinja2
 
+from ddpop.formula.priors import number
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and beside it in a checkout.
 FOLDER = next(
@@ -26,6 +28,27 @@ def _block(text: str, indent: int = 2) -> str:
     return textwrap.indent(text.strip("\n"), " " * indent).lstrip()
 
 
+def _fill(text: str, width: int = 98) -> str:
+    """One statement, broken where it is too long: before a plus, or else after a comma."""
+    pieces = [
+        piece
+        for term in re.split(r" (?=\+ )", " ".join(text.split()))
+        for piece in (re.split(r"(?<=,) ", term) if len(term) > width - 4 else [term])
+    ]
+    lines = [pieces[0]]
+    for piece in pieces[1:]:
+        if len(lines[-1]) + len(piece) < width:
+            lines[-1] += f" {piece}"
+        else:
+            lines.append(f"    {piece}")
+    return "\n".join(lines) + "\n" * text.endswith("\n")
+
+
+def variable(size: str) -> str:
+    """The Stan name of a size such as `N[2+]`."""
+    return size.replace("[", "_").replace("+", "plus").replace(":", "to").removesuffix("]")
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -37,7 +60,15 @@ def _environment() -> jinja2.Environment:
         optimized=False,  # folding constants takes longer than it saves
         extensions=["jinja2.ext.do"],
     )
-    environment.filters.update(comment=_comment, block=_block)
+    environment.filters.update(
+        comment=_comment,
+        block=_block,
+        fill=_fill,
+        variable=variable,
+        number=number,
+        at_t="{}[t]".format,
+        prefixed=lambda name, prefix: prefix + name,
+    )
     return environment
 
 
@@ -49,7 +80,9 @@ def function_sources() -> dict[str, str]:
 def _called_in(code: str, caller: str = "") -> list[str]:
     """The functions that `code` needs, each after those that it calls itself."""
     sources, needed = function_sources(), []
-    for name in dict.fromkeys(re.findall(r"\b(\w+)\(", re.sub(r"//.*", "", code))):
+    code = re.sub(r"//.*", "", code)
+    laws = [f"{law}_{kind}" for law in re.findall(r"~ (\w+)\(", code) for kind in ("lpdf", "lpmf")]
+    for name in dict.fromkeys([*re.findall(r"\b(\w+)\(", code), *laws]):
         if name in sources and name != caller:
             needed += [*_called_in(sources[name], name), name]
     return list(dict.fromkeys(needed))

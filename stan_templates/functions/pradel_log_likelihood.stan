@@ -13,7 +13,7 @@ real pradel_log_likelihood(vector seen, vector first, vector last, vector lost, 
   return dot_product(first, log(unseen)) - sum(first) * log(dot_product(unseen, p))
          + dot_product(seen, log(capture)) + dot_product(missed, log1m(p))
          + dot_product((seen - first + missed)[2:n], log(s))
-         + dot_product(last, log(never_seen_again(s, p[2:n])))
+         + dot_product(last, log(never_again(1 - s, s .* (1 - p[2:n]))))
          + dot_product(lost, log(loss_share + 1e-300))
          + dot_product(seen - lost, log(1 - loss_share + 1e-300));
 }

@@ -18,7 +18,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import ddpop
-from ddpop.results import reuse
+from ddpop.results import draws
 from tests.catalogue.fits import lasting_covariates
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddpop.DdpopWarning")
@@ -124,12 +124,12 @@ def problems_of_members(owner, path):
 @pytest.fixture
 def cheaply(monkeypatch, tmp_path):
     """Pictures are drawn but not rasterised, and refits take only a few steps."""
-    sample = reuse.sample_posterior
+    sample = draws.sample_posterior
 
     def sample_briefly(model, settings, *others):
         return sample(model, dataclasses.replace(settings, max_depth=2, **BRIEFLY), *others)
 
-    monkeypatch.setattr(reuse, "sample_posterior", sample_briefly)
+    monkeypatch.setattr(draws, "sample_posterior", sample_briefly)
     monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
     monkeypatch.chdir(tmp_path)
 

@@ -10,8 +10,8 @@ from ddpop.dynamics.fitted import matrix_model
 from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
 from ddpop.models import build
-from ddpop.models.pradel_cut import cut_mean
 from ddpop.plots import plot
+from ddpop.rates.cut import cut_mean
 from ddpop.results import Settings, sample_posterior
 from tests.dynamics.fits import YEARS, by_hand, describe
 

@@ -7,12 +7,11 @@ from scipy.special import expit, logit
 
 import ddpop
 from ddpop import ModelError
-from ddpop.checks.prior_populations import grow_ipm
 from ddpop.dynamics.fitted import matrix_model
 from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
 from ddpop.models import build
-from ddpop.results.reuse import merged
+from ddpop.results.draws import merged
 from tests.dynamics.fits import YEARS, by_hand, describe, intricate_fit, pradel_fit, study
 
 CENTRE = study()["counts"]["count"].mean()
@@ -109,7 +108,7 @@ def test_the_prior_expects_immigrants_of_the_counted_ages():
     model = describe("immigrants ~ 1", immigrants=table)
     values = {"survival[0]:Intercept": -25, "survival[1+]:Intercept": -25, "count:sd": 1}
     draws = merged(by_hand(model, values | {"immigrants:Intercept": 5}))
-    grown = grow_ipm(model, draws, np.random.default_rng(1))
+    grown = model.populations(draws, np.random.default_rng(1))
     # The table lacks the first arrivals, which enter the first stage as they do in a fit.
     assert not grown["N[2+]"][:, 1].any()
     assert not grown["N[1]"][:, 2:].any()

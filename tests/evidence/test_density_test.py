@@ -7,9 +7,9 @@ from scipy import stats
 import ddpop
 from ddpop.evidence import density_test
 from ddpop.evidence.series import Schedule
-from ddpop.evidence.unregulated_ipm import UnregulatedIpm
-from ddpop.evidence.unregulated_pradel import UnregulatedPradel
-from ddpop.results.reuse import merged
+from ddpop.models.ipm.unregulated import UnregulatedIpm
+from ddpop.models.pradel.unregulated import UnregulatedPradel
+from ddpop.results.draws import merged
 from ddpop.studies import Rate
 
 

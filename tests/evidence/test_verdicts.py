@@ -11,10 +11,10 @@ import ddpop
 from ddpop.evidence import conclusion, density_test, inclusion, variance_explained
 from ddpop.evidence.by_rate import RateTest, _t
 from ddpop.evidence.estimators import two_step
-from ddpop.evidence.unregulated_ipm import UnregulatedIpm
-from ddpop.evidence.unregulated_pradel import UnregulatedPradel
 from ddpop.evidence.verdicts import verdict
-from ddpop.results.reuse import merged, picked
+from ddpop.models.ipm.unregulated import UnregulatedIpm
+from ddpop.models.pradel.unregulated import UnregulatedPradel
+from ddpop.results.draws import merged, picked
 from ddpop.results.summaries import slope_table
 from ddpop.studies import Density, Rate
 from tests.evidence.conftest import DEPENDENT

@@ -51,14 +51,19 @@ class Probe:
             parallel_chains=1,
             refresh=0,
         )
-        return {name: fit.draws(name) for name in self.program.keep}
+        return {
+            name: fit.draws(name) for name in {*self.program.keep, *{"size_z"} & {*fit.variables}}
+        }
 
     def values(self, points):
         """What a fit would return for these points, each shaped (point, ...)."""
         variables = self.variables(points)
         arrays = self.program.read(variables, self.rng)
-        if "recapture" in variables:  # a fit reports zero for years without effort
-            arrays["unmasked recapture"] = variables["recapture"]
+        # A fit reports zero for years without effort.
+        arrays |= {
+            f"unmasked {p.label}": variables[p.variable] for p in self.model.description.predictors
+        }
+        arrays |= {name: variables[name] for name in {"size_z"} & set(variables)}
         return {name: array[:, 0] for name, array in arrays.items()}
 
     def offsets(self, coordinates, log_density, n_points=3):

@@ -144,7 +144,7 @@ def test_a_spline_is_zero_at_the_centre_and_straight_beyond_the_counts():
         ([], {"priors": {"sd(yaer)": "normal(0, 1)"}}, r"(?s)mean 'sd\(year\)'.*count:sd"),
         ([], {"priors": {"count:sd": "uniform(-2, -1)"}}, "cannot be below zero"),
         ([], {"count_error": "poison"}, "Did you mean 'poisson'"),
-        ([], {"stages": 5}, "from 2 to 4"),
+        ([], {"stages": 21}, "from 2 to 20"),
         ([], {"sex_ratio": 50}, "share of females"),
         ([], {"no_effort": [2003]}, "were recaptured in it"),
         ([], {"no_effort": [1903]}, "from 2001 to 2009"),

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import ddpop
-from ddpop.models.captures import reduce_marrays
+from ddpop.sources.marks import Marks, by_year
+from ddpop.sources.releases import Releases
 from tests.models import catalogue, plain
 from tests.models.probe import quietly, stan_function
 
@@ -16,6 +17,11 @@ def random_marrays(rng, years, labels, idle):
         table = np.column_stack([cells, rng.poisson(20, n)])
         marrays[label] = pd.DataFrame(table, index=years[:-1], columns=[*years[1:], "never"])
     return marrays
+
+
+def reduce_marrays(marrays, years, oldest, idle):
+    marks = Marks.of_tables(marrays, years, oldest, are_dead=False)
+    return Releases(*by_year(marks.alive), marks.never, 1.0 - np.isin(years[1:], idle))
 
 
 @pytest.mark.parametrize(
@@ -35,11 +41,11 @@ def test_equals_the_multinomial(labels, oldest, idle):
 
     total, chi = 0.0, None
     for age in reversed(range(oldest + 1)):
-        rates = {"s": s[age], "p": p[age] * fates.effort}
+        rates = {"ends": 1 - s[age], "lasts": s[age] * (1 - p[age] * fates.effort)}
         if chi is None:
-            chi = stan_function("never_seen_again")(**rates)
+            chi = stan_function("never_again")(**rates)
         else:
-            chi = stan_function("young_never_seen_again")(**rates, older=chi)
+            chi = stan_function("young_never_again")(**rates, older=chi)
         counts = {name: getattr(fates, name)[age] for name in ("seen", "missed", "never")}
         total += stan_function("capture_log_likelihood")(
             **counts, effort=fates.effort, s=s[age], p=p[age], chi=chi
@@ -55,7 +61,11 @@ def test_captures_from_part_of_the_study_are_aligned_by_year():
     years = list(range(2003, 2008))
     marrays = random_marrays(np.random.default_rng(2), years, ["0", "1+"], [])
     data = catalogue.study(captures=None, marrays=marrays)
-    fates = quietly(ddpop.ipm, data=data).description.fates
+    (fates,) = [
+        s.releases
+        for s in quietly(ddpop.ipm, data=data).description.sources
+        if s.name == "recaptures"
+    ]
     alone = reduce_marrays(marrays, years, 1, [])
     assert fates.effort.tolist() == [0, 0, 1, 1, 1, 1, 0, 0]
     for name in ("seen", "missed", "never"):

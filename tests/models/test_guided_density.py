@@ -14,7 +14,7 @@ def unfloored(size):
 
 def local_stages(ipm, values):
     """Each later year's state, less the counted immigrants, before the floor at zero."""
-    labels = ["N"] if ipm.is_pooled else ipm.stage_labels
+    labels = ["N"] if ipm.is_pooled else ipm.cycle.labels
     states = np.column_stack([values[label] for label in labels])
     local = states[1:].copy()
     for t, year in enumerate(ipm.years[1:]):
@@ -34,8 +34,8 @@ def life_cycle(ipm, values):
         for k, females in enumerate(states[t]):
             young, adult = (values[ipm.at_age("survival", age).label][t] for age in (0, k + 1))
             recruits = females * values[ipm.at_age("fecundity", k + 1).label][t] * young
-            mean[0] += recruits * ipm.sex_ratio
-            variance[0] += recruits * ipm.sex_ratio
+            mean[0] += recruits * ipm.cycle.sex_ratio
+            variance[0] += recruits * ipm.cycle.sex_ratio
             mean[min(k + 1, n_stages - 1)] += females * adult
             variance[min(k + 1, n_stages - 1)] += females * adult * (1 - adult)
         expected = plain.expected_immigrants(values, t, states[t].sum())
@@ -68,8 +68,16 @@ def counts(ipm, values):
     else:
         shape = 1 / (values["count:dispersion"] ** 2 + 1e-8)
         each = stats.nbinom.logpmf(count, shape, shape / (shape + size))
-    first = stats.norm.logpdf(size[0], 0, 3 * np.nanmax(count)) if np.isnan(count[0]) else 0
-    return np.nansum(each) + first
+    return np.nansum(each) + first_size(ipm, values)
+
+
+def first_size(ipm, values):
+    """Flat, or as stated, on the total. Uniform shares spread that over a simplex of stages."""
+    prior = ipm.firsts[0].coefficient.prior
+    size = values["N"][0]
+    return (prior.log_density(size) if prior else 0) - (not ipm.is_pooled) * (
+        ipm.stages - 1
+    ) * np.log(size)
 
 
 @pytest.mark.parametrize("name", [n for n in catalogue.INTEGRATED if n != "every term"])

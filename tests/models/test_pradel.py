@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import ddpop
-from ddpop.models.occasions import reduce_histories
+from ddpop.sources.histories import reduce_histories
 from tests.models import catalogue, plain
 from tests.models.probe import Probe, quietly, stan_function
 
@@ -18,7 +18,7 @@ def log_likelihood(captures, growth, survival, capture):
     for t, kept in enumerate(1 - (p * totals.loss_share)[:-1]):
         unseen.append(present * kept * (growth[t] - s[t]) + unseen[t] * (1 - p[t]) * s[t])
         present *= kept * growth[t]
-    function = stan_function("never_seen_again", "pradel_log_likelihood")
+    function = stan_function("never_again", "pradel_log_likelihood")
     return function(**vars(totals), unseen=np.array(unseen), s=s, capture=p)
 
 

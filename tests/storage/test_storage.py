@@ -11,7 +11,8 @@ import xarray as xr
 
 import ddpop
 from ddpop import StorageError
-from ddpop.models import assemble, build
+from ddpop.models import build
+from ddpop.rates import assemble
 from ddpop.results import storage
 from ddpop.results.record import from_record, resolved, to_record
 

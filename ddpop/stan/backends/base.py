@@ -27,7 +27,8 @@ class Job:
     """One run of the sampler.
 
     `inits` holds the constrained value of every parameter, in one mapping for each chain.
-    `keep` names the Stan variables to return.
+    `keep` names the Stan variables to return. `is_stiff` asks for a metric that allows for
+    correlations, where the back end can learn one in a short warm-up.
     """
 
     code: str
@@ -40,6 +41,7 @@ class Job:
     draws: int
     target_accept: float
     max_depth: int
+    is_stiff: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,168 @@
+"""Doubts about an integrated model that can be raised before it is fitted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ddpop.models.ipm.structure import Structure, among
+from ddpop.sources import Broods, Fates, Recaptures
+from ddpop.sources.marked import Marked
+
+# Yearly growth by which the rough estimates may differ without a contradiction.
+_GROWTH_TOLERANCE = 0.12
+
+
+def cautions(model: Structure) -> list[str]:
+    own = [caution for source in model.sources for caution in source.cautions()]
+    doubts = (_missing_sources, _both_sexes, _confounded, _counted_twice, _contradictions)
+    return own + [caution for doubt in doubts for caution in doubt(model)]
+
+
+def remarks(model: Structure) -> Iterator[str]:
+    """Assumptions that the data cannot check."""
+    if model.removals and among(model.sources, Fates):
+        yield (
+            "Survival is that of females not removed, so tracked deaths must leave out those taken."
+        )
+    if model.of_rate("maturation") and not _sees_maturation(model):
+        yield (
+            "No data bear on maturation directly: it is known only from the balance of the counts."
+        )
+
+
+def _has_data(model: Structure, rate: str) -> bool:
+    return any(predictor.guide.information.any() for predictor in model.of_rate(rate))
+
+
+def _missing_sources(model: Structure) -> Iterator[str]:
+    if not model.counts:
+        tables = [
+            name for name in ("immigrants", "removals") if getattr(model.data, name) is not None
+        ]
+        unused = "".join(f" The {name} table is not used." for name in tables)
+        yield (
+            "There are no counts, so population size, immigration and density dependence cannot "
+            f"be identified. Only the vital rates are estimated.{unused} Add counts, or see "
+            "ddpop.pradel()."
+        )
+    if not _has_data(model, "survival"):
+        yield (
+            "There are no capture data, so survival is not identified: counts show only the "
+            "joint result of young and adult survival and of immigration. Their slopes follow "
+            "the priors. Add captures, or give survival informative priors."
+        )
+    has_young = any(series.of == "young" for series in model.counts)
+    if not (among(model.sources, Broods) or has_young or _has_data(model, "fecundity")):
+        yield (
+            "There are no productivity data, so fecundity is known only through the counts, and "
+            "cannot be told from immigration. Add broods, or give fecundity an informative prior."
+        )
+    for rate, source in (("survival", "marked animal"), ("fecundity", "brood")):
+        for predictor in model.of_rate(rate) if _has_data(model, rate) else ():
+            if not predictor.guide.information.any():
+                yield (
+                    f"No {source} informs {predictor.label}, so it rests on the counts and its "
+                    "priors. Pool it with another class, or give it an informative prior."
+                )
+
+
+def _both_sexes(model: Structure) -> Iterator[str]:
+    if model.captures and (females := model.captures.female_group):
+        yield (
+            "The capture data hold both sexes, which are pooled, though the model is of females. "
+            f"If their survival or recapture may differ, pass group={females!r}."
+        )
+
+
+def _sees_maturation(model: Structure) -> bool:
+    return _has_data(model, "maturation") or len({s.of for s in model.counts} - {"young"}) > 1
+
+
+def _confounded(model: Structure) -> Iterator[str]:
+    immigration = model.immigration
+    arriving = immigration.predictor if immigration and not immigration.observed.any() else None
+    if arriving and arriving.measures:
+        yield (
+            f"Density acts on {arriving.label}, but no immigrants were counted, so "
+            "that slope is weakly identified: it takes up whatever the other rates leave "
+            "unexplained, count error included. Read it with care, or add an immigrants table."
+        )
+    maturation = model.of_rate("maturation")
+    if (
+        maturation
+        and not _sees_maturation(model)
+        and (arriving or any(p.measures for p in maturation))
+    ):
+        rival = "immigration" if arriving else "the survival of young females"
+        yield (
+            f"Maturation is confounded with {rival}: the counts show only how many start to breed. "
+            "Add counts of nonbreeders or estimates of maturation, or give it informative priors."
+        )
+    live, latest = among(model.sources, Recaptures), model.cycle.stages[-1].ages.first + 1
+    has_young = live and model.cycle.is_delayed and live.marks.released[0].any()
+    if has_young and model.at_age("recapture", 1) is model.at_age("recapture", latest):
+        classes = ", ".join(map(str, range(1, latest)))
+        yield (
+            "Recapture is the same at all ages, but the young do not breed yet. If only breeders "
+            "are seen, that biases their survival low. Give them their own, as in "
+            f"'recapture[{classes}, {latest}+] ~ 1'; it is then confounded with maturation."
+        )
+    if model.counts and all(series.detection for series in model.counts):
+        priors = model.options.get("priors", {})
+        if model.removals and not any(key.startswith(("detection", "N:first")) for key in priors):
+            yield (
+                "Only the removals fix the number of animals behind the index, so that is "
+                "confounded with survival and fecundity. Add a full count of any year, or a "
+                "prior on detection."
+            )
+
+
+def _counted_twice(model: Structure) -> Iterator[str]:
+    has_losses = model.captures is not None and model.captures.lost.any()
+    if model.removals and among(model.sources, Marked) and not has_losses:  # type: ignore[type-abstract]
+        yield (
+            "Survival from marks already includes the deaths of marked animals that were taken, "
+            "so with a removals table those count twice. Record them as lost on capture, or "
+            "leave them out of the marks; or drop the table."
+        )
+
+
+def _contradictions(model: Structure) -> Iterator[str]:
+    """Compare the growth that the vital rates imply with that of the counts."""
+    vital = (*model.of_rate("survival"), *model.of_rate("fecundity"))
+    if not model.counts or not all(p.guide.information.any() for p in vital):
+        return
+    sizes, immigration, growth = (
+        model.rough.filled("total"),
+        model.immigration,
+        model.rough.local_growth,
+    )
+    before = sizes[:-1].sum()
+    counted = sizes[1:].sum() / before
+    taken = model.removals.total[:-1].sum() if model.removals else 0
+    pool = before + model.rough.filled("young")[:-1].sum() * model.cycle.sex_ratio * bool(
+        model.removals and model.removals.takes_young
+    )
+    implied = growth * (1 - taken / pool) + (
+        immigration.known_total.sum() / before if immigration else 0
+    )
+    error = max((p.guide.information.sum() + 1) ** -0.5 for p in vital) * growth / 3
+    tolerance = _GROWTH_TOLERANCE + 2.5 * np.sqrt(error**2 + 1 / before)
+    evidence = (
+        f"The data sources contradict each other: the vital rates imply that the population is "
+        f"multiplied by {implied:.2f} a year, but the counts by {counted:.2f}. Estimates will be "
+        "pulled to make them agree."
+    )
+    has_unobserved = immigration and immigration.predictor and not immigration.observed.all()
+    if implied < counted - tolerance and not has_unobserved:
+        mend = "Check that the immigrants table is complete, and that it counts females."
+        yield f"{evidence} " + (
+            mend
+            if immigration
+            else "Immigration usually fills such a gap: add the formula 'immigrants ~ (1|year)'."
+        )
+    elif implied > counted + tolerance:
+        yield (
+            f"{evidence} Check that offspring are of both sexes (else set sex_ratio=1), that "
+            "failed and non-breeding females are included, and that counts miss few females."
+        )

@@ -1,0 +1,63 @@
+"""The first year's breeders and non-breeders. Their ages share each total uniformly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddpop.errors import PriorError
+from ddpop.formula import Prior
+from ddpop.models.ipm.sizes import RoughSizes
+from ddpop.rates.coefficients import Coefficient
+from ddpop.sources.source import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class FirstSize:
+    name: str  # "N" or "nonbreeders"
+    coefficient: Coefficient  # with no prior it is flat, which only a count of that year allows
+    shares: np.ndarray  # a guess, by stage
+    follows_counts: bool  # False where the user's prior is narrower than they are, or elsewhere
+    is_default: bool
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.coefficient.prior.bounds if self.coefficient.prior else (0.0, np.inf)
+
+
+def first_sizes(plan: Plan, rough: RoughSizes) -> tuple[FirstSize, ...]:
+    return tuple(_first(plan, rough, name) for name in plan.cycle.sums if name != "total")
+
+
+def _first(plan: Plan, rough: RoughSizes, name: str) -> FirstSize:
+    key, series = f"{name}:first", rough.best(name)
+    is_counted = series.of == name and bool(series.counted[0])
+    prior = given = plan.register.given(key)
+    if prior and (prior.is_constant or not (prior := prior.cut_at_zero()).is_possible):
+        raise PriorError(
+            f"{key} is a number of females, and needs a range above zero, such as 'normal(100, 1)'."
+        )
+    if prior is None and not (is_counted and series.detection is None):
+        prior = _default(
+            rough.counted(name), is_guessed=series.of != name or bool(series.detection)
+        )
+    guess = float(rough.filled(name)[0])
+    spread, follows_counts = 0.3 * guess, True
+    if given and prior:
+        low, high = prior.quantiles([0.02, 0.98])
+        follows_counts = bool(
+            prior.bounds[0] < guess < prior.bounds[1] and high - low > np.sqrt(guess)
+        )
+        guess = float(np.clip(guess, low, high))
+        spread = min(0.3 * guess, (high - low) / 4)
+    coefficient = Coefficient(f"first_{name}", (key,), "first", prior, start=guess, spread=spread)
+    shares = rough.structure[plan.cycle.members(name)]
+    return FirstSize(name, coefficient, shares / shares.sum(), follows_counts, given is None)
+
+
+def _default(counts: np.ndarray, is_guessed: bool) -> Prior:
+    """Near the earliest counts, and wider the longer the population had to change before them."""
+    years = np.flatnonzero(~np.isnan(counts))[:3]
+    width = max(1.0 if is_guessed else 0.5, 0.25 * np.sqrt(years[0]))
+    return Prior(
+        "lognormal", (round(float(np.log(counts[years].mean() + 0.5)), 1), round(float(width), 2))
+    )

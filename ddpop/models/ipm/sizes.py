@@ -1,0 +1,160 @@
+"""Rough sizes from the counts. They centre the density terms, and guide the sampler."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ddpop.cycle import steps
+from ddpop.errors import ModelError
+from ddpop.formula import Density
+from ddpop.models.options import Pinned
+from ddpop.rates.density import Measure, delayed, resource_by_year
+from ddpop.sources import Counts, Removals
+from ddpop.sources.counts import fill_gaps
+from ddpop.sources.source import Plan
+
+
+class RoughSizes:
+    """Any size in each year, from the series that says most of it and a typical stage structure."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        rates: Mapping[str, np.ndarray],
+        counts: Sequence[Counts],
+        removals: Removals | None,
+        pinned: Pinned,
+    ) -> None:
+        self._plan, self._rates, self._counts, self._pinned = plan, rates, counts, pinned
+        values, vectors = np.linalg.eig(steps.matrix(plan.cycle, rates))
+        self.local_growth = float(values.real.max())  # without immigrants and removals
+        stable = np.abs(vectors[:, values.real.argmax()]) + 1e-9
+        is_plain = not plan.cycle.is_delayed and all(series.is_census for series in counts)
+        structure = self._brooding() if is_plain and len(stable) <= 4 else stable
+        self.structure = structure / structure.sum()
+        self._measures: dict[Density, Measure] = {}
+        self.guessed: dict[str, list[float | None]] = {}
+        self.detection = self._detection(removals) if any(c.detection for c in counts) else {}
+
+    def share(self, size: str) -> float:
+        """As a multiple of all females."""
+        cycle = self._plan.cycle
+        if size == "young":
+            return float(
+                self.structure @ steps.daughters_each(cycle, self._rates) / cycle.sex_ratio
+            )
+        members = cycle.members(size)
+        return 1.0 if members.all() else max(float(self.structure @ members), 0.01)
+
+    def best(self, size: str = "N") -> Counts:
+        """A series that counts just this is worth one of anything else with twice the years."""
+        return max(
+            self._counts,
+            key=lambda c: c.counted.sum() * (1 + (c.of == size) * (1 - 0.2 * bool(c.detection))),
+        )
+
+    def counted(self, size: str = "N") -> np.ndarray:
+        """NaN in the years that were missed."""
+        if size in self._pinned.sizes:
+            return np.array(self._pinned.sizes[size], dtype=float)
+        series = self.best(size)
+        ratio = 1.0 if series.of == size else self.share(size) / self.share(series.of)
+        return series.counts * ratio / self.detection.get(series.series, 1.0)
+
+    def filled(self, size: str = "N") -> np.ndarray:
+        return fill_gaps(self.counted(size))
+
+    def _brooding(self) -> np.ndarray:
+        """Each stage's females in the productivity table; a pooled class is divided evenly."""
+        table, cycle = self._plan.study.data.productivity, self._plan.cycle
+        females = np.full(len(cycle.stages), 1e-6)
+        for label, total in () if table is None else table.groupby("age")["females"].sum().items():
+            females += total * (inside := cycle.members(f"N[{label}]")) / inside.sum()
+        return females
+
+    def _detection(self, removals: Removals | None) -> dict[str, float]:
+        """A guess for each index. Something must say how many animals a unit of it stands for."""
+        register, totals = (
+            self._plan.register,
+            {c: c.filled / self.share(c.of) for c in self._counts},
+        )
+        priors = {
+            c: c.detection and register.intercept_prior(c.detection, "log") for c in self._counts
+        }
+        known = [(c, 1.0) for c in self._counts if not c.detection]
+        known += [(c, float(np.exp(prior.quantiles(0.5)))) for c, prior in priors.items() if prior]
+        index = self.best()
+        if not known and (first := register.given("N:first")):
+            known = [
+                (index, totals[index][0] * self.share("N") / max(float(first.quantiles(0.5)), 1))
+            ]
+        if not known and removals and removals.total[:-1].any():
+            # What the index loses of the growth that the vital rates imply was taken.
+            lost = totals[index][:-1].sum() - totals[index][1:].sum() / self.local_growth
+            known = [(index, max(lost, 0.02 * totals[index].sum()) / removals.total[:-1].sum())]
+        if not known:
+            raise ModelError(
+                "Every series of counts is an index, so nothing fixes the number of animals. Add a "
+                "series of full counts, even of one year; or known removals; or a prior such as "
+                "'detection:mean': 'lognormal(-1, 0.2)'. Or drop the formula for detection: the "
+                "index then stands for the size, and slopes are per unit of it."
+            )
+        anchor, detection = known[0]
+        animals = totals[anchor][anchor.counted].sum() / detection
+        return {
+            c.series: totals[c][anchor.counted].sum() / animals for c in self._counts if c.detection
+        }
+
+    def measure(self, density: Density) -> Measure:
+        """Makes each distinct measure once."""
+        plain = replace(density, degree=1, threshold=None, spline=0)
+        if plain not in self._measures:
+            self._measures[plain] = self._measure(plain)
+        return self._measures[plain]
+
+    def _measure(self, density: Density) -> Measure:
+        study, cycle = self._plan.study, self._plan.cycle
+        if not self._counts:
+            raise density.span.error(
+                "Density needs counts, and the data have none. Add a counts table, or use "
+                "ddpop.pradel(), which takes an index of size from capture histories."
+            )
+        if density.lag > len(study.years) - 4:
+            raise density.span.error(f"{len(study.years)} years are too few for this lag.")
+        if not (members := cycle.members(density.animals)).any():
+            raise density.span.error(
+                "This model has no such females. Check first_breeding, the ages at which they "
+                "start."
+            )
+        size = next((s for s in cycle.sums if (cycle.members(s) == members).all()), density.animals)
+        counted = self.counted(size)
+        if self.best(size).of != size or self.best(size).detection:
+            self.guessed[size] = [None if np.isnan(x) else float(x) for x in counted]
+        resource = resource_by_year(
+            density, study.data.covariates, study.years, len(study.years) - density.lag
+        )
+        least = 0.5 * min(self.share(size) / self.share("N"), 1)
+        counts, rough = (
+            x / (1 if resource is None else resource) for x in (counted, fill_gaps(counted, least))
+        )
+        transform = np.log if density.log else np.asarray
+        centre = float(transform(np.nanmean(counts)))
+        scale = 1.0
+        if density.scale:
+            seen = transform(rough) if density.log else counts  # a zero count has no logarithm
+            scale = float(seen[~np.isnan(counts)].std(ddof=1))
+            if not scale > 0:
+                raise density.span.error("The counts do not vary, so they cannot scale density.")
+        return Measure(
+            variable=self._plan.register.unused_variable("density"),
+            density=density,
+            sizes=(size,)
+            if size in cycle.sums
+            else tuple(np.array(cycle.labels)[members].tolist()),
+            centre=centre,
+            scale=scale,
+            resource=resource,
+            rough=delayed((transform(rough) - centre) / scale, density.lag, density.lag),
+            silent_years=density.lag,
+        )

@@ -1,0 +1,77 @@
+"""An integrated model's life cycle and data, in words."""
+
+from collections.abc import Iterator
+
+from ddpop.cycle.equations import equations as cycle_equations
+from ddpop.models.ipm.structure import Structure
+from ddpop.wording import listed
+
+
+def title(model: Structure) -> str:
+    detail = " and pooled adults" * model.is_pooled
+    detail += f" and first breeding at {_starting(model)}" * model.cycle.is_delayed
+    return (
+        f"Integrated population model with {model.stages} stages{detail}, "
+        f"{model.years[0]}-{model.years[-1]}"
+    )
+
+
+def _starting(model: Structure) -> str:
+    earliest, latest = model.cycle.stages[0].ages.first, model.cycle.stages[-1].ages.first + 1
+    return f"age {latest}" if earliest == latest else f"ages {earliest} to {latest}"
+
+
+def equations(model: Structure) -> Iterator[str]:
+    yield "The census counts females just before breeding. Age 0 is the year of birth."
+    yield "Rates in year t act from t to t+1; recapture and immigrants carry the year t+1."
+    if not model.counts:
+        yield "Without counts, population size is not modelled."
+        return
+    immigration = model.immigration
+    yield from cycle_equations(model.sampled_cycle, bool(immigration), bool(model.removals))
+    if immigration is None:
+        yield "The population is closed to immigrants."
+    elif immigration.predictor:
+        mean = "N * " * immigration.is_per_resident + immigration.predictor.label
+        yield (
+            f"arrivals ~ Poisson({mean}); uncounted ones enter "
+            f"{model.cycle.labels[immigration.stage - 1]}"
+        )
+    for source in sorted(model.sources, key=lambda source: source in model.counts):
+        yield from source.equations()
+    if model.latent == "exact":
+        yield "Sizes are whole numbers, summed out exactly."
+    else:
+        yield "Sizes are continuous, with the means and variances of these steps."
+    for first in model.firsts:
+        if first.coefficient.prior is None:
+            yield f"The prior on the first{f' {first.name}' * model.cycle.is_delayed} is flat."
+
+
+def methods(model: Structure) -> Iterator[str]:
+    works = "Abadi et al. 2012; Schaub and Kéry 2022" + "; Le Coeur et al." * (model.stages > 2)
+    sources = listed(list(dict.fromkeys(source.words for source in model.sources)))
+    yield (
+        f"We fitted an integrated population model ({works}) to {sources} from {model.years[0]} "
+        f"to {model.years[-1]}."
+    )
+    if not model.counts:
+        yield "Without counts, population size was not modelled."
+        return
+    yield (
+        f"It followed females in {model.stages} stages, counted just before breeding, with Poisson "
+        f"recruitment, binomial survival and a share of {model.cycle.sex_ratio:g} females among "
+        "offspring."
+    )
+    if model.cycle.is_delayed:
+        yield f"Females started to breed at {_starting(model)}, and then bred every year."
+    if model.latent == "exact":
+        yield "Population sizes were whole numbers, and were summed out of the likelihood."
+    else:
+        yield "Sizes were continuous, with the means and variances of those distributions."
+    yield from (sentence for source in model.sources for sentence in source.methods())
+    if model.immigration is None:
+        yield "The population was closed to immigrants."
+    elif model.immigration.predictor:
+        form = "rate per resident" if model.immigration.is_per_resident else "yearly number"
+        yield f"Immigration was estimated as a {form}."

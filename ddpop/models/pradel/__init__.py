@@ -1,0 +1,90 @@
+"""Pradel's model: growth, survival and recapture from capture histories alone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ddpop.data import Data
+from ddpop.models.description import Seen
+from ddpop.models.options import Pinned
+from ddpop.models.pradel import text
+from ddpop.models.pradel.building import parts_of
+from ddpop.models.pradel.options import PradelOptions
+from ddpop.models.pradel.populations import populations
+from ddpop.models.pradel.projection import PradelProjection
+from ddpop.models.pradel.structure import Structure
+from ddpop.models.pradel.unregulated import UnregulatedPradel
+from ddpop.models.unregulated import Unregulated
+from ddpop.rates.predictor import Draws
+from ddpop.sources.counts import fill_gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Pradel(Structure):
+    """The structure, with what the modules beside it work out from that."""
+
+    equations, methods, remarks_on = text.equations, text.methods, text.cut_remarks
+    populations = populations
+
+    @classmethod
+    def build(
+        cls, texts: Sequence[str], data: Data, options: PradelOptions, pinned: Pinned
+    ) -> Self:
+        return cls(**parts_of(texts, data, options, pinned))
+
+    @property
+    def title(self) -> str:
+        return text.title(self)
+
+    def data_in_use(self) -> list[str]:
+        return [*super().data_in_use(), *text.unused_tables(self)]
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        if not (bias := text.slope_bias(self)):
+            return super().remarks
+        return (
+            *super().remarks,
+            f"{bias}, even without density dependence, so an interval that excludes zero is no "
+            "test. Use fit.conclusion().",
+        )
+
+    def projection(self) -> PradelProjection:
+        return PradelProjection(self)
+
+    def unregulated(self, draws: Draws) -> list[Unregulated]:
+        return [UnregulatedPradel(self, draws)]
+
+    def growth(
+        self, draws: Mapping[str, np.ndarray]
+    ) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
+        start = self.reference
+        return (
+            self.years[start:-1],
+            draws["index"][..., start:-1],
+            np.log(draws["growth"][..., start:]),
+        )
+
+    @property
+    def _caught(self) -> np.ndarray:
+        return np.where(self.occasions.effort > 0, self.occasions.seen, np.nan)
+
+    def seen(self, name: str, draws: Draws) -> Iterator[Seen]:
+        fitted = np.median(draws[name], axis=0) @ self.occasions.effort
+        yield Seen("Number caught, rescaled", self._caught * fitted / self.occasions.seen.sum())
+
+    def size_in_words(self, name: str) -> str:
+        return f"Size relative to year {self.years[self.reference]}"
+
+    @property
+    def options_without_density(self) -> dict[str, Any]:
+        """The chance in sizes acts only through density terms."""
+        return {"latent": "auto", "first_size": None}
+
+    def on_raw_numbers(self) -> Self:
+        caught = fill_gaps(self._caught)
+        raw = {m: m.by_year({"index": caught / caught[self.reference]}) for m in self.measures}
+        predictors = tuple(predictor.with_known(raw) for predictor in self.predictors)
+        return replace(self, predictors=predictors, latent="index", first_size=None)

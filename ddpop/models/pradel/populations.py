@@ -1,0 +1,40 @@
+"""Run the model forward from given coefficients, with density acting step by step."""
+
+import numpy as np
+
+from ddpop.cycle.steps import MOST_ANIMALS
+from ddpop.models.pradel.structure import Structure
+from ddpop.rates.cut import bounds, cut_normal, growth_and_survival
+from ddpop.rates.predictor import Draws
+
+
+def populations(model: Structure, draws: Draws, rng: np.random.Generator) -> Draws:
+    n, steps = len(draws[model.coefficients[0]]), len(model.intervals)
+    size, growth, survival = np.ones((n, steps + 1)), np.zeros((n, steps)), np.zeros((n, steps))
+    (recapture,) = model.of_rate("recapture")
+    capture = np.column_stack([recapture.drawn(draws, {}, t, rng) for t in range(steps + 1)])
+    capture *= model.occasions.effort
+    for t, interval in enumerate(model.intervals):
+        index = {"index": size / size[:, [model.reference]]}
+        pair = {model.free.rate: model.free.drawn(draws, index, t, rng)}
+        early = model.early_growth
+        if early and early.prior and t < model.reference:
+            rate, (mean, sd) = "growth", early.prior.arguments
+            linked = cut_normal(mean, sd, *bounds(pair, rate), rng)
+            draws[early.names[t]], pair[rate] = linked, np.exp(linked)
+        else:
+            second = model.bounded
+            centre, spread = second.in_year(draws, index, t)
+            linked = cut_normal(centre, spread, *bounds(pair, second.rate), rng)
+            pair[second.rate] = second.inverse_link(linked)
+        growth[:, t], survival[:, t] = growth_and_survival(pair)
+        kept = size[:, t] * (1 - capture[:, t] * model.occasions.loss_share[t])
+        size[:, t + 1] = np.clip(kept * growth[:, t] ** interval, 1 / MOST_ANIMALS, MOST_ANIMALS)
+    return {
+        "growth": growth,
+        "survival": survival,
+        "recruitment": growth - survival,
+        "seniority": survival / growth,
+        "recapture": capture,
+        "index": size / size[:, [model.reference]],
+    }

@@ -1,0 +1,61 @@
+"""A step of the Pradel model's index after the study."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ddpop.cycle import steps
+from ddpop.cycle.declaration import Rates
+from ddpop.models.pradel.structure import Structure
+from ddpop.models.pradel.text import slope_bias
+from ddpop.models.projection import Projection
+from ddpop.rates.cut import growth_and_survival
+
+
+class PradelProjection(Projection):
+    total, stages = "index", ("index",)
+
+    def __init__(self, model: Structure) -> None:
+        super().__init__([model.free, model.bounded])
+        self._model, self.has_animals = model, model.first_size is not None
+
+    def sizes(self, stages: np.ndarray) -> dict[str, np.ndarray]:
+        return {"index": stages[..., 0]}
+
+    def _growth_and_survival(self, rates: Rates) -> tuple[np.ndarray, np.ndarray]:
+        free, bounded = self.predictors
+        second = rates[bounded.label]
+        if limits := self.limits(bounded, rates):
+            second = np.clip(second, *np.exp(limits))
+        return growth_and_survival({free.rate: rates[free.label], bounded.rate: second})
+
+    def matrix(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
+        return self._growth_and_survival(rates)[0][:, None, None]
+
+    def animals_per_unit(self, first: np.ndarray) -> np.ndarray:
+        return (self._model.first_size or 1) / first
+
+    def draw(
+        self,
+        rng: np.random.Generator,
+        rates: Rates,
+        animals: np.ndarray,
+        removed: steps.Removed = None,
+    ) -> np.ndarray:
+        growth, survival = np.nan_to_num(self._growth_and_survival(rates))
+        survivors = rng.binomial(animals[:, 0], survival.clip(0, 1))
+        # Negative binomial recruits, as a Poisson with a gamma mean, which allows no survivors.
+        recruits = steps.poisson(rng, rng.gamma(survivors) * (growth / survival - 1))
+        return (survivors + recruits)[:, None]
+
+    def notes(self) -> Iterator[str]:
+        if not self.has_animals:
+            yield (
+                "The index has no unit, so chance births and deaths are not added to year effects."
+            )
+        if (self._model.intervals != 1).any():
+            yield "Each step of the forecast is one unit of the time given in intervals."
+        if self._model.occasions.lost.any():
+            yield "No more animals are lost on capture."
+        if bias := slope_bias(self._model):
+            yield f"{bias}, so the forecast may be too narrow."

@@ -1,0 +1,69 @@
+"""One year of a fitted population, as an expectation and as a random draw.
+
+Sizes are shaped (batch, stage), and each rate (batch,).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ddpop.cycle.declaration import Rates
+from ddpop.cycle.steps import Removed
+from ddpop.rates.cut import Cut, bounds
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import Predictor
+
+
+class Projection(ABC):
+    total: str  # the name of the series of population size
+    stages: tuple[str, ...]
+    has_animals = True  # False for an index without a unit
+    has_steady_arrivals = False  # whether immigrants come as a number, whatever the size
+
+    def __init__(self, predictors: Sequence[Predictor]) -> None:
+        self.predictors = tuple(predictors)
+        self.measures = tuple(dict.fromkeys(m for p in self.predictors for m in p.measures))
+        self.lags = max((measure.density.lag for measure in self.measures), default=0)
+        self.cut = Cut.among(self.predictors)
+
+    @abstractmethod
+    def sizes(self, stages: np.ndarray) -> dict[str, np.ndarray]:
+        """The total, any other sums and each stage by name, from sizes shaped (..., stage)."""
+
+    @abstractmethod
+    def matrix(self, rates: Rates, sizes: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def draw(
+        self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, removed: Removed = None
+    ) -> np.ndarray:
+        """Next year's whole animals."""
+
+    @abstractmethod
+    def notes(self) -> Iterable[str]:
+        """What a forecast assumes."""
+
+    def arrivals(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
+        """The expected immigrants whose number is not in proportion to the residents'."""
+        return np.zeros_like(sizes)
+
+    def expected(self, rates: Rates, sizes: np.ndarray, removed: Removed = None) -> np.ndarray:
+        return (self.matrix(rates, sizes) @ sizes[..., None])[..., 0]
+
+    def animals_per_unit(self, first: np.ndarray) -> np.ndarray:
+        """What a size of one is in animals, from the draws of the first year's size."""
+        return np.ones(len(first))
+
+    def density(self, measure: Measure, history: np.ndarray, resource: float) -> np.ndarray:
+        """From histories (batch, year, stage), latest first, to the shape (batch, 1)."""
+        sizes = self.sizes(history[:, [measure.density.lag]])
+        return measure.at(sum(sizes[name] for name in measure.sizes), resource)
+
+    def limits(
+        self, predictor: Predictor, rates: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The range of a linked rate, given those that come before it."""
+        if self.cut is None or predictor is not self.cut.bounded:
+            return None
+        return bounds({self.cut.free.rate: rates[self.cut.free.label]}, predictor.rate)

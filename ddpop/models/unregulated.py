@@ -1,0 +1,140 @@
+"""Populations like the fitted one, but without some or all of its density dependence."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ddpop.rates.density import Measure
+from ddpop.rates.guide import Guide
+from ddpop.rates.predictor import Draws, Effect, Predictor
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What a study shows without a model. Arrays are (..., year), and NaN where nobody looked."""
+
+    sizes: Mapping[str, np.ndarray]  # by the name of the series
+    rates: Mapping[str, Guide]  # by label, for the rates that have a density term
+
+
+class Unregulated(ABC):
+    """Simulates one population for each posterior draw, and observes it as the real one was."""
+
+    intervals: np.ndarray
+    observed: np.ndarray  # by occasion
+    years: tuple[int, ...]  # of the occasions
+    real: np.ndarray  # the real population's estimated log size, by observed occasion
+    caveats: tuple[str, ...] = ()  # what could pass for density dependence
+
+    @abstractmethod
+    def simulate(self, draws: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """True sizes by occasion, and estimated log sizes by observed occasion."""
+
+    @abstractmethod
+    def study(
+        self, draws: Draws, rng: np.random.Generator, kept: Collection[Effect]
+    ) -> tuple[np.ndarray, Estimates]:
+        """True sizes and what is seen of them, where only the `kept` effects of density act."""
+
+    @abstractmethod
+    def real_study(self) -> Estimates:
+        """The real data, reduced as those of `study` are."""
+
+    @abstractmethod
+    def information(self, predictor: Predictor) -> np.ndarray:
+        """By year, what the rate's own data say of it, as in a `Guide`."""
+
+
+def dated_part(predictor: Predictor, draws: Draws) -> np.ndarray:
+    """What belongs to particular years in the linked rate: covariates and groups of years."""
+    groups = [draws[group.name] for group in predictor.groups if group.by != "year"]
+    return sum(groups, predictor.without_density(draws))
+
+
+class Reshuffled:
+    """Rates whose density and year effects come from the years in `sources`.
+
+    They vary as much as they did, and together as they did, but no longer follow size. Only the
+    `kept` effects of density answer to the simulated sizes.
+    """
+
+    def __init__(
+        self,
+        predictors: Iterable[Predictor],
+        draws: Draws,
+        sources: np.ndarray,
+        kept: Collection[Effect] = (),
+    ) -> None:
+        self._draws = draws
+        self._linked: dict[str, np.ndarray] = {}
+        self._acting: list[Predictor] = []
+        self._ranges: dict[Measure, tuple[np.ndarray, np.ndarray]] = {}
+        # A rate of the last year borrows its source from another population.
+        sources = np.column_stack([sources, np.roll(sources[:, -1], 1)])
+        for predictor in predictors:
+            acting = replace(predictor, effects=tuple(e for e in predictor.effects if e in kept))
+            dated, rate = dated_part(predictor, draws), draws[predictor.label]
+            highest = 1 - 1e-12 if predictor.link == "logit" else None
+            rest = predictor.to_link(np.clip(rate, 1e-12, highest)) - dated
+            densities = acting.densities(draws)
+            rest = np.where(rate > 0, rest - acting.mean(draws, densities), 0)  # 0: no effort
+            self._linked[predictor.label] = dated + np.take_along_axis(
+                rest, sources[:, : rest.shape[1]], 1
+            )
+            self._acting.append(acting)
+            self._ranges |= {m: (np.nanmin(x, 1), np.nanmax(x, 1)) for m, x in densities.items()}
+
+    def at(self, t: int, sizes: Mapping[str, np.ndarray]) -> Draws:
+        """The rates that follow from study year `t`, given the `sizes` up to it."""
+        rates, densities = {}, {m: self._density(m, t, sizes)[:, None] for m in self._ranges}
+        for acting in self._acting:
+            if 0 <= (own := t - acting.first_density) < len(acting.years):
+                columns = {
+                    effect.term: acting.design.columns[effect.term].reindex(
+                        [acting.years[own]], fill_value=0.0
+                    )
+                    for effect in acting.effects
+                    if effect.columns is not None
+                }
+                density = acting.mean(self._draws, densities, columns)[..., 0]
+                rates[acting.label] = acting.inverse_link(
+                    self._linked[acting.label][:, own] + density
+                )
+        return rates
+
+    def _density(self, measure: Measure, t: int, sizes: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Held within the real range, since the fit says nothing of slopes beyond it."""
+        lowest, highest = self._ranges[measure]
+        if t < measure.silent_years:
+            return np.zeros_like(lowest)
+        then = t - measure.density.lag
+        resource = 1.0 if measure.resource is None else measure.resource[then]
+        size = sum(sizes[name][:, then] for name in measure.sizes)
+        return np.clip(measure.at(size, resource), lowest, highest)
+
+
+def estimated(
+    predictor: Predictor,
+    rate: np.ndarray,
+    tally: tuple[np.ndarray, np.ndarray] | None,
+    information: np.ndarray,
+    rng: np.random.Generator,
+) -> Guide:
+    """Yearly estimates with this much `information`, from animals that are also counted.
+
+    `tally` holds the events and trials of the whole population. Their luck shows both in the
+    estimate and in the next size, so only the rest of the sampling variance is drawn afresh.
+    """
+    rate = np.clip(rate, 1e-9, 1 - 1e-9 if predictor.link == "logit" else None)
+    estimate, variance = predictor.to_link(rate), 1 / (information + 1e-9)
+    if tally is not None:
+        events, trials = tally
+        complete = trials * rate * (1 - rate if predictor.link == "logit" else 1)
+        # Where males are studied too, the females' luck is only a part of the estimate's.
+        weight = 1 / (np.maximum(complete, information) + 1e-9)
+        estimate = estimate + weight * (events - trials * rate)
+        variance = np.maximum(variance - weight**2 * complete, 0)
+    noise = np.sqrt(variance) * rng.standard_normal(rate.shape)
+    return Guide(estimate + noise * (information > 0), information)

@@ -1,0 +1,1 @@
+"""Formulas to the linear predictor of each rate class, with its coefficients and priors."""

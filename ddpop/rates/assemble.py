@@ -1,0 +1,242 @@
+"""Turn a formula into predictors with their coefficients and default priors."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ddpop.ages import AgeClass
+from ddpop.formula import Density, Design, Formula, Grouping, Prior, Term
+from ddpop.formula.columns import covariate_values
+from ddpop.formula.links import Link
+from ddpop.rates.blocks import Block, blocks_of
+from ddpop.rates.coefficients import Coefficient, Owner, Pool, Register, Role, normal
+from ddpop.rates.density import Measure
+from ddpop.rates.guide import Guide
+from ddpop.rates.predictor import Effect, GroupEffect, Predictor
+
+_YEAR_SD = normal(0, 1)
+
+
+@dataclass(frozen=True)
+class Rate:
+    """What a model family says about one of its rates."""
+
+    name: str
+    link: Link
+    years: tuple[int, ...]
+    intercept_prior: Prior
+    all_ages: AgeClass | None = None
+    first_density: int = 0
+    idle_years: tuple[int, ...] = ()  # where the formula is not used, and needs no covariates
+    sole: Owner | None = None  # where the class is no range of ages, as in detection[survey]
+
+    def owner(self, classes: Sequence[AgeClass | None], shared: bool = False) -> Owner:
+        return self.sole or Owner.of(self.name, self.all_ages, classes, shared)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all the formulas of one model have in common."""
+
+    register: Register
+    covariates: pd.DataFrame | None
+    years: tuple[int, ...]
+    measure: Callable[[Density], Measure]
+    centred_year: bool = False  # see Design
+
+
+def assemble(
+    setting: Setting,
+    rate: Rate,
+    formula: Formula,
+    guides: Mapping[AgeClass | None, Guide],
+    is_whole_rate: bool = True,
+) -> list[Predictor]:
+    """One predictor for each class in `guides`. `is_whole_rate`: there are no other classes."""
+    builder = _Builder(setting, rate, formula, guides, is_whole_rate)
+    return [builder.predictor(ages) for ages in guides]
+
+
+class _Builder:
+    def __init__(
+        self,
+        setting: Setting,
+        rate: Rate,
+        formula: Formula,
+        guides: Mapping[AgeClass | None, Guide],
+        is_whole_rate: bool,
+    ) -> None:
+        self.setting, self.rate, self.formula, self.guides = setting, rate, formula, guides
+        self.register = setting.register
+        self.active = np.array([year not in rate.idle_years for year in rate.years])
+        self.active_years = [year for year in rate.years if year not in rate.idle_years]
+        middle = float(np.mean(setting.years))
+        self.design = Design(
+            formula, setting.covariates, self.active_years, middle, setting.centred_year
+        )
+        self.everyone = rate.owner([] if is_whole_rate else list(guides), shared=True)
+        self.blocks = [block for term in formula.terms for block in self._blocks(term)]
+        self._refuse_lone_sharing()
+        self.effects = self._all_effects()
+        self.shared_groups = [
+            self._group(self.everyone, grouping, list(guides))
+            for grouping in formula.groupings
+            if grouping.shared
+        ]
+
+    def _refuse_lone_sharing(self) -> None:
+        parts: list[Term | Grouping] = [*self.formula.terms, *self.formula.groupings]
+        pooled = any(term.partly_pooled for term in self.formula.terms)
+        if len(self.guides) == 1 and (pooled or any(part.shared for part in parts)):
+            raise self.formula.left.error(
+                "This is one class, so there is nothing to share or pool across. "
+                "Name several classes on the left, or write the plain term."
+            )
+
+    def predictor(self, ages: AgeClass | None) -> Predictor:
+        owner = self.rate.owner([ages])
+        own = [grouping for grouping in self.formula.groupings if not grouping.shared]
+        groups = [self._group(owner, grouping, [ages]) for grouping in own if grouping.by != "year"]
+        has_year_effect = any(grouping.by == "year" for grouping in own)
+        return Predictor(
+            rate=self.rate.name,
+            ages=ages,
+            label=owner.label,
+            variable=owner.variable,
+            link=self.rate.link,
+            years=self.rate.years,
+            first_density=self.rate.first_density,
+            formula=self.formula,
+            design=self.design,
+            effects=tuple(self.effects[ages]),
+            groups=(*self.shared_groups, *groups),
+            year_sd=self._sd(owner, "sd", "sd(year)", _YEAR_SD) if has_year_effect else None,
+            guide=self.guides[ages],
+        )
+
+    def _blocks(self, term: Term) -> Iterator[Block]:
+        rate, table = self.rate, self.design.columns.get(term)
+        if table is not None:
+            table = table.reindex(list(rate.years), fill_value=0.0)
+        density_years = rate.first_density + np.arange(len(rate.years))
+        return blocks_of(term, table, self.setting.measure, density_years, self.active)
+
+    def _all_effects(self) -> dict[AgeClass | None, list[Effect]]:
+        blocks = self.blocks
+        guide = Guide.across(list(self.guides.values()))
+        shared = {b: self._effects(self.everyone, b, guide) for b in blocks if b.term.shared}
+        pools = {b: self._pools(b, guide) for b in blocks if b.term.partly_pooled}
+        effects: dict[AgeClass | None, list[Effect]] = {ages: [] for ages in self.guides}
+        for ages, block in product(self.guides, blocks):
+            owner = self.rate.owner([ages])
+            if block in pools:
+                for part, pool in pools[block]:
+                    effects[ages] += self._effects(owner, part, guide, pool)
+            else:
+                effects[ages] += shared.get(block) or self._effects(owner, block, self.guides[ages])
+        return effects
+
+    def _pools(self, block: Block, guide: Guide) -> list[tuple[Block, Pool]]:
+        pools = []
+        for part in block.one_by_one():
+            mean = self._effects(self.everyone, part, guide)[0].coefficient
+            scale, term = part.slope_sd(self.blocks) / 2, f"sd({part.names[0]} | age)"
+            sd = self._sd(self.everyone, "sd_age", term, normal(0, scale), scale)
+            pools.append((part, Pool(mean, sd)))
+        return pools
+
+    def _effects(
+        self, owner: Owner, block: Block, guide: Guide, pool: Pool | None = None
+    ) -> list[Effect]:
+        error = guide.level_error
+        role: Role = "density" if block.shapes else "slope"
+        default: Prior | Pool = pool or normal(0, block.slope_sd(self.blocks))
+        start, spread = 0.0, error / block.spread(self.blocks)
+        if pool is None and self._acts_as_intercept(block):
+            mean, width = self.rate.intercept_prior.arguments
+            role, default = "intercept", normal(mean, block.widened(width, self.blocks))
+            start, spread = guide.level, error * np.sqrt(len(block.names))
+        elif block.shapes and block.shapes[0].kind == "spline":
+            curve = block.names[0].replace(block.shapes[0].labels[0], block.term.densities[0].label)
+            sd = self._sd(
+                owner, "sd_curve", f"sd({curve})", normal(0, block.slope_sd(self.blocks) / 2)
+            )
+            role, default = "curve", Pool(None, sd)
+        coefficients = self.register.add(
+            owner,
+            "beta" if role == "slope" else role,
+            block.term.label,
+            role,
+            default,
+            columns=block.names,
+            start=start,
+            spread=spread,
+            link=self.rate.link if role == "intercept" and not self._names_a_mean else None,
+        )
+        effects = []
+        for coefficient in coefficients:
+            columns = block.columns
+            if columns is not None and not block.shapes:
+                columns = columns[[n.removeprefix(f"{owner.label}:") for n in coefficient.names]]
+            effects.append(Effect(coefficient, block.term, block.shapes, columns))
+        return effects
+
+    @property
+    def _names_a_mean(self) -> bool:
+        """A covariate called `mean` keeps the key of that name for its slope."""
+        return any(term.label == "mean" for term in self.formula.terms)
+
+    def _acts_as_intercept(self, block: Block) -> bool:
+        """True too for the levels of a factor in a formula with no intercept."""
+        return (
+            not block.shapes
+            and np.allclose(block.rough.sum(axis=1), 1)
+            and (not block.term.factors or all(term.factors for term in self.formula.terms))
+        )
+
+    def _sd(
+        self, owner: Owner, suffix: str, term: str, default: Prior, scale: float = 1.0
+    ) -> Coefficient:
+        return self.register.add(
+            owner, suffix, term, "sd", default, start=0.3 * scale, spread=0.15 * scale
+        )[0]
+
+    def _group(
+        self, owner: Owner, grouping: Grouping, classes: list[AgeClass | None]
+    ) -> GroupEffect:
+        values = covariate_values(
+            self.setting.covariates, grouping.by, self.active_years, grouping.span
+        )
+        codes, levels = pd.factorize(values)
+        if len(levels) < 2:
+            raise grouping.span.error("This has one value in all years, so it groups nothing.")
+        group_of_year = np.zeros(len(self.rate.years), dtype=int)
+        group_of_year[self.active] = codes
+        intercepts = [
+            effect.coefficient
+            for ages in classes
+            for effect in self.effects[ages]
+            if not effect.term.factors
+        ]
+        yearly = Guide.across([self.guides[ages] for ages in classes])
+        has_own_years = any(g.by == "year" and g != grouping for g in self.formula.groupings)
+        weights = (yearly.weights if has_own_years else yearly.information) * self.active
+        information = np.bincount(group_of_year, weights)
+        estimate = np.bincount(group_of_year, weights * yearly.estimate) / (information + 1e-9)
+        # The guide needs the rate's level. A bounded intercept is not centred on the covariates.
+        is_bounded = any(np.isfinite(c.prior.bounds).any() for c in intercepts if c.prior)
+        is_guided = bool(intercepts) and not (self.design.columns and is_bounded)
+        variable = self.register.unused_variable(f"{owner.variable}_group")
+        return GroupEffect(
+            name=f"{owner.label}:(1|{grouping.by})",
+            variable=variable,
+            by=grouping.by,
+            sd=self._sd(owner, "sd_group", f"sd({grouping.by})", _YEAR_SD),
+            years=self.rate.years,
+            group_of_year=group_of_year,
+            guide=Guide(estimate, information * is_guided),
+            intercepts=tuple(intercepts),
+        )

@@ -1,0 +1,75 @@
+"""Rough yearly estimates of a rate, which steer the sampler."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What the data alone say of a rate in each year, on the link scale.
+
+    A guide only changes the coordinates in which the sampler moves, never the posterior.
+    """
+
+    estimate: np.ndarray
+    information: np.ndarray  # 1 / variance; zero where the data say nothing
+
+    @classmethod
+    def blind(cls, guess: float, n_years: int) -> "Guide":
+        return cls(np.full(n_years, guess), np.zeros(n_years))
+
+    @classmethod
+    def poisson(cls, events: np.ndarray, exposure: np.ndarray) -> "Guide":
+        overall = (events.sum() + 0.5) / (exposure.sum() + 0.5)
+        estimate = np.log((events + 0.5) / (exposure + 0.5 / overall))
+        return cls(estimate, np.where(exposure > 0, events + 0.5, 0))
+
+    @classmethod
+    def scored(cls, chance: float, score: np.ndarray, information: np.ndarray) -> "Guide":
+        """One Fisher scoring step for each year, from the logit of a constant chance."""
+        steps = np.clip(score / (information + 1e-9), -2, 2)
+        return cls(np.log(chance / (1 - chance)) + steps, np.maximum(information, 0))
+
+    @classmethod
+    def together(cls, guides: Sequence["Guide"]) -> "Guide":
+        """What independent sources say of one rate."""
+        if len(guides) == 1:
+            return guides[0]
+        weights = np.array([guide.information for guide in guides])
+        estimates = [guide.estimate for guide in guides]
+        return cls(np.average(estimates, 0, weights + 1e-9), weights.sum(axis=0))
+
+    @classmethod
+    def across(cls, guides: Sequence["Guide"]) -> "Guide":
+        """A guide for the mean of several classes' linked rates."""
+        information = sum(guide.information for guide in guides) + np.zeros(1)
+        surprise = sum(guide.information * (guide.estimate - guide.level) for guide in guides)
+        level = np.mean([guide.level for guide in guides])
+        return cls(level + surprise / (information + 1e-9), information)
+
+    @property
+    def mean(self) -> float:
+        """A guess at the mean over animals, where `level` is that over years."""
+        return float(np.average(self.estimate, weights=self.information + 1e-9))
+
+    @property
+    def level(self) -> float:
+        """A guess at the mean over years."""
+        return float(np.average(self.estimate, weights=self.weights + 1e-9))
+
+    @property
+    def shrunk(self) -> np.ndarray:
+        """Each year's estimate, drawn towards the level as by a random effect."""
+        weight = 0.5**2 * self.information / (1 + 0.5**2 * self.information)
+        return self.level + weight * (self.estimate - self.level)
+
+    @property
+    def level_error(self) -> float:
+        return float((self.weights.sum() + 2) ** -0.5)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Each year's precision, given a typical amount of variation between years."""
+        return self.information / (1 + 0.3**2 * self.information)

@@ -1,0 +1,150 @@
+"""The linear predictor of one rate class, which NumPy can evaluate as well as Stan."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ddpop.ages import AgeClass
+from ddpop.formula import Design, Formula, Term
+from ddpop.formula.links import Link, from_link, to_link
+from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.density import Measure, Shape
+from ddpop.rates.guide import Guide
+
+Draws = dict[str, np.ndarray]  # (draw,) or (draw, year)
+_LARGEST_LINK = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """coefficient x covariate columns x density shapes; the last two may be absent."""
+
+    coefficient: Coefficient
+    term: Term
+    shapes: tuple[Shape, ...] = ()
+    columns: pd.DataFrame | None = None  # by the predictor's years
+
+    def regressors(
+        self, densities: Mapping[Measure, np.ndarray], columns: pd.DataFrame | None = None
+    ) -> np.ndarray:
+        """Shaped (..., year, coefficient)."""
+        values = np.ones((1, 1))
+        if self.columns is not None:
+            values = (self.columns if columns is None else columns[self.columns.columns]).to_numpy()
+        for shape in self.shapes:
+            values = values * shape.of(densities[shape.measure])
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class GroupEffect:
+    """A random intercept for groups of years, or a year effect shared by several classes."""
+
+    name: str  # of its draws by year, such as "survival[0]:(1|period)"
+    variable: str
+    by: str
+    sd: Coefficient
+    years: tuple[int, ...]
+    group_of_year: np.ndarray  # counted from zero
+    guide: Guide  # by group
+    intercepts: tuple[Coefficient, ...]  # the guide estimates their mean plus this effect
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """link(rate) = effects + group effects + year effect, for one class of one rate."""
+
+    rate: str
+    ages: AgeClass | None
+    label: str  # such as "survival[1+]"
+    variable: str
+    link: Link
+    years: tuple[int, ...]
+    first_density: int  # which study year, counted from zero, gives its first year's density
+    formula: Formula
+    design: Design
+    effects: tuple[Effect, ...]
+    groups: tuple[GroupEffect, ...]
+    year_sd: Coefficient | None
+    guide: Guide
+
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        shapes = [shape for effect in self.effects for shape in effect.shapes]
+        return tuple(dict.fromkeys(shape.measure for shape in shapes))
+
+    @property
+    def has_year_effect(self) -> bool:
+        """Its own, or one that it shares with other classes."""
+        return self.year_sd is not None or any(group.by == "year" for group in self.groups)
+
+    @property
+    def intercept(self) -> Coefficient | None:
+        return next((e.coefficient for e in self.effects if not e.term.factors), None)
+
+    def inverse_link(self, values: np.ndarray) -> np.ndarray:
+        return from_link(self.link, values)
+
+    def to_link(self, rates: np.ndarray) -> np.ndarray:
+        return to_link(self.link, rates)
+
+    def densities(self, sizes: Mapping[str, np.ndarray]) -> dict[Measure, np.ndarray]:
+        """Each measure in this rate's years, from series such as `sizes["N"]` by study year."""
+        return {measure: self.in_own_years(measure.by_year(sizes)) for measure in self.measures}
+
+    def in_own_years(self, by_study_year: np.ndarray) -> np.ndarray:
+        return by_study_year[..., self.first_density : self.first_density + len(self.years)]
+
+    def columns_in(
+        self, covariates: pd.DataFrame | None, years: Sequence[int]
+    ) -> dict[Term, pd.DataFrame]:
+        """The covariate columns in other years, transformed as they were in the fit."""
+        return self.design.evaluate(covariates, years)
+
+    def mean(
+        self,
+        draws: Mapping[str, np.ndarray],
+        densities: Mapping[Measure, np.ndarray],
+        columns: Mapping[Term, pd.DataFrame] | None = None,
+    ) -> np.ndarray:
+        """The linked rate without its random effects, shaped (..., year).
+
+        Each coefficient in `draws` is shaped (...), and each density (..., year) or (year,).
+        `columns` defaults to the study's own years. With no covariate or density, the year axis
+        has length one.
+        """
+        total = np.zeros(1)
+        for effect in self.effects:
+            regressors = effect.regressors(densities, (columns or {}).get(effect.term))
+            values = np.stack([draws[name] for name in effect.coefficient.names], axis=-1)
+            total = total + (regressors * values[..., None, :]).sum(axis=-1)
+        return total
+
+    def without_density(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The linked rate from the intercept and covariates alone, shaped (..., year)."""
+        zeros = dict.fromkeys(self.measures, np.zeros(len(self.years)))
+        return self.mean(draws, zeros) + np.zeros_like(draws[self.label])
+
+    def in_year(self, draws: Draws, sizes: Draws, t: int) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and sd of the linked rate in its year `t`, from the sizes so far."""
+        n = len(next(iter(draws.values())))
+        mean = self.mean(draws, self.densities(sizes)) + np.zeros((n, len(self.years)))
+        mean = mean[:, t] + sum(draws[group.name][:, t] for group in self.groups)
+        sd = draws[self.year_sd.name] if self.year_sd else np.zeros(n)
+        return np.clip(mean, -_LARGEST_LINK, _LARGEST_LINK), sd
+
+    def drawn(self, draws: Draws, sizes: Draws, t: int, rng: np.random.Generator) -> np.ndarray:
+        """The rate in that year, with a new year effect."""
+        linked = rng.normal(*self.in_year(draws, sizes, t))
+        return self.inverse_link(np.clip(linked, -_LARGEST_LINK, _LARGEST_LINK))
+
+    def with_known(self, densities: Mapping[Measure, np.ndarray]) -> "Predictor":
+        """Each density term made a covariate, with these values by study year."""
+        own = {measure: self.in_own_years(densities[measure]) for measure in self.measures}
+        effects = [
+            replace(e, shapes=(), columns=pd.DataFrame(e.regressors(own))) if e.shapes else e
+            for e in self.effects
+        ]
+        return replace(self, effects=tuple(effects))

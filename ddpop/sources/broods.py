@@ -1,0 +1,82 @@
+"""Broods: the offspring of so many females are Poisson."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ddpop.rates.classes import Resolution
+from ddpop.rates.coefficients import Owner
+from ddpop.rates.guide import Guide
+from ddpop.rates.predictor import Draws
+from ddpop.sources.by_class import totals_by_class
+from ddpop.sources.misfit import Check, freeman_tukey
+from ddpop.sources.slips import brood_slips
+from ddpop.sources.source import Clue, Plan, Source, Study, lacking
+
+
+@dataclass(frozen=True, eq=False)
+class Broods(Source):
+    name, words = "broods", "brood records"
+
+    years: tuple[int, ...]
+    totals: Mapping[Owner, np.ndarray]  # by class of fecundity: females and offspring by year
+    table: pd.DataFrame
+
+    @classmethod
+    def resolutions(cls, study: Study) -> dict[str, Resolution]:
+        table = study.data.productivity
+        return (
+            {}
+            if table is None
+            else {"fecundity": Resolution.of_table("productivity", table["age"])}
+        )
+
+    @classmethod
+    def made(cls, plan: Plan) -> Iterator[Self]:
+        years, classes = plan.study.years, plan.classes.of("fecundity")
+        if (table := plan.study.data.productivity) is not None:
+            yield cls(
+                years, dict(totals_by_class(table, ["females", "offspring"], classes, years)), table
+            )
+
+    @property
+    def stan_data(self) -> dict[str, Any]:
+        return {
+            f"{rate.variable}_{column}": numbers.astype(int)
+            for rate, totals in self.totals.items()
+            for column, numbers in zip(("females", "offspring"), totals, strict=True)
+        }
+
+    def lines(self) -> Iterator[str]:
+        for rate, (females, offspring) in self.totals.items():
+            yield (
+                f"{rate.label}: {offspring.sum():.0f} offspring of {females.sum():.0f} females"
+                + lacking("no broods in", self.years, females)
+            )
+
+    def clues(self) -> Iterator[Clue]:
+        for rate, (females, offspring) in self.totals.items():
+            if females.any():
+                yield Clue(rate, Guide.poisson(offspring, females))
+
+    def cautions(self) -> Iterator[str]:
+        # By the table's own ages, since a model's pooled class would dilute a slip.
+        for age, rows in self.table.groupby("age"):
+            totals = rows.groupby("year")[["females", "offspring"]].sum()
+            name = "broods" if len(rows) == len(self.table) else f"broods (mothers of age {age})"
+            females, offspring = totals.to_numpy(float).T
+            yield from brood_slips(totals.index.tolist(), females, offspring, name)
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
+        for rate, (females, offspring) in self.totals.items():
+            if females.any():
+                expected = females * draws[rate.label]
+                yield Check(
+                    rate.label.replace("fecundity", "broods"),
+                    *freeman_tukey(offspring, rng.poisson(expected), expected),
+                    f"offspring vary between years more than the model allows. Give {rate.label} a "
+                    "(1|year) or a covariate",
+                )

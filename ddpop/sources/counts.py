@@ -1,0 +1,317 @@
+"""A series of counts: of the breeders, of another part of the population, or as an index."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ddpop.ages import AgeClass
+from ddpop.cycle import Cycle, steps
+from ddpop.errors import DataError, ModelError, did_you_mean
+from ddpop.formula import Formula
+from ddpop.rates.coefficients import Coefficient, Owner, Register, normal
+from ddpop.rates.predictor import Draws
+from ddpop.sources.misfit import Check, persistence
+from ddpop.sources.slips import count_slips
+from ddpop.sources.source import Plan, Source, Study, lacking
+
+COUNT_ERRORS = ("normal", "lognormal", "poisson", "negative_binomial")
+_ROUNDING_VARIANCE = 1 / 12
+
+
+@dataclass(frozen=True, eq=False)
+class Counts(Source):
+    name, words, needs_sizes = "counts", "counts", True
+
+    owner: Owner  # `count`, or with several series `count[survey]`
+    series: str
+    of: str  # a size of the life cycle, or "young"
+    cycle: Cycle
+    years: tuple[int, ...]
+    counts: np.ndarray  # NaN where a year was missed
+    error: str
+    known_se: np.ndarray | None
+    scale: Coefficient | None  # count:sd or count:dispersion
+    detection: Owner | None
+    detection_formula: Formula | None
+
+    @classmethod
+    def ages_counted(cls, study: Study) -> list[int]:
+        """The ages at which the stages must part, for counts such as those of `N[1]`."""
+        sizes = () if study.data.count_series is None else study.data.count_series["of"].unique()
+        return [age for of in sizes if "[" in of for age in AgeClass.parse(of[2:-1]).splits]
+
+    @classmethod
+    def made(cls, plan: Plan) -> Iterator[Self]:
+        table, years, error = plan.study.data.count_series, plan.study.years, plan.study.count_error
+        if table is None and error != "normal":
+            raise ModelError(f"count_error='{error}' has no counts to apply to. Leave it out.")
+        by_series = {} if table is None else dict(list(table.groupby("series", sort=False)))
+        formulas = _detection_formulas(plan, [str(label) for label in by_series])
+        if table is not None and (table["year"].nunique() < 2 or not table["count"].max() > 0):
+            raise DataError("The counts need two years at least, and one count above zero.")
+        for number, (label, rows) in enumerate(by_series.items(), 1):
+            suffix = (f"[{label}]", f"_{number}") if len(by_series) > 1 else ("", "")
+            owner, detection = (
+                Owner(n, n + suffix[0], n + suffix[1]) for n in ("count", "detection")
+            )
+            counts, se = (rows.set_index("year")[c].reindex(list(years)) for c in ("count", "se"))
+            _check(f" of '{label}'" * (len(by_series) > 1), counts, se, error)
+            yield cls(
+                owner,
+                str(label),
+                _size(rows["of"].iloc[0], plan.cycle),
+                plan.cycle,
+                years,
+                counts.to_numpy(float),
+                error,
+                se.to_numpy(float) if se.count() else None,
+                None if se.count() else _scale(plan.register, owner, error, counts.mean()),
+                detection if label in formulas else None,
+                formulas.get(str(label)),
+            )
+
+    @property
+    def counted(self) -> np.ndarray:
+        return ~np.isnan(self.counts)
+
+    @property
+    def filled(self) -> np.ndarray:
+        return fill_gaps(self.counts, 0.5 * self.unit)
+
+    @property
+    def unit(self) -> float:
+        """What the counts are rounded to: an animal, or a hundredth of an index in fractions."""
+        is_fractional = self.detection is not None and (self.counts[self.counted] % 1).any()
+        return float(np.nanmean(self.counts)) / 100 if is_fractional else 1.0
+
+    @property
+    def is_census(self) -> bool:
+        """Whether it counts all breeding females, as counts do unless they say otherwise."""
+        return self.of == "N" and self.detection is None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.error in ("poisson", "negative_binomial")
+
+    @property
+    def effort(self) -> dict[str, np.ndarray]:
+        return {self.detection.label: self.counted} if self.detection else {}
+
+    @property
+    def stan_data(self) -> dict[str, Any]:
+        v = self.owner.variable
+        data: dict[str, Any] = {v: np.where(self.counted, self.counts, self.filled)}
+        data |= self._years_data | (
+            {f"{v}_rounding": self._rounding} if self.detection and not self.is_whole else {}
+        )
+        if self.is_whole:
+            return data | {f"whole_{v}": self.counts[self.counted].astype(int)}
+        return data | (
+            {} if self.known_se is None else {f"{v}_se": np.where(self.counted, self.known_se, 1.0)}
+        )
+
+    @property
+    def plain_stan_data(self) -> dict[str, Any]:
+        v, counts = self.owner.variable, self.counts[self.counted]
+        data = self._years_data | {v: counts.astype(int) if self.is_whole else counts}
+        data |= {f"{v}_rounding": self._rounding} if self.detection and not self.is_whole else {}
+        return data | ({} if self.known_se is None else {f"{v}_se": self.known_se[self.counted]})
+
+    @property
+    def _years_data(self) -> dict[str, Any]:
+        v = self.owner.variable
+        return {f"n_{v}": int(self.counted.sum()), f"{v}_years": np.flatnonzero(self.counted) + 1}
+
+    @property
+    def _rounding(self) -> float:
+        return _ROUNDING_VARIANCE * self.unit**2
+
+    def size(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Of what is counted, by year."""
+        if self.of == "N":
+            return draws["N"]
+        stages = self.cycle.stacked(draws)
+        if self.of == "young":
+            return (stages * steps.daughters_each(self.cycle, draws)).sum(-1) / self.cycle.sex_ratio
+        return stages @ self.cycle.members(self.of)
+
+    def mean(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """What the counts would be without error."""
+        return np.maximum(
+            self.size(draws) * (draws[self.detection.label] if self.detection else 1), 1e-9
+        )
+
+    def sd(self, mean: np.ndarray, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Of each count, shaped as `mean`; that of its logarithm for a lognormal error."""
+        scale = draws[self.scale.name][:, None] if self.scale else np.zeros(1)
+        if self.is_whole:
+            return np.sqrt(mean + (scale * mean) ** 2)
+        is_logged = self.error == "lognormal"
+        unit = self.filled**2 if is_logged else 1.0
+        if self.known_se is None:
+            variance = scale**2 + self._rounding / unit
+        else:
+            variance = (np.nan_to_num(self.known_se) ** 2 + self._rounding) / unit
+            variance = np.log1p(variance) if is_logged else variance
+        return np.broadcast_to(np.sqrt(variance), mean.shape)
+
+    def replicate(
+        self, mean: np.ndarray, draws: Mapping[str, np.ndarray], rng: np.random.Generator
+    ) -> np.ndarray:
+        """Counts about `mean`, shaped (draw, year), with NaN in the years that were missed."""
+        if self.error == "normal":
+            counts = rng.normal(mean, self.sd(mean, draws))
+        elif self.error == "lognormal":
+            counts = mean * np.exp(rng.normal(0, self.sd(mean, draws)))
+        elif self.scale is None:
+            counts = steps.poisson(rng, mean).astype(float)
+        else:
+            shape = 1 / (draws[self.scale.name][:, None] ** 2 + 1e-8)
+            counts = steps.poisson(rng, rng.gamma(shape, mean / shape)).astype(float)
+        return np.where(self.counted, counts, np.nan)
+
+    @property
+    def label(self) -> str:
+        return self.owner.label.replace("count", "counts", 1)
+
+    def equations(self) -> Iterator[str]:
+        count = self.owner.label
+        mean = (f"{self.detection.label} * " if self.detection else "") + self.of
+        logged = f"log({mean})" if self.detection else f"log {mean}"
+        scale = "its known se" if self.known_se is not None else f"{count}:sd"
+        yield {
+            "normal": f"{count} ~ Normal({mean}, {scale})"
+            + ", rounded to whole animals" * (self.unit == 1),
+            "lognormal": f"{count} ~ LogNormal({logged}, {scale})",
+            "poisson": f"{count} ~ Poisson({mean})",
+            "negative_binomial": f"{count} ~ NegativeBinomial({mean}), variance {mean} + "
+            f"({count}:dispersion * {mean})^2",
+        }[self.error]
+        if self.of == "young":
+            yield "young is the breeders times their fecundity: that year's, of both sexes."
+
+    def methods(self) -> Iterator[str]:
+        known = " with known standard errors" * (self.known_se is not None)
+        error = self.error.replace("_", " ").replace("poisson", "Poisson")
+        which = "" if self.owner.label == "count" else f" in the series '{self.series}'"
+        of = "" if self.of == "N" else f" of {self.of}"
+        index = ", and were an index with an estimated detection" * bool(self.detection)
+        yield f"Counts{of}{which} had a {error} error{known}{index}."
+
+    def lines(self) -> Iterator[str]:
+        counts = self.counts[self.counted]
+        unit = {"N": "females", "young": "young"}.get(self.of, f"females ({self.of})")
+        gaps = lacking(
+            "latent in" if self.label == "counts" else "none in", self.years, self.counted
+        )
+        yield (
+            f"{self.label}: {len(counts)} years, from {counts.min():g} to {counts.max():g} "
+            f"{'as an index' if self.detection else unit}{gaps}"
+        )
+
+    def cautions(self) -> list[str]:
+        return count_slips(self.years, self.counts, self.known_se, self.owner.label)
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
+        mean = self.mean(draws)
+        sd = self.sd(mean, draws)
+        real, replicated = (
+            ((np.log(counts / mean) if self.error == "lognormal" else counts - mean) / sd)[
+                :, self.counted
+            ]
+            for counts in (self.counts, self.replicate(mean, draws, rng))
+        )
+        yield Check(
+            self.label,
+            (real**2).sum(axis=1),
+            (replicated**2).sum(axis=1),
+            "the counts stray from the sizes more than their error allows. Try another "
+            "count_error, or a wider prior on it",
+        )
+        if self.counted.sum() > 1:
+            yield Check(
+                f"{self.label}: runs",
+                persistence(real),
+                persistence(replicated),
+                "the counts stay above or below the sizes for years on end, so the rates cannot "
+                "follow them. Look for immigration, a missing (1|year), or a change in how "
+                "counts were made",
+                "the counts swing from above the sizes to below in alternate years. Look for a "
+                "missing density term, or for two ways of counting",
+            )
+
+
+def fill_gaps(counts: np.ndarray, least: float = 0.5) -> np.ndarray:
+    """Rough sizes for all years, above zero. For guesses only."""
+    years, counted = np.arange(len(counts)), ~np.isnan(counts)
+    return np.maximum(np.interp(years, years[counted], counts[counted]), least)
+
+
+def _detection_formulas(plan: Plan, series: list[str]) -> dict[str, Formula]:
+    found: dict[str, Formula] = {}
+    for formula in (formula for formula in plan.formulas if formula.rate == "detection"):
+        if not series:
+            raise formula.left.error("There are no counts for this to apply to. Remove it.")
+        if formula.densities:
+            raise formula.densities[0].span.error(
+                "An index whose detection follows density says nothing of size. Remove this term."
+            )
+        for label in formula.series or series:
+            if label not in series:
+                raise formula.left.find(label).error(
+                    f"The counts have no series '{label}'.{did_you_mean(label, series)} "
+                    f"They have: {', '.join(series)}."
+                )
+            if found.setdefault(label, formula) is not formula:
+                raise formula.left.error(f"There are two formulas for the detection of '{label}'.")
+    return found
+
+
+def _size(of: str, cycle: Cycle) -> str:
+    """`of`, or "N" where that is the same."""
+    if of == "young":
+        return of
+    if not cycle.members(of).any():
+        raise ModelError(
+            f"There are counts of {of}, but this model has no such females. Set first_breeding to "
+            "the ages at which they start to breed, as in first_breeding=(2, 3)."
+        )
+    return "N" if (cycle.members(of) == cycle.members("N")).all() else of
+
+
+def _check(series: str, counts: pd.Series, se: pd.Series, error: str) -> None:
+    if not counts.max() > 0:
+        raise DataError(f"The counts{series} are all zero. Remove that series.")
+    if error == "lognormal" and (counts == 0).any():
+        raise ModelError(
+            f"The count{series} in {counts.idxmin()} is zero, which a lognormal error cannot give. "
+            "Use count_error='poisson', 'negative_binomial' or 'normal'."
+        )
+    if error in ("poisson", "negative_binomial"):
+        if se.count():
+            raise ModelError(
+                f"count_error='{error}' cannot use the counts' se column. "
+                "Use 'normal' or 'lognormal', or remove the column."
+            )
+        if (fractional := counts[counts % 1 > 0]).size:
+            raise ModelError(
+                f"The count{series} in {fractional.index[0]} is not a whole number, as "
+                f"count_error='{error}' needs. Use 'normal' or 'lognormal'."
+            )
+    if se.count() and (without := counts.index[counts.notna() & se.isna()]).size:
+        raise DataError(
+            f"The count{series} in {without[0]} has no se. Give one for every count, or remove the "
+            "column to have one error estimated for all years."
+        )
+
+
+def _scale(register: Register, owner: Owner, error: str, mean: float) -> Coefficient | None:
+    if error == "poisson":
+        return None
+    width = mean / 5 if error == "normal" else 0.3
+    term = "dispersion" if error == "negative_binomial" else "sd"
+    start = min(width / 2, np.sqrt(mean) / 2) if error == "normal" else 0.08
+    return register.add(owner, term, term, "sd", normal(0, width), start=start, spread=start / 2)[0]

@@ -1,0 +1,115 @@
+"""Estimates from elsewhere: each is normal about the year's rate, with its standard error."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ddpop.ages import AgeClass
+from ddpop.errors import ModelError, did_you_mean
+from ddpop.formula.links import Link, to_link
+from ddpop.rates.classes import Classes, Resolution
+from ddpop.rates.coefficients import Owner
+from ddpop.rates.guide import Guide
+from ddpop.rates.predictor import Draws
+from ddpop.sources.misfit import Check
+from ddpop.sources.source import Clue, Plan, Source, Study
+
+_LINKS: dict[str, Link] = {
+    "survival": "logit",
+    "fecundity": "log",
+    "maturation": "logit",
+    "fidelity": "logit",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates(Source):
+    name, words = "estimates", "published estimates with their standard errors"
+
+    # By class: the estimate and its precision by year. Several for one year count as their mean.
+    yearly: Mapping[Owner, np.ndarray]
+
+    @classmethod
+    def resolutions(cls, study: Study) -> dict[str, Resolution]:
+        labels: dict[str, list[str]] = {}
+        for text in () if study.data.estimates is None else study.data.estimates["rate"].unique():
+            rate, ages = _parts(text)
+            labels.setdefault(rate, []).extend([str(ages)] if ages else [])
+        return {rate: Resolution.of_table("estimates", ages) for rate, ages in labels.items()}
+
+    @classmethod
+    def made(cls, plan: Plan) -> Iterator[Self]:
+        if (table := plan.study.data.estimates) is None:
+            return
+        sums: dict[Owner, np.ndarray] = {}
+        for row in table.to_dict("records"):
+            rate = _class_of(row["rate"], plan.classes)
+            years = plan.study.years if rate.rate == "fecundity" else plan.study.years[:-1]
+            if row["year"] not in years:
+                raise ModelError(
+                    f"The estimate of {row['rate']} in {row['year']} acts after the study's last "
+                    f"year. Remove it, or add a row for {row['year'] + 1} to the counts."
+                )
+            own = sums.setdefault(rate, np.zeros((2, len(years))))
+            own[:, years.index(row["year"])] += np.array([row["estimate"], 1]) / row["se"] ** 2
+        yield cls({rate: np.array([s / np.maximum(w, 1e-300), w]) for rate, (s, w) in sums.items()})
+
+    @property
+    def stan_data(self) -> dict[str, Any]:
+        return {
+            f"{rate.variable}_{column}": numbers
+            for rate, pair in self.yearly.items()
+            for column, numbers in zip(("published", "precision"), pair, strict=True)
+        }
+
+    def lines(self) -> Iterator[str]:
+        for rate, (_, precision) in self.yearly.items():
+            yield f"{rate.label}: estimates for {(precision > 0).sum()} years, taken as independent"
+
+    def clues(self) -> Iterator[Clue]:
+        for rate, (estimate, precision) in self.yearly.items():
+            link, usual = _LINKS[rate.rate], np.average(estimate, weights=precision)
+            inside = np.clip(
+                np.where(precision > 0, estimate, usual), 0.01, 0.99 if link == "logit" else None
+            )
+            slope = inside * (1 - inside * (link == "logit"))
+            yield Clue(rate, Guide(to_link(link, inside), precision * slope**2))
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
+        for rate, (estimate, precision) in self.yearly.items():
+            misfit = (estimate - draws[rate.label]) ** 2 @ precision
+            yield Check(
+                f"estimates: {rate.label}",
+                misfit,
+                rng.chisquare((precision > 0).sum(), len(misfit)),
+                f"they stray from the fitted rate more than their standard errors allow. Give "
+                f"{rate.label} a (1|year), and check that they measure the same rate",
+                "they follow the fitted rate more closely than their standard errors allow. If "
+                "they were smoothed over years they are not independent, and intervals are too "
+                "narrow",
+            )
+
+
+def _parts(text: str) -> tuple[str, AgeClass | None]:
+    rate, _, ages = text.removesuffix("]").partition("[")
+    if rate not in _LINKS:
+        raise ModelError(
+            f"The estimates table has the rate '{text}'.{did_you_mean(rate, _LINKS)} "
+            f"It may have {', '.join(_LINKS)}, each with ages such as [0] or [1+]."
+        )
+    return rate, AgeClass.parse(ages) if ages else None
+
+
+def _class_of(text: str, classes: Classes) -> Owner:
+    rate, ages = _parts(text)
+    known = classes.of(rate)
+    holding = [owner for own, owner in known.items() if ages is None or own.overlaps(ages)]
+    if len(holding) != 1:
+        listed = ", ".join(owner.label for owner in known.values())
+        raise ModelError(
+            f"The estimates of '{text}' belong to no one class of this model, which has "
+            + (f"{listed}. Say which ages they are of." if known else f"no {rate}. Remove them.")
+        )
+    return holding[0]

@@ -1,0 +1,91 @@
+"""Tracked animals: the deaths among those at risk for a whole year are binomial."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ddpop.ages import AgeClass
+from ddpop.rates.classes import Resolution
+from ddpop.rates.coefficients import Owner
+from ddpop.rates.guide import Guide
+from ddpop.rates.predictor import Draws
+from ddpop.sources.by_class import totals_by_class
+from ddpop.sources.misfit import Check, freeman_tukey
+from ddpop.sources.source import Clue, Plan, Source, Study, lacking
+
+
+@dataclass(frozen=True, eq=False)
+class Fates(Source):
+    name, words = "fates", "the fates of tracked animals"
+
+    years: tuple[int, ...]
+    totals: Mapping[Owner, np.ndarray]  # by class of survival: those at risk and deaths by year
+
+    @classmethod
+    def resolutions(cls, study: Study) -> dict[str, Resolution]:
+        if (table := _table(study)) is None:
+            return {}
+        # Animals that have aged while tracked must not add classes to the model.
+        marked = () if study.captures is None else study.captures.ages
+        listed = () if study.data.fates is None else study.data.fates["age"]
+        firsts = {AgeClass.parse(label).first for label in (*marked, *listed)}
+        found = Resolution.of_table("fates", table["age"])
+        return {"survival": Resolution(frozenset(firsts), found.possible, found.reason)}
+
+    @classmethod
+    def made(cls, plan: Plan) -> Iterator[Self]:
+        years, classes = plan.study.years[:-1], plan.classes.of("survival")
+        if (table := _table(plan.study)) is not None:
+            totals = totals_by_class(table, ["at_risk", "deaths"], classes, years)
+            yield cls(years, {rate: numbers for rate, numbers in totals if numbers.any()})
+
+    @property
+    def stan_data(self) -> dict[str, Any]:
+        return {
+            f"{rate.variable}_{column}": numbers.astype(int)
+            for rate, totals in self.totals.items()
+            for column, numbers in zip(("at_risk", "deaths"), totals, strict=True)
+        }
+
+    def lines(self) -> Iterator[str]:
+        for rate, (at_risk, deaths) in self.totals.items():
+            yield (
+                f"{rate.label}: {deaths.sum():.0f} deaths in {at_risk.sum():.0f} tracked years"
+                + lacking("none tracked in", self.years, at_risk)
+            )
+
+    def clues(self) -> Iterator[Clue]:
+        for rate, (at_risk, deaths) in self.totals.items():
+            s = 1 - (deaths.sum() + 0.5) / (at_risk.sum() + 1)
+            yield Clue(rate, Guide.scored(s, at_risk * (1 - s) - deaths, at_risk * s * (1 - s)))
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
+        for rate, (at_risk, deaths) in self.totals.items():
+            risk = 1 - draws[rate.label]
+            yield Check(
+                rate.label.replace("survival", "fates"),
+                *freeman_tukey(deaths, rng.binomial(at_risk.astype(int), risk), at_risk * risk),
+                f"deaths of tracked animals do not follow the fitted survival. Give {rate.label} a "
+                "(1|year), and check that the other sources measure the same survival",
+            )
+
+
+def _table(study: Study) -> pd.DataFrame | None:
+    """The table of fates, with any known-fate histories added to it."""
+    tables, captures = [study.data.fates], study.captures
+    if captures is not None and captures.kind == "known-fate":
+        row, t = np.nonzero(captures.histories)
+        waited = t - captures.histories.argmax(axis=1)[row]
+        ages = [
+            str(AgeClass.parse(a).later(n)) for a, n in zip(captures.ages[row], waited, strict=True)
+        ]
+        numbers = {
+            "at_risk": captures.freq[row],
+            "deaths": captures.freq[row] * (captures.died[row] == t),
+        }
+        tables.append(pd.DataFrame({"year": captures.years[0] + t, "age": ages, **numbers}))
+    given = [table for table in tables if table is not None]
+    return pd.concat(given) if given else None

@@ -1,0 +1,159 @@
+"""Whole capture histories, first captures included, as the Pradel model reads them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ddpop.data import Captures
+from ddpop.errors import DataError
+from ddpop.rates.guide import Guide
+from ddpop.rates.predictor import Draws
+from ddpop.sources.marks import Marks, Odds
+from ddpop.sources.misfit import Check, freeman_tukey
+from ddpop.sources.recaptures import Recaptures
+from ddpop.sources.releases import Releases, capture_guides
+from ddpop.sources.source import Source, lacking
+from ddpop.sources.unsampled import unsampled_cautions, years_without_captures
+
+
+@dataclass(frozen=True, eq=False)
+class Occasions:
+    """Numbers of animals on each occasion."""
+
+    seen: np.ndarray
+    first: np.ndarray  # seen for the first time
+    last: np.ndarray  # released, and never seen again
+    lost: np.ndarray  # seen and not released
+    missed: np.ndarray  # not seen, though seen both earlier and later
+    effort: np.ndarray  # 1 if anybody looked, else 0
+
+    @property
+    def loss_share(self) -> np.ndarray:
+        return self.lost / np.maximum(self.seen, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Histories(Source):
+    name, words = "histories", "capture histories"
+
+    captures: Captures
+    occasions: Occasions
+    intervals: np.ndarray
+    no_effort: tuple[int, ...]
+
+    @property
+    def effort(self) -> dict[str, np.ndarray]:
+        return {"recapture": self.occasions.effort}
+
+    @property
+    def stan_data(self) -> dict[str, Any]:
+        return vars(self.occasions) | ({"interval": self.intervals} if self.is_uneven else {})
+
+    @property
+    def is_uneven(self) -> bool:
+        return bool((self.intervals != 1).any())
+
+    def lines(self) -> Iterator[str]:
+        occasions = self.occasions
+        yield (
+            f"captures: {occasions.first.sum():.0f} animals, {occasions.seen.sum():.0f} captures, "
+            f"{occasions.lost.sum():.0f} losses before the last occasion"
+            + lacking("no effort in", self.captures.years, occasions.effort)
+        )
+        if self.captures.n_dead:
+            yield f"not used by this model: {self.captures.n_dead} animals found dead"
+
+    def cautions(self) -> Iterator[str]:
+        found = years_without_captures(
+            self.captures.years, self.occasions.seen, self.occasions.effort
+        )
+        yield from unsampled_cautions(found, "caught", self.no_effort)
+        if "0" in self.captures.ages and len(set(self.captures.ages)) > 1:
+            yield (
+                "The Pradel model treats all ages alike, but some animals were marked in their "
+                "year of birth. Their lower survival will bias the rates. Keep only adults' "
+                "captures."
+            )
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
+        occasions, capture = self.occasions, draws["recapture"]
+        growth, survival = (draws[rate] ** self.intervals for rate in ("growth", "survival"))
+        marks = Marks.of_histories(self.captures, self.captures.years, 0).without_deaths()
+        odds = Odds([survival], [1], [capture[:, 1:]], [0])
+        yield Check("marray", *marks.misfit(0, odds, rng), Recaptures.advice)
+
+        present, unseen = np.ones(len(capture)), np.ones(capture.shape)
+        for t in range(survival.shape[1]):
+            kept = present * (1 - capture[:, t] * occasions.loss_share[t])
+            recruits = kept * np.maximum(growth[:, t] - survival[:, t], 0)
+            unseen[:, t + 1] = recruits + unseen[:, t] * (1 - capture[:, t]) * survival[:, t]
+            present = kept * growth[:, t]
+        shares = unseen * capture / (unseen * capture).sum(axis=1, keepdims=True)
+        animals = self.captures.n_animals
+        yield Check(
+            "first captures",
+            *freeman_tukey(occasions.first, rng.multinomial(animals, shares), animals * shares),
+            "new animals vary between occasions more than the model allows. Give each rate a "
+            "(1|year), and check that the study area stayed the same",
+        )
+
+
+def reduce_histories(captures: Captures, idle: Sequence[int]) -> Occasions:
+    """Nobody looked in the `idle` years."""
+    histories, freq = captures.histories, captures.freq.astype(float)
+    n = histories.shape[1]
+    first_at, last_at = histories.argmax(axis=1), n - 1 - histories[:, ::-1].argmax(axis=1)
+    is_lost = captures.lost & (last_at < n - 1)  # after the last occasion a loss changes nothing
+    seen = np.array([freq @ histories[:, t] for t in range(n)])
+    first = np.bincount(first_at, freq, n)
+    lost = np.bincount(last_at, freq * is_lost, n)
+    last = np.bincount(last_at, freq * ~is_lost, n)
+    known = np.cumsum(first) - np.cumsum(last + lost) + last + lost
+    for year, number in zip(captures.years, seen, strict=True):
+        if year in idle and number:
+            raise DataError(
+                f"{year} is listed in no_effort, but {number:.0f} animals were caught in it. "
+                "Remove it from no_effort, or check the years of the capture data."
+            )
+    effort = np.array([year not in idle for year in captures.years], dtype=float)
+    return Occasions(seen, first, last, lost, known - seen, effort)
+
+
+def occasion_guides(
+    occasions: Occasions, intervals: np.ndarray
+) -> tuple[dict[str, Guide], np.ndarray]:
+    """A guide for each rate, and rough sizes, in the manner of Jolly and Seber."""
+    seen, first = occasions.seen, occasions.first
+    releases = Releases(
+        (seen - first)[None, 1:],
+        occasions.missed[None, 1:],
+        occasions.last[None, :-1],
+        occasions.effort[1:],
+    )
+    (survival,), (recapture,) = capture_guides(releases, np.ones((1, 1)), np.ones((1, 1)))
+    recapture = Guide(
+        np.insert(recapture.estimate, 0, recapture.level), np.insert(recapture.information, 0, 0)
+    )
+    steps, looked = np.arange(len(seen)), occasions.effort > 0
+    log_sizes = np.log(seen + 0.5) + np.logaddexp(0, -recapture.shrunk)
+    log_sizes = np.interp(steps, steps[looked], log_sizes[looked])
+
+    s = np.exp(-np.logaddexp(0, -survival.shrunk) / intervals)
+    growth = np.maximum(np.exp(np.diff(log_sizes) / intervals), 1.1 * s)
+    per_unit = np.exp(-np.logaddexp(0, -survival.estimate) / intervals)
+    # Growth is known through the next occasion's first captures, relative to all before them.
+    new_share = (first[1:] + 10 * (first[1:].sum() + 1) / (seen[1:].sum() + 1)) / (seen[1:] + 10)
+    expected = new_share * (seen[1:] + 0.5)
+    newcomers = looked[1:] / (1 / expected + 1 / (np.cumsum(first)[:-1] + 0.5))
+    leverage = intervals / new_share
+    guides = {
+        # Discounted, because each year's survival trades off against recapture and growth.
+        "survival": Guide(np.log(per_unit / (1 - per_unit)), 0.6 * survival.information),
+        "recapture": recapture,
+        "growth": Guide(np.log(growth), newcomers * leverage**2 * (np.cumsum(first)[:-1] > 0)),
+        "recruitment": Guide(np.log(growth - s), newcomers * (1 - s / growth) / 2),
+        "seniority": Guide(np.log(s / (growth - s)), newcomers * (1 - s / growth) / 2),
+    }
+    return guides, np.exp(log_sizes)

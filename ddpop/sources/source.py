@@ -1,0 +1,106 @@
+"""What every kind of observation tells the model about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ddpop.cycle import Cycle
+from ddpop.data import Captures, Data
+from ddpop.data.describe import year_runs
+from ddpop.formula import Formula
+from ddpop.rates.classes import Classes, Resolution
+from ddpop.rates.coefficients import Owner, Register
+from ddpop.rates.guide import Guide
+from ddpop.rates.predictor import Draws
+from ddpop.sources.misfit import Check
+
+
+@dataclass(frozen=True)
+class Study:
+    """The data as one model takes them."""
+
+    data: Data
+    years: tuple[int, ...]
+    captures: Captures | None  # of the chosen group
+    no_effort: tuple[int, ...]
+    count_error: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What has been decided by the time that the sources are made."""
+
+    study: Study
+    formulas: Sequence[Formula]
+    classes: Classes
+    cycle: Cycle
+    register: Register
+
+
+class Clue(NamedTuple):
+    """What one source alone says of a rate class."""
+
+    rate: Owner
+    guide: Guide
+    is_apparent: bool = False  # survival, to which those that left are dead
+
+
+class Source(ABC):
+    """Its Stan is in `stan_templates/sources/`, in the file of its `name`."""
+
+    name: ClassVar[str]
+    words: ClassVar[str]  # for the methods paragraph
+    needs_sizes: ClassVar[bool] = False
+
+    @classmethod
+    def resolutions(cls, study: Study) -> Mapping[str, Resolution]:
+        """The rates that these data bear on, and how finely by age. Empty without such data."""
+        return {}
+
+    @classmethod
+    def made(cls, plan: Plan) -> Iterable[Self]:
+        """For an integrated model: none, one, or one for each series."""
+        return ()
+
+    @property
+    @abstractmethod
+    def stan_data(self) -> dict[str, Any]: ...
+
+    @property
+    def plain_stan_data(self) -> dict[str, Any]:
+        return self.stan_data
+
+    @abstractmethod
+    def lines(self) -> Iterable[str]:
+        """What is used of the data, for `print(model)`."""
+
+    def equations(self) -> Iterable[str]:
+        return ()
+
+    def methods(self) -> Iterable[str]:
+        """Sentences for the methods paragraph."""
+        return ()
+
+    def clues(self) -> Iterable[Clue]:
+        return ()
+
+    @property
+    def effort(self) -> Mapping[str, np.ndarray]:
+        """For each rate of observation, such as recapture: 1 in the years when anybody looked."""
+        return {}
+
+    def cautions(self) -> Iterable[str]:
+        return ()
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
+        """The real data beside a replicate from each draw."""
+        yield from ()
+
+
+def lacking(words: str, years: Sequence[int], present: Iterable[object]) -> str:
+    """A clause such as `; latent in 1990-1993, 1997` for the years not present, or nothing."""
+    absent = [year for year, is_there in zip(years, present, strict=True) if not is_there]
+    return f"; {words} {year_runs(absent)}" if absent else ""

@@ -1,0 +1,165 @@
+"""What the templates need to know to lay out a life cycle's yearly step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ddpop.cycle import Stage, Transition
+from ddpop.models import Ipm
+from ddpop.models.ipm.structure import among
+from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import Predictor
+from ddpop.sources import Immigrants
+from ddpop.stan.layout import prior_data
+
+Span = tuple[int, int]  # the first and the last of some stages, counted from 1
+
+
+@dataclass(frozen=True, eq=False)
+class First:
+    """A total in the first year."""
+
+    name: str
+    coefficient: Coefficient
+    bounds: tuple[float, float]
+    span: Span
+    shares: np.ndarray
+    is_guided: bool
+
+    @property
+    def n_stages(self) -> int:
+        return self.span[1] - self.span[0] + 1
+
+    @property
+    def is_capped(self) -> bool:
+        return bool(np.isfinite(self.bounds[1]))
+
+
+class Step:
+    def __init__(self, model: Ipm) -> None:
+        self.model, self.cycle, self.is_pooled = model, model.sampled_cycle, model.is_pooled
+        self.n_stages, self.breeders = len(self.cycle.stages), self._span("N")
+        self.removals, self.arrivals = model.removals, among(model.sources, Immigrants)
+        immigration = model.immigration
+        self.uncounted = immigration if immigration and immigration.predictor else None
+        entry = min(immigration.stage, self.n_stages) if immigration else 0
+        self.entry = [int(stage + 1 == entry) for stage in range(self.n_stages)]
+
+        # The series of one size guide each step. The young depend on next year's rates, and cannot.
+        of_stages = [series for series in model.counts if series.of != "young"]
+        self.guided = (
+            max(of_stages, key=lambda series: series.counted.sum()).of if of_stages else "N"
+        )
+        self.guides = [series for series in of_stages if series.of == self.guided]
+        is_simple = len(self.guides) < 2 and not any(series.detection for series in self.guides)
+        self.guess = (self.guides or model.counts)[0].owner.variable if is_simple else "size_guess"
+        self.counted = self._span(self.guided)
+        self.is_counted = self.cycle.members(self.guided).astype(int).tolist()
+        is_counted = any(series.counted[0] for series in self.guides)
+        led = {"total": "N"}.get(self.guided, self.guided) if is_counted else None
+        self.firsts = [
+            First(
+                f.name,
+                f.coefficient,
+                f.bounds,
+                self._span(f.name),
+                f.shares,
+                f.follows_counts and f.name == led,
+            )
+            for f in model.firsts
+        ]
+
+        names = [*map(self.size_of, model.measures), *(series.of for series in model.counts)]
+        self.other_sizes = {n: None if n == "young" else self._span(n) for n in names if n != "N"}
+
+        stacks = {"fecundity": self._stack("fecundity"), "survival": self._stack("survival")}
+        self.stacks = {rate: stack for rate, stack in stacks.items() if stack}
+        self.stacked = list(dict.fromkeys(p for stack in self.stacks.values() for p in stack))
+        looped = [p for p in model.predictors if p.measures and p not in self.stacked]
+        self.afterwards = [p for p in looped if p.label in model.effort]
+        self.in_every_year = [p for p in looped if p.years == model.years]
+        self.between_years = [p for p in looped if p not in (*self.afterwards, *self.in_every_year)]
+
+    def _span(self, size: str) -> Span:
+        places = np.flatnonzero(self.cycle.members(size)) + 1
+        return int(places[0]), int(places[-1])
+
+    def size_of(self, measure: Measure) -> str:
+        return (
+            measure.sizes[0]
+            if measure.sizes[0] in self.model.cycle.sums
+            else measure.density.animals
+        )
+
+    @property
+    def sums(self) -> dict[str, Span]:
+        """The sizes in use that are no stage themselves."""
+        names = ["N", *(first.name for first in self.firsts), *self.other_sizes]
+        return {n: self._span(n) for n in names if n not in (*self.cycle.labels, "young")}
+
+    @property
+    def forks(self) -> dict[str, list[int]]:
+        """Numbered from 1: the transitions that start and wait, and the stages that they reach."""
+        if not self.cycle.forks:
+            return {}
+        starts, waits = np.transpose(self.cycle.forks)
+        started, waiting = self.cycle.entries.argmax(axis=0)[[starts, waits]]
+        numbers = {"starts": starts, "waits": waits, "started": started, "waiting": waiting}
+        return {name: (values + 1).tolist() for name, values in numbers.items()}
+
+    def fork_into(self, stage: Stage) -> tuple[Transition | None, Transition | None]:
+        """The transitions that start and wait, if those that wait go to this stage."""
+        pairs = ([self.cycle.transitions[i] for i in pair] for pair in self.cycle.forks)
+        return next(((a, b) for a, b in pairs if b.target == stage), (None, None))
+
+    def _stack(self, rate: str) -> list[Predictor]:
+        """The rate of each stage, if all are lines in one measure and so can step as a vector."""
+        by_label = {predictor.label: predictor for predictor in self.model.predictors}
+        births, *moves = (transition.chance for transition in self.cycle.transitions)
+        if self.is_pooled or (
+            rate == "survival" and any(len(chance.rates) > 1 for chance in (births, *moves))
+        ):
+            return []
+        fecundities = [stage.fecundity for stage in self.cycle.stages if stage.fecundity]
+        owners = fecundities if rate == "fecundity" else [chance.rates[0] for chance in moves]
+        stack = [by_label[owner.label] for owner in owners]
+        is_alike = all(_is_line(p) and p.measures == stack[0].measures for p in stack)
+        return stack if is_alike and births.rates[0] not in owners else []
+
+    @property
+    def data(self) -> dict[str, Any]:
+        data: dict[str, Any] = {"sex_ratio": self.cycle.sex_ratio, **self.arrivals_by_stage}
+        for first in self.firsts:
+            c = first.coefficient
+            data |= prior_data(c) | {f"{c.variable}_bounds": np.minimum(first.bounds, 1e30)}
+            data |= (
+                {} if first.is_guided else {f"{c.variable}_guess": np.array([c.start, c.spread])}
+            )
+        return data
+
+    @property
+    def arrivals_by_stage(self) -> dict[str, Any]:
+        return self.arrivals.stan_data_by_stage if self.arrivals and not self.is_pooled else {}
+
+    def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
+        steps = len(self.model.years) - 1
+        starts: dict[str, Any] = {}
+        for first in self.firsts:
+            starts[f"{first.coefficient.variable}_z"] = rng.uniform(-1, 1)
+            if first.n_stages > 1:
+                starts[f"{first.coefficient.variable}_shares"] = rng.dirichlet(
+                    5 + 10 * first.n_stages * first.shares
+                )
+        return starts | {
+            "size_z": rng.uniform(-1, 1, steps if self.is_pooled else (self.n_stages, steps))
+        }
+
+
+def _is_line(predictor: Predictor) -> bool:
+    """Whether its formula is an intercept, one plain slope on density, and a year effect."""
+    shapes = [[shape.kind for shape in effect.shapes] for effect in predictor.effects]
+    has_covariates = any(effect.columns is not None for effect in predictor.effects)
+    is_plain = shapes == [[], ["power"]] and not has_covariates and not predictor.groups
+    return is_plain and predictor.year_sd is not None

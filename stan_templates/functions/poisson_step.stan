@@ -1,0 +1,3 @@
+vector poisson_step(real expected) {  // a mean and a variance
+  return [expected, expected]';
+}
