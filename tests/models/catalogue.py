@@ -7,6 +7,7 @@ import pandas as pd
 
 import ddpop
 from ddpop.studies import Rate
+from tests.models import long_lived
 from tests.models.probe import quietly
 
 YEARS = range(2001, 2010)
@@ -171,6 +172,78 @@ EXACT = {
     ),
     "exact lognormal se": (BOTH, TINY | {"se": 1.0}, {"count_error": "lognormal"}),
 }
+# name: formulas, kinds of marks and other arguments of `long_lived.study`, options
+LONG_LIVED = {
+    "delayed": (
+        (*BOTH, "maturation ~ 1", "recovery ~ year"),
+        ["recoveries"],
+        {"starting": (2, 3)},
+        {"first_breeding": (2, 3), "count_error": "poisson"},
+    ),
+    "breeding at two": (
+        ("survival ~ density(total)", "recapture[1, 2+] ~ 1", "recovery ~ density(N)"),
+        ["marrays", "recoveries"],
+        {
+            "starting": (2, 2),
+            "counts": {"all": ("total", 1, 1)},
+            "immigrants": long_lived.by_age({"1": 2, "1+": 3}, long_lived.YEARS[1:]),
+        },
+        {
+            "first_breeding": 2,
+            "priors": {
+                "survival[0]:mean": "beta(4, 4)",
+                "fecundity:mean": "uniform(0.5, 4)",
+                "N:first": "uniform(40, 160)",
+                "nonbreeders:first": "normal(30, 15) T[5, ]",
+            },
+        },
+    ),
+    "maturing": (
+        (
+            "maturation[1, 2] ~ shared(density(nonbreeders)) + (1|year)",
+            "survival[0, 1:5, 6+] ~ 1",
+            "fidelity[0, 1+] ~ 1",
+            "recapture[1, 2+] ~ 1",
+            "recovery ~ 1",
+            "immigration_rate ~ 1",
+        ),
+        ["live-dead"],
+        {
+            "starting": (1, 3),
+            "taken": 6,
+            "counts": {"pairs": ("N", 1, 1), "roost": ("nonbreeders", 1, 2), "new": ("N[1]", 1, 3)},
+            "immigrants": long_lived.by_age({"1+": 2, "3": 1}, long_lived.YEARS[1:5]),
+            "removals": long_lived.by_age({"0": 4, "1+": 4, "2": 2}),
+        },
+        {"first_breeding": (1, 3), "stages": 6, "group": "F", "immigrant_stage": 2},
+    ),
+    "harvested": (
+        (*BOTH, "detection[survey] ~ year"),
+        ["known-fate"],
+        {
+            "taken": 12,
+            "counts": {"survey": ("N", 0.4, 1), "census": ("N", 1, 4), "calves": ("young", 1, 2)},
+            "fates": long_lived.FATES,
+        },
+        {"count_error": "lognormal"},
+    ),
+    "index": (
+        (*BOTH, "detection[survey] ~ 1", "recovery ~ 1"),
+        ["dead only"],
+        {
+            "counts": {"survey": ("N", 0.4, 1)},
+            "estimates": long_lived.ESTIMATES,
+            "productivity": None,
+        },
+        {"priors": {"detection:mean": "lognormal(-0.9, 0.1)"}},
+    ),
+    "young counted": (
+        (f"fecundity ~ {DENSITY}", "survival ~ 1"),
+        [],
+        {"counts": {"chicks": ("young", 1, 1)}, "fates": long_lived.FATES},
+        {"count_error": "negative_binomial"},
+    ),
+}
 GOMPERTZ = "density(log(N)) + (1|year)"
 PRADEL = {
     "growth": ((f"growth ~ {GOMPERTZ}",), {}),
@@ -191,7 +264,7 @@ PRADEL = {
     "constant seniority": (("growth ~ 1", "seniority ~ 1"), {}),
     "latent": ((f"growth ~ {GOMPERTZ}",), {"latent": "continuous", "first_size": 120}),
 }
-NAMES = [*INTEGRATED, *EXACT, *PRADEL]
+NAMES = [*INTEGRATED, *LONG_LIVED, *EXACT, *PRADEL]
 
 
 @cache
@@ -201,6 +274,9 @@ def model(name):
         kind = "pradel without losses" if name == "no losses" else "pradel"
         options = {"data": study(kind), "no_effort": [2005], **options}
         return quietly(ddpop.pradel, *formulas, **options)
+    if name in LONG_LIVED:
+        formulas, kinds, arguments, options = LONG_LIVED[name]
+        return quietly(ddpop.ipm, *formulas, data=long_lived.study(*kinds, **arguments), **options)
     formulas, arguments, options = (INTEGRATED | EXACT)[name]
     latent = "exact" if name in EXACT else "continuous"
     return quietly(ddpop.ipm, *formulas, data=study(**arguments), latent=latent, **options)

@@ -34,11 +34,12 @@ def test_embedded_stan_runs_it(name):
 def test_cmdstan_translates_it(name, tmp_path):
     import cmdstanpy
 
-    source = tmp_path / "model.stan"
-    source.write_text(catalogue.model(name).stan_code)
+    model, source = catalogue.model(name), tmp_path / "model.stan"
     stanc = Path(cmdstanpy.cmdstan_path()) / "bin" / ("stanc.exe" if os.name == "nt" else "stanc")
-    result = subprocess.run([stanc, source], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
+    for code in [model.stan_code, *([] if name in catalogue.EXACT else [model.plain_stan_code])]:
+        source.write_text(code)
+        result = subprocess.run([stanc, source], capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr
 
 
 @pytest.mark.cmdstan

@@ -1,6 +1,6 @@
 // Rows are years of release, and columns those of recapture, then never. s and p are by age.
-real marray_lpmf(array[,] int m, array[] vector s, array[] vector p) {
-  int n = size(m);
+real marray_lpdf(matrix m, array[] vector s, array[] vector p) {
+  int n = rows(m);
   real total = 0;
   for (release in 1:n) {
     real hidden = 1;  // alive, and not seen since

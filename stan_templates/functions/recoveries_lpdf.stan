@@ -1,6 +1,6 @@
 // Rows are years of marking, and columns those of death, then never found. s and r are by age.
-real recoveries_lpmf(array[,] int m, array[] vector s, array[] vector r) {
-  int n = size(m);
+real recoveries_lpdf(matrix m, array[] vector s, array[] vector r) {
+  int n = rows(m);
   real total = 0;
   for (marked in 1:n) {
     real alive = 1;
