@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ddpop import checks, evidence, plots
 from ddpop.data import Data
-from ddpop.dynamics import fitted, forecasting, regulating
+from ddpop.dynamics import fitted, forecasting, regulating, yields
 from ddpop.report import notebook, page
 from ddpop.results import Posterior
 from ddpop.studies import Power, power
@@ -42,6 +42,7 @@ class Fit(Posterior):
     matrix_model = fitted.matrix_model
     regulation = regulating.regulation
     forecast = forecasting.forecast
+    sustainable_yield = yields.sustainable_yield
     plot = plots.plot
     report = page.report
     _repr_html_ = notebook.fit_html

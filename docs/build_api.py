@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import ddpop
 from ddpop import checks, evidence, wording
 from ddpop.data import Captures
-from ddpop.dynamics import forecasting, longrun, regulating
+from ddpop.dynamics import forecasting, longrun, regulating, yields
 from ddpop.results import Diagnostics
 
 PAGE = Path(__file__).with_name("api.md")
@@ -35,6 +35,7 @@ RESULTS = (
     checks.PriorPredictive,
     regulating.Regulation,
     forecasting.Forecast,
+    yields.SustainableYield,
     longrun.Equilibrium,
     longrun.Attractor,
 )

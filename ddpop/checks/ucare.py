@@ -174,6 +174,10 @@ def capture_tests(data: Data, *, group: str | int | None = None) -> CaptureTests
     """
     notes = []
     if (captures := data.captures) is not None:
+        if captures.kind == "known-fate":
+            raise DataError("These tests are of recapture, and tracked animals are never missed.")
+        if captures.n_dead:
+            notes.append("Only the live captures are tested, not the deaths.")
         if group is not None:
             captures = captures.select(group)
             notes.append(f"Only the group {group} is tested.")
@@ -188,6 +192,11 @@ def capture_tests(data: Data, *, group: str | int | None = None) -> CaptureTests
         tables = {_ALL: _trap_tables(np.sum(adults, axis=0), data.capture_years)} if adults else {}
         notes.append(
             "Only the adults' m-arrays are used; 3.SR needs capture histories, as 3.Sm does."
+        )
+    elif data.recoveries or data.fates is not None:
+        raise DataError(
+            "These tests need live recaptures. For recoveries and tracked animals, see the "
+            "predictive check of a fit."
         )
     else:
         raise DataError("These tests need capture histories or m-arrays, and the data have none.")

@@ -1,15 +1,18 @@
 """The matrix model of a fit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from ddpop.dynamics.functions import numbers
+from ddpop.dynamics.longrun import Equilibrium
 from ddpop.dynamics.matrix import MatrixModel
 from ddpop.dynamics.steady import Dynamics, Values
 from ddpop.dynamics.typical import TypicalYear
 from ddpop.results import Posterior
+from ddpop.wording import wrapped
 
 
 def matrix_model(
@@ -19,7 +22,8 @@ def matrix_model(
 
     Year effects and counted immigrants are at their mean. The coefficients are the model's
     parameters, so `.update({name: value})` and `.bifurcation(name, values)` can vary them. For the
-    uncertainty, see `regulation` and `forecast`.
+    uncertainty, see `regulation` and `forecast`. No females are removed, and totals are of all
+    stages, any non-breeders included.
 
     Args:
         covariates: Values to hold covariates at, as in `{"rain": 300}`. The effects of the others
@@ -36,6 +40,13 @@ class _FittedModel(MatrixModel):
         super().__init__(np.nan, arrivals=np.nan, stages=projection.stages, lags=projection.lags)
         self._typical = typical
         self._parameters = {name: float(draws.mean()) for name, draws in typical.draws.items()}
+        self._note = " ".join(projection.equilibrium_notes())
+
+    def equilibria(self) -> list[Equilibrium]:
+        return [replace(found, note=self._note) for found in super().equilibria()]
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{wrapped(self._note)}".rstrip()
 
     def update(self, parameters: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A new model with other values for some coefficients, given as a dict."""

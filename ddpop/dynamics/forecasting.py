@@ -11,6 +11,7 @@ import pandas as pd
 from ddpop.arguments import check_known, check_whole
 from ddpop.cycle.steps import whole_stages
 from ddpop.dynamics.future import Future
+from ddpop.dynamics.removals import Quotas
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
 from ddpop.models.projection import Projection
@@ -34,18 +35,21 @@ class Forecast:
         years: The years after the study that the forecast covers.
         seed: The seed that repeats it.
         notes: What it assumes, and what a reader must know.
+        unmet: The share of draws with too few females to meet the removals in some year.
     """
 
     years: tuple[int, ...]
     seed: int
     notes: tuple[str, ...]
+    unmet: float
     _draws: Mapping[str, np.ndarray]  # the total comes first
     _posterior: Posterior
 
     def draws(self, name: str | None = None) -> np.ndarray:
         """The total size, or a stage such as `"N[1]"`, shaped (chain, draw, year).
 
-        The total is `"N"`, and in a Pradel model `"index"`.
+        The total is `"N"`, the breeding females, and in a Pradel model `"index"`. With delayed
+        breeding there are also `"nonbreeders"` and `"total"`.
         """
         name = next(iter(self._draws)) if name is None else name
         return self._draws[check_known("This forecast", name, self._draws)].copy()
@@ -88,7 +92,12 @@ class Forecast:
 
 
 def forecast(
-    posterior: Posterior, years: int, *, covariates: Any = None, seed: int | None = None
+    posterior: Posterior,
+    years: int,
+    *,
+    covariates: Any = None,
+    removals: Any = None,
+    seed: int | None = None,
 ) -> Forecast:
     """Project the population for some years beyond the study.
 
@@ -100,19 +109,24 @@ def forecast(
         years: How many years to add.
         covariates: Their values after the study, where the data do not hold them: a DataFrame
             with a `year` column, or a dict with one value or a dict by year for each name.
+        removals: The females of age 1 or more that are taken after breeding: a number a year, a
+            share below 1, a Series by year, or a list that starts with the first year whose
+            removals the data lack. A dict gives these by age, as in `{"0": 10, "1+": 0.05}`.
+            Removals recorded for the study's last year are always taken; by default no others.
         seed: By default the fit's seed.
     """
     check_whole("years, the number of years to add,", years, 1, _MOST_YEARS)
     rng = generator(seed, posterior.settings.seed)
     seed = posterior.settings.seed if seed is None else seed
     projection, last = posterior.description.projection(), posterior.description.years[-1]
+    quotas = Quotas.of(removals, projection, last, years)
     future = Future(posterior, projection, covariates, last + years, rng)
     past = np.stack([flat(posterior, stage) for stage in projection.stages], axis=-1)
     history = past[:, ::-1][:, : projection.lags + 1]
     unit = projection.animals_per_unit(past[:, 0, 0]) if projection.has_animals else None
     if unit is not None:
         animals = whole_stages(rng, history[:, 0] * unit[:, None])
-    path, capped = [], np.zeros(len(past), dtype=bool)
+    path, (capped, unmet) = [], np.zeros((2, len(past)), dtype=bool)
     with np.errstate(all="ignore"):
         for year in range(last, last + years):
             rates = future.rates(year, history)
@@ -120,15 +134,26 @@ def forecast(
                 sizes = np.clip(projection.expected(rates, history[:, 0]), 1 / _CEILING, _CEILING)
                 capped |= sizes[:, 0] == _CEILING
             else:
-                animals = np.minimum(projection.draw(rng, rates, animals), int(_CEILING))
+                # The step cuts the births, so those that survive may stay below the ceiling.
+                capped |= (projection.expected(rates, animals) >= _CEILING).any(axis=1)
+                removed = quotas.in_year(year, rates, animals)
+                animals, is_short = projection.harvest(rng, rates, animals, *removed)
+                animals = np.minimum(animals, int(_CEILING))
+                unmet |= is_short
                 capped |= (animals == _CEILING).any(axis=1)
                 sizes = animals / unit[:, None]
             history = np.concatenate([sizes[:, None], history[:, :-1]], axis=1)
             path.append(sizes)
     stages = np.stack(path, axis=-1).reshape(*posterior.stats["diverging"].shape, -1, years)
     draws = projection.sizes(stages.swapaxes(2, 3))
-    notes = (*sampler_warning(posterior), *_notes(projection, float(capped.mean())))
-    return Forecast(tuple(range(last + 1, last + years + 1)), seed, notes, draws, posterior)
+    notes = (
+        *sampler_warning(posterior),
+        *_notes(projection, float(capped.mean())),
+        *quotas.notes(float(unmet.mean())),
+    )
+    return Forecast(
+        tuple(range(last + 1, last + years + 1)), seed, notes, float(unmet.mean()), draws, posterior
+    )
 
 
 def _notes(projection: Projection, capped: float) -> Iterator[str]:

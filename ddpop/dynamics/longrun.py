@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.dynamics.steady import Dynamics
+from ddpop.wording import wrapped
 
 Kind = Literal[
     "equilibrium", "cycle", "quasi-periodic", "chaos", "extinction", "unbounded", "unsettled"
@@ -24,14 +25,16 @@ class Equilibrium:
         sizes: By stage.
         eigenvalues: Those of the Jacobian, the largest in modulus first. A negative or complex
             first one means that a disturbed population overshoots.
+        note: For the model of a fit, what the sizes count and leave out.
     """
 
     sizes: pd.Series
     eigenvalues: np.ndarray
+    note: str = ""
 
     @property
     def total(self) -> float:
-        """The size of all stages together."""
+        """The size of all stages together, any non-breeders included."""
         return float(self.sizes.sum())
 
     @property
@@ -55,7 +58,8 @@ class Equilibrium:
             f"with return rate {self.return_rate:.3g}"
         )
         table = pd.DataFrame({"size": self.sizes, "share": self.structure})
-        return head if len(table) == 1 else f"{head}\n{table.to_string(float_format='%.4g')}"
+        lines = [head, table.to_string(float_format="%.4g") * (len(table) > 1), wrapped(self.note)]
+        return "\n".join(filter(None, lines))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

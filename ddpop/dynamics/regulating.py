@@ -52,9 +52,9 @@ class Regulation:
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Median and interval among the draws with an equilibrium.
 
-        `carrying_capacity` is the total size there, and `N[1]`, ... its stages. `return_rate` is
-        the share of a small disturbance that fades in a year. `strength` is the fall in log growth
-        for each unit of log size.
+        `carrying_capacity` is the number of breeding females there, and `N[1]`, ... the stages;
+        `total` adds any `nonbreeders`. `return_rate` is the share of a small disturbance that fades
+        in a year. `strength` is the fall in log growth for each unit of log size.
         """
         return median_table({k: v for k, v in self._draws.items() if ":" not in k}, level)
 
@@ -152,7 +152,11 @@ def regulation(
     }
     capacity, means = draws["carrying_capacity"][found], seen.mean(axis=0)
     outside = (capacity < means.min()) | (capacity > means.max())
-    notes = [*sampler_warning(posterior), *posterior.description.remarks]
+    notes = [
+        *sampler_warning(posterior),
+        *projection.equilibrium_notes(),
+        *posterior.description.remarks,
+    ]
     if has_numbers:
         notes.append(
             "Immigrants come as a number, which adds less to growth the larger the population. "

@@ -8,11 +8,18 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ddpop.ages import AgeClass
 from ddpop.cycle.declaration import Rates
 from ddpop.cycle.steps import Removed
+from ddpop.errors import ModelError
 from ddpop.rates.cut import Cut, bounds
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Predictor
+
+_NO_REMOVALS = (
+    "This model follows an index of size, with no ages and no time of breeding, so females cannot "
+    "be removed from it. Fit ddpop.ipm() with counts."
+)
 
 
 class Projection(ABC):
@@ -20,12 +27,14 @@ class Projection(ABC):
     stages: tuple[str, ...]
     has_animals = True  # False for an index without a unit
     has_steady_arrivals = False  # whether immigrants come as a number, whatever the size
+    last_removals: Mapping[AgeClass, float] | None = None  # if the data list the study's last year
 
     def __init__(self, predictors: Sequence[Predictor]) -> None:
         self.predictors = tuple(predictors)
         self.measures = tuple(dict.fromkeys(m for p in self.predictors for m in p.measures))
         self.lags = max((measure.density.lag for measure in self.measures), default=0)
         self.cut = Cut.among(self.predictors)
+        self.recorded: Mapping[AgeClass, np.ndarray] = {}  # the removals, by study year
 
     @abstractmethod
     def sizes(self, stages: np.ndarray) -> dict[str, np.ndarray]:
@@ -50,6 +59,28 @@ class Projection(ABC):
 
     def expected(self, rates: Rates, sizes: np.ndarray, removed: Removed = None) -> np.ndarray:
         return (self.matrix(rates, sizes) @ sizes[..., None])[..., 0]
+
+    def check_removable(self, ages: AgeClass) -> None:
+        raise ModelError(_NO_REMOVALS)
+
+    def exposed(self, rates: Rates, sizes: np.ndarray, ages: Iterable[AgeClass]) -> np.ndarray:
+        """The females of these ages that are expected after breeding."""
+        raise ModelError(_NO_REMOVALS)
+
+    def harvest(
+        self,
+        rng: np.random.Generator,
+        rates: Rates,
+        animals: np.ndarray,
+        removed: Removed,
+        quotas: Removed,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `draw`, and whether there were too few females for the `quotas` among `removed`."""
+        return self.draw(rng, rates, animals, removed), np.zeros(len(animals), dtype=bool)
+
+    def equilibrium_notes(self) -> Iterable[str]:
+        """What a carrying capacity counts, and what it leaves out."""
+        return ()
 
     def animals_per_unit(self, first: np.ndarray) -> np.ndarray:
         """What a size of one is in animals, from the draws of the first year's size."""

@@ -10,7 +10,7 @@ from ddpop.plots.bands import band, draw_sizes
 from ddpop.plots.panels import Names, Panel, chosen
 from ddpop.plots.style import whole_years
 from ddpop.results import Posterior
-from ddpop.results.draws import flat
+from ddpop.results.draws import flat, merged
 
 
 def sizes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
@@ -22,7 +22,9 @@ def sizes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
         draw_sizes(ax, posterior, name, level)
         ax.set_ylim(bottom=0)
 
-    picked = chosen(names, known, known[:1])
+    draws = merged(posterior)
+    counted = [name for name in known[1:] if any(posterior.description.seen(name, draws))]
+    picked = chosen(names, known, [known[0], *counted])
     size = (7.5, 3.4 if len(picked) == 1 else 2.2)
     return [Panel(name, partial(draw, name), size) for name in picked]
 

@@ -14,6 +14,9 @@ _REFERENCES = {
     "Abadi et al. 2012": "Abadi, Gimenez, Jakober, Stauber, Arlettaz and Schaub (2012). Estimating "
     "the strength of density dependence in the presence of observation errors using integrated "
     "population models. Ecological Modelling 242: 1-9.",
+    "Burnham 1993": "Burnham (1993). A theory for combined analysis of ring recovery and recapture "
+    "data. In Lebreton and North (editors), Marked Individuals in the Study of Bird Population: "
+    "199-213.",
     "Carpenter et al. 2017": "Carpenter, Gelman, Hoffman, Lee, Goodrich, Betancourt, Brubaker, "
     "Guo, Li and Riddell (2017). Stan: a probabilistic programming language. Journal of "
     "Statistical Software 76(1).",
@@ -22,11 +25,17 @@ _REFERENCES = {
     "Pradel 1996": "Pradel (1996). Utilization of capture-mark-recapture for the study of "
     "recruitment and population growth rate. Biometrics 52: 703-709.",
     "Schaub and Kéry 2022": "Schaub and Kéry (2022). Integrated Population Models.",
+    "Seber 1970": "Seber (1970). Estimating time-specific survival and reporting rates for adult "
+    "birds from band returns. Biometrika 57: 313-318.",
     "Tenan et al. 2019": "Tenan and others (2019). Assessing the effect of density on population "
     "growth when modeling individual encounter data. Ecology 100(3): e02595.",
     "Vehtari et al. 2021": "Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). "
     "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of "
     "MCMC. Bayesian Analysis 16(2): 667-718.",
+}
+_LIKELIHOODS = {
+    "recoveries": "Recoveries gave survival and the chance that a death is reported (Seber 1970).",
+    "live_dead": "Live recaptures and dead recoveries were modelled jointly (Burnham 1993).",
 }
 
 
@@ -34,6 +43,7 @@ def methods(posterior: Posterior, found: Conclusion, is_checked: bool) -> str:
     model = posterior.description
     sentences = [
         *model.methods(),
+        *(_LIKELIHOODS[s.name] for s in model.sources if s.name in _LIKELIHOODS),
         _rates(model),
         *_priors(model),
         *_sampling(posterior),

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from ddpop import checks, evidence
 from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
+from ddpop.dynamics.yields import sustainable_yield
 from ddpop.errors import DdpopError
 from ddpop.plots.checks import discrepancies
 from ddpop.plots.kinds import panels_of
@@ -116,6 +117,8 @@ class Sections:
                     "Each rate's share of that strength. A rate that rises with density has a "
                     "negative share, and others can then exceed one.",
                 )
+        if self.posterior.description.data.removals is not None:
+            yield from self._yield()
         project = partial(
             forecast, self.posterior, _FORECAST_YEARS, covariates=self.covariates, seed=self.seed
         )
@@ -129,6 +132,23 @@ class Sections:
             future.plot(ax=figure.add_subplot())
 
         yield _rendered(draw, f"The next {_FORECAST_YEARS} years. {' '.join(future.notes)}")
+
+    def _yield(self) -> Iterator[Block]:
+        found = _tried("The sustainable yield", lambda: sustainable_yield(self.posterior))
+        if isinstance(found, Text):
+            yield found
+            return
+        yield Text(found.reading)
+        if found.outcomes["maximum"]:
+            yield Table.of(
+                found.summary(),
+                "The largest steady yield in females a year, its share of those of the ages "
+                "taken, and the size at which it is reached, among the draws with a maximum.",
+            )
+        yield _rendered(
+            lambda figure: found.plot(ax=figure.add_subplot()),
+            "The yearly removal that would hold the population at each size in typical years.",
+        )
 
     def _model(self) -> Iterator[Block]:
         _, sections = model_sections(self.posterior.description)

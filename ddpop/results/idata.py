@@ -20,6 +20,17 @@ Places = dict[str, tuple[str, int | None]]
 
 _CLASS = re.compile(r"(\w+)\[([0-9:+]+)\]")
 _SAMPLE = ("chain", "draw")
+# For each observed variable: its table and column, and the column and name of its first dimension.
+_LONG_TABLES = {
+    "females": ("productivity", "females", "age", "mother_age"),
+    "offspring": ("productivity", "offspring", "age", "mother_age"),
+    "immigrants": ("immigrants", "count", "age", "immigrant_age"),
+    "removals": ("removals", "count", "age", "removal_age"),
+    "at_risk": ("fates", "at_risk", "age", "tracked_age"),
+    "deaths": ("fates", "deaths", "age", "tracked_age"),
+    "estimate": ("estimates", "estimate", "rate", "estimated_rate"),
+    "estimate_se": ("estimates", "se", "rate", "estimated_rate"),
+}
 
 
 def to_idata(posterior: Posterior) -> Any:
@@ -89,11 +100,25 @@ def _observed(data: Data) -> xr.Dataset:
     for name, counts in (("count", data.counts), ("count_se", data.count_se)):
         if counts is not None:
             tables[name] = xr.DataArray(counts.to_numpy(float), {"year": list(counts.index)})
-    if (broods := data.productivity) is not None:
-        for column in ("females", "offspring"):
-            tables[column] = _by_age_and_year(broods, column, "mother_age", data.years)
-    if (immigrants := data.immigrants) is not None:
-        tables["immigrants"] = _by_age_and_year(immigrants, "count", "immigrant_age", data.years)
+    if (series := data.count_series) is not None and series["series"].nunique() > 1:
+        for column in ("count", "se") if series["se"].count() else ("count",):
+            tables[f"series_{column}"] = _by_year(series, column, "series", "series", data.years)
+        of = series.groupby("series")["of"].first()[tables["series_count"]["series"].values]
+        tables["series_of"] = xr.DataArray(of.to_numpy(str), {"series": list(of.index)})
+    for variable, (name, column, by, dimension) in _LONG_TABLES.items():
+        if (table := getattr(data, name)) is not None:
+            tables[variable] = _by_year(table, column, by, dimension, data.years)
+    if recoveries := data.recoveries:
+        cells = np.stack([table.to_numpy(np.int64) for table in recoveries.values()])
+        years = list(next(iter(recoveries.values())).index)
+        marked = {"marking_age": list(recoveries), "marking_year": years}
+        tables["recoveries"] = xr.DataArray(cells[..., :-1], marked | {"death_year": years})
+        tables["never_recovered"] = xr.DataArray(cells[..., -1], marked)
+    if (animals := data.captures) is not None and animals.kind != "live":
+        found = np.bincount(animals.died + 1, animals.freq, animals.n_occasions + 1)[1:]
+        tables["found_dead"] = xr.DataArray(found, {"capture_year": list(animals.years)})
+        if animals.kind == "known-fate":
+            tables["followed"] = tables["found_dead"].copy(data=animals.freq @ animals.histories)
     if marrays := data.marrays:
         cells = np.stack([marray.to_numpy(np.int64) for marray in marrays.values()])
         years = list(data.capture_years)
@@ -103,10 +128,15 @@ def _observed(data: Data) -> xr.Dataset:
     return xr.Dataset(tables)
 
 
-def _by_age_and_year(
-    table: pd.DataFrame, column: str, age: str, years: tuple[int, ...]
+def _by_year(
+    table: pd.DataFrame, column: str, by: str, dimension: str, years: tuple[int, ...]
 ) -> xr.DataArray:
-    ages = sorted(set(table["age"]), key=lambda label: (AgeClass.parse(label).first, label))
-    wide = table.pivot(index="age", columns="year", values=column)
-    values = wide.reindex(index=ages, columns=list(years)).to_numpy(float, copy=True)
-    return xr.DataArray(values, {age: ages, "year": list(years)})
+    labels = list(table[by].unique())
+    if by == "age":
+        labels.sort(key=lambda label: (AgeClass.parse(label).first, label))
+    # Several studies may estimate one rate in one year; each repeat gets a row of its own.
+    repeat = table.groupby([by, "year"]).cumcount()
+    wide = table.assign(repeat=repeat).pivot(index=[by, "repeat"], columns="year", values=column)
+    wide = wide.loc[labels].reindex(columns=list(years))
+    rows = [f"{label} ({n + 1})" if n else label for label, n in wide.index]
+    return xr.DataArray(wide.to_numpy(float, copy=True), {dimension: rows, "year": list(years)})

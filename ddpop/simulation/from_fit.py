@@ -9,10 +9,10 @@ import pandas as pd
 from ddpop.ages import AgeClass
 from ddpop.arguments import check_whole
 from ddpop.errors import ModelError, warn
+from ddpop.models import Description
 from ddpop.results import Posterior
 from ddpop.simulation.predictor_rates import FittedRates
 from ddpop.simulation.rates import Rate
-from ddpop.wording import listed
 
 
 def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,7 +27,7 @@ def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[s
     options = dict(description.options)
     options.pop("group", None)
     idle = {*options.pop("no_effort", ()), *data.missed_years}
-    idle |= {*description.years} - {*data.capture_years}
+    idle |= {*description.years} - _marking_years(description)
     return {
         "title": f"The rates and effort of a fit to {first}-{description.years[-1]}",
         "rates": fitted.rates,
@@ -42,6 +42,13 @@ def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[s
     }
 
 
+def _marking_years(model: Description) -> set[int]:
+    """A table of recoveries has no row for the last year, whether or not marking went on."""
+    releases = [table.sum(axis=1) for table in model.data.recoveries.values()]
+    ringed = {year for numbers in releases for year in numbers.index[numbers > 0]}
+    return {*model.data.capture_years, *ringed, *model.years[-1:] * (model.years[-2] in ringed)}
+
+
 def _means(posterior: Posterior) -> dict[str, float]:
     return {n: float(posterior.draws(n).mean()) for n in posterior.description.coefficients}
 
@@ -52,7 +59,7 @@ def _yearly(posterior: Posterior, name: str) -> pd.Series:
 
 def _losses(posterior: Posterior) -> float:
     captures = posterior.description.captures
-    if captures is None:
+    if captures is None or captures.kind == "known-fate":
         return 0.0
     return float(captures.freq @ captures.lost / (captures.freq @ captures.histories).sum())
 
@@ -61,50 +68,119 @@ def staged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[st
     model: Any = posterior.description
     if model.census is None:
         raise ModelError("A fit without counts has no population size to simulate from.")
-    _refuse_what_is_not_copied(model)
+    if model.data.recoveries and model.of_rate("recapture"):
+        raise _not_copied("recoveries and recaptures of separate animals", "marks one set for both")
     if not model.of_rate("recapture"):
         found["rates"]["recapture"] = Rate(0)
-    values, end = _means(posterior), found["first_year"] + found["years"]
-    census, sizes = model.census, _yearly(posterior, "N")
-    stages = np.array([_yearly(posterior, name).dropna().iloc[0] for name in model.cycle.labels])
+    breeders, everyone = np.zeros((2, model.stages))
+    for stage in model.cycle.stages:
+        first = _yearly(posterior, stage.label).dropna().iloc[0]
+        breeders[stage.ages.first - 1] += first * bool(stage.fecundity)
+        everyone[stage.ages.first - 1] += first
+    sizes = _yearly(posterior, "N")
     females = 0 if model.data.productivity is None else model.data.productivity["females"].sum()
     found |= {
-        "start": np.rint(sizes.iloc[0] * stages / stages.sum()).astype(int),
+        "start": np.rint(sizes.iloc[0] * everyone / breeders.sum()).astype(int),
+        "first_breeding": found["options"].get("first_breeding", 1),
         "sex_ratio": model.cycle.sex_ratio,
         "broods_found": min(1.0, females / sizes.sum()),
-        "count_error": census.error,
-        "count_sd": values.get("count:sd"),
-        "no_count": [year for year in sizes.index[~census.counted] if year < end],
+        "tracked": _tracked(model),
+        "estimates": _estimates(model),
     }
-    if census.known_se is not None:
-        unit = census.counts if census.error == "lognormal" else 1
-        found["count_sd"] = np.sqrt(np.nanmean((census.known_se / unit) ** 2))
-    if "count:dispersion" in values:
-        found["count_shape"] = min(values["count:dispersion"] ** -2, 1e9)
-    found |= _immigration(model, found["rates"], found["start"])
+    found |= _counting(model, _means(posterior), found["first_year"] + found["years"])
+    found |= _immigration(model, found["rates"], found["start"] * breeders / everyone.clip(1e-300))
     if "marking" not in given:
         found["marking"] = _marking(posterior, model)
+    if model.removals and model.removals.total[:-1].any():
+        # The marked animals that the data give as lost are those that were taken.
+        found |= {"removals": _removals(posterior, model, found["years"]), "losses": 0.0}
 
 
-def _refuse_what_is_not_copied(model: Any) -> None:
-    data, series = model.data, model.data.count_series
-    has = {
-        "delayed breeding": np.max(model.options.get("first_breeding", 1)) > 1,
-        "deaths": data.recoveries or (data.captures and data.captures.kind != "live"),
-        **{name: getattr(data, name) is not None for name in ("fates", "estimates", "removals")},
-        "an index": model.of_rate("detection"),
-        "other counts than one series of N": {*series["of"]} != {"N"}
-        or series["series"].nunique() > 1,
+def _not_copied(what: str, why: str) -> ModelError:
+    return ModelError(
+        f"A fit with {what} cannot be copied, since the simulator {why}. Write its rates and "
+        "effort as a Scenario, starting from ddpop.scenarios['long-lived'] or ['harvested']."
+    )
+
+
+def _counting(model: Any, values: Mapping[str, float], end: int) -> dict[str, Any]:
+    """Each series is made as often as it was, at even intervals."""
+    counted = np.any([series.counted for series in model.counts], axis=0)
+    all_series: dict[str, dict[str, Any]] = {}
+    for series in model.counts:
+        if series.unit != 1:
+            raise _not_copied("an index in fractions", "counts whole animals")
+        every = round(counted.sum() / series.counted.sum())
+        own = all_series[series.series] = {"of": series.of, "every": every}
+        if series.known_se is not None:
+            unit = series.counts if series.error == "lognormal" else 1
+            own["sd"] = np.sqrt(np.nanmean((series.known_se / unit) ** 2))
+        elif not series.is_whole:
+            own["sd"] = values[series.scale.name]
+    census = model.census
+    found = {
+        "count_error": census.error,
+        "count_sd": all_series[census.series].get("sd"),
+        "no_count": [int(year) for year in np.array(model.years)[~counted] if year < end],
     }
-    if found := [name for name, is_there in has.items() if is_there]:
-        raise ModelError(
-            f"A fit with {listed(found)} cannot be copied. Write its rates and effort as a "
-            "Scenario, starting from ddpop.scenarios['long-lived'] or ['harvested']."
+    if census.error == "negative_binomial":
+        if len(all_series) > 1:
+            raise _not_copied("several negative binomial series", "has one dispersion for all")
+        found["count_shape"] = min(values[census.scale.name] ** -2, 1e9)
+    if len(all_series) == 1:
+        all_series[census.series].pop("sd", None)  # so that count_sd= can change it
+    return found | ({} if len(all_series) == 1 and census.is_census else {"counts": all_series})
+
+
+def _tracked(model: Any) -> tuple[int, int] | None:
+    """The young and the older females that are followed in an average year."""
+    at_risk, fates, animals = np.zeros(2), model.data.fates, model.captures
+    if fates is not None:
+        at_risk += [fates["at_risk"][(fates["age"] == "0") == young].sum() for young in (1, 0)]
+    if animals is not None and animals.kind == "known-fate":
+        young = animals.freq[animals.ages == "0"].sum()
+        at_risk += [young, (animals.freq @ animals.histories).sum() - young]
+    yearly = np.maximum(np.rint(at_risk / (len(model.years) - 1)), at_risk > 0)
+    return (int(yearly[0]), int(yearly[1])) if at_risk.any() else None
+
+
+def _estimates(model: Any) -> dict[str, float] | None:
+    """For each rate, the error at which one estimate a year says as much as the data's do."""
+    if (table := model.data.estimates) is None:
+        return None
+    years = {predictor.label: len(predictor.years) for predictor in model.predictors}
+    precision = (table["se"] ** -2.0).groupby(table["rate"]).sum()
+    return {
+        rate: (years.get(rate, len(model.years) - 1) / p) ** 0.5 for rate, p in precision.items()
+    }
+
+
+def _young(posterior: Posterior, model: Any) -> pd.Series:
+    """The daughters born in each year."""
+    broods = (
+        _yearly(posterior, stage.label) * _yearly(posterior, stage.fecundity.label)
+        for stage in model.cycle.breeders
+    )
+    return model.cycle.sex_ratio * sum(broods)
+
+
+def _removals(posterior: Posterior, model: Any, years: int) -> dict[str, np.ndarray]:
+    """The study's yearly shares, repeated. Its numbers would wipe out a smaller population."""
+    stages = [_yearly(posterior, label) for label in model.cycle.labels]
+    present = np.column_stack([_young(posterior, model), *stages])
+    return {
+        str(ages): np.resize(np.minimum(taken / (present @ hunted), 0.99)[:-1], years)
+        for (ages, taken), hunted in zip(
+            model.removals.taken.items(), model.removals.hunted, strict=True
         )
+    }
 
 
 def _immigration(model: Any, rates: dict[str, Rate], residents: np.ndarray) -> dict[str, Any]:
-    """Adds counted immigrants to `rates`, as a lognormal rate with their mean and variance."""
+    """Adds counted immigrants to `rates`, as a lognormal rate with their mean and variance.
+
+    `residents` are the breeders by age.
+    """
     if (immigration := model.immigration) is None:
         return {}
     totals = immigration.known_total[immigration.observed]
@@ -112,13 +188,15 @@ def _immigration(model: Any, rates: dict[str, Rate], residents: np.ndarray) -> d
         mean = totals.mean()
         variance = np.log1p(max(totals.var(ddof=1) - mean, 0) / mean**2) if mean else 0.0
         rates["immigrants"] = Rate(mean * np.exp(-variance / 2), sd=np.sqrt(variance))
-    aged = np.array([np.sum(immigration.known.get((i + 1,), 0)) for i in range(model.stages)])
-    by_stage = aged + (totals.sum() - aged.sum()) * residents / residents.sum()
-    if not by_stage.any():
-        by_stage[immigration.stage - 1] = 1
+    too_young = model.stages - len(model.cycle.breeders)
+    stages = range(1 - too_young, 1 + len(model.cycle.breeders))
+    aged = np.array([np.sum(immigration.known.get((stage,), 0)) for stage in stages])
+    by_age = aged + (totals.sum() - aged.sum()) * residents / residents.sum()
+    if not by_age.any():
+        by_age[too_young + immigration.stage - 1] = 1
     return {
         "immigrants_seen": bool(immigration.observed.any()),
-        "immigrant_ages": by_stage / by_stage.sum(),
+        "immigrant_ages": by_age / by_age.sum(),
         "unknown_age": max(0, 1 - aged.sum() / totals.sum()) if totals.any() else 0,
     }
 
@@ -126,24 +204,28 @@ def _immigration(model: Any, rates: dict[str, Rate], residents: np.ndarray) -> d
 def _marking(posterior: Posterior, model: Any) -> tuple[float, float]:
     """The chances of being marked that give as many releases as the data have."""
     marrays = model.captures.marrays() if model.captures else model.data.marrays
-    if not marrays:
+    if not (tables := model.data.recoveries or marrays):
         return 0.0, 0.0
-    releases = {AgeClass.parse(label).first: table.sum(axis=1) for label, table in marrays.items()}
+    releases = {AgeClass.parse(label).first: table.sum(axis=1) for label, table in tables.items()}
     years = [year for year, n in sum(releases.values(), 0).items() if n]  # type: ignore[union-attr]
-    sizes = _yearly(posterior, "N")[years]
-    young = model.cycle.sex_ratio * sum(
-        (_yearly(posterior, stage) * _yearly(posterior, model.at_age("fecundity", age).label))[
-            years
-        ]
-        for age, stage in enumerate(model.cycle.labels, 1)
-    )
-    seen_again = (
-        pd.concat(marrays.values()).drop(columns="never").sum().reindex(years, fill_value=0)
-    )
-    recapture = _yearly(posterior, model.at_age("recapture", 2).label).reindex(years)
-    unmarked = sizes.sum() - (seen_again / recapture).sum()
-    adults = sum(n.sum() for age, n in releases.items() if age) - seen_again.sum()
-    chances = np.array([np.sum(releases.get(0, 0)) / np.sum(young), adults / max(unmarked, 1)])
+    unmarked = sum(_yearly(posterior, stage)[years].sum() for stage in model.cycle.labels)
+    adults = sum(n.sum() for age, n in releases.items() if age)
+    if model.of_rate("recapture"):
+        seen_again = (
+            pd.concat(marrays.values()).drop(columns="never").sum().reindex(years, fill_value=0)
+        )
+        recapture = _yearly(posterior, model.at_age("recapture", 2).label).reindex(years)
+        unmarked -= (seen_again / recapture).sum()
+        adults -= seen_again.sum()
+    else:
+        survival = [_yearly(posterior, model.at_age("survival", a).label) for a in (0, 1)]
+        alive = 0.0  # of the marked
+        for year in range(years[0], years[-1]):
+            new = [sum(n[year] for a, n in releases.items() if bool(a) == old) for old in (0, 1)]
+            alive = new[0] * survival[0][year] + (alive + new[1]) * survival[1][year]
+            unmarked -= alive * (year + 1 in years)
+    young = _young(posterior, model)[years].sum()
+    chances = np.array([np.sum(releases.get(0, 0)) / young, adults / max(unmarked, 1)])
     if chances.max() > 1.1:
         warn(
             "The data have more marked animals than the females counted could supply; perhaps "

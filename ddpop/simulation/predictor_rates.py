@@ -106,6 +106,7 @@ class FittedRates:
         stages = None if term.stages is None else str(term.stages)
         common: dict[str, Any] = {
             "lag": term.lag,
+            "of": term.of,
             "stages": stages,
             "per": term.per,
             "times": times,

@@ -92,3 +92,15 @@ def test_mistakes_get_a_message_and_no_file(command, example):
     Path("m.toml").write_text(MODEL)
     assert command("fit", "m.toml", "-o", "absent/m.nc").err.startswith("Error: Cannot write")
     assert command("fit", "absent.toml").err.startswith("Error: Cannot read 'absent.toml'")
+
+
+def test_a_long_lived_species_fits_and_the_warnings_of_its_data_are_shown(command):
+    ddpop.simulate("long-lived", years=8, seed=1)[0].save("data")
+    Path("data/removls.csv").write_text("year,count\n1992,3\n")
+    Path("model.toml").write_text(
+        f'data = "data"\nformulas = ["maturation ~ 1"]\nfirst_breeding = [2, 3]\n{SHORT}'
+    )
+    _, out, err = command("fit", "model.toml", "--cores", 1)
+    assert "maturation:Intercept" in out
+    (warning,) = ddpop.load("model.nc").data.warnings
+    assert f"Warning: {warning}" in err

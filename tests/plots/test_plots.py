@@ -181,3 +181,10 @@ def test_what_a_fit_needs_imports_no_heavy_library():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stderr
+
+
+def test_the_sizes_that_were_counted_are_shown_beside_the_breeders():
+    data, _ = ddpop.simulate("harvested", years=6, seed=1)
+    model = ddpop.ipm("detection[index] ~ 1", data=data, first_breeding=2).description
+    breeders, total = plot(by_hand(model)).axes
+    assert (len(breeders.containers), len(total.containers)) == (0, 2)

@@ -3,6 +3,7 @@
 import base64
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
 
@@ -154,3 +155,13 @@ def test_a_notebook_shows_the_summary_and_the_model():
     assert float(shown.cell(name, "mean")) == pytest.approx(fit.draws(name).mean(), rel=0.01)
     assert "fit.conclusion()" in shown.text
     assert str(fit.description.priors[name]) in Page(model_html(fit.description)).text
+
+
+def test_a_harvested_fit_gets_its_yield_and_the_source_of_its_likelihood(tmp_path):
+    fit = ddpop.load(Path(__file__).parents[1] / "fixtures" / "format2-ipm.nc")
+    text = Page(report(fit, tmp_path / "report.html").read_text(encoding="utf-8")).text
+    assert fit.sustainable_yield().reading in text
+    assert "that without removals" in text
+    assert "Seber (1970)" in text
+    assert "Burnham" not in text
+    assert "These tests need live recaptures" in text

@@ -136,10 +136,29 @@ def test_the_record_can_be_read_without_ddpop(model, path):
     assert record["provenance"]["stan_code"] == model.stan_code
 
 
-@pytest.mark.parametrize("name", ["format1-ipm", "format1-pradel"])
-def test_fits_from_the_first_release_still_open(name):
+@pytest.mark.parametrize("name", ["format1-ipm", "format1-pradel", "format2-ipm"])
+def test_fits_of_every_format_still_open(name):
     fit = ddpop.load(FIXTURES / f"{name}.nc")
     then = pd.read_csv(FIXTURES / f"{name}.csv", index_col=0)
     np.testing.assert_allclose(fit.summary().loc[then.index, then.columns], then)
     assert list(fit.summary().index) == list(then.index)
     assert fit.idata.posterior.sizes["year"] == len(fit.data.years)
+
+
+def test_the_tables_of_format_2_come_back_and_reach_arviz():
+    fit = ddpop.load(FIXTURES / "format2-ipm.nc")
+    data, seen = fit.data, fit.idata.observed_data
+    assert fit.description.options["first_breeding"] == [2, 3]
+    assert fit.description.pinned.sizes
+    for table, column, variable, by, dimension in [
+        (data.count_series, "count", "series_count", "series", "series"),
+        (data.removals, "count", "removals", "age", "removal_age"),
+        (data.fates, "deaths", "deaths", "age", "tracked_age"),
+        (data.estimates, "se", "estimate_se", "rate", "estimated_rate"),
+    ]:
+        for _, row in table.iterrows():
+            assert seen[variable].sel({dimension: row[by], "year": row["year"]}) == row[column]
+    assert seen["series_of"].sel(series="chicks") == "young"
+    cohort, young = {"marking_age": "0", "marking_year": 1992}, data.recoveries["0"]
+    assert seen["recoveries"].sel(cohort).values.tolist() == young.loc[1992].tolist()[:-1]
+    assert seen["never_recovered"].sel(cohort) == young.loc[1992, "never"] > 0

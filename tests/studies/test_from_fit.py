@@ -1,13 +1,11 @@
 """Scenarios that copy a fit: the same curves, and about as much data."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import ddpop
 from ddpop.models import build
-from ddpop.results import Settings, sample_posterior
+from ddpop.results import Posterior, Settings, sample_posterior
 from ddpop.simulation.predictor_rates import FittedRates
 from ddpop.studies import Rate
 from ddpop.studies.default_model import describe
@@ -84,9 +82,58 @@ def test_a_pradel_fit_is_copied():
     np.testing.assert_allclose(true, fit.summary()["mean"], atol=1e-9)
 
 
-def test_a_fit_is_refused_rather_than_copied_without_its_removals():
-    fit = fit_of("demo", years=5)
-    data, _ = ddpop.simulate("demo", years=5, removals=3, seed=1)
-    harvested = replace(fit, description=replace(fit.description, data=data))
-    with pytest.raises(ddpop.ModelError, match="with removals cannot be copied"):
-        ddpop.simulate(harvested)
+def knowing_the_truth(name, **settings):
+    """A posterior of one draw, at the true coefficients, sizes and rates."""
+    data, truth = ddpop.simulate(name, seed=1, **settings)
+    model = describe(truth.scenario, data)
+    values = truth.coefficients(model).to_dict()
+    known = truth.stages.join(truth.rates).assign(N=truth.N)
+    for label, years in model.series.items():
+        own = label if label in known else label.partition("[")[0]
+        if own in known:
+            values[label] = known[own].loc[list(years)]
+    arrays = {name: np.asarray(value, float)[None, None] for name, value in values.items()}
+    return Posterior(model, arrays, {}, Settings(1), {}), truth.scenario
+
+
+LONG_LIVED = ddpop.scenarios["long-lived"].rates
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("long-lived", {}),
+        ("long-lived", {"marking": (0.5, 0.2), "estimates": {"survival[0]": 0.05}}),
+        ("long-lived", {"rates": {**LONG_LIVED, "recapture": 0.4, "fidelity": 0.95}}),
+        ("long-lived", {"rates": {**LONG_LIVED, "immigrants": 5}, "immigrants_seen": True}),
+        ("harvested", {}),
+    ],
+    ids=["recoveries", "estimates", "live-dead", "immigrants", "harvested"],
+)
+def test_a_long_life_cycle_and_its_field_work_are_copied(name, settings):
+    fit, original = knowing_the_truth(name, **settings)
+    data, truth = ddpop.simulate(fit, years=40, seed=2)
+    copy = truth.scenario
+    for setting in ("start", "first_breeding", "tracked", "count_error"):
+        assert getattr(copy, setting) == getattr(original, setting)
+    assert copy.estimates == (original.estimates and pytest.approx(original.estimates))
+    true = truth.coefficients(describe(copy, data))
+    for label in (label for label in true.index if "Intercept" not in label):
+        assert true[label] == pytest.approx(fit.draws(label).item(), abs=1e-9)
+    if name == "harvested":
+        assert [series["every"] for series in map(copy.counts.get, ("index", "census"))] == [1, 5]
+        shares = fit.description.data.removals["count"] / fit.description.cycle.stacked(fit.arrays)[
+            0, 0
+        ].sum(axis=1)
+        np.testing.assert_allclose(copy.removals, np.resize(shares[:-1], 40))
+    else:
+        assert copy.marking == pytest.approx(original.marking, abs=0.05)
+        assert not copy.no_effort
+        assert bool(data.recoveries) == bool(fit.description.data.recoveries)
+
+
+def test_a_design_that_the_simulator_lacks_is_refused_with_the_reason():
+    counts = {"count_error": "negative_binomial", "count_shape": 50, "count_sd": None}
+    fit, _ = knowing_the_truth("harvested", counts={"index": "total", "census": "N"}, **counts)
+    with pytest.raises(ddpop.ModelError, match="one dispersion for all"):
+        ddpop.simulate(fit)

@@ -1,4 +1,3 @@
-import inspect
 import json
 
 import numpy as np
@@ -18,11 +17,6 @@ def test_every_scenario_survives_json():
 
 def test_every_scenario_gives_data_that_its_model_accepts():
     for name, scenario in ddpop.scenarios.items():
-        if (
-            scenario.first_breeding != 1
-            and "first_breeding" not in inspect.signature(ddpop.ipm).parameters
-        ):
-            continue
         # One length of each kind; the others differ only in their years.
         if scenario.years in (10, 30) or name in ("lecoeur/S21", "lecoeur/stage-by-stage-3"):
             data, truth = ddpop.simulate(name, seed=1)

@@ -1,7 +1,5 @@
 """True coefficients on a model's scale, against algebra done by hand."""
 
-import inspect
-
 import numpy as np
 import pytest
 from scipy.special import logit
@@ -80,10 +78,6 @@ def test_pradel_truth_is_at_the_reference_occasion():
     assert true["growth:first"] == pytest.approx(np.log(truth.rates["growth"].iloc[0]))
 
 
-@pytest.mark.skipif(
-    "first_breeding" not in inspect.signature(ddpop.ipm).parameters,
-    reason="the models have no delayed breeding",
-)
 def test_long_lived_and_harvested_populations_have_a_truth_for_every_coefficient():
     expected = {
         "long-lived": {"maturation:Intercept": 0, "recovery:Intercept": logit(0.15)},

@@ -1,9 +1,10 @@
 """A year of the life cycle after the study, with immigrants like those of the study."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ddpop.ages import AgeClass
 from ddpop.cycle import steps
 from ddpop.cycle.declaration import Rates
 from ddpop.errors import ModelError
@@ -26,6 +27,10 @@ class IpmProjection(Projection):
         self._breeds = model.cycle.members("N")
         if immigration and not immigration.is_per_resident:
             self.has_steady_arrivals = bool(immigration.predictor or immigration.known_total.any())
+        if removals := model.removals:
+            self.recorded = removals.taken
+            if removals.listed[-1]:
+                self.last_removals = {ages: n[-1] for ages, n in removals.taken.items()}
 
     def sizes(self, stages: np.ndarray) -> dict[str, np.ndarray]:
         return self.cycle.sizes(stages)
@@ -63,14 +68,44 @@ class IpmProjection(Projection):
         animals: np.ndarray,
         removed: steps.Removed = None,
     ) -> np.ndarray:
-        local, immigration = (
-            steps.random(rng, self.cycle, rates, animals, removed),
-            self._immigration,
-        )
-        if immigration and immigration.predictor is None:
+        return self.harvest(rng, rates, animals, removed, None)[0]
+
+    def harvest(
+        self,
+        rng: np.random.Generator,
+        rates: Rates,
+        animals: np.ndarray,
+        removed: steps.Removed,
+        quotas: steps.Removed,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        born, _, arriving = steps.drawn(rng, self.cycle, rates, animals, removed)
+        local, present = arriving @ self.cycle.entries.T.astype(np.int64), np.c_[born, animals]
+        unmet, quotas = np.zeros(len(animals), dtype=bool), quotas or {}
+        for ages in quotas:
+            wanted = sum(number for inner, number in quotas.items() if ages.covers(inner))
+            unmet |= present @ steps.hunted(self.cycle, ages) < np.floor(wanted)
+        if (immigration := self._immigration) and immigration.predictor is None:
             like_year = rng.integers(len(immigration.observed), size=len(animals))
-            return local + immigration.counted_by_stage(like_year, local, rng)
-        return local + steps.poisson(rng, self._joining(rates, animals, local))
+            return local + immigration.counted_by_stage(like_year, local, rng), unmet
+        return local + steps.poisson(rng, self._joining(rates, animals, local)), unmet
+
+    def check_removable(self, ages: AgeClass) -> None:
+        for stage in self.cycle.stages:
+            if ages.overlaps(stage.ages) and not ages.covers(stage.ages):
+                raise ModelError(
+                    f"Females of age {ages} cannot be removed alone: this model does not tell the "
+                    f"ages {stage.ages} apart. Take all of {stage.ages}, or fit with more stages."
+                )
+
+    def exposed(self, rates: Rates, sizes: np.ndarray, ages: Iterable[AgeClass]) -> np.ndarray:
+        born = np.nansum(sizes * steps.daughters_each(self.cycle, rates), axis=-1)
+        return np.c_[born, sizes] @ np.any([steps.hunted(self.cycle, a) for a in ages], axis=0)
+
+    def equilibrium_notes(self) -> Iterator[str]:
+        if self.cycle.is_delayed:
+            yield "The carrying capacity counts the breeders, N; the total adds the non-breeders."
+        if self.recorded:
+            yield "The equilibrium is that without removals; see sustainable_yield() for those."
 
     def notes(self) -> Iterator[str]:
         if immigration := self._immigration:

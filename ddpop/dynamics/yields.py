@@ -1,0 +1,259 @@
+"""The largest removal that a population can bear year after year, draw by draw."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ddpop.ages import AgeClass
+from ddpop.arguments import check_known
+from ddpop.cycle.declaration import Rates
+from ddpop.dynamics.removals import ADDED_DEATHS, GROWN, ages_taken
+from ddpop.dynamics.steady import Values
+from ddpop.dynamics.summaries import median_table, sampler_warning
+from ddpop.dynamics.typical import TypicalYear
+from ddpop.errors import ModelError
+from ddpop.results import Posterior
+from ddpop.results.draws import flat
+from ddpop.wording import listed, noted, percent, wrapped
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# The sizes that are tried, as multiples of the study's mean.
+_GRID = np.concatenate([[0.001, 0.01, 0.04], np.arange(1, 25) / 10, np.geomspace(2.6, 1000, 12)])
+_GOLDEN = (3 - 5**0.5) / 2
+_DOUBTFUL = 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SustainableYield:
+    """The largest steady yearly removal from a fitted population. Print it to read the result.
+
+    Attributes:
+        outcomes: The share of draws that have a `maximum`; in which the population `grows` without
+            meeting a limit, or `declines` at every size even if none are taken; or that are
+            `unresolved` because the search failed.
+        outside: The share of the maxima that lie outside the sizes seen in the study.
+        notes: What it assumes, and what a reader must know.
+    """
+
+    outcomes: pd.Series
+    outside: float
+    notes: tuple[str, ...]
+    _draws: Mapping[str, np.ndarray]
+    _curves: tuple[np.ndarray, np.ndarray]  # sizes and their yields, shaped (draw, point)
+    _posterior: Posterior
+
+    @property
+    def no_maximum(self) -> float:
+        """The share of draws that have no maximum, and so are not in the table."""
+        return float(self.outcomes.drop("maximum").sum())
+
+    def draws(self, name: str = "yield") -> np.ndarray:
+        """A row of `summary()`, shaped (chain, draw). NaN where there is no maximum."""
+        check_known("This result", name, self._draws)
+        return self._draws[name].reshape(self._posterior.stats["diverging"].shape).copy()
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Median and interval among the draws with a maximum.
+
+        `yield` is the females removed a year, and `share` their part of all those of the ages
+        taken. `N` is the breeding females at the census, and `total` adds any non-breeders.
+        """
+        return noted(median_table(self._draws, level), *self._doubts())
+
+    @property
+    def reading(self) -> str:
+        """The result in plain words."""
+        return " ".join([*self._doubts(), *self._answer(), *self.notes])
+
+    def plot(self, *, ax: "Axes | None" = None, level: float = 0.95) -> "Figure":
+        """Draw the steady yield against size, on `ax` if given, and return the figure."""
+        from ddpop.plots.yields import plot_yield
+
+        return plot_yield(self._posterior, self._curves, self._draws, ax, level)
+
+    def _doubts(self) -> Iterator[str]:
+        if self.no_maximum > _DOUBTFUL:
+            yield "This fit does not establish a largest sustainable yield."
+        endings = {
+            "grows": "density never stops growth, so the yield has no maximum",
+            "declines": "the population declines at every size, so nothing can be taken",
+            "unresolved": "the search for a maximum failed",
+        }
+        for name, words in endings.items():
+            if self.outcomes[name]:
+                yield f"In {percent(self.outcomes[name])} of the draws {words}."
+        if 0 < self.no_maximum < 1:
+            yield "The estimates leave those draws out."
+        if self.outside > _DOUBTFUL:
+            yield (
+                f"Of the maxima, {percent(self.outside)} lie outside the sizes seen, where they "
+                "rest on the formulas alone."
+            )
+
+    def _answer(self) -> Iterator[str]:
+        if self.no_maximum <= _DOUBTFUL:
+            taken, size = (
+                "{} (95% interval {} to {})".format(*map(_rounded, self.summary().loc[name]))
+                for name in ("yield", "N")
+            )
+            yield (
+                f"The largest steady removal is {taken} females a year, from a population held at "
+                f"{size} breeding females."
+            )
+        if self.outcomes["maximum"]:
+            yield (
+                "A constant quota at the maximum is unstable: once a bad year takes the population "
+                "below that size, the same quota drives it to extinction. Take less, or take a "
+                "share of each year's population; try either with forecast(removals=...)."
+            )
+
+    def __repr__(self) -> str:
+        if not self.outcomes["maximum"]:
+            return wrapped(self.reading)
+        table = self.summary().to_string(float_format=_rounded)
+        return f"{wrapped(self.reading)}\n\nMedians and 95% intervals\n{table}"
+
+
+def _rounded(number: float) -> str:
+    return f"{number:.0f}" if number >= 100 else f"{number:.3g}"
+
+
+def sustainable_yield(
+    posterior: Posterior,
+    *,
+    age: str | int | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    year: int | None = None,
+) -> SustainableYield:
+    """The largest steady yearly removal of females, and the size at which it is reached.
+
+    In each draw, this finds the removal that holds the population at each size in typical years,
+    and then the largest. Females are taken after breeding and before survival acts. The result
+    says in what share of the draws there is no maximum.
+
+    Args:
+        age: The ages that are taken, such as `"0"` or `"2+"`. By default those of the study's
+            removals, in the same shares; without any, `"1+"`.
+        covariates: Values to hold covariates at, as in `regulation`.
+        year: Take the other covariates, and any trend, from this year instead.
+    """
+    typical = TypicalYear(posterior, covariates, year)
+    projection = typical.projection
+    totals = {ages: n.sum() for ages, n in projection.recorded.items() if n.any()}
+    if age is not None or not totals:
+        totals = {ages_taken(GROWN if age is None else age, projection): 1.0}
+    if not projection.measures:
+        raise ModelError(
+            "This model has no density dependence, so fewer females do no better, and no size "
+            "gives a largest yield. Add a term such as density(N) to a rate, or try a quota with "
+            "forecast(removals=...)."
+        )
+    harvest = _Harvest(typical, {ages: n / sum(totals.values()) for ages, n in totals.items()})
+    start = np.stack([flat(posterior, stage).mean(axis=1) for stage in projection.stages], axis=-1)
+    with np.errstate(all="ignore"):
+        points = [harvest.holding(start * factor) for factor in _GRID]
+        stages, surplus, yields = (np.stack(part, axis=1) for part in zip(*points, strict=True))
+        # The yield is sought below the first size at which growth gives way to decline.
+        is_past = np.maximum.accumulate(surplus > 0, axis=1) & (surplus < 0)
+        is_below = np.arange(len(_GRID)) <= is_past.argmax(axis=1)[:, None]
+        best = np.where(is_below & ~np.isnan(yields), yields, -np.inf).argmax(axis=1)
+        near = stages[np.arange(len(best)), best] / _GRID[best, None]
+        ends = (_GRID[np.clip(best + side, 0, len(_GRID) - 1)] for side in (-1, 1))
+        sizes, _, most = harvest.holding(harvest.peak(near, *ends))
+        share = most / projection.exposed(harvest.rates(typical.draws, sizes), sizes, totals)
+    is_limited, can_grow = is_past.any(axis=1), (surplus > 0).any(axis=1)
+    found = is_limited & (most > 0)
+    sums = {name: n for name, n in projection.sizes(sizes).items() if name in ("N", "total")}
+    draws = {"yield": most, "share": share, **sums}
+    outcomes = {
+        "maximum": found,
+        "grows": can_grow & ~is_limited,
+        "declines": ~can_grow,
+        "unresolved": is_limited & ~found,
+    }
+    seen, at = flat(posterior, "N").mean(axis=0), sums["N"][found]
+    return SustainableYield(
+        pd.DataFrame(outcomes).mean().rename("share"),
+        float(((at < seen.min()) | (at > seen.max())).mean()) if found.any() else np.nan,
+        (*sampler_warning(posterior), *harvest.notes(), *posterior.description.remarks),
+        {name: np.where(found, values, np.nan) for name, values in draws.items()},
+        (projection.sizes(stages)["N"], yields),
+        posterior,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Harvest:
+    """Each draw's population, kept at its size by taking the yearly surplus."""
+
+    typical: TypicalYear
+    mix: Mapping[AgeClass, float]  # each class's share of the removals
+
+    def rates(self, values: Values, sizes: np.ndarray) -> Rates:
+        return self.typical.rates(values, self.typical.dynamics({}).held(sizes))
+
+    def _after(self, rates: Rates, sizes: np.ndarray, number: np.ndarray) -> np.ndarray:
+        removed = {ages: share * number for ages, share in self.mix.items()}
+        return self.typical.projection.expected(rates, sizes, removed)
+
+    def _surplus(self, rates: Rates, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The removal that keeps the total as it is, below zero in decline, and the next sizes."""
+        spared, total = self.typical.projection.expected(rates, sizes), sizes.sum(axis=1)
+        number = 1e-6 * total
+        # Each female taken costs the same, unless classes overlap; then the cost is refined.
+        overlap = any(a.overlaps(b) for a in self.mix for b in self.mix if a != b)
+        for _ in range(6 if overlap else 1):
+            cost = (spared - self._after(rates, sizes, number)) / number[:, None]
+            number = (spared.sum(axis=1) - total) / cost.sum(axis=1)
+        return number, spared - number[:, None] * cost
+
+    def holding(self, near: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At the totals of `near`: the steady stages, the surplus, and the yield, which is NaN
+        where the surplus is more than the females that could be taken."""
+        values, totals = self.typical.draws, near.sum(axis=1, keepdims=True)
+        dynamics = replace(
+            self.typical.dynamics(values),
+            step=lambda own, past: self._surplus(self.typical.rates(own, past), past[:, 0])[1],
+        )
+        sizes = totals * dynamics.settle(totals[:, 0], near / totals)[1]
+        rates = self.rates(values, sizes)
+        surplus, _ = self._surplus(rates, sizes)
+        is_steady = (np.abs(self._after(rates, sizes, surplus) - sizes) < 1e-4 * totals).all(axis=1)
+        return sizes, surplus, np.where(is_steady, surplus, np.nan)
+
+    def peak(self, near: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The multiple of `near`, between two, with the largest yield; by golden sections."""
+
+        def height(factor: np.ndarray) -> np.ndarray:
+            return np.nan_to_num(self.holding(near * factor[:, None])[2], nan=-np.inf)
+
+        best = high - _GOLDEN * (high - low)
+        top = height(best)
+        for _ in range(16):
+            other = low + high - best
+            rival = height(other)
+            # A tie goes to the larger size, since it is small ones that cannot be held.
+            wins = (rival > top) | ((rival == top) & (other > best))
+            best, loser = np.where(wins, other, best), np.where(wins, best, other)
+            low, high = np.where(loser < best, loser, low), np.where(loser < best, high, loser)
+            top = np.maximum(top, rival)
+        return near * best[:, None]
+
+    def notes(self) -> Iterator[str]:
+        projection = self.typical.projection
+        mix = [f"{ages}" + f" ({percent(n)})" * (len(self.mix) > 1) for ages, n in self.mix.items()]
+        yield (
+            f"Females of age {listed(mix)} are taken after breeding, and every year is a typical "
+            "one; variation between years lowers what can be taken. Slopes lean below zero even "
+            "without density dependence, so trust a maximum only if the conclusion finds some."
+        )
+        if not projection.recorded:
+            yield ADDED_DEATHS
+        if projection.has_steady_arrivals:
+            yield "Immigrants keep coming however few are left, so part of the yield is theirs."
