@@ -57,6 +57,18 @@ def broods_and_captures(ipm, values):
     return total
 
 
+def count_density(error, count, mean, sd, dispersion, se=None):
+    if error == "poisson":
+        return stats.poisson.logpmf(count, mean)
+    if error == "negative_binomial":
+        shape = 1 / (dispersion**2 + 1e-8)
+        return stats.nbinom.logpmf(count, shape, shape / (shape + mean))
+    if error == "normal":
+        return stats.norm.logpdf(count, mean, np.sqrt((sd if se is None else se) ** 2 + 1 / 12))
+    variance = sd**2 + 1 / 12 / count**2 if se is None else np.log1p((se**2 + 1 / 12) / count**2)
+    return stats.lognorm.logpdf(count, np.sqrt(variance), scale=mean)
+
+
 def arrivals(ipm, year):
     """Counted immigrants by age label, or None if that year's were not counted."""
     table = ipm.data.immigrants

@@ -54,20 +54,8 @@ def counts(ipm, values):
     count = ipm.data.counts.to_numpy()
     size, error = values["N"], ipm.options.get("count_error", "normal")
     se = None if ipm.data.count_se is None else ipm.data.count_se.to_numpy()
-    if error == "normal":
-        sd = values["count:sd"] if se is None else se
-        each = stats.norm.logpdf(count, size, np.sqrt(sd**2 + 1 / 12))
-    elif error == "lognormal" and se is None:
-        sd = np.sqrt(values["count:sd"] ** 2 + 1 / 12 / count**2)
-        each = stats.lognorm.logpdf(count, sd, scale=size)
-    elif error == "lognormal":
-        sd = np.sqrt(np.log1p((se**2 + 1 / 12) / count**2))
-        each = stats.lognorm.logpdf(count, sd, scale=size)
-    elif error == "poisson":
-        each = stats.poisson.logpmf(count, size)
-    else:
-        shape = 1 / (values["count:dispersion"] ** 2 + 1e-8)
-        each = stats.nbinom.logpmf(count, shape, shape / (shape + size))
+    sd, dispersion = values.get("count:sd"), values.get("count:dispersion")
+    each = plain.count_density(error, count, size, sd, dispersion, se)
     return np.nansum(each) + first_size(ipm, values)
 
 
