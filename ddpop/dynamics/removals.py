@@ -40,7 +40,7 @@ class Quotas:
     @classmethod
     def of(cls, given: Any, projection: Projection, last: int, steps: int) -> "Quotas":
         years = range(last + (projection.last_removals is not None), last + steps)
-        plans = {}
+        plans: dict[AgeClass, np.ndarray] = {}
         for label, amounts in _by_age(given, last):
             ages = ages_taken(label, projection)
             if any(ages.overlaps(other) for other in plans):
@@ -63,9 +63,8 @@ class Quotas:
         return numbers | shares, numbers
 
     def notes(self, unmet: float) -> Iterator[str]:
-        recorded = self.projection.last_removals
-        if recorded is not None:
-            yield f"The {sum(recorded.values()):.0f} females recorded for {self.last} are removed."
+        if (recorded := self.projection.last_removals) is not None:
+            yield f"The removals of {self.last} are those recorded: {sum(recorded.values()):.0f}."
         if self.plans and self.years:
             amounts = listed([_in_words(plan, ages) for ages, plan in self.plans.items()])
             first, final = self.years[0], self.years[-1]

@@ -75,7 +75,8 @@ def _draws(posterior: Posterior) -> tuple[xr.Dataset, Places]:
         arrays = [posterior.arrays[name] for name in ages]
         coordinates: dict[str, list] = {}
         if by_age:
-            coordinates["age" if base == "N" else f"{variable}_age"] = list(ages.values())
+            axis = {"N": "age", "nonbreeders": "nonbreeder_age"}.get(base, f"{variable}_age")
+            coordinates[axis] = list(ages.values())
         if years is not None:
             spans_study = years == posterior.description.years
             coordinates["year" if spans_study else f"{variable}_year"] = list(years)
