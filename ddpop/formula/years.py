@@ -34,7 +34,7 @@ class RealYears(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         places = [ast.literal_eval(k.value) for k in node.keywords if k.arg in _PLACES]
         if places and self._is_year(node.args[0]):
-            return self._use(node, list(np.hstack(places)))
+            return self._use(node, np.hstack(places).tolist())
         is_factor = ast.unparse(node.func) == "C"
         if is_factor and ast.unparse(node.args[0]) == alias("year"):
             node.args[0] = ast.Name(CALENDAR_YEAR)

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from ddpop.ages import AgeClass
 from ddpop.cycle import Cycle, steps
-from ddpop.errors import DataError, ModelError, did_you_mean
+from ddpop.errors import DataError, ModelError
 from ddpop.formula import Formula
-from ddpop.rates.coefficients import Coefficient, Owner, Register, normal
+from ddpop.rates.coefficients import Coefficient, Owner
 from ddpop.rates.predictor import Draws
+from ddpop.sources.count_options import check_series, detection_formulas, error_scale, size_counted
 from ddpop.sources.misfit import Check, persistence
 from ddpop.sources.slips import count_slips
 from ddpop.sources.source import Plan, Source, Study, lacking
 
-COUNT_ERRORS = ("normal", "lognormal", "poisson", "negative_binomial")
 _ROUNDING_VARIANCE = 1 / 12
 
 
@@ -49,7 +48,7 @@ class Counts(Source):
         if table is None and error != "normal":
             raise ModelError(f"count_error='{error}' has no counts to apply to. Leave it out.")
         by_series = {} if table is None else dict(list(table.groupby("series", sort=False)))
-        formulas = _detection_formulas(plan, [str(label) for label in by_series])
+        formulas = detection_formulas(plan, [str(label) for label in by_series])
         if table is not None and (table["year"].nunique() < 2 or not table["count"].max() > 0):
             raise DataError("The counts need two years at least, and one count above zero.")
         for number, (label, rows) in enumerate(by_series.items(), 1):
@@ -58,17 +57,17 @@ class Counts(Source):
                 Owner(n, n + suffix[0], n + suffix[1]) for n in ("count", "detection")
             )
             counts, se = (rows.set_index("year")[c].reindex(list(years)) for c in ("count", "se"))
-            _check(f" of '{label}'" * (len(by_series) > 1), counts, se, error)
+            check_series(f" of '{label}'" * (len(by_series) > 1), counts, se, error)
             yield cls(
                 owner,
                 str(label),
-                _size(rows["of"].iloc[0], plan.cycle),
+                size_counted(rows["of"].iloc[0], plan.cycle),
                 plan.cycle,
                 years,
                 counts.to_numpy(float),
                 error,
                 se.to_numpy(float) if se.count() else None,
-                None if se.count() else _scale(plan.register, owner, error, counts.mean()),
+                None if se.count() else error_scale(plan.register, owner, error, counts.mean()),
                 detection if label in formulas else None,
                 formulas.get(str(label)),
             )
@@ -248,70 +247,3 @@ def fill_gaps(counts: np.ndarray, least: float = 0.5) -> np.ndarray:
     """Rough sizes for all years, above zero. For guesses only."""
     years, counted = np.arange(len(counts)), ~np.isnan(counts)
     return np.maximum(np.interp(years, years[counted], counts[counted]), least)
-
-
-def _detection_formulas(plan: Plan, series: list[str]) -> dict[str, Formula]:
-    found: dict[str, Formula] = {}
-    for formula in (formula for formula in plan.formulas if formula.rate == "detection"):
-        if not series:
-            raise formula.left.error("There are no counts for this to apply to. Remove it.")
-        if formula.densities:
-            raise formula.densities[0].span.error(
-                "An index whose detection follows density says nothing of size. Remove this term."
-            )
-        for label in formula.series or series:
-            if label not in series:
-                raise formula.left.find(label).error(
-                    f"The counts have no series '{label}'.{did_you_mean(label, series)} "
-                    f"They have: {', '.join(series)}."
-                )
-            if found.setdefault(label, formula) is not formula:
-                raise formula.left.error(f"There are two formulas for the detection of '{label}'.")
-    return found
-
-
-def _size(of: str, cycle: Cycle) -> str:
-    """`of`, or "N" where that is the same."""
-    if of == "young":
-        return of
-    if not cycle.members(of).any():
-        raise ModelError(
-            f"There are counts of {of}, but this model has no such females. Set first_breeding to "
-            "the ages at which they start to breed, as in first_breeding=(2, 3)."
-        )
-    return "N" if (cycle.members(of) == cycle.members("N")).all() else of
-
-
-def _check(series: str, counts: pd.Series, se: pd.Series, error: str) -> None:
-    if not counts.max() > 0:
-        raise DataError(f"The counts{series} are all zero. Remove that series.")
-    if error == "lognormal" and (counts == 0).any():
-        raise ModelError(
-            f"The count{series} in {counts.idxmin()} is zero, which a lognormal error cannot give. "
-            "Use count_error='poisson', 'negative_binomial' or 'normal'."
-        )
-    if error in ("poisson", "negative_binomial"):
-        if se.count():
-            raise ModelError(
-                f"count_error='{error}' cannot use the counts' se column. "
-                "Use 'normal' or 'lognormal', or remove the column."
-            )
-        if (fractional := counts[counts % 1 > 0]).size:
-            raise ModelError(
-                f"The count{series} in {fractional.index[0]} is not a whole number, as "
-                f"count_error='{error}' needs. Use 'normal' or 'lognormal'."
-            )
-    if se.count() and (without := counts.index[counts.notna() & se.isna()]).size:
-        raise DataError(
-            f"The count{series} in {without[0]} has no se. Give one for every count, or remove the "
-            "column to have one error estimated for all years."
-        )
-
-
-def _scale(register: Register, owner: Owner, error: str, mean: float) -> Coefficient | None:
-    if error == "poisson":
-        return None
-    width = mean / 5 if error == "normal" else 0.3
-    term = "dispersion" if error == "negative_binomial" else "sd"
-    start = min(width / 2, np.sqrt(mean) / 2) if error == "normal" else 0.08
-    return register.add(owner, term, term, "sd", normal(0, width), start=start, spread=start / 2)[0]

@@ -30,6 +30,7 @@ class Estimates(Source):
 
     # By class: the estimate and its precision by year. Several for one year count as their mean.
     yearly: Mapping[Owner, np.ndarray]
+    labels: Mapping[Owner, set[str]]  # what the table calls the rates in each class
 
     @classmethod
     def resolutions(cls, study: Study) -> dict[str, Resolution]:
@@ -44,6 +45,7 @@ class Estimates(Source):
         if (table := plan.study.data.estimates) is None:
             return
         sums: dict[Owner, np.ndarray] = {}
+        labels: dict[Owner, set[str]] = {}
         for row in table.to_dict("records"):
             rate = _class_of(row["rate"], plan.classes)
             years = plan.study.years if rate.rate == "fecundity" else plan.study.years[:-1]
@@ -52,9 +54,11 @@ class Estimates(Source):
                     f"The estimate of {row['rate']} in {row['year']} acts after the study's last "
                     f"year. Remove it, or add a row for {row['year'] + 1} to the counts."
                 )
+            labels.setdefault(rate, set()).add(row["rate"])
             own = sums.setdefault(rate, np.zeros((2, len(years))))
             own[:, years.index(row["year"])] += np.array([row["estimate"], 1]) / row["se"] ** 2
-        yield cls({rate: np.array([s / np.maximum(w, 1e-300), w]) for rate, (s, w) in sums.items()})
+        yearly = {rate: np.array([s / np.maximum(w, 1e-300), w]) for rate, (s, w) in sums.items()}
+        yield cls(yearly, labels)
 
     @property
     def stan_data(self) -> dict[str, Any]:
@@ -67,6 +71,14 @@ class Estimates(Source):
     def lines(self) -> Iterator[str]:
         for rate, (_, precision) in self.yearly.items():
             yield f"{rate.label}: estimates for {(precision > 0).sum()} years, taken as independent"
+
+    def cautions(self) -> Iterator[str]:
+        for rate, labels in self.labels.items():
+            if len({_parts(label)[1] for label in labels} - {None}) > 1:
+                yield (
+                    f"The estimates of {' and '.join(sorted(labels))} are all taken to be of "
+                    f"{rate.label}. If those ages differ, name them as classes in its formula."
+                )
 
     def clues(self) -> Iterator[Clue]:
         for rate, (estimate, precision) in self.yearly.items():

@@ -43,9 +43,10 @@ def parts_of(
     counts = [source for source in sources if isinstance(source, Counts)]
     guides, removals = guides_of(classes, sources, years), among(sources, Removals)
     rough = RoughSizes(plan, rough_rates(guides, sources), counts, removals, pinned)
-    if removals and not all(series.detection for series in counts):
+    if removals and np.isfinite(rough.doubt):
         removals.refuse_beyond(
-            np.column_stack([rough.filled("young") * cycle.sex_ratio, rough.filled("total")])
+            rough.doubt
+            * np.column_stack([rough.filled("young") * cycle.sex_ratio, rough.filled("total")])
         )
 
     setting = Setting(register, data.covariates, years, rough.measure, pinned.centred_year)

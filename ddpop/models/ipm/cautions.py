@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ddpop.ages import AgeClass
 from ddpop.models.ipm.structure import Structure, among
 from ddpop.sources import Broods, Fates, Recaptures
 from ddpop.sources.marked import Marked
 
 # Yearly growth by which the rough estimates may differ without a contradiction.
 _GROWTH_TOLERANCE = 0.12
+_MOST_DOUBT = 3  # the factor within which a prior must hold the sizes behind an index
 
 
 def cautions(model: Structure) -> list[str]:
@@ -101,20 +103,23 @@ def _confounded(model: Structure) -> Iterator[str]:
     live, latest = among(model.sources, Recaptures), model.cycle.stages[-1].ages.first + 1
     has_young = live and model.cycle.is_delayed and live.marks.released[0].any()
     if has_young and model.at_age("recapture", 1) is model.at_age("recapture", latest):
+        tables = [AgeClass.parse(label).first for label in model.data.marrays]
+        known = model.captures.oldest_known_age if model.captures else max(tables)
+        latest = latest if known is None else min(latest, max(known, 1) + 1)
         classes = ", ".join(map(str, range(1, latest)))
         yield (
             "Recapture is the same at all ages, but the young do not breed yet. If only breeders "
             "are seen, that biases their survival low. Give them their own, as in "
             f"'recapture[{classes}, {latest}+] ~ 1'; it is then confounded with maturation."
         )
-    if model.counts and all(series.detection for series in model.counts):
-        priors = model.options.get("priors", {})
-        if model.removals and not any(key.startswith(("detection", "N:first")) for key in priors):
-            yield (
-                "Only the removals fix the number of animals behind the index, so that is "
-                "confounded with survival and fecundity. Add a full count of any year, or a "
-                "prior on detection."
-            )
+    if model.rough.doubt > _MOST_DOUBT:
+        yield (
+            "Only the removals fix the number of animals behind the index, so that is confounded "
+            "with survival and fecundity."
+            if model.removals
+            else "Only a wide prior fixes the number of animals behind the index, so sizes and "
+            "slopes per female follow that prior."
+        ) + " Add a full count of any year, or a narrow prior on 'detection:mean'."
 
 
 def _counted_twice(model: Structure) -> Iterator[str]:

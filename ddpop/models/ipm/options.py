@@ -8,7 +8,7 @@ from ddpop.arguments import as_list, check_choice, check_whole
 from ddpop.errors import ModelError
 from ddpop.models.options import Options
 from ddpop.rates.classes import MOST_STAGES
-from ddpop.sources.counts import COUNT_ERRORS
+from ddpop.sources.count_options import COUNT_ERRORS
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ddpop.cycle import steps
 from ddpop.errors import ModelError
-from ddpop.formula import Density
+from ddpop.formula import Density, Prior
 from ddpop.models.options import Pinned
 from ddpop.rates.density import Measure, delayed, resource_by_year
 from ddpop.sources import Counts, Removals
@@ -35,6 +35,7 @@ class RoughSizes:
         self.structure = structure / structure.sum()
         self._measures: dict[Density, Measure] = {}
         self.guessed: dict[str, list[float | None]] = {}
+        self.doubt = 1.0  # the factor by which the sizes may be larger than they seem
         self.detection = self._detection(removals) if any(c.detection for c in counts) else {}
 
     def share(self, size: str) -> float:
@@ -85,6 +86,8 @@ class RoughSizes:
         known = [(c, 1.0) for c in self._counts if not c.detection]
         known += [(c, float(np.exp(prior.quantiles(0.5)))) for c, prior in priors.items() if prior]
         index = self.best()
+        if all(c.detection for c in self._counts):
+            self.doubt = self._doubt([prior for prior in priors.values() if prior])
         if not known and (first := register.given("N:first")):
             known = [
                 (index, totals[index][0] * self.share("N") / max(float(first.quantiles(0.5)), 1))
@@ -105,6 +108,13 @@ class RoughSizes:
         return {
             c.series: totals[c][anchor.counted].sum() / animals for c in self._counts if c.detection
         }
+
+    def _doubt(self, on_detection: Sequence[Prior]) -> float:
+        """From the narrowest prior on the scale of an index. Infinite without one."""
+        widths = [-np.diff(prior.quantiles([0.5, 0.025])) for prior in on_detection]
+        if first := self._plan.register.given("N:first"):
+            widths.append(np.diff(np.log(np.maximum(first.quantiles([0.5, 0.975]), 1))))
+        return float(np.exp(np.min(widths).clip(max=50))) if widths else np.inf
 
     def measure(self, density: Density) -> Measure:
         """Makes each distinct measure once."""

@@ -1,6 +1,7 @@
 """An integrated model's life cycle and data, in words."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 from ddpop.cycle.equations import equations as cycle_equations
 from ddpop.models.ipm.structure import Structure
@@ -28,7 +29,11 @@ def equations(model: Structure) -> Iterator[str]:
         yield "Without counts, population size is not modelled."
         return
     immigration = model.immigration
-    yield from cycle_equations(model.sampled_cycle, bool(immigration), bool(model.removals))
+    cycle, known = model.sampled_cycle, immigration.known if immigration else {}
+    joined = [*cycle.breeders] if immigration else []
+    joined += [model.cycle.stages[stages[0] - 1] for stages, n in known.items() if n.any()]
+    hunted = model.removals.hunted.any(axis=0) if model.removals else ()
+    yield from cycle_equations(cycle, joined, list(compress((None, *cycle.stages), hunted)))
     if immigration is None:
         yield "The population is closed to immigrants."
     elif immigration.predictor:

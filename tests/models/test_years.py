@@ -1,0 +1,71 @@
+"""`year` is centred as a trend, and is the real year wherever it meets a number."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ddpop
+from tests.models.long_lived import by_year
+from tests.models.probe import quietly
+
+
+def model(term, first, last):
+    years = np.arange(first, last + 1)
+    broods, rain = by_year(years, females=50, offspring=100), by_year(years, rain=years % 17)
+    data = ddpop.Data(productivity=broods, covariates=rain)
+    return quietly(ddpop.ipm, f"fecundity ~ {term}", data=data)
+
+
+@pytest.mark.parametrize(
+    ("term", "first", "last", "meaning", "is_centred"),
+    [
+        ("I(year == 2)", 1, 7, lambda y: y == 2, False),
+        ("I(lag(year) == 2)", 1, 7, lambda y: y == 3, False),
+        ("I(year > 2005)", 1991, 2020, lambda y: y > 2005, False),
+        ("C(year > 2000)", 1991, 2020, lambda y: y > 2000, False),
+        ("I((year - 2000) * (year > 2000))", 1991, 2020, lambda y: (y - 2000).clip(0), False),
+        ("year", 1991, 2020, lambda y: y - 2005.5, False),
+        ("I(year > 0)", 1991, 2020, lambda y: y > 2005, True),
+        ("I((year - 2) * (year > 2))", 2001, 2007, lambda y: (y - 2006).clip(0), True),
+        *(
+            (
+                f"bs(year, knots=[{knot}], degree=1, extrapolation='extend')",
+                *(2001, 2007, lambda y: (y - 2005).clip(0) / 2, knot == 1),
+            )
+            for knot in (2005, 1)
+        ),
+    ],
+)
+def test_terms_in_the_study_and_in_forecasts(term, first, last, meaning, is_centred):
+    made, years = model(term, first, last), np.arange(first, last + 4)
+    fecundity = made.description.at_age("fecundity", 1)
+    tables = (*fecundity.design.columns.values(), *fecundity.columns_in(None, years[-3:]).values())
+    assert np.hstack([table.iloc[:, -1] for table in tables]) == pytest.approx(1.0 * meaning(years))
+    centre = f"year - {(first + last) / 2:g}"
+    assert any(f"is read as {centre}" in c for c in made.description.cautions) == is_centred
+    assert (f"stands for {centre}" in str(made)) == (is_centred or term == "year")
+
+
+def test_columns_are_counted_before_they_are_made():
+    with pytest.raises(ddpop.FormulaError, match="1,000 are the most"):
+        model("C(year):C(rain):bs(year, df=20):poly(rain, 15)", 1991, 2020)
+
+
+def test_a_fit_of_format_1_keeps_its_meaning_until_it_is_refitted(tmp_path):
+    file = shutil.copy(Path(__file__).parent / "fixtures" / "format1-centred-year.nc", tmp_path)
+
+    def marked_year(fit):
+        (table,) = fit.description.at_age("fecundity", 1).design.columns.values()
+        return table.iloc[:, 0].idxmax()
+
+    old = ddpop.load(file)
+    old.save(tmp_path / "again.nc")
+    assert old.yearly("fecundity")["mean"].idxmax() == 6
+    assert marked_year(old) == marked_year(ddpop.load(tmp_path / "again.nc")) == 6
+    new = quietly(ddpop.ipm, *old.model.formulas, data=old.data)
+    with pytest.warns(ddpop.DdpopWarning) as said:
+        new.fit(seed=1, chains=1, warmup=60, draws=20, progress=False, file=file)
+    assert "now use real years" in str(said[0].message)
+    assert marked_year(ddpop.load(file)) == 2
