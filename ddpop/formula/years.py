@@ -1,7 +1,7 @@
 """Where `year` means the real year. As a trend it is centred; against a number it cannot be."""
 
 import ast
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -67,3 +67,17 @@ def are_offsets(places: Sequence[float], years: Sequence[int], middle: float) ->
         abs(place) < abs(place - middle) and not min(years) - 1 <= place <= max(years)
         for place in places
     )
+
+
+def mixes_scales(code: str, years: Sequence[int]) -> bool:
+    """Whether arithmetic sets the centred year beside a number that can only be a real year."""
+    leaves = list(_operands(ast.parse(code, mode="eval").body))
+    numbers = [leaf.value for leaf in leaves if isinstance(leaf, ast.Constant)]
+    has_trend = any(isinstance(x, ast.Name) and x.id.startswith(alias("year")) for x in leaves)
+    return has_trend and any(year in numbers for year in years if year > 1000)
+
+
+def _operands(node: ast.AST) -> Iterator[ast.AST]:
+    yield node
+    for child in () if isinstance(node, ast.Compare) else ast.iter_child_nodes(node):
+        yield from _operands(child)

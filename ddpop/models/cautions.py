@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ddpop.formula.years import mixes_scales
 from ddpop.models.description import Description
 from ddpop.rates.predictor import Predictor
 
@@ -33,6 +34,12 @@ def _repeats(predictor: Predictor) -> Iterator[str]:
 
 def _centred_years(predictor: Predictor) -> Iterator[str]:
     middle = predictor.design.middle_year
+    factors = [factor for term in predictor.formula.terms for factor in term.covariates]
+    for factor in (f for f in factors if mixes_scales(f.code, predictor.years)):
+        yield (
+            f"In {factor.label}, a year that stands alone is read as year - {middle:g}. For the "
+            f"real year, subtract a number directly from it, as in (year - {int(middle)})."
+        )
     for factor in predictor.design.centred_factors:
         yield (
             f"In {factor.label}, year is read as year - {middle:g}, its distance from the middle "

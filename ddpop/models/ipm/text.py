@@ -32,7 +32,7 @@ def equations(model: Structure) -> Iterator[str]:
     cycle, known = model.sampled_cycle, immigration.known if immigration else {}
     joined = [*cycle.breeders] if immigration else []
     joined += [model.cycle.stages[stages[0] - 1] for stages, n in known.items() if n.any()]
-    hunted = model.removals.hunted.any(axis=0) if model.removals else ()
+    hunted = model.removals.hunted.sum(axis=0).tolist() if model.removals else []
     yield from cycle_equations(cycle, joined, list(compress((None, *cycle.stages), hunted)))
     if immigration is None:
         yield "The population is closed to immigrants."
