@@ -70,7 +70,7 @@ def covariance(
 
 
 def poisson(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
-    return rng.poisson(np.clip(np.nan_to_num(mean), 0, MOST_ANIMALS))
+    return rng.poisson(np.clip(np.nan_to_num(mean), 0, 1000 * MOST_ANIMALS))
 
 
 def whole(rng: np.random.Generator, numbers: np.ndarray) -> np.ndarray:

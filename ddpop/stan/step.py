@@ -13,6 +13,7 @@ from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Predictor
 from ddpop.sources import Immigrants
 from ddpop.stan.layout import prior_data
+from ddpop.stan.steering import Steering
 
 Span = tuple[int, int]  # the first and the last of some stages, counted from 1
 
@@ -71,13 +72,20 @@ class Step:
             for f in model.firsts
         ]
 
+        # It pays where the counts are too vague to hold the sizes by their demographic noise alone.
+        is_vague = len(model.counts) > 1 or any(series.detection for series in model.counts)
+        self.steering = Steering(model, self.guided) if self.guides and is_vague else None
+        self.steered = list(self.steering.leverages) if self.steering else []
+
         names = [*map(self.size_of, model.measures), *(series.of for series in model.counts)]
         self.other_sizes = {n: None if n == "young" else self._span(n) for n in names if n != "N"}
 
         stacks = {"fecundity": self._stack("fecundity"), "survival": self._stack("survival")}
-        self.stacks = {rate: stack for rate, stack in stacks.items() if stack}
+        self.stacks = {rate: stack for rate, stack in stacks.items() if stack and not self.steered}
         self.stacked = list(dict.fromkeys(p for stack in self.stacks.values() for p in stack))
-        looped = [p for p in model.predictors if p.measures and p not in self.stacked]
+        looped = [
+            p for p in model.predictors if p.measures and p not in (*self.stacked, *self.steered)
+        ]
         self.afterwards = [p for p in looped if p.label in model.effort]
         self.in_every_year = [p for p in looped if p.years == model.years]
         self.between_years = [p for p in looped if p not in (*self.afterwards, *self.in_every_year)]
@@ -131,6 +139,7 @@ class Step:
     @property
     def data(self) -> dict[str, Any]:
         data: dict[str, Any] = {"sex_ratio": self.cycle.sex_ratio, **self.arrivals_by_stage}
+        data |= self.steering.data if self.steering and self.steered else {}
         for first in self.firsts:
             c = first.coefficient
             data |= prior_data(c) | {f"{c.variable}_bounds": np.minimum(first.bounds, 1e30)}

@@ -52,7 +52,9 @@ def test_steady_immigration_is_told_apart(fit):
 
 def test_simulated_populations_wander_with_the_real_trend(regulated):
     draws = merged(regulated)
-    sizes, _ = UnregulatedIpm(regulated.description).simulate(draws, np.random.default_rng(1))
+    sizes, _ = UnregulatedIpm(regulated.description, draws).simulate(
+        draws, np.random.default_rng(1)
+    )
     lasted = sizes.all(axis=1)
     steps = np.diff(np.log(sizes[lasted]))
     assert abs(np.corrcoef(steps[:, 1:].ravel(), steps[:, :-1].ravel())[0, 1]) < 0.05

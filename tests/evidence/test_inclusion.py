@@ -135,7 +135,7 @@ def test_pradel_agrees_with_importance_sampling(fit):
     assert 0.1 < expit(within - without) < 0.9
     table = inclusion(posterior)
     assert table["inclusion"].item() == pytest.approx(expit(within - without), abs=0.05)
-    assert "density_test" in repr(table)
+    assert "conclusion()" in repr(table)
 
 
 @pytest.mark.parametrize("distance", [0, 1.5, 2.5, 5, 30])

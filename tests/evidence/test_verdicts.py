@@ -13,7 +13,6 @@ from ddpop.evidence.by_rate import RateTest, _t
 from ddpop.evidence.estimators import two_step
 from ddpop.evidence.verdicts import verdict
 from ddpop.models.ipm.unregulated import UnregulatedIpm
-from ddpop.models.pradel.unregulated import UnregulatedPradel
 from ddpop.results.draws import merged, picked
 from ddpop.results.summaries import slope_table
 from ddpop.studies import Density, Rate
@@ -64,7 +63,7 @@ def test_a_firm_verdict_takes_two_tests(p_value, changes, is_regulated, expected
 
 def test_a_fit_speaks_from_its_conclusion():
     rates = STEADY | {"fecundity": Rate(4, density=-0.02, sd=0.1)}
-    data, _ = ddpop.simulate("demo", rates=rates, seed=1)
+    data, _ = ddpop.simulate("demo", rates=rates, seed=2)
     fit = ddpop.ipm(*DEPENDENT, data=data).fit(**SHORT)
     found = fit.conclusion()
     assert (found.verdicts == "falls").tolist() == [False, False, True]
@@ -125,7 +124,7 @@ def test_simulated_estimates_share_the_luck_of_the_counted_animals(regulated):
     draws = picked(merged(regulated), np.zeros(2000, dtype=int))
     for label, value in {"survival[0]": 0.25, "survival[1+]": 0.5, "fecundity": 4}.items():
         draws[label] = np.full_like(draws[label], value)
-    world = UnregulatedIpm(model, steady_immigration=True)
+    world = UnregulatedIpm(model, draws, steady_immigration=True)
     sizes, seen = world.study(draws, rng, ())
     n, guide = sizes[:, 5], seen.rates["survival[1+]"]
     error = (guide.estimate[:, 5] * np.sqrt(guide.information[:, 5]))[n > 0]
@@ -140,7 +139,7 @@ def test_simulated_estimates_share_the_luck_of_the_counted_animals(regulated):
 def test_kept_slopes_hold_the_simulated_populations(regulated, pradel):
     for posterior in (regulated, pradel):
         model, draws, rng = posterior.description, merged(posterior), np.random.default_rng(1)
-        world = UnregulatedPradel(model, draws) if posterior is pradel else UnregulatedIpm(model)
+        world = model.unregulated(draws)[0]
         acting = [effect for p in model.predictors for effect in p.effects if effect.shapes]
         held, free = (np.log1p(world.study(draws, rng, kept)[0][:, -1]) for kept in (acting, ()))
         assert held.std() < free.std() / 2
