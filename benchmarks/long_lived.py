@@ -1,11 +1,12 @@
 """Do default settings suit long-lived and harvested populations?
 
-usage: python benchmarks/long_lived.py [FIRST_SEED]
+usage: python benchmarks/long_lived.py [SCENARIO ...] [--first-seed 1001] [--cores N]
 
 Exits with 1 unless, in each scenario, 48 of 50 fits are healthy and 0.90 to 0.99 of all the 95%
 intervals cover the truth. A study that cannot be fitted counts as unhealthy.
 """
 
+import argparse
 import sys
 import time
 import warnings
@@ -16,17 +17,17 @@ import ddpop
 from ddpop.studies.default_model import describe
 
 SCENARIOS = ("long-lived", "harvested")
-STUDIES, HEALTHY, COVERAGE = 50, 48, (0.90, 0.99)
+STUDIES, YEARS, HEALTHY, COVERAGE = 50, 20, 48, (0.90, 0.99)
 
 
-def meets_targets(name: str, first_seed: int) -> bool:
+def meets_targets(name: str, first_seed: int, cores: int | None) -> bool:
     healthy, covered = 0, {}
     for seed in range(first_seed, first_seed + STUDIES):
         began = time.perf_counter()
         try:
-            data, truth = ddpop.simulate(name, seed=seed)
+            data, truth = ddpop.simulate(name, years=YEARS, seed=seed)
             model = ddpop.Model(describe(truth.scenario, data))
-            fit = model.fit(seed=seed, backend="embedded", progress=False)
+            fit = model.fit(seed=seed, backend="embedded", cores=cores, progress=False)
         except ddpop.DdpopError as error:
             print(f"{name}, seed {seed}: failed. {error}", flush=True)
             continue
@@ -47,6 +48,10 @@ def meets_targets(name: str, first_seed: int) -> bool:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ddpop.DdpopWarning)
-    first = int(sys.argv[1]) if len(sys.argv) > 1 else 1001
-    met = [meets_targets(name, first) for name in SCENARIOS]
+    parser = argparse.ArgumentParser()
+    parser.add_argument("scenarios", nargs="*", default=SCENARIOS)
+    parser.add_argument("--first-seed", type=int, default=1001)
+    parser.add_argument("--cores", type=int)
+    asked = parser.parse_args()
+    met = [meets_targets(name, asked.first_seed, asked.cores) for name in asked.scenarios]
     sys.exit(not all(met))
