@@ -136,8 +136,8 @@ def forecast(
             else:
                 # The step cuts the births, so those that survive may stay below the ceiling.
                 capped |= (projection.expected(rates, animals) >= _CEILING).any(axis=1)
-                removed = quotas.in_year(year, rates, animals)
-                animals, is_short = projection.harvest(rng, rates, animals, *removed)
+                taking = quotas.in_year(year, rates, animals)
+                animals, is_short = projection.draw(rng, rates, animals, taking)
                 animals = np.minimum(animals, int(_CEILING))
                 unmet |= is_short
                 capped |= (animals == _CEILING).any(axis=1)

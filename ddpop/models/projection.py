@@ -16,6 +16,8 @@ from ddpop.rates.cut import Cut, bounds
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Predictor
 
+Taking = tuple[Removed, Removed]  # all the removals, and those of them that are fixed quotas
+
 _NO_REMOVALS = (
     "This model follows an index of size, with no ages and no time of breeding, so females cannot "
     "be removed from it. Fit ddpop.ipm() with counts."
@@ -45,9 +47,9 @@ class Projection(ABC):
 
     @abstractmethod
     def draw(
-        self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, removed: Removed = None
-    ) -> np.ndarray:
-        """Next year's whole animals."""
+        self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, taking: Taking
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Next year's whole animals, and whether there were too few females for the quotas."""
 
     @abstractmethod
     def notes(self) -> Iterable[str]:
@@ -66,17 +68,6 @@ class Projection(ABC):
     def exposed(self, rates: Rates, sizes: np.ndarray, ages: Iterable[AgeClass]) -> np.ndarray:
         """The females of these ages that are expected after breeding."""
         raise ModelError(_NO_REMOVALS)
-
-    def harvest(
-        self,
-        rng: np.random.Generator,
-        rates: Rates,
-        animals: np.ndarray,
-        removed: Removed,
-        quotas: Removed,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """As `draw`, and whether there were too few females for the `quotas` among `removed`."""
-        return self.draw(rng, rates, animals, removed), np.zeros(len(animals), dtype=bool)
 
     def equilibrium_notes(self) -> Iterable[str]:
         """What a carrying capacity counts, and what it leaves out."""

@@ -9,7 +9,7 @@ from ddpop.cycle import steps
 from ddpop.cycle.declaration import Rates
 from ddpop.errors import ModelError
 from ddpop.models.ipm.structure import Structure
-from ddpop.models.projection import Projection
+from ddpop.models.projection import Projection, Taking
 
 
 class IpmProjection(Projection):
@@ -62,22 +62,9 @@ class IpmProjection(Projection):
         return number[:, None] * immigration.stage_shares(local)
 
     def draw(
-        self,
-        rng: np.random.Generator,
-        rates: Rates,
-        animals: np.ndarray,
-        removed: steps.Removed = None,
-    ) -> np.ndarray:
-        return self.harvest(rng, rates, animals, removed, None)[0]
-
-    def harvest(
-        self,
-        rng: np.random.Generator,
-        rates: Rates,
-        animals: np.ndarray,
-        removed: steps.Removed,
-        quotas: steps.Removed,
+        self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, taking: Taking
     ) -> tuple[np.ndarray, np.ndarray]:
+        removed, quotas = taking
         born, _, arriving = steps.drawn(rng, self.cycle, rates, animals, removed)
         local, present = arriving @ self.cycle.entries.T.astype(np.int64), np.c_[born, animals]
         unmet, quotas = np.zeros(len(animals), dtype=bool), quotas or {}

@@ -8,7 +8,7 @@ from ddpop.cycle import steps
 from ddpop.cycle.declaration import Rates
 from ddpop.models.pradel.structure import Structure
 from ddpop.models.pradel.text import slope_bias
-from ddpop.models.projection import Projection
+from ddpop.models.projection import Projection, Taking
 from ddpop.rates.cut import growth_and_survival
 
 
@@ -36,17 +36,13 @@ class PradelProjection(Projection):
         return (self._model.first_size or 1) / first
 
     def draw(
-        self,
-        rng: np.random.Generator,
-        rates: Rates,
-        animals: np.ndarray,
-        removed: steps.Removed = None,
-    ) -> np.ndarray:
+        self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, taking: Taking
+    ) -> tuple[np.ndarray, np.ndarray]:
         growth, survival = np.nan_to_num(self._growth_and_survival(rates))
         survivors = rng.binomial(animals[:, 0], survival.clip(0, 1))
         # Negative binomial recruits, as a Poisson with a gamma mean, which allows no survivors.
         recruits = steps.poisson(rng, rng.gamma(survivors) * (growth / survival - 1))
-        return (survivors + recruits)[:, None]
+        return (survivors + recruits)[:, None], np.zeros(len(animals), dtype=bool)
 
     def notes(self) -> Iterator[str]:
         if not self.has_animals:
