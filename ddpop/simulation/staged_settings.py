@@ -8,6 +8,7 @@ import numpy as np
 
 from ddpop.ages import AgeClass
 from ddpop.arguments import as_list, check_choice, check_known, check_number, check_whole
+from ddpop.data.tables.estimates import ESTIMATED_RATES
 from ddpop.errors import ModelError
 from ddpop.simulation.rates import (
     IMMIGRATION,
@@ -227,7 +228,7 @@ def _tidy_indices(given: dict[str, Any]) -> None:
 
 def _estimates(given: dict[str, Any]) -> dict[str, float]:
     acting, found = ages_of_rates(given["first_breeding"]), {}
-    known = [label for label in given["rates"] if split_label(label)[0] in acting]
+    known = [label for label in given["rates"] if split_label(label)[0] in ESTIMATED_RATES]
     for text, se in _mapping("estimates", given["estimates"], "{'survival[0]': 0.05}").items():
         label = check_known("estimates: this scenario", plain_label(text, acting), known)
         highest = 0.5 if split_label(label)[0] in PROBABILITIES else 1e9

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.errors import ModelError, did_you_mean
+from ddpop.errors import ModelError
 from ddpop.formula.links import Link, to_link
 from ddpop.rates.classes import Classes, Resolution
 from ddpop.rates.coefficients import Owner
@@ -106,11 +106,6 @@ class Estimates(Source):
 
 def _parts(text: str) -> tuple[str, AgeClass | None]:
     rate, _, ages = text.removesuffix("]").partition("[")
-    if rate not in _LINKS:
-        raise ModelError(
-            f"The estimates table has the rate '{text}'.{did_you_mean(rate, _LINKS)} "
-            f"It may have {', '.join(_LINKS)}, each with ages such as [0] or [1+]."
-        )
     return rate, AgeClass.parse(ages) if ages else None
 
 

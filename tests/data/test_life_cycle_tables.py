@@ -161,6 +161,8 @@ FATES, RATES, SERIES = "year,at_risk,deaths\n", "year,rate,estimate,se\n", "year
         ("estimates", RATES + "2001,survival,0.8,5", "row 2, column 'se'.*natural"),
         ("estimates", RATES + "2001,fecundity,-1,0.1", "row 2.*at least 0"),
         ("estimates", RATES + "2001,fecundity,2,0", "row 2, column 'se'.*above 0"),
+        ("estimates", RATES + "2001,recovery,0.2,0.1", "row 2.*'recovery' cannot be used"),
+        ("estimates", RATES + "2001,survivl[0],0.2,0.1", "row 2.*Did you mean 'survival'"),
         ("estimates", RATES + "2001,fecundity,2,", "row 2: give both"),
         ("estimates", RATES + "2001,survival[0] + 1,0.5,0.1", "row 2.*not a rate"),
         ("estimates", RATES + "2001,fecundity,2,1\n2001,fecundity,3,1", "row 3.*twice"),

@@ -8,10 +8,11 @@ import pandas as pd
 from ddpop.data import names
 from ddpop.data.files.table import Table, as_text, show
 from ddpop.data.tables.yearly import check_once, note_missing, row_ages, row_years
+from ddpop.errors import did_you_mean
 
 _RATE = re.compile(r"([a-z][a-z_]{0,39})\s*(?:\[([^\[\]]+)\])?")
-_OVER_A_YEAR = ("survival", "maturation", "recovery", "fidelity")
-_CHANCES = (*_OVER_A_YEAR, "recapture")
+_CHANCES = ("survival", "maturation", "fidelity")  # each acts from one count to the next
+ESTIMATED_RATES = (*_CHANCES, "fecundity")
 
 
 def read_estimates(table: Table) -> pd.DataFrame:
@@ -42,6 +43,11 @@ def read_estimates(table: Table) -> pd.DataFrame:
 def rate_label(text: str) -> str:
     """A rate as formulas write it. Raises ValueError."""
     match = _RATE.fullmatch(names.fold(text))
+    if match and names.fold(text) not in names.MISSING and match[1] not in ESTIMATED_RATES:
+        raise ValueError(
+            f"estimates of {show(text)} cannot be used.{did_you_mean(match[1], ESTIMATED_RATES)} They may "
+            f"be of {', '.join(ESTIMATED_RATES)}. For another rate, remove the row and give it a prior."
+        )
     try:
         if match and names.fold(text) not in names.MISSING:
             return f"{match[1]}[{names.age_class(match[2])}]" if match[2] else match[1]
@@ -55,7 +61,7 @@ def rate_label(text: str) -> str:
 
 def reaches_next_year(rate: str) -> bool:
     """Whether the rate of a year acts from its count to the next."""
-    return rate.partition("[")[0] in _OVER_A_YEAR
+    return rate.partition("[")[0] in _CHANCES
 
 
 def _with_ages(table: Table, rates: list[str]) -> list[str]:
