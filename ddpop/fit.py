@@ -121,8 +121,8 @@ class Fit(Posterior):
         settings = self.settings
         head = (
             f"Fit of {', '.join(self.description.formulas) or 'the default formulas'}\n"
-            f"{settings.chains} chains of {settings.draws} draws, seed {self.seed}, "
-            f"{self.backend} back end"
+            f"{settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws} draws, "
+            f"seed {self.seed}, {self.backend} back end"
         )
         table = self.summary().to_string(float_format="{:.4g}".format)
         return "\n\n".join([head, table, *self._remarks, str(self.diagnostics)])

@@ -211,7 +211,8 @@ def ipm(
         stages: The age from which all females are alike, 2 to 20; by default the lowest needed.
         sex_ratio: The share of females among offspring.
         no_effort: Years in which nobody looked for marked animals.
-        immigrant_stage: The stage that unobserved immigrants enter; by default the first.
+        immigrant_stage: The age at which uncounted immigrants enter; by default the youngest
+            that breeds.
         first_breeding: The age at which all start to breed, or the earliest and the latest.
         group: The one group of capture histories to fit, such as `"female"`.
     """

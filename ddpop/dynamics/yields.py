@@ -251,9 +251,15 @@ class _Harvest:
         yield (
             f"Females of age {listed(mix)} are taken after breeding, and every year is a typical "
             "one; variation between years lowers what can be taken. Slopes lean below zero even "
-            "without density dependence, so trust a maximum only if the conclusion finds some."
+            "without density dependence, so trust a maximum only if fit.conclusion() shows a "
+            "fall with density in one of the rates."
         )
-        if not projection.recorded:
+        if projection.recorded:
+            yield (
+                "Its test of growth is no guide here, since the study's removals can hide "
+                "regulation or pass for it."
+            )
+        else:
             yield ADDED_DEATHS
         if projection.has_steady_arrivals:
             yield "Immigrants keep coming however few are left, so part of the yield is theirs."

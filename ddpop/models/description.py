@@ -179,6 +179,11 @@ class Description(ABC):
             "years is mistaken for it. The slope can be far off, and its interval too narrow.",
         )
 
+    @property
+    def uninformed(self) -> list[str]:
+        """The rates on which no data bear directly, and of which `remarks` does not say so."""
+        return [p.label for p in self.predictors if not p.guide.information.any()]
+
     def remarks_on(self, draws: Mapping[str, np.ndarray]) -> tuple[str, ...]:
         """Likewise, for what only the draws show. They are shaped (chain, draw, ...)."""
         return ()

@@ -1,6 +1,5 @@
 """A methods paragraph for this very fit, and the works that it cites."""
 
-import re
 from collections.abc import Iterator
 
 from ddpop.evidence import Conclusion
@@ -33,17 +32,12 @@ _REFERENCES = {
     "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of "
     "MCMC. Bayesian Analysis 16(2): 667-718.",
 }
-_LIKELIHOODS = {
-    "recoveries": "Recoveries gave survival and the chance that a death is reported (Seber 1970).",
-    "live_dead": "Live recaptures and dead recoveries were modelled jointly (Burnham 1993).",
-}
 
 
 def methods(posterior: Posterior, found: Conclusion, is_checked: bool) -> str:
     model = posterior.description
     sentences = [
         *model.methods(),
-        *(_LIKELIHOODS[s.name] for s in model.sources if s.name in _LIKELIHOODS),
         _rates(model),
         *_priors(model),
         *_sampling(posterior),
@@ -75,8 +69,6 @@ def _priors(model: Description) -> Iterator[str]:
         names.setdefault(law, []).append(name.strip())
     laws = "; ".join(f"{law} for {listed(own)}" for law, own in names.items())
     yield f"The priors, in Stan's notation, were {laws}."
-    for law in re.findall(r"The prior on the first is (.*)", sections["Life cycle"]):
-        yield f"The prior on the first population size was {law}"
 
 
 def _tests(found: Conclusion) -> Iterator[str]:

@@ -83,8 +83,7 @@ class Posterior:
 
     def _uninformed(self) -> Iterator[str]:
         """Names the rates that no data of their own inform."""
-        predictors = self.description.predictors
-        if labels := listed([p.label for p in predictors if not p.guide.information.any()]):
+        if labels := listed(self.description.uninformed):
             yield (
                 f"No data bear directly on {labels}. What is shown comes from the prior, and from "
                 "what the counts leave unexplained."

@@ -76,6 +76,9 @@ class LiveDead(Recaptures):
         gaps = lacking("no reports for", self.years[:-1], self.searched)
         yield f"deaths: {self.marks.dead.sum():.0f} of those animals found dead{gaps}"
 
+    def methods(self) -> Iterator[str]:
+        yield "Live recaptures and dead recoveries were modelled jointly (Burnham 1993)."
+
     def clues(self) -> Iterator[Clue]:
         yield from super().clues()
         yield from recovery_clues(self.from_marking, self.rates, self.searched)

@@ -65,6 +65,9 @@ class Recoveries(Marked):
             "found dead" + lacking("no reports for", self.years[:-1], self.searched)
         )
 
+    def methods(self) -> Iterator[str]:
+        yield "Recoveries gave survival and the chance that a death is reported (Seber 1970)."
+
     def clues(self) -> Iterator[Clue]:
         return recovery_clues(self.marks, self.rates, self.searched)
 

@@ -1,6 +1,6 @@
 """Known removals. They have no likelihood: the life cycle takes them as they are."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,7 +9,9 @@ import numpy as np
 from ddpop.ages import AgeClass
 from ddpop.cycle import steps
 from ddpop.errors import ModelError
+from ddpop.rates.classes import MOST_STAGES
 from ddpop.sources.source import Plan, Source, lacking
+from ddpop.wording import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,7 @@ class Removals(Source):
     taken: Mapping[AgeClass, np.ndarray]  # by study year, in the order of taking
     hunted: np.ndarray  # by class of `taken`, and by origin in the life cycle
     listed: np.ndarray  # whether the table has the year
+    oldest: AgeClass  # the ages of the last stage
 
     @classmethod
     def made(cls, plan: Plan) -> Iterator[Self]:
@@ -35,7 +38,8 @@ class Removals(Source):
         }
         order = steps.narrowest_first(taken)
         hunted = np.array([steps.hunted(plan.cycle, ages) for ages in order])
-        yield cls(tuple(years), {a: taken[a] for a in order}, hunted, np.isin(years, table["year"]))
+        is_listed, oldest = np.isin(years, table["year"]), AgeClass(plan.classes.stages, None)
+        yield cls(tuple(years), {a: taken[a] for a in order}, hunted, is_listed, oldest)
 
     @property
     def total(self) -> np.ndarray:
@@ -73,20 +77,28 @@ class Removals(Source):
                 f"The removals table lacks {gaps.strip('; ')}, so none are taken then. Add rows "
                 "with the numbers taken, or with a count of 0."
             )
-
-    def refuse_beyond(self, present: np.ndarray) -> None:
-        """`present` is a rough number by year: of daughters, then of all older females."""
-        for ages, numbers in self.taken.items():
-            pool = present[:, 0] * (0 in ages) + present[:, 1] * (ages.last != 0)
-            wanted = (
-                numbers
-                if 0 in ages
-                else np.sum([n for a, n in self.taken.items() if 0 not in a], axis=0)
+        finer = [a for a, n in self.taken.items() if n.any() and max(a.splits) > self.oldest.first]
+        if finer:
+            needed = max(max(ages.splits) for ages in finer)
+            yield (
+                f"This model does not tell the ages {self.oldest} apart, so the removals of age "
+                f"{listed(list(map(str, finer)))} fall on any female of {self.oldest}. Pool those "
+                f"ages in the table{f', or pass stages={needed}' * (needed <= MOST_STAGES)}."
             )
-            for t in np.flatnonzero(wanted > 1.5 * pool + 4 * np.sqrt(pool) + 2)[:1]:
+
+    def refuse_beyond(self, plausible: Callable[[np.ndarray], np.ndarray]) -> None:
+        """`plausible` gives a generous number by year, of the origins in a row of `hunted`."""
+        labels, numbers = np.array(list(map(str, self.taken))), np.array(list(self.taken.values()))
+        grown = self.hunted[~self.hunted[:, 0]].any(axis=0)
+        for origins in (*self.hunted, grown):
+            inside = (self.hunted <= origins).all(axis=1)
+            wanted, pool = inside @ numbers, plausible(origins)
+            most = 1.5 * pool + 4 * np.sqrt(pool) + 2
+            for t in np.flatnonzero(wanted > most)[:1]:
+                ages = listed(labels[inside & (numbers[:, t] > 0)].tolist())
                 raise ModelError(
-                    f"The removals table takes {wanted[t]:.0f} females in {self.years[t]}, when "
-                    f"the counts leave only about {pool[t]:.0f} of those ages. Check that it "
-                    "lists females only. If the counts are an index, add the formula 'detection "
-                    "~ 1'."
+                    f"The removals table takes {wanted[t]:.0f} females in {self.years[t]} at age "
+                    f"{ages}, when there can hardly have been more than {most[t]:.0f}. Check the "
+                    "ages, and that it lists females only. If the counts are an index, add the "
+                    "formula 'detection ~ 1'."
                 )

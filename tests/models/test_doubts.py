@@ -3,11 +3,13 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ddpop
+from tests.dynamics.fits import by_hand
 from tests.models import catalogue, long_lived
-from tests.models.long_lived import ESTIMATES, by_year
+from tests.models.long_lived import ESTIMATES, FATES, YEARS, by_age, by_year
 from tests.models.probe import quietly
 
 INDEX = {"counts": {"survey": ("N", 0.4, 1)}}
@@ -31,6 +33,15 @@ def model(formula, marks, tables, options):
         ("detection ~ density(N)", INDEX, KNOWN, "says nothing of size"),
         ("", {"removals": by_year(count=900)}, {}, "takes 900 females in 2001"),
         ("detection ~ 1", INDEX | {"removals": by_year(count=900)}, KNOWN, "takes 900 females"),
+        ("", {"removals": by_age({"1": 150})}, {}, "150 females in 2001 at age 1,"),
+        ("", {"removals": by_age({"1": 90, "2": 70, "3+": 130})}, {}, "290 .* 1, 2 and 3"),
+        ("", {"removals": by_age({"0": 400})}, {}, "400 females in 2001 at age 0,"),
+        (
+            "immigrants ~ 1",
+            {},
+            {"first_breeding": (2, 2), "immigrant_stage": 1},
+            "must be 2, not 1",
+        ),
         ("maturation ~ 1", {}, {}, "start to breed at one age"),
         ("fidelity ~ 1", {}, {}, "live recaptures beside deaths"),
         ("survival ~ density(nonbreeders)", {}, {}, "no such females"),
@@ -56,6 +67,9 @@ def test_refusals(formula, tables, options, message):
         ("", "marrays", {}, {"priors": {"sd": "normal(0, 1)"}}, "reaches only count:sd"),
         ("immigrants ~ 1", "recoveries", {}, LATE, "Maturation is confounded with immigration"),
         ("", "recoveries", {"taken": 8}, {}, "count twice"),
+        ("", "known-fate", {"removals": by_age({"6": 2})}, {}, r"any female of 4\+.*stages=7"),
+        ("", "known-fate", {"removals": by_age({"6": 2})}, {"stages": 7}, ""),
+        ("", "known-fate", {"removals": by_age({"1": 60}, YEARS[:1])}, {}, ""),
         ("detection ~ 1", "known-fate", INDEX | {"taken": 12}, {}, "Only the removals fix"),
         (
             "detection ~ 1",
@@ -73,6 +87,50 @@ def test_refusals(formula, tables, options, message):
 def test_cautions(formula, marks, tables, options, message):
     said = " ".join(model(formula, marks, tables, options).description.cautions)
     assert re.search(message, said) if message else not said
+
+
+@pytest.mark.parametrize(
+    ("formula", "marks", "tables", "options", "note"),
+    [
+        ("detection ~ 1", "recoveries", INDEX, KNOWN, ""),
+        ("", "live-dead", {}, {}, ""),
+        ("", "recoveries", {}, LATE, "No data bear on maturation directly: [^.]*."),
+        ("", "marrays", {"fates": FATES}, {}, "Tracked animals show true.*'fidelity ~ 1'."),
+        ("fidelity ~ 1", "marrays", {"fates": FATES}, {}, ""),
+        ("", "marrays", {"productivity": None}, {}, "No data bear directly on fecundity.*"),
+    ],
+)
+def test_the_summary_names_once_what_the_data_leave_open(formula, marks, tables, options, note):
+    posterior = by_hand(model(formula, marks, tables, options).description)
+    assert re.fullmatch(note, quietly(posterior.summary).attrs["note"])
+
+
+def test_ages_that_are_pooled_unasked_are_named():
+    tracked = (by_year(YEARS[:-1], age=a, at_risk=12, deaths=3) for a in ("0", "1:5", "6+"))
+    data = long_lived.study(fates=pd.concat(tracked))
+    made = quietly(ddpop.ipm, data=data)
+    assert "the fates of ages 1:5 and 6+ are pooled in survival[1+]" in str(made)
+    for formula in ("survival[0, 1:5, 6+] ~ 1", "survival[0, 1+] ~ 1"):
+        assert "are pooled" not in str(quietly(made.update, formula))
+
+
+@pytest.mark.parametrize(
+    ("options", "size"), [({}, "population size"), (LATE, "number of breeders")]
+)
+def test_a_flat_first_prior_is_named_in_print_and_in_the_methods(options, size):
+    made = model("", "recoveries", {}, options)
+    assert f"The prior on the first {size} is flat." in str(made)
+    assert f"The prior on the first {size} was flat." in made.description.methods()
+
+
+def test_each_likelihood_is_cited_once_even_without_counts():
+    def cited(*kinds):
+        data = ddpop.Data(**{k: v for kind in kinds for k, v in long_lived.marks(kind).items()})
+        paragraph = " ".join(quietly(ddpop.ipm, data=data).description.methods())
+        return re.findall("Seber 1970|Burnham 1993", paragraph)
+
+    assert cited("recoveries", "dead only") == ["Seber 1970"]
+    assert cited("live-dead") == ["Burnham 1993"]
 
 
 def test_recovery_by_age_needs_marked_adults():

@@ -15,15 +15,7 @@ from ddpop.report.methods import methods
 from ddpop.report.notebook import fit_html, model_html
 from ddpop.report.page import report
 from ddpop.results import Settings, sample_posterior
-from tests.dynamics.fits import (
-    AWKWARD,
-    by_hand,
-    describe,
-    intricate_fit,
-    plain_fit,
-    pradel_fit,
-    study,
-)
+from tests.dynamics import fits
 
 
 class Page(HTMLParser):
@@ -73,7 +65,7 @@ def test_the_shrike_report_agrees_with_schaub_and_kery(shared_data, tmp_path, no
 
 
 def test_a_pradel_page_stands_alone(tmp_path):
-    fit = pradel_fit()
+    fit = fits.pradel_fit()
     page = written(fit, tmp_path, seed=5)
     addresses = [a[key] for _, a in page.tags for key in ("src", "href") if key in a]
     pictures = [a.removeprefix("data:image/png;base64,") for a in addresses if a[0] != "#"]
@@ -91,24 +83,24 @@ def test_a_pradel_page_stands_alone(tmp_path):
 
 
 def test_users_text_stays_text(tmp_path, no_pictures):
-    fit, title = intricate_fit(), "<script>alert(1)</script> {{ 1 + 1 }}"
+    fit, title = fits.intricate_fit(), "<script>alert(1)</script> {{ 1 + 1 }}"
     page = written(fit, tmp_path, title=title)
     assert title in page.text
     assert "The forecast is left out. The covariate" in page.text
     for shown in (page, Page(fit_html(fit)), Page(model_html(fit.description))):
-        assert AWKWARD in shown.text
+        assert fits.AWKWARD in shown.text
         assert not {"b", "script"} & {tag for tag, _ in shown.tags}
 
 
 def test_the_forecast_takes_covariates(no_pictures):
-    fit = by_hand(describe("fecundity ~ rain"))
+    fit = fits.by_hand(fits.describe("fecundity ~ rain"))
     with pytest.raises(ddpop.ModelError, match="Did you mean 'rain'"):
         list(sections.Sections(fit, 1, {"rein": 1})._dynamics())
     assert "The next 10 years" in list(sections.Sections(fit, 1, {"rain": 1})._dynamics())[-1].text
 
 
 def test_a_fit_without_counts_says_what_it_lacks(tmp_path, no_pictures):
-    model = build("ipm", ["survival ~ 1"], ddpop.Data(captures=study()["captures"]))
+    model = build("ipm", ["survival ~ 1"], ddpop.Data(captures=fits.study()["captures"]))
     page = written(sample_posterior(model, Settings(1, 1, 50, 50)), tmp_path)
     for part in ("The test of population growth", "The carrying capacity", "The picture of sizes"):
         assert f"{part} is left out" in page.text
@@ -123,20 +115,20 @@ def test_a_failure_leaves_other_files_whole(tmp_path, monkeypatch):
     for name, error in (("fit.html", MemoryError), ("fit.nc", ddpop.StorageError)):
         (tmp_path / name).write_text("old")
         with pytest.raises(error):
-            report(pradel_fit(), tmp_path / name)
+            report(fits.pradel_fit(), tmp_path / name)
         assert (tmp_path / name).read_text() == "old"
     with pytest.raises(ddpop.StorageError, match="no folder"):
-        report(pradel_fit(), tmp_path / "absent" / "fit.html")
+        report(fits.pradel_fit(), tmp_path / "absent" / "fit.html")
 
 
 def test_the_report_is_written_only_as_a_web_page(tmp_path):
     with pytest.raises(ddpop.StorageError, match="is a web page"):
-        report(pradel_fit(), tmp_path / "fit.pdf")
+        report(fits.pradel_fit(), tmp_path / "fit.pdf")
     assert not list(tmp_path.iterdir())
 
 
 def test_the_methods_give_every_prior_and_the_pooled_tuning():
-    fit = plain_fit()
+    fit = fits.plain_fit()
     found = conclusion(fit)
     paragraph = methods(fit, found, False)
     priors = paragraph.partition("The priors")[2]
@@ -150,7 +142,7 @@ def test_the_methods_give_every_prior_and_the_pooled_tuning():
 
 
 def test_a_notebook_shows_the_summary_and_the_model():
-    fit, name = pradel_fit(), "growth:density(log(N))"
+    fit, name = fits.pradel_fit(), "growth:density(log(N))"
     shown = Page(fit_html(fit))
     assert float(shown.cell(name, "mean")) == pytest.approx(fit.draws(name).mean(), rel=0.01)
     assert "fit.conclusion()" in shown.text
@@ -162,6 +154,9 @@ def test_a_harvested_fit_gets_its_yield_and_the_source_of_its_likelihood(tmp_pat
     text = Page(report(fit, tmp_path / "report.html").read_text(encoding="utf-8")).text
     assert fit.sustainable_yield().reading in text
     assert "that without removals" in text
+    assert "sparse years can hide regulation" in text
+    assert "test of growth is no guide" in text
+    assert "\n1 chain of" in repr(replace(fit, settings=replace(fit.settings, chains=1)))
     assert "Seber (1970)" in text
     assert "Burnham" not in text
     assert "These tests need live recaptures" in text

@@ -44,6 +44,14 @@ class Ipm(Structure):
     def remarks(self) -> tuple[str, ...]:
         return (*super().remarks, *cautions.remarks(self))
 
+    @property
+    def uninformed(self) -> list[str]:
+        explained = cautions.explained_without_guide(self)
+        return [label for label in super().uninformed if label not in explained]
+
+    def data_in_use(self) -> list[str]:
+        return [*super().data_in_use(), *text.pooled_ages(self)]
+
     def projection(self) -> IpmProjection:
         return IpmProjection(self)
 

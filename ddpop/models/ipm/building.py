@@ -44,10 +44,9 @@ def parts_of(
     guides, removals = guides_of(classes, sources, years), among(sources, Removals)
     rough = RoughSizes(plan, rough_rates(guides, sources), counts, removals, pinned)
     if removals and np.isfinite(rough.doubt):
-        removals.refuse_beyond(
-            rough.doubt
-            * np.column_stack([rough.filled("young") * cycle.sex_ratio, rough.filled("total")])
-        )
+        survival = [guides[owner.label] for owner in classes.of("survival").values()]
+        knows_ages = all(guide.information.any() for guide in survival)
+        removals.refuse_beyond(lambda origins: rough.plausible(origins, knows_ages))
 
     setting = Setting(register, data.covariates, years, rough.measure, pinned.centred_year)
     predictors = predictors_of(setting, classes, guides, sources)

@@ -26,10 +26,30 @@ def remarks(model: Structure) -> Iterator[str]:
         yield (
             "Survival is that of females not removed, so tracked deaths must leave out those taken."
         )
+    tracked = among(model.sources, Fates)
+    is_shared = tracked and _released(model, "survival") & {rate.label for rate in tracked.totals}
+    if is_shared and not model.of_rate("fidelity"):
+        yield (
+            "Tracked animals show true survival, and live recaptures count leaving as dying, but "
+            "both are fitted as one rate. If animals leave for good, add 'fidelity ~ 1'."
+        )
     if model.of_rate("maturation") and not _sees_maturation(model):
         yield (
             "No data bear on maturation directly: it is known only from the balance of the counts."
         )
+
+
+def explained_without_guide(model: Structure) -> set[str]:
+    """Rates that two sources inform together, though neither does alone, or that have a remark."""
+    rates = ["detection", *["maturation"] * (not _sees_maturation(model))]
+    return {p.label for rate in rates for p in model.of_rate(rate)} | _released(model, "fidelity")
+
+
+def _released(model: Structure, rate: str) -> set[str]:
+    """The classes of a rate at whose ages animals were released for live recapture."""
+    live = among(model.sources, Recaptures)
+    by_age = enumerate(live.rates.get(rate, ())) if live else ()
+    return {owner.label for age, owner in by_age if live and live.marks.released[age].any()}
 
 
 def _has_data(model: Structure, rate: str) -> bool:

@@ -72,10 +72,16 @@ def describe_immigration(
     if len({formula.rate for formula in own}) > 1:
         raise own[-1].left.error("Give a formula for immigrants or immigration_rate, not both.")
     ages = [stage.ages.first for stage in plan.cycle.breeders]
-    if age is not None and not (own and age in ages):
+    if age is not None and not own:
         raise ModelError(
-            f"immigrant_stage must be from {ages[0]} to {ages[-1]}, and needs a formula for "
-            "immigrants or immigration_rate: counted immigrants enter at the age in their table."
+            "immigrant_stage needs a formula for immigrants or immigration_rate: counted "
+            "immigrants enter at the age in their table."
+        )
+    if age is not None and age not in ages:
+        allowed = f"from {ages[0]} to {ages[-1]}" if len(ages) > 1 else ages[0]
+        raise ModelError(
+            f"immigrant_stage must be {allowed}, not {age}. It is the age at which immigrants "
+            "enter, and they breed on arrival."
         )
     if not own:
         return Immigration(counted.known, counted.observed, None, 1) if counted else None

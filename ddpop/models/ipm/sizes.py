@@ -29,7 +29,7 @@ class RoughSizes:
         self._plan, self._rates, self._counts, self._pinned = plan, rates, counts, pinned
         values, vectors = np.linalg.eig(steps.matrix(plan.cycle, rates))
         self.local_growth = float(values.real.max())  # without immigrants and removals
-        stable = np.abs(vectors[:, values.real.argmax()]) + 1e-9
+        self._stable = stable = np.abs(vectors[:, values.real.argmax()]) + 1e-9
         is_plain = not plan.cycle.is_delayed and all(series.is_census for series in counts)
         structure = self._brooding() if is_plain and len(stable) <= 4 else stable
         self.structure = structure / structure.sum()
@@ -65,6 +65,22 @@ class RoughSizes:
 
     def filled(self, size: str = "N") -> np.ndarray:
         return fill_gaps(self.counted(size))
+
+    def plausible(self, origins: np.ndarray, knows_ages: bool) -> np.ndarray:
+        """A generous number by year of some females: `origins` marks the daughters, then stages.
+
+        Their share is the larger of those in a population that grows as its rates say and in one
+        that is held steady. Its odds are doubled, for a strong cohort.
+        """
+        cycle, stages = self._plan.cycle, origins[1:]
+        barren = {k: v * (not k.startswith("fecundity")) for k, v in self._rates.items()}
+        ageing = steps.matrix(cycle, barren)
+        recruits = (steps.matrix(cycle, self._rates) - ageing) @ self._stable + 1e-9
+        steady = np.linalg.solve(np.eye(len(stages)) - ageing, recruits)
+        share = max(x @ stages / x.sum() for x in (self._stable, steady))
+        share = 2 * share / (1 + share) if knows_ages else stages.any()
+        daughters = self.filled("young") * cycle.sex_ratio
+        return self.doubt * (daughters * origins[0] + self.filled("total") * share)
 
     def _brooding(self) -> np.ndarray:
         """Each stage's females in the productivity table; a pooled class is divided evenly."""

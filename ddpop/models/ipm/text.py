@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import compress
 
+from ddpop.ages import AgeClass
 from ddpop.cycle.equations import equations as cycle_equations
 from ddpop.models.ipm.structure import Structure
 from ddpop.wording import listed
@@ -48,9 +49,33 @@ def equations(model: Structure) -> Iterator[str]:
         yield "Sizes are whole numbers, summed out exactly."
     else:
         yield "Sizes are continuous, with the means and variances of these steps."
-    for first in model.firsts:
-        if first.coefficient.prior is None:
-            yield f"The prior on the first{f' {first.name}' * model.cycle.is_delayed} is flat."
+    yield from (f"The prior on the first {size} is flat." for size in _without_prior(model))
+
+
+def _without_prior(model: Structure) -> list[str]:
+    names = [first.name for first in model.firsts if first.coefficient.prior is None]
+    words = {"N": "number of breeders", "nonbreeders": "number of non-breeders"}
+    return [words[name] if model.cycle.is_delayed else "population size" for name in names]
+
+
+def pooled_ages(model: Structure) -> Iterator[str]:
+    """Where a table is finer than a class that no formula asked for."""
+    data = model.data
+    tables = {
+        ("broods", "fecundity"): () if data.productivity is None else data.productivity["age"],
+        ("m-arrays", "survival"): data.marrays if data.captures is None else (),
+        ("recoveries", "survival"): data.recoveries,
+        ("fates", "survival"): () if data.fates is None else data.fates["age"],
+    }
+    for (table, rate), labels in tables.items():
+        given = sorted(map(AgeClass.parse, set(labels)), key=lambda a: (a.first, str(a)))
+        for p in model.of_rate(rate):
+            inside = [str(ages) for ages in given if p.ages is None or p.ages.overlaps(ages)]
+            if len(inside) > 1 and not p.formula.ages:
+                yield (
+                    f"note: the {table} of ages {listed(inside)} are pooled in {p.label}. If those "
+                    "ages differ, name them as classes in its formula"
+                )
 
 
 def methods(model: Structure) -> Iterator[str]:
@@ -60,8 +85,9 @@ def methods(model: Structure) -> Iterator[str]:
         f"We fitted an integrated population model ({works}) to {sources} from {model.years[0]} "
         f"to {model.years[-1]}."
     )
+    observed = dict.fromkeys(sentence for source in model.sources for sentence in source.methods())
     if not model.counts:
-        yield "Without counts, population size was not modelled."
+        yield from (*observed, "Without counts, population size was not modelled.")
         return
     yield (
         f"It followed females in {model.stages} stages, counted just before breeding, with Poisson "
@@ -74,7 +100,8 @@ def methods(model: Structure) -> Iterator[str]:
         yield "Population sizes were whole numbers, and were summed out of the likelihood."
     else:
         yield "Sizes were continuous, with the means and variances of those distributions."
-    yield from (sentence for source in model.sources for sentence in source.methods())
+    yield from (f"The prior on the first {size} was flat." for size in _without_prior(model))
+    yield from observed
     if model.immigration is None:
         yield "The population was closed to immigrants."
     elif model.immigration.predictor:

@@ -50,7 +50,8 @@ class UnregulatedIpm(Unregulated):
         )
         taken = (
             "A larger share taken in crowded years also holds a population to a level, and "
-            "counts here."
+            "counts here. A larger share taken in sparse years can hide regulation from this "
+            "test. Each rate's own test is not affected in either way."
         )
         self.caveats = (known,) * (census.scale is None) + (taken,) * bool(model.removals)
 
