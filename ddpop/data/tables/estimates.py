@@ -45,8 +45,9 @@ def rate_label(text: str) -> str:
     match = _RATE.fullmatch(names.fold(text))
     if match and names.fold(text) not in names.MISSING and match[1] not in ESTIMATED_RATES:
         raise ValueError(
-            f"estimates of {show(text)} cannot be used.{did_you_mean(match[1], ESTIMATED_RATES)} They may "
-            f"be of {', '.join(ESTIMATED_RATES)}. For another rate, remove the row and give it a prior."
+            f"estimates of {show(text)} cannot be used.{did_you_mean(match[1], ESTIMATED_RATES)} "
+            f"They may be of {', '.join(ESTIMATED_RATES)}. For another rate, remove the row and "
+            "give it a prior."
         )
     try:
         if match and names.fold(text) not in names.MISSING:
