@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import rdata
 
+import ddpop
 from ddpop import Data, DataError, DdpopWarning, read_data
 
 pytestmark = pytest.mark.filterwarnings("error::ddpop.DdpopWarning")
@@ -231,3 +232,8 @@ def test_peregrines(shared_data):
         145,
         66,
     )
+
+
+def test_no_scenario_publishes_estimates_that_cannot_be_read():
+    with pytest.raises(ddpop.ModelError, match="estimates: this scenario has no 'recapture'"):
+        ddpop.scenarios["demo"].update(estimates={"recapture": 0.1})
