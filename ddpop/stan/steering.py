@@ -38,8 +38,8 @@ class Steering:
             p: x for p, x in leverages.items() if abs(x) > _LEAST_LEVERAGE
         }
 
-    def _log_growth(self, changes: dict[str, np.ndarray]) -> np.ndarray:
-        model, rates, sizes = self._model, self._rates | changes, self._sizes
+    def _log_growth(self, changes: dict[str, np.ndarray], scale: float = 1) -> np.ndarray:
+        model, rates, sizes = self._model, self._rates | changes, scale * self._sizes
         after = (
             steps.expected(model.cycle, rates, sizes, model.removed(np.arange(len(sizes))))
             @ self._counted
@@ -56,9 +56,14 @@ class Steering:
     def data(self) -> dict[str, Any]:
         covariance = steps.covariance(self._model.cycle, self._rates, self._sizes)
         level = sum(leverage * p.guide.level for p, leverage in self.leverages.items())
+        # A fixed number of removals makes any change in size grow from year to year.
+        feedback = (self._log_growth({}, scale=np.exp(_NUDGE)) - self._log_growth({})) / _NUDGE
+        feedback = feedback.clip(-1, 1)
+        growth = self._log_growth({}) - feedback * np.log(self._sizes @ self._counted)
         return {
-            "usual_growth": self._log_growth({}),
-            "rough_growth": self._log_growth({}) - level,
+            "rough_carry": 1 + feedback,
+            "usual_growth": growth,
+            "rough_growth": growth - level,
             "rough_chance": covariance
             @ self._counted
             @ self._counted

@@ -54,8 +54,6 @@ class Step:
             max(of_stages, key=lambda series: series.counted.sum()).of if of_stages else "N"
         )
         self.guides = [series for series in of_stages if series.of == self.guided]
-        is_simple = len(self.guides) < 2 and not any(series.detection for series in self.guides)
-        self.guess = (self.guides or model.counts)[0].owner.variable if is_simple else "size_guess"
         self.counted = self._span(self.guided)
         self.is_counted = self.cycle.members(self.guided).astype(int).tolist()
         is_counted = any(series.counted[0] for series in self.guides)
@@ -76,6 +74,8 @@ class Step:
         is_vague = len(model.counts) > 1 or any(series.detection for series in model.counts)
         self.steering = Steering(model, self.guided) if self.guides and is_vague else None
         self.steered = list(self.steering.leverages) if self.steering else []
+        is_worked_out = self.steered or len(self.guides) > 1 or any(c.detection for c in self.guides)
+        self.guess = "size_guess" if is_worked_out else (self.guides or model.counts)[0].owner.variable
 
         names = [*map(self.size_of, model.measures), *(series.of for series in model.counts)]
         self.other_sizes = {n: None if n == "young" else self._span(n) for n in names if n != "N"}
