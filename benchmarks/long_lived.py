@@ -1,6 +1,6 @@
 """Do default settings suit long-lived and harvested populations?
 
-usage: python benchmarks/long_lived.py [SCENARIO ...] [--first-seed 1001] [--cores N]
+usage: python benchmarks/long_lived.py [SCENARIO ...] [--first-seed 2001] [--cores N]
 
 Exits with 1 unless, in each scenario, 48 of 50 fits are healthy and 0.90 to 0.99 of all the 95%
 intervals cover the truth. A study that cannot be fitted counts as unhealthy.
@@ -50,7 +50,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ddpop.DdpopWarning)
     parser = argparse.ArgumentParser()
     parser.add_argument("scenarios", nargs="*", default=SCENARIOS)
-    parser.add_argument("--first-seed", type=int, default=1001)
+    parser.add_argument("--first-seed", type=int, default=2001)
     parser.add_argument("--cores", type=int)
     asked = parser.parse_args()
     met = [meets_targets(name, asked.first_seed, asked.cores) for name in asked.scenarios]

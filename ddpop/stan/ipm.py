@@ -22,11 +22,11 @@ class ContinuousIpm(Program):
 
     @property
     def target_accept(self) -> float:
-        """Small steps where the counts' errors are weighed against each other, or against scale."""
+        """Small steps if stiff, and smallest where counts are weighed against each other or scale."""
         counts = self.model.counts
-        return (
-            0.95 if len(counts) > 1 or any(c.detection for c in counts) else super().target_accept
-        )
+        if len(counts) > 1 or any(series.detection for series in counts):
+            return 0.98
+        return max(super().target_accept, 0.9 if self.is_stiff else 0)
 
     @property
     def context(self) -> dict[str, Any]:

@@ -74,8 +74,12 @@ class Step:
         is_vague = len(model.counts) > 1 or any(series.detection for series in model.counts)
         self.steering = Steering(model, self.guided) if self.guides and is_vague else None
         self.steered = list(self.steering.leverages) if self.steering else []
-        is_worked_out = self.steered or len(self.guides) > 1 or any(c.detection for c in self.guides)
-        self.guess = "size_guess" if is_worked_out else (self.guides or model.counts)[0].owner.variable
+        is_worked_out = (
+            self.steered or len(self.guides) > 1 or any(c.detection for c in self.guides)
+        )
+        self.guess = (
+            "size_guess" if is_worked_out else (self.guides or model.counts)[0].owner.variable
+        )
 
         names = [*map(self.size_of, model.measures), *(series.of for series in model.counts)]
         self.other_sizes = {n: None if n == "young" else self._span(n) for n in names if n != "N"}
