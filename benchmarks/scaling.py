@@ -1,4 +1,4 @@
-"""The cost of a gradient against years and animals, and the memory of a large fit.
+"""The cost of a gradient against years, animals and stages, and the memory of a large fit.
 
 usage: python benchmarks/scaling.py
 """
@@ -29,6 +29,23 @@ def four_stage_model(years: int, females: int) -> ddpop.Model:
     return ddpop.ipm(*FORMULAS, data=data)
 
 
+def many_stage_model(stages: int) -> ddpop.Model:
+    """Fifty years, in which every age has its own survival and fecundity."""
+    rates = {"survival[0]": Rate(0.4, density=-0.001, sd=0.2), "recapture": 0.8}
+    for age in (*range(1, stages), f"{stages}+"):
+        rates[f"survival[{age}]"] = Rate(0.88, sd=0.2)
+        rates[f"fecundity[{age}]"] = Rate(0.6, density=-0.001, sd=0.1)
+    start = [round(500 * (1 if age == stages - 1 else 0.12) * 0.88**age) for age in range(stages)]
+    data, _ = ddpop.simulate(rates=rates, start=start, years=50, count_sd=10, seed=1)
+    return ddpop.ipm(*FORMULAS, data=data, stages=stages)
+
+
+def peak_megabytes(model: ddpop.Model) -> float:
+    """A process's peak never falls, so ask for the smaller model first."""
+    model.fit(seed=1, cores=2, backend="embedded", progress=False).summary()
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
 def microseconds_per_gradient(model: ddpop.Model) -> float:
     stan = stanli.Model(stan_code=model.stan_code, data=model.stan_data, fast_math=True)
     point = stan.unconstrain(render(model.description).starting_values(np.random.default_rng(1)))
@@ -43,10 +60,14 @@ def microseconds_per_gradient(model: ddpop.Model) -> float:
 
 def main() -> None:
     warnings.simplefilter("ignore", ddpop.DdpopWarning)
-    # First, because a process's peak memory never falls.
-    four_stage_model(50, 100).fit(seed=1, cores=2, backend="embedded", progress=False).summary()
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"A 50-year four-stage fit peaks at {megabytes:.0f} MB\n")
+    print(f"A 50-year four-stage fit peaks at {peak_megabytes(four_stage_model(50, 100)):.0f} MB")
+    print(f"A 50-year 20-stage fit peaks at {peak_megabytes(many_stage_model(20)):.0f} MB\n")
+
+    print("stages  microseconds  per stage")
+    for stages in (3, 5, 10, 15, 20):
+        cost = microseconds_per_gradient(many_stage_model(stages))
+        print(f"{stages:6} {cost:13.0f} {cost / stages:10.0f}")
+    print()
 
     print("years  animals  microseconds  per year")
     for years, females in [(30, 100), (100, 100), (200, 100), (300, 100), (30, 1000), (30, 10000)]:

@@ -22,7 +22,7 @@ class ContinuousIpm(Program):
 
     @property
     def target_accept(self) -> float:
-        """Small steps if stiff, and smallest where counts are weighed against each other or scale."""
+        """Small steps if stiff, and smallest with several series of counts or an index."""
         counts = self.model.counts
         if len(counts) > 1 or any(series.detection for series in counts):
             return 0.98
