@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import logit
 
 import ddpop
+from ddpop.cycle import steps as cycle_steps
 from tests.catalogue.fits import lasting_covariates
 
 ON_LOG_SCALE = ("fecundity", "growth", "recruitment", "immigra")
@@ -27,6 +28,17 @@ def stage_sizes(fit, stages):
     return np.stack([fit.draws(stage)[0] for stage in stages], axis=-1)
 
 
+def lost_to_removals(fit, rates, sizes):
+    """By how much the recorded removals lower each next year's stages, which a matrix leaves out."""
+    model, years = fit.model.description, np.arange(sizes.shape[1])
+    values = {rate: fit.draws(rate)[0, ::4, : len(years)] for rate in rates}
+    spared, hunted = (
+        cycle_steps.expected(model.cycle, values, sizes, removed)
+        for removed in ({}, model.removed(years))
+    )
+    return spared - hunted
+
+
 def check_projected_years(fit, model):
     """With every other coefficient at zero, the intercepts can carry one year's fitted rates."""
     sizes = stage_sizes(fit, model.stages)[::4]
@@ -40,6 +52,8 @@ def check_projected_years(fit, model):
         year = blank.update({name: values[draw, t] for name, values in intercepts.items()})
         now = sizes[draw, t] + 1e-9
         projected[draw, t] = now * (year.trajectory(now, 1).to_numpy()[1] / now) ** intervals[t]
+    if fit.data.removals is not None:
+        projected -= lost_to_removals(fit, rates, sizes[:, :-1])
     expected, found = (x.sum(axis=1).mean(axis=0) for x in (projected, sizes[:, 1:]))
     # Chance in births and deaths is about Poisson. An index has none, but is net of losses.
     allowed = 0.05 * expected if model.stages == ("index",) else 1.5 * np.sqrt(expected)

@@ -1,7 +1,8 @@
 """Every analysis, picture and the report, on every model: a result without NaN, or a reason.
 
 Methods are found by introspection, on the fit and on whatever it returns. A new one is covered at
-once, or fails here until `CALLS` has its arguments.
+once, or fails here until `CALLS` has its arguments. This takes seconds a model, so all but
+the `SAMPLE` wait for `pytest --whole-catalogue`, which CI runs.
 """
 
 import dataclasses
@@ -23,6 +24,7 @@ from tests.catalogue.fits import lasting_covariates
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddpop.DdpopWarning")
 
+SAMPLE = ("closed", "harvested", "biting cut")
 BRIEFLY = {"chains": 1, "warmup": 5, "draws": 8}
 KINDS = ("sizes", "rates", "yearly", "slopes", "priors", "checks")
 
@@ -71,6 +73,7 @@ MAY_BE_NAN = {
     "fit.inclusion:*": "a slope that cannot be zero, or where only a refit can tell",
     "fit.plot:recapture*": "a gap in a year without effort",
     "fit.*plot:Females": "a year without a count",
+    "fit.*plot:Size relative*": "a year without effort",
     "fit.power.summary:falls": "a coefficient that gets no verdict",
     "fit.power.summary:rises": "likewise",
     "fit.power.summary:power": "a coefficient that is no slope",
@@ -134,6 +137,8 @@ def cheaply(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
-def test_every_analysis_gives_a_result_or_a_reason(fit, cheaply):
+def test_every_analysis_gives_a_result_or_a_reason(name, fit, request, cheaply):
+    if name not in SAMPLE and not request.config.getoption("--whole-catalogue"):
+        pytest.skip("needs --whole-catalogue")
     found = set(problems(fit, "fit"))
     assert not sorted(p for p in found if not any(fnmatchcase(p, ok) for ok in MAY_BE_NAN))
