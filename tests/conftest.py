@@ -10,12 +10,6 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def pytest_addoption(parser):
-    parser.addoption(
-        "--whole-catalogue", action="store_true", help="run every analysis on every model"
-    )
-
-
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real studies, which is not part of the repository."""

@@ -7,9 +7,10 @@ import pytest
 
 import ddpop
 from tests.catalogue.fits import NAMES, short_fit
+from tests.models.catalogue import mostly_thorough
 
 
-@pytest.fixture(scope="package", params=NAMES)
+@pytest.fixture(scope="package", params=mostly_thorough(NAMES, ("closed", "biting cut")))
 def name(request):
     return request.param
 

@@ -26,7 +26,9 @@ NAMES = [*catalogue.NAMES, *_MORE]
 
 def short_fit(name, file=None):
     model = quietly(_MORE[name]) if name in _MORE else catalogue.model(name)
-    return quietly(model.fit, seed=1, cores=1, max_depth=4, file=file, **SAMPLER)
+    # A long-lived species' posterior is stiff, and shallow trees do not reach it.
+    effort = {"warmup": 150, "max_depth": 6} if name in catalogue.LONG_LIVED else {"max_depth": 4}
+    return quietly(model.fit, seed=1, cores=1, file=file, **SAMPLER | effort)
 
 
 def lasting_covariates(fit, years):

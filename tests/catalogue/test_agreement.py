@@ -29,7 +29,7 @@ def stage_sizes(fit, stages):
 
 
 def lost_to_removals(fit, rates, sizes):
-    """By how much the recorded removals lower each next year's stages, which a matrix leaves out."""
+    """By how much the recorded removals lower the next stages, which a matrix leaves out."""
     model, years = fit.model.description, np.arange(sizes.shape[1])
     values = {rate: fit.draws(rate)[0, ::4, : len(years)] for rate in rates}
     spared, hunted = (

@@ -1,8 +1,7 @@
 """Every analysis, picture and the report, on every model: a result without NaN, or a reason.
 
 Methods are found by introspection, on the fit and on whatever it returns. A new one is covered at
-once, or fails here until `CALLS` has its arguments. This takes seconds a model, so all but
-the `SAMPLE` wait for `pytest --whole-catalogue`, which CI runs.
+once, or fails here until `CALLS` has its arguments.
 """
 
 import dataclasses
@@ -24,7 +23,6 @@ from tests.catalogue.fits import lasting_covariates
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddpop.DdpopWarning")
 
-SAMPLE = ("closed", "harvested", "biting cut")
 BRIEFLY = {"chains": 1, "warmup": 5, "draws": 8}
 KINDS = ("sizes", "rates", "yearly", "slopes", "priors", "checks")
 
@@ -137,8 +135,6 @@ def cheaply(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
-def test_every_analysis_gives_a_result_or_a_reason(name, fit, request, cheaply):
-    if name not in SAMPLE and not request.config.getoption("--whole-catalogue"):
-        pytest.skip("needs --whole-catalogue")
+def test_every_analysis_gives_a_result_or_a_reason(fit, cheaply):
     found = set(problems(fit, "fit"))
     assert not sorted(p for p in found if not any(fnmatchcase(p, ok) for ok in MAY_BE_NAN))

@@ -32,6 +32,7 @@ def test_a_malformed_command_has_its_own_status(command):
     assert stop.value.code == 2
 
 
+@pytest.mark.thorough
 def test_the_demo_is_healthy_and_near_the_truth(command):
     status, out, err = command("demo")
     assert (status, err) == (0, "Sampling 4 chains on the embedded back end\n")

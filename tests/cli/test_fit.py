@@ -16,6 +16,7 @@ def example(command):
     return Path("study")
 
 
+@pytest.mark.thorough
 def test_the_example_fits_as_it_stands_and_is_then_reused(command, example):
     status, out, _ = command("fit", example / "model.toml", "--cores", 1)
     assert status == 0

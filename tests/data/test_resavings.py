@@ -82,6 +82,7 @@ def test_every_table_survives(write, kind):
 
 
 @pytest.mark.parametrize("study_name", ["shrike", "four_stage"])
+@pytest.mark.thorough
 def test_real_folders_survive(shared_data, write, tmp_path, study_name):
     clean = read_data(shared_data / study_name)
     for kind, resave in RESAVINGS.items():

@@ -165,6 +165,7 @@ def test_the_matrix_holds_the_rates_that_stan_computed(year):
     assert model._parts(history, model.parameters)[0] == pytest.approx(np.array(expected))
 
 
+@pytest.mark.thorough
 def test_equilibria_of_an_intricate_fit_are_where_its_trajectories_end():
     fit = intricate_fit()
     found, model = regulation(fit), matrix_model(fit)

@@ -127,6 +127,7 @@ def log_marginal_likelihood(captures, has_slope):
     return logsumexp(log_weights) - np.log(len(theta))
 
 
+@pytest.mark.thorough
 def test_pradel_agrees_with_importance_sampling(fit):
     data, _ = ddpop.simulate("tenan/occasions-10-slope-0.8-growth-1.0", seed=2)
     formulas = ["growth ~ density(log(N)) + (1|year)", "survival ~ 1", "recapture ~ 1"]

@@ -67,6 +67,7 @@ def test_misfit_is_flagged_in_its_source(fit, changes, settings, name):
     assert name in flagged(fit("ipm", CONSTANT, study(changes, **settings)))
 
 
+@pytest.mark.thorough
 def test_the_shrikes_cannot_do_without_immigrants(fit, shared_data):
     data = ddpop.read_data(shared_data / "shrike")
     closed, opened = (fit("ipm", formulas, data) for formulas in ([], ["immigrants ~ (1|year)"]))

@@ -90,6 +90,7 @@ def test_conventional_is_a_poisson_regression_on_the_counts(fit, demo):
     assert table["sd"].item() == pytest.approx(error, rel=0.2)
 
 
+@pytest.mark.thorough
 def test_two_step_is_least_squares_where_rates_and_sizes_are_sure(fit):
     rng = np.random.default_rng(1)
     years, counts, rain = np.arange(2001, 2016), rng.integers(600, 1400, 15), rng.normal(size=15)
@@ -111,6 +112,7 @@ def test_two_step_is_least_squares_where_rates_and_sizes_are_sure(fit):
     assert table["sd"].item() == pytest.approx(sd, rel=0.12)
 
 
+@pytest.mark.thorough
 def test_shared_slopes_and_those_beyond_one_source(fit, demo):
     formulas = ["survival ~ shared(density(N)) + (1|year)", "fecundity ~ density(N[1]) + (1|year)"]
     table = compare_estimators(fit("ipm", formulas, demo[0], draws=100))["mean"]

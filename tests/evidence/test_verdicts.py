@@ -77,6 +77,7 @@ def test_a_fit_speaks_from_its_conclusion():
     assert not by_rate.equals(fit.density_test(seed=2, simulations=99).by_rate)
 
 
+@pytest.mark.thorough
 def test_a_delay_a_rise_and_a_curve_are_found(fit):
     rates = STEADY | {
         "survival[0]": Rate(0.25, density=Density(-0.04, at=80), sd=0.1),
@@ -94,6 +95,7 @@ def test_a_delay_a_rise_and_a_curve_are_found(fit):
     assert "over the whole curve" in found.on_rates
 
 
+@pytest.mark.thorough
 def test_shared_pooled_and_staged_slopes_are_found(fit):
     rates = STEADY | {"survival[0]": Rate(0.25, density=Density(-0.04, at=60, stages="2+"), sd=0.1)}
     rates |= {

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import ddpop
 from ddpop.studies import Rate
@@ -265,6 +266,12 @@ PRADEL = {
     "latent": ((f"growth ~ {GOMPERTZ}",), {"latent": "continuous", "first_size": 120}),
 }
 NAMES = [*INTEGRATED, *LONG_LIVED, *EXACT, *PRADEL]
+QUICK = ("closed", "immigrants", "delayed", "harvested", "growth", "recruitment")
+
+
+def mostly_thorough(names, quick=QUICK):
+    """Parameters for a slow test: all but the `quick` models wait for `pytest -m thorough`."""
+    return [pytest.param(n, marks=() if n in quick else pytest.mark.thorough) for n in names]
 
 
 @cache

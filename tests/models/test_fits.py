@@ -152,6 +152,7 @@ def test_a_spline_follows_a_hump():
 
 
 @pytest.mark.parametrize("term", ["shared(density(N))", "(0 + density(N) | age)"])
+@pytest.mark.thorough
 def test_a_slope_common_to_all_classes_is_recovered(term):
     data, _ = ddpop.simulate("lecoeur/S16", seed=1)
     formulas = (f"survival ~ {term} + (1|year)", f"fecundity ~ {term} + (1|year)")

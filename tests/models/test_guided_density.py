@@ -68,7 +68,9 @@ def first_size(ipm, values):
     ) * np.log(size)
 
 
-@pytest.mark.parametrize("name", [n for n in catalogue.INTEGRATED if n != "every term"])
+@pytest.mark.parametrize(
+    "name", catalogue.mostly_thorough(n for n in catalogue.INTEGRATED if n != "every term")
+)
 def test_integrated_model(name):
     probe = Probe(catalogue.model(name))
     ipm = probe.model.description

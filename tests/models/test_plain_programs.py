@@ -12,7 +12,9 @@ from tests.models.plain_program import PlainProbe, plain_parameters
 from tests.models.probe import Probe, quietly
 
 
-@pytest.mark.parametrize("name", [n for n in catalogue.NAMES if n not in catalogue.EXACT])
+@pytest.mark.parametrize(
+    "name", catalogue.mostly_thorough(n for n in catalogue.NAMES if n not in catalogue.EXACT)
+)
 def test_log_densities_agree(name):
     model = catalogue.model(name)
     json.dumps(model.plain_stan_data, allow_nan=False)
@@ -47,6 +49,7 @@ def test_the_shrikes_fit_on_two_screens(shared_data):
     assert max(map(len, code.splitlines())) <= 100
 
 
+@pytest.mark.thorough
 def test_it_samples_from_stans_own_starting_values():
     model = catalogue.model("known se")
     plain = stanli.Model(stan_code=model.plain_stan_code, data=model.plain_stan_data)

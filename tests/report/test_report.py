@@ -52,6 +52,7 @@ def no_pictures(monkeypatch):
     monkeypatch.setattr(sections, "_rendered", lambda draw, caption: sections.Text(caption))
 
 
+@pytest.mark.thorough
 def test_the_shrike_report_agrees_with_schaub_and_kery(shared_data, tmp_path, no_pictures):
     formulas = [f"{rate} ~ density(N) + (1|year)" for rate in ("survival", "fecundity")]
     formulas += ["recapture[1, 2+] ~ (1|year)", "immigrants ~ (1|year)"]
@@ -149,6 +150,7 @@ def test_a_notebook_shows_the_summary_and_the_model():
     assert str(fit.description.priors[name]) in Page(model_html(fit.description)).text
 
 
+@pytest.mark.thorough
 def test_a_harvested_fit_gets_its_yield_and_the_source_of_its_likelihood(tmp_path):
     fit = ddpop.load(Path(__file__).parents[1] / "fixtures" / "format2-ipm.nc")
     text = Page(report(fit, tmp_path / "report.html").read_text(encoding="utf-8")).text

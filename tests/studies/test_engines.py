@@ -15,6 +15,7 @@ import ddpop
 from ddpop.studies import read_study
 
 
+@pytest.mark.thorough
 def test_local_processes_work_from_standard_input_without_a_guard(tiny, serial, tmp_path):
     options = tiny | {"scenario": tiny["scenario"].to_dict(), "folder": str(tmp_path)}
     script = f"""
@@ -33,6 +34,7 @@ ddpop.study(ddpop.studies.Scenario.from_dict(options.pop("scenario")), workers=2
     )
 
 
+@pytest.mark.thorough
 def test_dask_gives_the_same_table_when_a_worker_is_killed_midway(tiny, serial, tmp_path):
     distributed = pytest.importorskip("distributed")
     psutil = pytest.importorskip("psutil")

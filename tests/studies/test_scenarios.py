@@ -15,6 +15,7 @@ def test_every_scenario_survives_json():
         assert Scenario.from_dict(json.loads(json.dumps(scenario.to_dict()))) == scenario
 
 
+@pytest.mark.thorough
 def test_every_scenario_gives_data_that_its_model_accepts():
     for name, scenario in ddpop.scenarios.items():
         # One length of each kind; the others differ only in their years.
