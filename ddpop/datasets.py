@@ -39,6 +39,15 @@ _DATASETS = {
         "Ruffinoni and colleagues. From the R package IPMbook (Schaub, Kery and Meredith), GPL 3.",
         first_year=1965,
     ),
+    "swallow": _Dataset(
+        "swallow.rda",
+        "https://raw.githubusercontent.com/mikemeredith/IPMbook/"
+        "fa7326032f1dbbb4409c716c8aa5d7e50958a8c4/data/swallow.rda",
+        "c1d91d83abfd4dfbb5756e7c354dc1b3e940359741059f989a8716e3dc148e36",
+        "Barn swallows at nine Swiss sites, 1997-2003, from the Swiss Ornithological Institute "
+        "(Schaub, von Hirschheydt and Gruebler 2015). From the R package IPMbook (Schaub, Kery "
+        "and Meredith), GPL 3.",
+    ),
     "dipper": _Dataset(
         "dipper.inp",
         "https://raw.githubusercontent.com/jlaake/RMark/"
@@ -59,7 +68,8 @@ def fetch(name: str) -> Data:
 
     Args:
         name: "shrike" (counts, broods and m-arrays of red-backed shrikes, 1971-2006),
-            "peregrine" (counts, broods and dead recoveries of peregrines, 1965-2007) or
+            "peregrine" (counts, broods and dead recoveries of peregrines, 1965-2007),
+            "swallow" (counts, broods and m-arrays of barn swallows at nine sites, 1997-2003) or
             "dipper" (capture histories of 294 dippers on 7 occasions).
 
     Raises:

@@ -1,6 +1,7 @@
 """The checked tables of a study, laid over the same years."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,7 +26,11 @@ LONG_TABLES: dict[str, dict[str, type]] = {
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """What a `Data` holds. `marrays` are those that were given, in place of histories."""
+    """What a `Data` holds. `marrays` are those that were given, in place of histories.
+
+    Sites that are `apart` hold all the tables, and the whole holds none. Otherwise the whole is
+    one population, and `sites` is a second reading of it, or else `obstacle` says why it failed.
+    """
 
     counts: pd.DataFrame | None = None  # a row for each year and series, missed counts included
     productivity: pd.DataFrame | None = None
@@ -39,6 +44,9 @@ class Contents:
     removals: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    sites: Mapping[str, "Contents"] = field(default_factory=dict)
+    apart: bool = False
+    obstacle: str = ""
 
     @property
     def long_tables(self) -> dict[str, pd.DataFrame]:
@@ -49,6 +57,9 @@ class Contents:
     def years_by_table(self) -> dict[str, list[int]]:
         """The years that each table but the covariates tells of."""
         years = {} if self.counts is None else {"counts": self.counts["year"].tolist()}
+        for site in self.sites.values() if self.apart else ():
+            for name, own in site.years_by_table.items():
+                years.setdefault(name, []).extend(own)
         for name, frame in self.long_tables.items():
             years[name] = [*frame["year"].tolist(), *_last_years(name, frame).tolist()]
         if self.recoveries:

@@ -1,6 +1,7 @@
 """What `print(data)` shows: enough to see a misread table or a shift by one year."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 import numpy as np
@@ -13,6 +14,13 @@ from ddpop.data.tables.marrays import Marrays
 from ddpop.data.tables.recoveries import Recoveries
 
 _LISTED = 12
+_SUMS = {
+    "females": "females",
+    "offspring": "offspring",
+    "count": "animals",
+    "at_risk": "animal-years",
+    "deaths": "deaths",
+}
 
 
 def as_text(contents: Contents) -> str:
@@ -33,10 +41,74 @@ def as_html(contents: Contents) -> str:
 
 
 def _title(contents: Contents) -> str:
-    return f"Data for {year_runs(contents.years)} ({_many(len(contents.years), 'year')})"
+    span = f"{year_runs(contents.years)} ({_many(len(contents.years), 'year')})"
+    return f"Data for {span}" + f" at {len(contents.sites):,} sites" * contents.apart
 
 
 def _sections(contents: Contents) -> dict[str, list[str]]:
+    sections = _site_sections(contents.sites) if contents.apart else _table_sections(contents)
+    for name, remarks in (("notes", contents.notes), ("warnings", contents.warnings)):
+        if remarks:
+            sections[name] = _first(remarks, f"data.{name}") if contents.apart else list(remarks)
+    return sections
+
+
+def _site_sections(sites: Mapping[str, Contents]) -> dict[str, list[str]]:
+    """A line for each of the first sites; then each table in all, and the sites that lack it."""
+    lines = []
+    for name, site in sites.items():
+        lines.append(f"{name}: {year_runs(site.years)}")
+        if (counts := site.count_column("count")) is not None:
+            lines[-1] += f", counts from {counts.min():,.10g} to {counts.max():,.10g}"
+    sections = {"sites": _first(lines, "data.sites")}
+    for table, years in Contents(sites=sites, apart=True).years_by_table.items():
+        having = {name: site for name, site in sites.items() if table in site.years_by_table}
+        totals: Counter[str] = Counter()
+        for site in having.values():
+            totals.update(_totals(site, table))
+        amounts = ", ".join(f"{number:,} {what}" for what, number in totals.items())
+        sections[table] = [f"{year_runs(years)}: {amounts}"]
+        if lacking := [name for name in sites if name not in having]:
+            few = len(having) < len(lacking)
+            sections[table].append(
+                f"only at {_some(having)}" if few else f"none at {_some(lacking)}"
+            )
+    frames = {name: one.covariates for name, one in sites.items() if one.covariates is not None}
+    for column in next(iter(frames.values()), ()):
+        values = pd.concat([frame[column].dropna() for frame in frames.values()])
+        fact = _covariate(str(column), values, ())
+        gaps = [n for n, f in frames.items() if set(sites[n].years) - set(f[column].dropna().index)]
+        sections.setdefault("covariates", []).append(
+            fact + f"; years missing at {_some(gaps)}" * bool(gaps)
+        )
+    return sections
+
+
+def _totals(site: Contents, table: str) -> dict[str, int]:
+    if table == "counts" and site.counts is not None:
+        return {"counts": int(site.counts["count"].count())}
+    if table == "captures" and (captures := site.captures):
+        dead = {} if captures.kind == "live" else {"found dead": captures.n_dead}
+        return {"animals": captures.n_animals, "recaptures": captures.n_recaptures, **dead}
+    if table in site.long_tables:
+        frame = site.long_tables[table]
+        sums = {what: int(frame[column].sum()) for column, what in _SUMS.items() if column in frame}
+        return sums or {"estimates": len(frame)}
+    given = site.marrays if table == "m-arrays" else site.recoveries
+    assert given is not None
+    marked, found = (
+        ("released", "seen again") if given is site.marrays else ("marked", "found dead")
+    )
+    totals = {f"{marked} at age {age}": int(array.sum()) for age, array in given.arrays.items()}
+    return totals | {found: sum(int(array[:, :-1].sum()) for array in given.arrays.values())}
+
+
+def _first(lines: Sequence[str], where: str) -> list[str]:
+    more = len(lines) - _LISTED
+    return [*lines[:_LISTED], *[f"and {more:,} more, in {where}"] * (more > 0)]
+
+
+def _table_sections(contents: Contents) -> dict[str, list[str]]:
     years = contents.years
     sections = {}
     if contents.counts is not None:
@@ -75,10 +147,6 @@ def _sections(contents: Contents) -> dict[str, list[str]]:
         sections["covariates"] = [
             _covariate(str(name), values, years) for name, values in contents.covariates.items()
         ]
-    if contents.notes:
-        sections["notes"] = list(contents.notes)
-    if contents.warnings:
-        sections["warnings"] = list(contents.warnings)
     return sections
 
 

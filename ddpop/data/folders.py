@@ -1,5 +1,6 @@
 """A folder with a file for each table: finding them, and writing clean ones."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from ddpop.data import names
 from ddpop.data.aligned import Contents
+from ddpop.data.sites.join import stacked
 from ddpop.data.stored_captures import captures_frame
 from ddpop.data.tables.covariates import reads_as_label
 from ddpop.errors import DataError, StorageError
@@ -15,6 +17,7 @@ from ddpop.files import atomic_path, write_csv
 
 _READABLE = {"", ".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".inp", ".xlsx", ".xlsm"}
 _SPREADSHEETS = {".xls", ".xlsb", ".ods", ".numbers"}
+_STUDY_WIDE = ("oldest_class", "history_kind")
 
 
 def visible_files(folder: Path) -> list[Path]:
@@ -40,7 +43,8 @@ def table_files(files: list[Path]) -> dict[Path, str]:
 
 
 def save_folder(contents: Contents, folder: Path, overwrite: bool) -> None:
-    frames = {folder / f"{name}.csv": frame for name, frame in _frames(contents).items()}
+    tables = _site_frames(contents.sites) if contents.apart else _frames(contents)
+    frames = {folder / f"{name}.csv": frame for name, frame in tables.items()}
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -57,6 +61,33 @@ def save_folder(contents: Contents, folder: Path, overwrite: bool) -> None:
     with ExitStack() as stack:
         for file, frame in frames.items():
             write_csv(frame, stack.enter_context(atomic_path(file)), index=False)
+
+
+def _site_frames(sites: Mapping[str, Contents]) -> dict[str, pd.DataFrame]:
+    """Each table with a column of sites, and blank under the years that are not a site's own."""
+    labels = dict(zip(sites, _cells(list(sites)), strict=True))
+    by_site = {name: _frames(site) for name, site in sites.items()}
+    frames = {}
+    for table in dict.fromkeys(table for own in by_site.values() for table in own):
+        parts = {name: own[table].astype(object) for name, own in by_site.items() if table in own}
+        first = next(iter(parts.values()))
+        if table == "covariates" and all(first.equals(part) for part in parts.values()):
+            frames[table] = first
+            continue
+        frame = stacked(parts).reset_index("site")
+        # Some sites need these columns, and so all rows do.
+        usual = {"series": "N", "of": "N", "lost": 0} if table != "covariates" else {}
+        if table == "captures":
+            usual |= {c: frame[c].dropna().iloc[0] for c in _STUDY_WIDE if c in frame}
+        for column in usual.keys() & set(frame):
+            frame[column] = frame[column].where(frame[column].notna(), usual[column])
+        front = [c for c in ("site", "released", "marked") if c in frame]
+        frame = frame[[*front, *(column for column in frame if column not in front)]]
+        frames[table] = frame.assign(site=frame["site"].map(labels))
+    counts = frames.get("counts")
+    if counts is None or not counts.drop_duplicates(["site", "year"])["year"].duplicated().any():
+        next(f for name, f in frames.items() if name != "covariates")[names.SITES_APART] = 1
+    return frames
 
 
 def _frames(contents: Contents) -> dict[str, pd.DataFrame]:

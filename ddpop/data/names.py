@@ -27,6 +27,7 @@ COLUMNS = {
     "mother": _words(
         "motherid motherring dam damid femaleid idfemale femalering femaleband ringfemale"
     ),
+    "site": _words("sites siteid sitename sitecode"),
     "series": _words(""),
     "of": _words(""),
     "at_risk": _words("natrisk nrisk numberatrisk tracked ntracked collared tagged followed n"),
@@ -81,8 +82,14 @@ KNOWN_COLUMNS = IMMIGRANT_COUNT.union(COLUMNS, ["atrisk"], *COLUMNS.values()) - 
     "of",
     "alive",
     "dead",
+    "site",
+    *COLUMNS["site"],
 }
-SITES = _words("site sites siteid colony area studyarea plot location population region island")
+SITES = COLUMNS["site"] | _words(
+    "site colony area studyarea plot location population region island"
+)
+# `Data.save` adds this column where sites could otherwise be read as one population.
+SITES_APART = "sites_apart"
 
 TABLES = {
     "counts": _words("count census"),

@@ -40,7 +40,28 @@ def to_dict(contents: Contents) -> dict[str, Any]:
         "recoveries": contents.recoveries and _arrays_dict(contents.recoveries),
         "notes": list(contents.notes),
         "warnings": list(contents.warnings),
+    } | ({"sites": _sites_dict(contents)} if contents.sites else {})
+
+
+def _sites_dict(contents: Contents) -> dict[str, Any]:
+    """Lists, since JSON writers may sort keys."""
+    return {
+        "names": list(contents.sites),
+        "data": [None if contents.obstacle else to_dict(one) for one in contents.sites.values()],
+        "apart": contents.apart,
+        "obstacle": contents.obstacle,
     }
+
+
+def _sites(stored: Mapping[str, Any]) -> dict[str, Any]:
+    apart, obstacle = bool(stored["apart"]), str(stored["obstacle"])
+    sites = {
+        str(name): Contents() if obstacle else from_dict({**site, "sites": None})
+        for name, site in zip(stored["names"], stored["data"], strict=True)
+    }
+    if len(sites) < max(2, len(stored["names"])):
+        raise ValueError("the sites are too few, or repeated")
+    return {"sites": sites, "apart": apart, "obstacle": obstacle}
 
 
 def from_dict(stored: Mapping[str, Any]) -> Contents:
@@ -59,6 +80,7 @@ def from_dict(stored: Mapping[str, Any]) -> Contents:
             notes=tuple(map(str, stored["notes"] or ())),
             warnings=tuple(map(str, stored["warnings"] or ())),
             **_long_tables(stored),
+            **(_sites(stored["sites"]) if stored.get("sites") else {}),
         )
         if not contents.years:
             raise ValueError("no years")

@@ -1,7 +1,7 @@
 """`Data`, the checked and year-aligned tables of one study."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -11,11 +11,15 @@ from ddpop.data import describe, stored
 from ddpop.data.aligned import Contents
 from ddpop.data.assemble import assemble
 from ddpop.data.captures import Captures
+from ddpop.data.files.frames import to_cell
+from ddpop.data.files.table import show_some
 from ddpop.data.files.text import user_path
 from ddpop.data.folders import save_folder
 from ddpop.data.options import Reading, whole_year
 from ddpop.data.remarks import kept_warnings
-from ddpop.errors import DataError
+from ddpop.data.sites import join
+from ddpop.data.sites.split import site_name
+from ddpop.errors import DataError, did_you_mean
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -25,6 +29,9 @@ class Data:
 
     Each table is a DataFrame or the path of a file, and each is optional. `print(data)` shows
     what was read, and what was not used.
+
+    Any table may have a column `site`. The tables of several sites come back with a `site`
+    column, or with the site as the first level of their index; `site(name)` gives one alone.
 
     Args:
         counts: `year, count`, and optionally `se`, of breeding females. A Series by year will do.
@@ -126,48 +133,129 @@ class Data:
         return self._contents.years
 
     @property
+    def sites(self) -> tuple[str, ...]:
+        """The sites, in order of first appearance. Empty unless there are at least two."""
+        return tuple(self._contents.sites)
+
+    def site(self, name: str | int) -> "Data":
+        """One site as a study of its own, over its own years and with its covariates."""
+        sites, label = self._contents.sites, site_name(to_cell(name)) or str(name)
+        if not sites:
+            raise DataError(
+                f"There is no site {label!r}, since no table has a column 'site' with several."
+            )
+        if label not in sites:
+            raise DataError(
+                f"There is no site {label!r}.{did_you_mean(label, sites)} "
+                f"The sites are {show_some(sites, 12)}."
+            )
+        if self._contents.obstacle:
+            raise DataError(self._contents.obstacle)
+        return self._of(sites[label])
+
+    @property
+    def _reads_as_one(self) -> bool:
+        """Whether the tables make one population, as they do unless a formula names the sites."""
+        return not self._contents.apart
+
+    def _by_groups(self, by: str) -> dict[str, "Data"]:
+        """The captures and covariates of each site, or of each group of the captures."""
+        captures = self.captures
+        if captures is None:
+            raise DataError(f"'{by}' needs capture histories, and the data have none.")
+        if by == "site" and self.sites:
+            whole = self._contents
+            if whole.obstacle:
+                raise DataError(whole.obstacle)
+            parts = {name: (site, site.captures) for name, site in whole.sites.items()}
+        elif self._contents.apart:
+            raise DataError(
+                f"The sites are populations of their own, so '{by}' cannot divide the captures "
+                "too. Use 'site' in the formulas, or choose one with data.site(name)."
+            )
+        elif captures.groups is None:
+            raise DataError(
+                f"The captures have no groups, which '{by}' needs. Give them a column '{by}', "
+                "or name the groups with groups=."
+            )
+        else:
+            parts = {g: (self._contents, captures.select(g)) for g in captures.group_names}
+        return {
+            name: self._of(
+                Contents(
+                    captures=own, covariates=of.covariates, notes=of.notes, warnings=of.warnings
+                )
+            )
+            for name, (of, own) in parts.items()
+            if own
+        }
+
+    def _indexed(self, table: Callable[[Contents], Any]) -> Any:
+        """A copy of a table; for several sites, with the site as the first level of its index."""
+        if not self._contents.apart:
+            return None if (frame := table(self._contents)) is None else frame.copy()
+        return join.stacked({name: table(site) for name, site in self._contents.sites.items()})
+
+    def _long(self, table: Callable[[Contents], pd.DataFrame | None]) -> pd.DataFrame | None:
+        frame = self._indexed(table)
+        if frame is not None and self._contents.apart:
+            frame = frame.reset_index("site")
+        return None if frame is None else frame.reset_index(drop=True)
+
+    def _by_age(self, arrays: Callable[[Contents], Any]) -> dict[str, pd.DataFrame]:
+        if not self._contents.apart:
+            return given.frames() if (given := arrays(self._contents)) else {}
+        sites = self._contents.sites.items()
+        frames = {name: given.frames() for name, site in sites if (given := arrays(site))}
+        labels = dict.fromkeys(label for own in frames.values() for label in own)
+        return {
+            label: join.stacked({name: own.get(label) for name, own in frames.items()})
+            for label in labels
+        }
+
+    @property
     def counts(self) -> pd.Series | None:
         """The count in each of `years`, with NaN for a year that was missed.
 
         Of several series, it is that of `N` with the most counts, or else the longest.
         """
-        return self._contents.count_column("count")
+        return self._indexed(lambda one: one.count_column("count"))
 
     @property
     def count_se(self) -> pd.Series | None:
         """The standard error of each count, if these were given."""
-        return self._contents.count_column("se")
+        return self._indexed(lambda one: one.count_column("se"))
 
     @property
     def count_series(self) -> pd.DataFrame | None:
         """`year, series, of, count, se` for each count. Plain counts are the series "N", of N."""
-        counts = self._contents.counts
+        counts = self._long(lambda one: one.counts)
         return None if counts is None else counts.dropna(subset="count").reset_index(drop=True)
 
     @property
     def productivity(self) -> pd.DataFrame | None:
         """`year, age, females, offspring`. Females of unknown age have the age "1+"."""
-        return _copy(self._contents.productivity)
+        return self._long(lambda one: one.productivity)
 
     @property
     def immigrants(self) -> pd.DataFrame | None:
         """`year, age, count`. Immigrants of unknown age have the age "1+"."""
-        return _copy(self._contents.immigrants)
+        return self._long(lambda one: one.immigrants)
 
     @property
     def removals(self) -> pd.DataFrame | None:
         """`year, age, count`. Females of unknown age have the age "1+"."""
-        return _copy(self._contents.removals)
+        return self._long(lambda one: one.removals)
 
     @property
     def fates(self) -> pd.DataFrame | None:
         """`year, age, at_risk, deaths`, from that year to the next. An unknown age is "1+"."""
-        return _copy(self._contents.fates)
+        return self._long(lambda one: one.fates)
 
     @property
     def estimates(self) -> pd.DataFrame | None:
         """`year, rate, estimate, se`, on the natural scale."""
-        return _copy(self._contents.estimates)
+        return self._long(lambda one: one.estimates)
 
     @property
     def recoveries(self) -> dict[str, pd.DataFrame]:
@@ -176,18 +264,21 @@ class Data:
         Rows are years of marking. Columns are years of death, then "never". A year of death runs
         from that year's count to the next.
         """
-        recoveries = self._contents.recoveries
-        return recoveries.frames() if recoveries else {}
+        return self._by_age(lambda one: one.recoveries)
 
     @property
     def covariates(self) -> pd.DataFrame | None:
         """The covariates by year, which may reach outside `years`."""
-        return _copy(self._contents.covariates)
+        return self._indexed(lambda one: one.covariates)
 
     @property
     def captures(self) -> Captures | None:
-        """The capture histories, if these were given."""
-        return self._contents.captures
+        """The capture histories, if these were given.
+
+        Those of several sites are laid together, with 0 where a site was not sampled.
+        """
+        contents = self._contents
+        return join.all_captures(contents.sites) if contents.apart else contents.captures
 
     @property
     def marrays(self) -> dict[str, pd.DataFrame]:
@@ -195,20 +286,21 @@ class Data:
 
         Rows are years of release. Columns are years of next capture, then "never".
         """
-        releases = self._contents.releases
-        return releases.frames() if releases else {}
+        return self._by_age(lambda one: one.releases)
 
     @property
     def capture_years(self) -> tuple[int, ...]:
         """The years that the histories or m-arrays span."""
-        marked = self._contents.captures or self._contents.marrays
-        return marked.years if marked else ()
+        return join.capture_calendar(self._populations)[0]
 
     @property
     def missed_years(self) -> tuple[int, ...]:
-        """The capture years that the data mark as not sampled."""
-        marked = self._contents.captures or self._contents.marrays
-        return marked.missed_years if marked else ()
+        """The capture years that the data mark as not sampled; of several sites, at none."""
+        return join.capture_calendar(self._populations)[1]
+
+    @property
+    def _populations(self) -> Mapping[str, Contents]:
+        return self._contents.sites if self._contents.apart else {"": self._contents}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -234,7 +326,7 @@ class Data:
                 f"between({first}, {last}) needs two years in order, within those of the data, "
                 f"{self.years[0]} to {self.years[-1]}."
             )
-        contents = self._contents.between(first, last)
+        contents = join.between(self._contents, first, last)
         if not contents.years:
             raise DataError(f"There are no data between {first} and {last}.")
         return self._of(contents)
@@ -264,10 +356,10 @@ class Data:
         if not isinstance(other, Data):
             return NotImplemented
         ours, theirs = (
-            stored.to_dict(replace(data._contents, captures=None, notes=(), warnings=()))
+            {name: _compared(one) for name, one in data._populations.items()}
             for data in (self, other)
         )
-        return self.years == other.years and self.captures == other.captures and ours == theirs
+        return ours == theirs
 
     def __repr__(self) -> str:
         return describe.as_text(self._contents)
@@ -279,5 +371,6 @@ class Data:
         return hash((self.years, self.capture_years))
 
 
-def _copy(frame: pd.DataFrame | None) -> pd.DataFrame | None:
-    return None if frame is None else frame.copy()
+def _compared(one: Contents) -> tuple[object, ...]:
+    tables = replace(one, captures=None, notes=(), warnings=(), sites={})
+    return one.years, one.captures, stored.to_dict(tables)

@@ -12,10 +12,10 @@ def select(table: Table, reading: Reading, roles: Collection[str]) -> None:
     """Apply the options to a table whose reader looks for the columns `roles`."""
     table.reading = reading
     for role, heading in reading.columns.items():
-        if role in roles and (not heading or _headed(table, heading)):
-            table.chosen[role] = _only(table, _headed(table, heading)) if heading else None
+        if role in roles and (not heading or headed(table, heading)):
+            table.chosen[role] = _only(table, headed(table, heading)) if heading else None
     for name, values in reading.where.items():
-        found = _headed(table, reading.columns.get(name, "")) or _headed(table, name)
+        found = headed(table, reading.columns.get(name, "")) or headed(table, name)
         if not found and name in roles:
             found = table.candidates(name)
         if found:
@@ -26,10 +26,12 @@ def check_applied(tables: Collection[Table], reading: Reading) -> None:
     """Refuse an option that no table had a column for."""
     headings = [name for table in tables for name in table.header if name]
     for role, heading in reading.columns.items():
+        if role == "site" and any(headed(table, heading) for table in tables):
+            continue
         if heading and not any(table.chosen.get(role) in table.used for table in tables):
             cause = (
                 f"the table with that column has no use for '{role}'."
-                if any(_headed(table, heading) for table in tables)
+                if any(headed(table, heading) for table in tables)
                 else f"no table has that column.{did_you_mean(heading, headings)}"
             )
             raise DataError(f"columns= gives {heading!r} for '{role}', but {cause}")
@@ -41,7 +43,7 @@ def check_applied(tables: Collection[Table], reading: Reading) -> None:
             )
 
 
-def _headed(table: Table, heading: str) -> list[int]:
+def headed(table: Table, heading: str) -> list[int]:
     """The columns with this heading, exactly or else but for case and punctuation."""
     for same in (str, names.fold, names.simplify):
         if found := [i for i, h in enumerate(table.header) if h and same(h) == same(heading)]:

@@ -15,6 +15,7 @@ class Calendar:
     first_year: int | None
     count_years: Sequence[int]
     other_years: Sequence[int]
+    may_start_later: bool = False  # as one site of several may
 
     def years(self, table: Table, n: int, named: int | None) -> tuple[int, ...]:
         """The years of `n` occasions, of which the table itself may have `named` the first."""
@@ -22,7 +23,8 @@ class Calendar:
         # Numbers from 0 or 1 are occasions, unless the other tables count years that way too.
         if named in (0, 1) and (self.first_year is not None or (known and min(known) > n)):
             named = None
-        if named is not None and self.first_year not in (None, named):
+        later = self.may_start_later and (named or 0) > (self.first_year or 0)
+        if named is not None and self.first_year not in (None, named) and not later:
             raise DataError(
                 f"first_year={self.first_year} contradicts {table.source}, whose own years "
                 f"start in {named}. Leave first_year out."

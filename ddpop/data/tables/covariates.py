@@ -19,6 +19,11 @@ def read_covariates(table: Table) -> pd.DataFrame:
     """A column of numbers or of labels for each covariate, by year."""
     years = row_years(table, "year, then a column for each covariate", dates_are_data=True)
     check_once(table, years)
+    return by_year(years, covariate_columns(table))
+
+
+def covariate_columns(table: Table) -> dict[str, Sequence[object]]:
+    """Every column that has no other use."""
     columns: dict[str, Sequence[object]] = {}
     for column, name in enumerate(table.header):
         constant = column in table.filtered.values() and len(set(table.columns[column])) == 1
@@ -33,7 +38,7 @@ def read_covariates(table: Table) -> pd.DataFrame:
         table.used.add(column)
     if not columns:
         raise DataError(f"{table.source} has no covariate beside its years.")
-    return by_year(years, columns)
+    return columns
 
 
 def _covariate(table: Table, column: int) -> Sequence[object]:

@@ -64,14 +64,17 @@ class _Given:
 
 
 def read_marrays(tables: Mapping[object, Table], calendar: Calendar) -> Marrays:
-    given = {str(age): _read_one(table) for age, table in _by_age(tables).items()}
+    """A table without rows, as one site's part may be, has no releases."""
+    by_age = {str(age): table for age, table in _by_age(tables).items()}
+    given = {label: _read_one(table) for label, table in by_age.items() if len(table)}
     first = min(min(one.released) for one in given.values())
     years = year_span(first, max(one.last_year for one in given.values()), "The m-arrays")
     check_limit("The set of m-arrays", len(given) * len(years) ** 2, MAX_CELLS, "cells")
     if len(years) < 2:
         raise DataError("The m-arrays need a year of recapture after the first year of release.")
     sampled = {year for one in given.values() for year in one.recaptured}
-    arrays = {label: _align(one, years, sampled) for label, one in given.items()}
+    arrays = {label: np.zeros((len(years) - 1, len(years)), np.int64) for label in by_age}
+    arrays |= {label: _align(one, years, sampled) for label, one in given.items()}
     shift = 0
     if first == 1:  # occasions, which are placed as histories are
         shift = calendar.years(next(iter(tables.values())), len(years), first)[0] - first

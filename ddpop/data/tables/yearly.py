@@ -122,7 +122,8 @@ def several_populations(table: Table, column: int) -> str:
     if names.simplify(heading) in names.SITES:
         return (
             f"{table.source} holds several sites, in the column {show(heading)}: "
-            f"{show_some(cells)}. {pick} picks one."
+            f"{show_some(cells)}. {pick} picks one. To model them all, give every table of "
+            f"animals that column, and pass columns={{'site': {heading!r}}}."
         )
     return (
         f"{table.source}: a year has a row for each {show(heading)} ({show_some(cells)}). "

@@ -1,0 +1,147 @@
+"""What makes sites one study: each on its own years, all with the same classes and columns."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ddpop.data.aligned import Contents
+from ddpop.data.captures import NOT_FOUND_DEAD, Captures, gather, usual_oldest_class
+from ddpop.data.tables.yearly import by_year
+
+_AMOUNTS = {"productivity": "females", "removals": "count", "fates": "at_risk"}
+
+
+def trimmed(site: Contents) -> Contents:
+    """Without the years of blanks and zeros that pad a site to the length of the others."""
+    years = _years_with_data(site)
+    if not years:
+        return Contents()
+    first, last = min(years), max(years)
+    if marked := site.captures or site.marrays:  # which need two occasions
+        last = max(last, min(max(first, marked.years[0]) + 1, marked.years[-1]))
+    if (first, last) == (site.years[0], site.years[-1]):
+        return site
+    cut = site.between(first, last)
+    if last < site.years[-1] and marked and last < marked.years[-1]:
+        note = f"nothing is recorded after {last}, so later years count as not sampled"
+        return replace(cut, notes=(*cut.notes, note))
+    return cut
+
+
+def _years_with_data(site: Contents) -> list[int]:
+    held = {n: f[f[_AMOUNTS[n]] > 0] if n in _AMOUNTS else f for n, f in site.long_tables.items()}
+    if site.counts is not None:
+        held["counts"] = site.counts[site.counts["count"].notna()]
+    years = [y for table in Contents(**held).years_by_table.values() for y in table]  # type: ignore[arg-type]
+    if captures := site.captures:
+        deaths = captures.died[captures.died != NOT_FOUND_DEAD]
+        occasions = np.union1d(np.flatnonzero(captures.histories.any(axis=0)), deaths)
+        years += (occasions + captures.years[0]).tolist()
+    for arrays in (site.marrays, site.recoveries):
+        for array in arrays.arrays.values() if arrays else ():
+            assert arrays is not None
+            years += (np.flatnonzero(array.any(axis=1)) + arrays.years[0]).tolist()
+            years += (np.flatnonzero(array[:, :-1].any(axis=0)) + arrays.years[0] + 1).tolist()
+            if arrays is site.recoveries and array.any():  # the year of marking runs to the next
+                years.append(int(np.flatnonzero(array.any(axis=1))[-1]) + arrays.years[0] + 1)
+    return years
+
+
+def with_same_classes(sites: Mapping[str, Contents], *, stated: bool) -> dict[str, Contents]:
+    """The age classes and the kind of captures are those of the whole study."""
+    marked = {name: site.captures for name, site in sites.items() if site.captures}
+    if not marked:
+        return dict(sites)
+    if stated:
+        oldest = min(captures.oldest_class for captures in marked.values())
+    else:
+        oldest = usual_oldest_class(np.concatenate([one.ages for one in marked.values()]))
+    kind = max((captures.kind for captures in marked.values()), key=len)
+    return dict(sites) | {
+        name: replace(sites[name], captures=replace(captures, oldest_class=oldest, kind=kind))
+        for name, captures in marked.items()
+    }
+
+
+def with_same_covariates(sites: Mapping[str, Contents]) -> dict[str, Contents]:
+    """A site without covariates has them as missing, which a model that needs them refuses."""
+    given = next((site.covariates for site in sites.values() if site.covariates is not None), None)
+    return {
+        name: site
+        if given is None or site.covariates is not None
+        else replace(site, covariates=by_year(site.years, dict.fromkeys(given.columns, np.nan)))
+        for name, site in sites.items()
+    }
+
+
+def between(contents: Contents, first: int, last: int) -> Contents:
+    """`Contents.between` for the whole and for each site. Sites with nothing left drop out."""
+    cut = {name: trimmed(site.between(first, last)) for name, site in contents.sites.items()}
+    left = {name: site for name, site in cut.items() if site.years}
+    whole = contents if contents.apart else contents.between(first, last)
+    notes = whole.notes
+    if contents.apart and (gone := [name for name in cut if name not in left]):
+        notes += (f"nothing is left between {first} and {last} at {', '.join(gone)}",)
+    sites = cut if contents.obstacle else with_same_covariates(left)
+    if len(sites) > 1:
+        return replace(whole, sites=sites, obstacle=contents.obstacle, notes=notes)
+    alone = next(iter(left.values()), Contents()) if contents.apart else whole
+    return replace(alone, notes=notes, warnings=whole.warnings)
+
+
+def stacked(frames: Mapping[str, Any]) -> Any:
+    """One table, with the site as the first level of its index. Years head columns in order."""
+    given = {name: frame for name, frame in frames.items() if frame is not None}
+    if not given:
+        return None
+    whole = pd.concat(given, names=["site"])
+    if isinstance(whole, pd.Series):
+        return whole
+    years = sorted(column for column in whole.columns if not isinstance(column, str))
+    return whole[[*years, *(column for column in whole.columns if isinstance(column, str))]]
+
+
+def all_captures(sites: Mapping[str, Contents]) -> Captures | None:
+    """The animals of all sites, with 0 in the years in which their own was not sampled."""
+    parts = [site.captures for site in sites.values() if site.captures]
+    if not parts:
+        return None
+    years, missed = capture_calendar(sites)
+    starts = [part.years[0] - years[0] for part in parts]
+    histories = [
+        np.pad(part.histories, ((0, 0), (start, years[-1] - part.years[-1])))
+        for part, start in zip(parts, starts, strict=True)
+    ]
+    died = [
+        np.where(part.died == NOT_FOUND_DEAD, NOT_FOUND_DEAD, part.died + start)
+        for part, start in zip(parts, starts, strict=True)
+    ]
+
+    def column(name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    return gather(
+        np.concatenate(histories),
+        column("freq"),
+        column("lost"),
+        column("ages"),
+        None if parts[0].groups is None else column("groups"),
+        years=years,
+        missed_years=missed,
+        oldest_class=parts[0].oldest_class,
+        kind=parts[0].kind,
+        died=np.concatenate(died),
+    )
+
+
+def capture_calendar(sites: Mapping[str, Contents]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The years that the marked animals of all sites span, and those in which none was sampled."""
+    parts = [marked for site in sites.values() if (marked := site.captures or site.marrays)]
+    if not parts:
+        return (), ()
+    years = range(min(part.years[0] for part in parts), max(part.years[-1] for part in parts) + 1)
+    sampled = {year for part in parts for year in part.years if year not in part.missed_years}
+    return tuple(years), tuple(year for year in years if year not in sampled)

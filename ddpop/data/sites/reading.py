@@ -1,0 +1,223 @@
+"""Whether tables make one population or several, and the reading of each site as its own study."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pandas as pd
+
+from ddpop.data import names, population
+from ddpop.data.aligned import Contents
+from ddpop.data.files.selection import check_applied, headed
+from ddpop.data.files.table import Table, show, show_some
+from ddpop.data.limits import MAX_SITES, check_limit
+from ddpop.data.options import Reading
+from ddpop.data.population import Tables
+from ddpop.data.remarks import kept_warnings, warn
+from ddpop.data.sites import join, split
+from ddpop.data.tables.calendar import Calendar
+from ddpop.data.tables.covariates import covariate_columns, read_covariates
+from ddpop.data.tables.yearly import by_year, check_once, row_years
+from ddpop.errors import DataError
+
+_COVARIATES = ("covariates", None)
+_ORDER = [*names.TABLES, *names.BY_AGE]
+
+
+def read_study(
+    tables: Tables, reading: Reading, as_one: Callable[[Tables], Contents], siteless: list[str]
+) -> Contents:
+    """Tables that can be one population are, and their sites wait for a formula to name them.
+
+    `siteless` names any data on animals that come beside the tables.
+    """
+    ordered = sorted(tables, key=lambda key: (_ORDER.index(key[0]), str(key[1])))
+    animals = {key: tables[key] for key in ordered if key != _COVARIATES}
+    sites = split.sites_named(animals.values())
+    if len(sites) < 2:
+        return as_one(tables)
+    siteless = siteless + [t.source for t in animals.values() if split.site_column(t) is None]
+    obstacle = _lack_of_sites(animals, siteless) if siteless else ""
+    if (one := _as_one(tables, reading, as_one, obstacle)) is None:
+        if obstacle:
+            raise DataError(obstacle)
+        return _by_site(animals, tables.get(_COVARIATES), reading)
+    if not obstacle:
+        try:
+            with kept_warnings(shown=False):
+                return replace(one, sites=_by_site(animals, tables.get(_COVARIATES), reading).sites)
+        except DataError as error:
+            obstacle = str(error)
+    return replace(one, sites=dict.fromkeys(sites, Contents()), obstacle=obstacle)
+
+
+def _as_one(
+    tables: Tables, reading: Reading, as_one: Callable[[Tables], Contents], obstacle: str
+) -> Contents | None:
+    """None if the sites are what keeps the tables from being one population."""
+    if reading.columns.get("site") or any(headed(t, names.SITES_APART) for t in tables.values()):
+        return None
+    try:
+        with kept_warnings(shown=False) as warnings:
+            one = as_one({key: split.unread(table) for key, table in tables.items()})
+    except DataError as error:
+        if obstacle and "holds several sites" not in str(error):
+            raise
+        return None
+    counts = tables.get(("counts", None))
+    if counts and len(split.sites_named([counts])) > 1 and not obstacle:
+        assert one.counts is not None
+        if one.counts["year"].duplicated().any():  # each site has a series of its own
+            return None
+    for message in warnings:
+        warn(message)
+    return one
+
+
+def _lack_of_sites(animals: Tables, siteless: list[str]) -> str:
+    table = max(animals.values(), key=lambda table: len(split.sites_named([table])))
+    sites, heading = split.sites_named([table]), table.header[split.site_column(table) or 0]
+    return (
+        f"{table.source} holds several sites ({show_some(sites)}), but there is no column "
+        f"{show(heading)} in {', '.join(siteless)}. Add it, to say which site each row is of; "
+        f"or where={{{heading!r}: {sites[0]!r}}} picks one."
+    )
+
+
+def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Contents:
+    covariates = covariates and split.unread(covariates)
+    whole = {**animals, _COVARIATES: covariates} if covariates else animals
+    columns = {
+        key: i for key, table in whole.items() if (i := split.site_column(table)) is not None
+    }
+    rows = {key: split.rows_by_site(whole[key], column) for key, column in columns.items()}
+    order = list(dict.fromkeys(site for key in animals for site in rows[key]))
+    check_limit("The study", len(order), MAX_SITES, "sites")
+    split.check_spellings([(whole[key], own) for key, own in rows.items()])
+    tables: dict[str, dict[tuple[str, object], Table]] = {site: {} for site in order}
+    for key, table in animals.items():
+        table = split.unread(table)
+        table.used.update(headed(table, names.SITES_APART))
+        pieces = split.pieces(table, columns[key], rows[key], has_histories=key[0] == "captures")
+        for site in order:
+            if site in pieces:
+                tables[site][key] = pieces[site]
+            elif key[0] == "marray":  # every site has the age classes of the study
+                tables[site][key] = Table(table.source, [], [], [])
+    sites = _read_sites(tables, reading)
+    if blank := [name for name, site in sites.items() if not site.years]:
+        raise DataError(
+            f"There are only blanks and zeros at the site {show_some(blank)}. Remove its rows, "
+            "or choose the other sites with where=."
+        )
+    captures = animals.get(("captures", None))
+    stated = captures and (captures.candidates("oldest_class") or "oldest_class" in captures.chosen)
+    sites = join.with_same_classes(sites, stated=bool(stated))
+    if covariates:
+        frames = _covariates(covariates, columns.get(_COVARIATES), rows.get(_COVARIATES), sites)
+        sites = {name: replace(site, covariates=frames.get(name)) for name, site in sites.items()}
+        sites = join.with_same_covariates(sites)
+    check_applied([*whole.values(), *(t for own in tables.values() for t in own.values())], reading)
+    notes = [note for table in whole.values() for note in table.notes]
+    notes += _merged({name: site.notes for name, site in sites.items()})
+    study = Contents(sites=sites, apart=True, notes=tuple(notes))
+    known = [site.covariates.dropna(how="all") for site in sites.values() if covariates]  # type: ignore[union-attr]
+    dated = pd.concat(known).sort_index() if any(map(len, known)) else None
+    population.check_years(replace(study, covariates=dated), None)
+    for message in _merged({name: site.warnings for name, site in sites.items()}):
+        warn(message)
+    return study
+
+
+def _read_sites(tables: Mapping[str, Tables], reading: Reading) -> dict[str, Contents]:
+    warnings: dict[str, list[str]] = {site: [] for site in tables}
+
+    @contextmanager
+    def at(site: str) -> Iterator[None]:
+        with kept_warnings(shown=False) as kept:
+            yield
+        warnings[site] += kept
+
+    dated = {}
+    for site, own in tables.items():
+        with at(site):
+            dated[site] = population.read_dated(own)
+    calendars = _calendars(dated, tables, reading.first_year)
+    sites, starts = {}, []
+    for site, own in tables.items():
+        with at(site):
+            contents = population.with_marked(dated[site], own, calendars[site])
+            notes = [note for table in own.values() for note in population.remarks_on(table)]
+        if marked := contents.captures or contents.marrays:
+            starts.append(marked.years[0])
+        contents = replace(contents, notes=tuple(notes), warnings=tuple(warnings[site]))
+        sites[site] = join.trimmed(contents)
+    start = min(starts or [site.years[0] for site in dated.values() if site.years], default=None)
+    if reading.first_year not in (None, start):
+        raise DataError(
+            f"first_year={reading.first_year} contradicts the tables, whose own years start in "
+            f"{start}. Leave it out; to drop early years, use data.between(first, last)."
+        )
+    return sites
+
+
+def _calendars(
+    dated: Mapping[str, Contents], tables: Mapping[str, Tables], first_year: int | None
+) -> dict[str, Calendar]:
+    """Histories start with the study's counts, unless their lengths show each site's own years."""
+    study = population.calendar_of(Contents(sites=dated, apart=True), first_year)
+    shared = dict.fromkeys(dated, replace(study, may_start_later=True))
+    own = {site: population.calendar_of(contents, None) for site, contents in dated.items()}
+    own = {site: calendar for site, calendar in own.items() if calendar.count_years}
+    if first_year is not None or len({min(one.count_years) for one in own.values()}) < 2:
+        return shared
+    lengths = {}
+    for site, given in tables.items():
+        with kept_warnings(shown=False):
+            copies = {key: split.unread(table) for key, table in given.items()}
+            trial = population.with_marked(Contents(), copies, shared[site])
+        if trial.years:
+            lengths[site] = len(trial.years)
+    spans = {site: max(one.count_years) - min(one.count_years) + 1 for site, one in own.items()}
+    fit_own = all(spans.get(site) == length for site, length in lengths.items())
+    return shared | own if fit_own or len(set(lengths.values())) > 1 else shared
+
+
+def _covariates(
+    table: Table, column: int | None, rows: split.Rows | None, sites: Mapping[str, Contents]
+) -> dict[str, pd.DataFrame]:
+    """By year for each site, from a table by year, by site, or by both."""
+    if column is None or rows is None:
+        return dict.fromkeys(sites, read_covariates(table))
+    table.used.add(column)
+    timed = table.chosen.get("year") is not None or table.candidates("year")
+    repeats = max(map(len, rows.values())) > 1
+    years = None
+    if timed or repeats or table.row_names_are_years():
+        layout = "site, year (unless each site has one row), then a column for each covariate"
+        years = row_years(table, layout, dates_are_data=True)
+        of_row = {row: site for site, own in rows.items() for row in own}
+        check_once(table, [(year, show(of_row[row])) for row, year in enumerate(years)], "site")
+    values = covariate_columns(table)
+    if others := [site for site in rows if site not in sites]:
+        table.note(f"sites without data on animals are not used: {show_some(others)}")
+    if absent := [site for site in sites if site not in rows]:
+        table.warn(f"there is no row for the site {show_some(absent)}, whose values are missing.")
+    frames = {}
+    for site in sites.keys() & rows.keys():
+        own = rows[site] if years else rows[site] * len(sites[site].years)
+        index = [years[row] for row in own] if years else sites[site].years
+        frames[site] = by_year(index, {k: [v[row] for row in own] for k, v in values.items()})
+    return frames
+
+
+def _merged(remarks: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each remark once, with the sites that it is true of unless that is all of them."""
+    where: dict[str, list[str]] = {}
+    for site, own in remarks.items():
+        for remark in dict.fromkeys(own):
+            where.setdefault(remark.replace(split.tag(site), ""), []).append(site)
+    return [
+        remark if len(sites) == len(remarks) else f"at {show_some(sites, 4)}: {remark}"
+        for remark, sites in where.items()
+    ]
