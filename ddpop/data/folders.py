@@ -9,7 +9,7 @@ import pandas as pd
 
 from ddpop.data import names
 from ddpop.data.aligned import Contents
-from ddpop.data.sites.join import stacked
+from ddpop.data.sites.join import all_captures, stacked
 from ddpop.data.stored_captures import captures_frame
 from ddpop.data.tables.covariates import reads_as_label
 from ddpop.errors import DataError, StorageError
@@ -44,6 +44,8 @@ def table_files(files: list[Path]) -> dict[Path, str]:
 
 def save_folder(contents: Contents, folder: Path, overwrite: bool) -> None:
     tables = _site_frames(contents.sites) if contents.apart else _frames(contents)
+    if _only_captures_by_site(contents):
+        tables["captures"] = _captures_with_sites(contents)
     frames = {folder / f"{name}.csv": frame for name, frame in tables.items()}
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -61,6 +63,20 @@ def save_folder(contents: Contents, folder: Path, overwrite: bool) -> None:
     with ExitStack() as stack:
         for file, frame in frames.items():
             write_csv(frame, stack.enter_context(atomic_path(file)), index=False)
+
+
+def _only_captures_by_site(contents: Contents) -> bool:
+    """Whether a column of sites can join the captures, and leave them one population."""
+    only = not contents.apart and list(contents.years_by_table) == ["captures"]
+    return only and all_captures(contents.sites) == contents.captures
+
+
+def _captures_with_sites(contents: Contents) -> pd.DataFrame:
+    assert contents.captures is not None
+    frame = _site_frames(contents.sites)["captures"].drop(columns=names.SITES_APART)
+    for year in contents.captures.years:
+        frame[year] = (frame[year] == 1).astype(int) if year in frame else 0
+    return _with_dots(frame, contents.captures.missed_years)
 
 
 def _site_frames(sites: Mapping[str, Contents]) -> dict[str, pd.DataFrame]:

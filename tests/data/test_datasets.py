@@ -7,6 +7,7 @@ from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
+import pandas as pd
 import pytest
 import rdata
 
@@ -25,6 +26,8 @@ def server(tmp_path, monkeypatch):
     recoveries = np.array([[1.0, 1.0], [1.0, 0.0]])
     falcons = {"count": np.array([[1965.0, 4], [1966, 5]]), "recoveries": recoveries}
     rdata.write_rda(site / "peregrine.rda", {"peregrine": falcons})
+    counts = pd.DataFrame({"site": ["A", "B"], "year": 1997.0, "count": [4.0, 6]})
+    rdata.write_rda(site / "swallow.rda", {"swallow": {"counts": counts}})
     server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     local = {
@@ -53,6 +56,7 @@ def test_download_is_read_credited_and_cached(server, capsys):
     assert "Marzolin" in capsys.readouterr().err
     assert datasets.fetch("shrike").counts.to_dict() == {1971: 4, 1972: 5}
     assert datasets.fetch("peregrine").recoveries["0"].loc[1965].tolist() == [1, 1]
+    assert datasets.fetch("swallow").sites == ("A", "B")
     stop(server)
     assert datasets.fetch("dipper") == dippers
 
@@ -94,3 +98,8 @@ def test_hashes_are_those_of_the_originals(shared_data):
         file = dataset.file if dataset.file.endswith(".rda") else f"captures/{dataset.file}"
         digest = hashlib.sha256((shared_data / file).read_bytes()).hexdigest()
         assert digest == PUBLISHED[name].sha256
+
+
+def test_swallows_need_no_options(shared_data, monkeypatch):
+    monkeypatch.setattr(datasets, "_download", lambda dataset: shared_data / dataset.file)
+    assert datasets.fetch("swallow") == read_data(shared_data / "swallow")

@@ -166,10 +166,9 @@ def test_layouts_of_counts(write, text):
         ("recoveries_0", "site,marked,2001,never\nA,2001,4,9\nB,2001,5,9\n"),
     ],
 )
-def test_several_sites_are_named_as_the_cause(write, name, text):
+def test_where_picks_one_of_several_sites(write, name, text):
     path = write(f"{name}.csv", text)
-    with pytest.raises(DataError, match=r"several sites.*where={'site': 'A'} picks one"):
-        read_data(path)
+    assert read_data(path).site("A") == read_data(path, where={"site": "A"})
     assert read_data(path, where={"site": "A"}) != read_data(path, where={"site": "B"})
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from ddpop.data import names
 from ddpop.data.files.header import (
     HEADER_WITHIN,
     Row,
@@ -42,6 +43,10 @@ def text_table(text: Text) -> Table:
     table = rows_table(split_rows(text, delimiter), text.source, pad=delimiter != " ")
     table.comma_separated = delimiter == ","
     table.code_page_unknown = text.code_page_unknown
+    if not names.SITES.isdisjoint(map(names.simplify, table.header)):
+        cell = f"[^{delimiter}\n]"
+        padded = re.finditer(f"(?<!{cell}){cell}++(?<=[ \xa0])", text.content)
+        table.padded = {match[0] for match in padded}
     return table
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ddpop.data import names
 from ddpop.data.files.header import heading, without_blanks
-from ddpop.data.files.table import Cell, Table, as_text
+from ddpop.data.files.table import Cell, Table, as_text, padded_texts
 from ddpop.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
 
 
@@ -37,7 +38,11 @@ def frame_table(frame: pd.DataFrame, source: str) -> Table:
             header.insert(0, name)
             columns.insert(0, _frame_column(index))
     labels = frame.index.tolist() if frame.index.is_unique else range(len(frame))
-    return without_blanks(Table(source, header, columns, labels))
+    table = Table(source, header, columns, labels)
+    for name, values in frame.items():
+        if names.simplify(str(name)) in names.SITES:
+            table.padded = {*table.padded, *padded_texts(set(map(str, values.tolist())))}
+    return without_blanks(table)
 
 
 def _frame_column(values: pd.Series | pd.Index) -> Sequence[Cell]:

@@ -42,6 +42,10 @@ def as_text(cell: Cell) -> str:
     return repr(cell).removesuffix(".0")
 
 
+def padded_texts(values: Iterable[object]) -> set[str]:
+    return {value for value in values if isinstance(value, str) and value != value.strip()}
+
+
 @dataclass
 class Table:
     """Columns of cells. An empty cell is "", and text has no space at its ends.
@@ -58,6 +62,8 @@ class Table:
     code_page_unknown: bool = False
     group_order: Sequence[str] = ()  # when each group had a column of its own
     groups_settled: bool = False  # whether groups= has already served to shape the table
+    rows_are_broods: bool = False  # as the rows of other sites have shown
+    padded: Collection[str] = ()  # text that had blanks around it
     notes: list[str] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
     sought: set[str] = field(default_factory=set)

@@ -21,6 +21,7 @@ from ddpop.data.tables.yearly import by_year, check_once, row_years
 from ddpop.errors import DataError
 
 _COVARIATES = ("covariates", None)
+_BROODS = ("productivity", None)
 _ORDER = [*names.TABLES, *names.BY_AGE]
 
 
@@ -35,7 +36,7 @@ def read_study(
     animals = {key: tables[key] for key in ordered if key != _COVARIATES}
     sites = split.sites_named(animals.values())
     if len(sites) < 2:
-        return as_one(tables)
+        return _one_site(animals, tables, as_one)
     siteless = siteless + [t.source for t in animals.values() if split.site_column(t) is None]
     obstacle = _lack_of_sites(animals, siteless) if siteless else ""
     if (one := _as_one(tables, reading, as_one, obstacle)) is None:
@@ -49,6 +50,26 @@ def read_study(
         except DataError as error:
             obstacle = str(error)
     return replace(one, sites=dict.fromkeys(sites, Contents()), obstacle=obstacle)
+
+
+def _one_site(animals: Tables, tables: Tables, as_one: Callable[[Tables], Contents]) -> Contents:
+    """Covariates by site alone serve one site too, as when where= has picked it."""
+    table = tables.get(_COVARIATES)
+    if table is None or len(table) > 1 or _has_years(table):
+        return as_one(tables)
+    if (column := split.site_column(table)) is None:
+        return as_one(tables)
+    site = split.site_name(table.columns[column][0])
+    if split.sites_named(animals.values()) != [site]:
+        return as_one(tables)
+    one = as_one(animals)
+    covariates = _covariates(table, column, {site: [0]}, {site: one})[site]
+    return replace(one, covariates=covariates, notes=(*one.notes, *table.notes))
+
+
+def _has_years(table: Table) -> bool:
+    named = table.chosen.get("year") is not None or table.candidates("year")
+    return bool(named or table.candidates("date")) or table.row_names_are_years()
 
 
 def _as_one(
@@ -138,10 +159,15 @@ def _read_sites(tables: Mapping[str, Tables], reading: Reading) -> dict[str, Con
             yield
         warnings[site] += kept
 
-    dated = {}
-    for site, own in tables.items():
+    # The site with the most rows shows whether a row is a brood: a small one may have one a year.
+    broods = {site: own[_BROODS] for site, own in tables.items() if _BROODS in own}
+    largest = max(broods.values(), key=len, default=None)
+    dated = dict.fromkeys(tables, Contents())
+    for site in sorted(tables, key=lambda site: broods.get(site) is not largest):
+        if largest and site in broods:
+            broods[site].rows_are_broods = largest.rows_are_broods
         with at(site):
-            dated[site] = population.read_dated(own)
+            dated[site] = population.read_dated(tables[site])
     calendars = _calendars(dated, tables, reading.first_year)
     sites, starts = {}, []
     for site, own in tables.items():
@@ -190,10 +216,8 @@ def _covariates(
     if column is None or rows is None:
         return dict.fromkeys(sites, read_covariates(table))
     table.used.add(column)
-    timed = table.chosen.get("year") is not None or table.candidates("year")
-    repeats = max(map(len, rows.values())) > 1
     years = None
-    if timed or repeats or table.row_names_are_years():
+    if _has_years(table) or max(map(len, rows.values())) > 1:
         layout = "site, year (unless each site has one row), then a column for each covariate"
         years = row_years(table, layout, dates_are_data=True)
         of_row = {row: site for site, own in rows.items() for row in own}

@@ -9,7 +9,7 @@ from itertools import combinations, takewhile
 
 from ddpop.data import names
 from ddpop.data.files.selection import headed
-from ddpop.data.files.table import Cell, Table, as_text, is_missing, show
+from ddpop.data.files.table import Cell, Table, as_text, is_missing, show, show_some
 from ddpop.data.remarks import warn
 from ddpop.errors import DataError
 
@@ -62,6 +62,9 @@ def check_spellings(tables: Sequence[tuple[Table, Rows]]) -> None:
                     f"{place}: the site {show(name)} looks like {show(other)} in {there}. "
                     "Spell them alike; if they are two sites, give them names that differ more."
                 )
+    for table, rows in tables:
+        if padded := sorted(text for text in table.padded if text.strip() in rows):
+            table.warn(f"the blanks around the site {show_some(padded)} are ignored.")
     partial = [name for name in homes if len(homes[name]) < len(tables)]
     for one, other in combinations(partial, 2):
         if set(homes[one]).isdisjoint(homes[other]) and _alike(one, other):
@@ -91,6 +94,7 @@ def pieces(table: Table, column: int, rows: Rows, *, has_histories: bool) -> dic
     spare = set() if names.simplify(table.header[column]) in grouped_by else {column}
     years = {i: y for i, h in enumerate(table.header) if (y := names.year_of_column(h)) is not None}
     in_order = sorted(years, key=years.__getitem__)
+    errors = [table.chosen["se"]] if "se" in table.chosen else table.candidates("se")
     uncut = {
         i: (cells, _positions(map(site_name, cells[column])), set(kept))
         for i, (cells, kept) in table.left_out.items()
@@ -111,7 +115,8 @@ def pieces(table: Table, column: int, rows: Rows, *, has_histories: bool) -> dic
             blank = [all(map(is_missing, cells)) for cells in numbers]
             others = [cells for i, cells in enumerate(piece.columns) if i not in {*years, column}]
             piece.keep([r for r in range(len(own)) if not blank[r] or _filled(others, [r]) > 1])
-        _drop(piece, spare | _blank_ends(piece, in_order))
+        no_errors = {i for i in errors if i is not None and not _filled([table.columns[i]], own)}
+        _drop(piece, spare | no_errors | _blank_ends(piece, in_order))
         if has_histories or _filled(piece.columns, range(len(piece))) > (len(table.header) > 2):
             found[site] = piece
     return found

@@ -114,10 +114,11 @@ def _from_nests(
     nests = table.candidates("nest", _NESTS)
     labels = [as_text(table.columns[i][0]) for i in (mother, *nests) if i is not None]
     stated = not all(map(readings, labels)) or not {"mother", "females"}.isdisjoint(table.chosen)
-    if len(set(keys)) == len(keys) > 1 and not stated:
+    if len(set(keys)) == len(keys) > 1 and not (stated or table.rows_are_broods):
         # One brood in every year is far less likely than totals that lack their females.
         raise table.lacks("females", _LAYOUT)
     table.note("read as one row for each brood")
+    table.rows_are_broods = True
     table.sought -= {"females"} if stated else set()
     _warn_of_blanks(table, [row for row, n in enumerate(offspring) if math.isnan(n)])
     if nests and mother is None:

@@ -225,7 +225,7 @@ def _align(given: _Given, years: tuple[int, ...], sampled: set[int]) -> np.ndarr
             raise table.error(row, f"a release in {year} is after the last year, {years[-1]}.")
     if years[-1] in given.released:
         table.note(f"releases in the last year, {years[-1]}, tell nothing and are not used")
-    if absent := sorted((sampled | {first}) - {years[-1], *given.released}):
+    if absent := sorted({first, *sampled}.intersection(years[:-1]).difference(given.released)):
         table.note(f"no row, so no releases, in {', '.join(map(str, absent))}")
     array = np.zeros((len(years), len(years)), dtype=np.int64)
     rows = np.array(given.released) - first
