@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import rdata
 
-from ddpop import DataError, datasets
+from ddpop import DataError, datasets, read_data
 
 PUBLISHED = dict(datasets._DATASETS)
 

@@ -157,10 +157,12 @@ def test_refusals(tables, message):
 
 def test_slips_that_may_be_meant_are_warned_of(write):
     counts = COUNTS.replace({"A": "Zürich"})
-    with pytest.warns(DdpopWarning, match="'Zürich'.*'Zurich'.*read as two sites"):
+    with pytest.warns(DdpopWarning, match=r"'Zürich'.*'Zurich'.*read as two sites"):
         Data(counts=counts, removals=table("site,year,count Zurich,2001,1"))
     counts.loc[4, "site"] = "B "
-    for source in (counts, write("counts.csv", counts.to_csv(index=False))):
+    text = write("counts.csv", counts.to_csv(index=False))
+    counts.to_excel(book := text.with_suffix(".xlsx"), index=False)
+    for source in (counts, text, book):
         with pytest.warns(DdpopWarning, match="blanks around the site 'B '"):
             assert Data(counts=source).sites == ("Zürich", "B")
 
@@ -187,6 +189,22 @@ def test_captures_alone_stay_one_population(tmp_path):
         list(Data(captures=CAPTURES, groups=["site", "sex"]).site("B").captures.groups)
         == ["B f"] * 2
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,ch A,110 B,011 C,001",
+        "site,id,year A,x,2001 A,x,2002 B,y,2002 B,y,2003 C,z,2003",
+    ],
+)
+def test_a_site_of_one_occasion_is_left_out(text):
+    with pytest.warns(DdpopWarning, match="left out.*'C'"):
+        data = Data(captures=table(text), columns={"site": "site"})
+    assert data.sites == ("A", "B")
+    pooled = Data(captures=table(text))
+    assert pooled.site("B") == data.site("B")
+    assert "'C'" in pooled._by_groups("site")["A"].warnings[0]
 
 
 def test_one_count_a_year_stays_one_population():

@@ -12,7 +12,7 @@ from typing import Any
 from ddpop.data import names
 from ddpop.data.files.frames import to_cell
 from ddpop.data.files.header import Row, rows_table
-from ddpop.data.files.table import Cell, Table
+from ddpop.data.files.table import Cell, Table, padded_texts
 from ddpop.data.files.text import read_bytes
 from ddpop.data.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_WORKBOOK_BYTES, check_limit
 from ddpop.errors import DataError
@@ -28,6 +28,7 @@ class Workbook:
         import openpyxl
 
         self.name = path.name
+        self._padded: dict[str, set[str]] = {}
         raw = read_bytes(path)
         with self._reading():
             unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
@@ -44,7 +45,9 @@ class Workbook:
             rows = list(self._rows(sheet, source))
         width = max((len(cells) for _, cells in rows), default=0)
         check_limit(source, width * len(rows), MAX_CELLS, "cells")
-        return rows_table(((n, cells + [""] * (width - len(cells))) for n, cells in rows), source)
+        table = rows_table(((n, cells + [""] * (width - len(cells))) for n, cells in rows), source)
+        table.padded = self._padded.get(sheet, ())
+        return table
 
     def only_table(self, name: str) -> Table:
         """The sheet that is named for this table, or else the only one that holds anything."""
@@ -77,6 +80,7 @@ class Workbook:
                         f"{source}, row {number}: the formula in {entry.coordinate} has never "
                         "been calculated. Open the workbook in a spreadsheet program and save it."
                     )
+            self._padded.setdefault(sheet, set()).update(padded_texts(cell.value for cell in row))
             cells = [_shown(cell) for cell in row]
             while cells and cells[-1] == "":
                 cells.pop()

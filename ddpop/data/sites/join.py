@@ -20,12 +20,10 @@ def trimmed(site: Contents) -> Contents:
     if not years:
         return Contents()
     first, last = min(years), max(years)
-    if marked := site.captures or site.marrays:  # which need two occasions
-        last = max(last, min(max(first, marked.years[0]) + 1, marked.years[-1]))
     if (first, last) == (site.years[0], site.years[-1]):
         return site
     cut = site.between(first, last)
-    if last < site.years[-1] and marked and last < marked.years[-1]:
+    if (marked := site.captures or site.marrays) and last < marked.years[-1]:
         note = f"nothing is recorded after {last}, so later years count as not sampled"
         return replace(cut, notes=(*cut.notes, note))
     return cut

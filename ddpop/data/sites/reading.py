@@ -16,6 +16,7 @@ from ddpop.data.population import Tables
 from ddpop.data.remarks import kept_warnings, warn
 from ddpop.data.sites import join, split
 from ddpop.data.tables.calendar import Calendar
+from ddpop.data.tables.captures import SingleOccasionError
 from ddpop.data.tables.covariates import covariate_columns, read_covariates
 from ddpop.data.tables.yearly import by_year, check_once, row_years
 from ddpop.errors import DataError
@@ -126,11 +127,7 @@ def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Con
             elif key[0] == "marray":  # every site has the age classes of the study
                 tables[site][key] = Table(table.source, [], [], [])
     sites = _read_sites(tables, reading)
-    if blank := [name for name, site in sites.items() if not site.years]:
-        raise DataError(
-            f"There are only blanks and zeros at the site {show_some(blank)}. Remove its rows, "
-            "or choose the other sites with where=."
-        )
+    sites = _without_empty(sites)
     captures = animals.get(("captures", None))
     stated = captures and (captures.candidates("oldest_class") or "oldest_class" in captures.chosen)
     sites = join.with_same_classes(sites, stated=bool(stated))
@@ -148,6 +145,28 @@ def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Con
     for message in _merged({name: site.warnings for name, site in sites.items()}):
         warn(message)
     return study
+
+
+def _without_empty(sites: Mapping[str, Contents]) -> dict[str, Contents]:
+    kept = {name: site for name, site in sites.items() if site.years}
+    if len(kept) == len(sites):
+        return kept
+    empty = show_some(name for name in sites if name not in kept)
+    cause = f"only blanks, zeros or a single year of captures: {empty}"
+    if len(kept) < 2:
+        raise DataError(f"Too few sites are left, as some have {cause}. Choose one with where=.")
+    warning = f"Sites are left out that have {cause}."
+    return {name: replace(site, warnings=(*site.warnings, warning)) for name, site in kept.items()}
+
+
+def _with_marked(contents: Contents, tables: Tables, calendar: Calendar) -> Contents:
+    try:
+        return population.with_marked(contents, tables, calendar)
+    except SingleOccasionError:
+        table = tables["captures", None]
+        table.warn("the captures are of a single year, so they tell nothing and are not used.")
+        table.used.update(range(len(table.header)))
+        return contents
 
 
 def _read_sites(tables: Mapping[str, Tables], reading: Reading) -> dict[str, Contents]:
@@ -172,7 +191,7 @@ def _read_sites(tables: Mapping[str, Tables], reading: Reading) -> dict[str, Con
     sites, starts = {}, []
     for site, own in tables.items():
         with at(site):
-            contents = population.with_marked(dated[site], own, calendars[site])
+            contents = _with_marked(dated[site], own, calendars[site])
             notes = [note for table in own.values() for note in population.remarks_on(table)]
         if marked := contents.captures or contents.marrays:
             starts.append(marked.years[0])
@@ -201,7 +220,7 @@ def _calendars(
     for site, given in tables.items():
         with kept_warnings(shown=False):
             copies = {key: split.unread(table) for key, table in given.items()}
-            trial = population.with_marked(Contents(), copies, shared[site])
+            trial = _with_marked(Contents(), copies, shared[site])
         if trial.years:
             lengths[site] = len(trial.years)
     spans = {site: max(one.count_years) - min(one.count_years) + 1 for site, one in own.items()}

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations, takewhile
+from typing import Any
 
 from ddpop.data import names
 from ddpop.data.files.selection import headed
@@ -122,7 +123,7 @@ def pieces(table: Table, column: int, rows: Rows, *, has_histories: bool) -> dic
     return found
 
 
-def unread(table: Table, **changes: object) -> Table:
+def unread(table: Table, **changes: Any) -> Table:
     """A copy that a reader may change."""
     parts = ("header", "columns", "notes", "used", "sought", "chosen", "filtered")
     return replace(table, **{part: getattr(table, part).copy() for part in parts} | changes)

@@ -17,6 +17,10 @@ from ddpop.errors import DataError
 _LAYOUT = "ch, [age,] [freq]; or a column of 0 and 1 for each year; or id, year or date, [age]"
 
 
+class SingleOccasionError(DataError):
+    """This ends the reading of a study, but not that of one site among several."""
+
+
 def read_captures(table: Table, calendar: Calendar) -> Captures:
     """Read any of the three shapes."""
     head_bare_matrix(table)
@@ -128,7 +132,9 @@ def _check_histories(
 ) -> np.ndarray:
     """Which histories have animals."""
     if len(sightings.missed) < 2:
-        raise DataError(f"{table.source} has a single occasion, and recaptures need at least two.")
+        raise SingleOccasionError(
+            f"{table.source} has a single occasion, and recaptures need at least two."
+        )
     for empty in np.flatnonzero((freq != 0) & ~sightings.seen.any(axis=1)):
         raise table.error(int(rows[empty]), "this animal is never caught. Remove its history.")
     if not freq.any():
