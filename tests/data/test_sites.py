@@ -169,7 +169,7 @@ def test_slips_that_may_be_meant_are_warned_of(write):
 
 def test_another_heading_for_sites():
     counts = COUNTS.rename(columns={"site": "colony"})
-    with pytest.raises(DataError, match="columns={'site': 'colony'}"):
+    with pytest.raises(DataError, match=r"columns={'site': 'colony'}"):
         Data(counts=counts)
     assert Data(counts=counts, columns={"site": "colony"}) == Data(counts=COUNTS)
 
