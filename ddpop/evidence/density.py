@@ -14,6 +14,7 @@ from ddpop.evidence.by_rate import RateTest, rate_table, rate_tests
 from ddpop.evidence.series import Schedule
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
 from ddpop.models.unregulated import Unregulated
+from ddpop.models.words import in_steps
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
@@ -51,6 +52,7 @@ class DensityTest:
     _p_without: float
     _caveats: tuple[str, ...]
     _test_rates: Callable[[float], dict[str, RateTest]]
+    _time_step: str = "year"
 
     @property
     def simulations(self) -> int:
@@ -107,7 +109,7 @@ class DensityTest:
                 f"{'could' if beyond > 0.05 else 'is not enough to'} explain this "
                 f"(p = {beyond:.3g})."
             )
-        return " ".join([*sentences, *self._caveats])
+        return in_steps(" ".join([*sentences, *self._caveats]), self._time_step)
 
     def __repr__(self) -> str:
         return wrapped(self.reading)
@@ -148,6 +150,7 @@ def density_test(
         *_decisive_year(found, world.years),
         (*_sampler_caveat(posterior), *world.caveats),
         partial(rate_tests, posterior, world, found.rows, simulations, int(rng.integers(2**62))),
+        model.time_step,
     )
 
 

@@ -9,6 +9,7 @@ from ddpop.arguments import check_seed
 from ddpop.errors import ModelError
 from ddpop.evidence.by_rate import RateTest, not_judged
 from ddpop.evidence.density import DensityTest, density_test
+from ddpop.models.words import Words, sentence
 from ddpop.rates.coefficients import owner_and_term
 from ddpop.results.posterior import Posterior
 from ddpop.wording import listed, wrapped
@@ -65,8 +66,9 @@ def conclusion(posterior: Posterior, *, seed: int | None = None) -> Conclusion:
     is_regulated = test is not None and test.p_value <= _LEVEL and test.hangs_on is None
     n_judged = sum(not rate.obstacle for rate in rates.values())
     verdicts = {name: verdict(rate, is_regulated, n_judged) for name, rate in rates.items()}
-    on_rates = " ".join(_sentences(rates, verdicts))
-    return Conclusion(test, on_growth, on_rates, verdicts, posterior.diagnostics.ok)
+    words = Words(model)
+    on_rates = words.prose(" ".join(_sentences(rates, verdicts, words)))
+    return Conclusion(test, words.prose(on_growth), on_rates, verdicts, posterior.diagnostics.ok)
 
 
 def verdict(rate: RateTest, is_regulated: bool, n_judged: int) -> str:
@@ -87,21 +89,24 @@ def verdict(rate: RateTest, is_regulated: bool, n_judged: int) -> str:
     return "unclear"
 
 
-def _sentences(rates: Mapping[str, RateTest], verdicts: Mapping[str, str]) -> Iterator[str]:
+def _sentences(
+    rates: Mapping[str, RateTest], verdicts: Mapping[str, str], words: Words
+) -> Iterator[str]:
     if not rates:
         yield "The model has no density term, so it does not say which rates respond to density."
     owners = [owner_and_term(name)[0] for name in rates]
     called = {
-        name: owner if owners.count(owner) == 1 else name
+        name: words.name(owner) if owners.count(owner) == 1 else name
         for name, owner in zip(rates, owners, strict=True)
     }
-    for key, words in _WORDS.items():
+    for key, claim in _WORDS.items():
         if names := [name for name in rates if verdicts[name] == key]:
-            yield words.format(listed([_with_p(called[n], rates[n], key) for n in names]))
+            yield claim.format(listed([_with_p(called[n], rates[n], key) for n in names]))
     for name, rate in rates.items():
         if rate.hangs_on is not None and verdicts[name] != "unclear":
             yield f"For {called[name]} this hangs on one year, {rate.hangs_on}: check its data."
-    yield from not_judged({called[name]: rate.obstacle for name, rate in rates.items()})
+    for excuse in not_judged({called[name]: rate.obstacle for name, rate in rates.items()}):
+        yield excuse if excuse.startswith(tuple(rates)) else sentence(excuse)
     if {"falls", "rises"} & set(verdicts.values()):
         if (judged := sum(not rate.obstacle for rate in rates.values())) > 4:
             yield f"Among {judged} slopes, one may stand out by chance."

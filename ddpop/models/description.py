@@ -20,6 +20,8 @@ from ddpop.rates.predictor import Draws, GroupEffect, Predictor
 from ddpop.sources import Source
 from ddpop.sources.misfit import Check
 
+EARLIEST_YEAR = 1000  # smaller numbers only count the occasions
+
 
 class Seen(NamedTuple):
     """What was observed of a size, on the size's scale."""
@@ -84,9 +86,6 @@ class Description(ABC):
         """The observations to set beside the series of a size."""
 
     @abstractmethod
-    def size_in_words(self, name: str) -> str: ...
-
-    @abstractmethod
     def on_raw_numbers(self) -> Self:
         """With each density term made a covariate of the raw numbers, which unties the sources."""
 
@@ -94,6 +93,17 @@ class Description(ABC):
     @abstractmethod
     def options_without_density(self) -> dict[str, Any]:
         """The options that keep the rest of the model when its density terms are dropped."""
+
+    @property
+    def time_step(self) -> str:
+        """What to call one of `years`. Captures that are merely numbered may be days apart."""
+        is_yearly = self.years[0] >= EARLIEST_YEAR or self.size_names
+        return "year" if is_yearly else "occasion"
+
+    @property
+    def size_unit(self) -> str:
+        """What `size` is relative to, if it is no number of animals."""
+        return ""
 
     def has_own_data(self, predictor: Predictor) -> bool:
         """Whether the rate could be estimated without the population's dynamics."""

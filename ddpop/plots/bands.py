@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ddpop.models.words import Words
 from ddpop.plots.style import BLUE, plain, whole_years
 from ddpop.results.draws import flat, merged
 from ddpop.results.posterior import Posterior
@@ -29,5 +30,5 @@ def draw_sizes(ax: Axes, posterior: Posterior, name: str, level: float) -> None:
     dots: dict[str, Any] = {"color": "black", "markersize": 3.5, "linewidth": 0.8}
     for seen, marker in zip(model.seen(name, merged(posterior)), cycle("os^Dv"), strict=False):
         ax.errorbar(years, seen.values, seen.se, label=plain(seen.label), fmt=marker, **dots)
-    ax.set_ylabel(model.size_in_words(name))
+    ax.set_ylabel(Words(model).axis(name))
     whole_years(ax)

@@ -37,7 +37,7 @@ def plot_yield(
         x, y = (maxima[name][found][:: -(-found.sum() // 300)] for name in ("N", "yield"))
         ax.plot(x, y, ".", color=ORANGE, markersize=4, markeredgewidth=0, alpha=0.6, label=label)
     ax.set(
-        xlabel=f"{posterior.description.size_in_words('N')} at the census",
+        xlabel="Breeding females at the census",
         ylabel="Females removed a year",
         xlim=(0, sizes[-1]),
         ylim=(0, 1.15 * top or 1),

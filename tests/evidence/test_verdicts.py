@@ -187,7 +187,7 @@ def test_four_recaptures_are_too_few(fit, demo):
         marray.iloc[year, year] = 1
     given = tables(data, captures=None, marrays={"1+": marray})
     found = conclusion(fit("ipm", ["survival[1+] ~ density(N) + (1|year)"], ddpop.Data(**given)))
-    assert "survival[1+] is not judged: too few animals" in found.on_rates
+    assert "Adult survival is not judged: too few animals" in found.on_rates
 
 
 @pytest.mark.parametrize("typed", [440, 0])

@@ -83,11 +83,6 @@ class Ipm(Structure):
                 None if series.known_se is None else series.known_se / unit,
             )
 
-    def size_in_words(self, name: str) -> str:
-        if name == "N":
-            return "Breeding females" if self.cycle.is_delayed else "Females"
-        return f"Females: {name}"
-
     def has_own_data(self, predictor: Predictor) -> bool:
         return predictor.rate in RATES and bool(predictor.guide.information.any())
 

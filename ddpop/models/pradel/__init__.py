@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ddpop.data import Data
-from ddpop.models.description import Seen
+from ddpop.models.description import EARLIEST_YEAR, Seen
 from ddpop.models.options import Pinned
 from ddpop.models.pradel import text
 from ddpop.models.pradel.building import parts_of
@@ -75,8 +75,14 @@ class Pradel(Structure):
         fitted = np.median(draws[name], axis=0) @ self.occasions.effort
         yield Seen("Number caught, rescaled", self._caught * fitted / self.occasions.seen.sum())
 
-    def size_in_words(self, name: str) -> str:
-        return f"Size relative to year {self.years[self.reference]}"
+    @property
+    def time_step(self) -> str:
+        is_yearly = self.years[0] >= EARLIEST_YEAR and (self.intervals == 1).all()
+        return "year" if is_yearly else "occasion"
+
+    @property
+    def size_unit(self) -> str:
+        return f"{self.time_step} {self.years[self.reference]} = 1"
 
     @property
     def options_without_density(self) -> dict[str, Any]:
