@@ -24,7 +24,8 @@ class Fit(Posterior):
 
     Attributes:
         model: The model that was fitted.
-        settings: The seed, chains, warmup, draws, target_accept and max_depth.
+        settings: The seed, chains, warmup, draws, target_accept and max_depth; and after a
+            retry, `thin` and `retries`.
     """
 
     model: "Model"

@@ -18,8 +18,9 @@ from ddpop.models.ipm.rates import is_replaced
 from ddpop.models.text import describe
 from ddpop.report.notebook import model_html
 from ddpop.results import Posterior, Settings, sample_posterior
+from ddpop.results.retry import as_retried, sample_until_healthy
 from ddpop.results.sampling import with_target
-from ddpop.results.settings import WARMUP
+from ddpop.results.settings import DRAWS, WARMUP
 from ddpop.stan import render, render_plainly
 from ddpop.stan.backends import choose_backend
 
@@ -94,7 +95,7 @@ class Model:
         seed: int | None = None,
         chains: int = 4,
         warmup: int = WARMUP,
-        draws: int = 1000,
+        draws: int | None = None,
         cores: int | None = None,
         backend: str = "auto",
         progress: bool = True,
@@ -104,11 +105,14 @@ class Model:
     ) -> Fit:
         """Sample the posterior, and warn if the sampler is not healthy.
 
+        If `draws` and `target_accept` are left alone, and raising them is all that an unhealthy
+        fit needs, it is sampled again, at most twice. `fit.diagnostics` then says so.
+
         Args:
             seed: Without one, a seed is drawn and recorded as `fit.seed`.
             chains: The number of chains.
             warmup: Iterations of each chain that only tune the sampler.
-            draws: Draws kept from each chain.
+            draws: Draws kept from each chain; 1000 by default.
             cores: Chains run at once; by default all that the machine can. Never changes draws.
             backend: `"embedded"`, `"cmdstan"`, or `"auto"` for CmdStan where one works.
             progress: Whether to show a progress bar.
@@ -122,12 +126,16 @@ class Model:
         stored = load(file) if file is not None and Path(file).expanduser().exists() else None
         if seed is None:
             seed = stored.seed if stored else new_seed()
+        may_retry = draws is None and target_accept is None
+        draws = DRAWS if draws is None else draws
         settings = Settings(seed, chains, warmup, draws, target_accept, max_depth)
-        fit = self._reusable(stored, settings, backend, file) if stored else None
+        wanted = as_retried(settings, stored) if stored and may_retry else settings
+        fit = self._reusable(stored, wanted, backend, file) if stored else None
         if fit is None:
             if file is not None:
                 check_writable(file)
-            fit = _as_fit(sample_posterior(self.description, settings, backend, cores, progress))
+            sample = sample_until_healthy if may_retry else sample_posterior
+            fit = _as_fit(sample(self.description, settings, backend, cores, progress))
             if file is not None:
                 fit.save(file)
         if not fit.diagnostics.ok:

@@ -95,6 +95,12 @@ def _sampling(posterior: Posterior) -> Iterator[str]:
         f"{settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws} draws after "
         f"{settings.warmup} warm-up iterations (seed {settings.seed})."
     )
+    if settings.retries:
+        yield (
+            f"After a run with {', and one with '.join(settings.retries)}, we set the target "
+            f"acceptance rate to {settings.target_accept}"
+            f"{f' and kept one draw in {settings.thin}' * (settings.thin > 1)}."
+        )
     is_pooled = settings.chains > 1 and settings.warmup >= _FEWEST_FOR_METRIC
     if is_pooled and posterior.provenance.get("backend") == "embedded":
         yield (

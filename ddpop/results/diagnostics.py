@@ -14,6 +14,7 @@ FEWEST_EFFECTIVE_DRAWS = 400
 TOLERATED_DIVERGENT_SHARE = 0.001
 LOWEST_BFMI = 0.3
 TOLERATED_TRUNCATION = 0.01
+_HOPELESS_R_HAT = 1.1  # beyond it, running longer is seldom the mend
 _COUNT_ERROR_ADVICE = (
     " Count error is hard to tell from year effects when few animals are marked, so an se column"
     " or an informative prior on it helps most."
@@ -31,6 +32,8 @@ class Diagnostics:
         problems: What is wrong and what to try; empty for a healthy fit.
         notes: What is worth knowing but does no harm.
         failures: Each problem in a few words, with the figure that failed.
+        lengthening: How many times longer the chains should be. None if longer chains and
+            smaller steps are not the whole remedy.
     """
 
     divergences: int
@@ -39,6 +42,7 @@ class Diagnostics:
     problems: tuple[str, ...]
     notes: tuple[str, ...]
     failures: tuple[str, ...] = ()
+    lengthening: float | None = None
 
     @property
     def ok(self) -> bool:
@@ -67,13 +71,16 @@ def diagnose(
 ) -> Diagnostics:
     """`convergence` has a row for each coefficient that is not held constant."""
     problems = dict(_mixing(convergence, settings))  # advice, by what failed
-    notes = []
+    lengthening = _lengthening(convergence)
+    notes = list(_retried(settings))
     divergences, total = int(stats["diverging"].sum()), stats["diverging"].size
+    is_thinned = settings.thin > 1
     if divergences > TOLERATED_DIVERGENT_SHARE * total:
-        target = next((t for t in (0.95, 0.99) if t > (settings.target_accept or 0.8)), 0.999)
+        target = higher_target(settings.target_accept)
         problems[f"{divergences} divergence{'s' * (divergences != 1)}"] = (
-            f"{divergences} of {total} transitions diverged: the sampler could not enter part of "
-            f"the posterior, so estimates may be biased. Refit with target_accept={target}. "
+            f"{divergences} of {total * settings.thin} transitions diverged: the sampler could not "
+            "enter part of the posterior, so estimates may be biased. Refit with "
+            f"target_accept={target}{f' and draws={settings.draws * settings.thin}' * is_thinned}. "
             "If that fails, narrow the priors or drop terms that the data say little about."
         )
     elif divergences:
@@ -86,6 +93,7 @@ def diagnose(
     energy = stats["energy"]
     bfmi = np.min((np.diff(energy) ** 2).mean(axis=1) / np.maximum(energy.var(axis=1), 1e-300))
     if bfmi < LOWEST_BFMI:
+        lengthening = None
         figure = f"E-BFMI {np.floor(100 * bfmi) / 100:.2f}"
         problems[f"poorly explored tails ({figure})"] = (
             f"A chain explores the posterior's tails poorly ({figure}, wanted "
@@ -97,6 +105,7 @@ def diagnose(
             "limits, and less than that is likely to lie beyond."
         )
         if truncation > TOLERATED_TRUNCATION:
+            lengthening = None
             problems[f"truncation of the sum over sizes ({truncation:.2%})"] = (
                 f"{lost} Narrow the prior on count error, or use latent='continuous'."
             )
@@ -109,7 +118,34 @@ def diagnose(
         tuple(problems.values()),
         tuple(notes),
         tuple(problems),
+        lengthening,
     )
+
+
+def higher_target(target_accept: float | None) -> float:
+    return next((t for t in (0.95, 0.99) if t > (target_accept or 0.8)), 0.999)
+
+
+def _retried(settings: Settings) -> Iterator[str]:
+    if settings.retries:
+        runs = ", and the second ".join(settings.retries)
+        longer = f" and chains {settings.thin} times as long, thinned" * (settings.thin > 1)
+        this = "second" if len(settings.retries) == 1 else "third"
+        yield (
+            f"The first run had {runs}. So this is the {this}, "
+            f"with target_accept={settings.target_accept}{longer}."
+        )
+
+
+def _lengthening(convergence: pd.DataFrame) -> float | None:
+    r_hat = convergence["r_hat"].fillna(np.inf).max()
+    ess = convergence[["ess_bulk", "ess_tail"]].fillna(0).min(axis=None)
+    if r_hat > _HOPELESS_R_HAT:
+        return None
+    if r_hat <= HIGHEST_R_HAT and ess >= FEWEST_EFFECTIVE_DRAWS:
+        return 1.0
+    # Twice what is needed, since at the limit itself R-hat fails by chance.
+    return float(max(2, 2 * FEWEST_EFFECTIVE_DRAWS / max(ess, 1)))
 
 
 def _mixing(convergence: pd.DataFrame, settings: Settings) -> Iterator[tuple[str, str]]:
@@ -117,11 +153,11 @@ def _mixing(convergence: pd.DataFrame, settings: Settings) -> Iterator[tuple[str
     r_hat = convergence["r_hat"].fillna(np.inf).sort_values(ascending=False)
     ess = convergence[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1).sort_values()
     factor = np.clip(1.5 * FEWEST_EFFECTIVE_DRAWS / max(ess.iloc[0], 1), 2, 10)
-    draws = max(int(np.ceil(settings.draws * factor / 500) * 500), 1000)
+    draws = max(int(np.ceil(settings.draws * settings.thin * factor / 500) * 500), 1000)
     if (r_hat > HIGHEST_R_HAT).any():
         advice = (
             "The data may not separate these terms: simplify the model, or narrow their priors."
-            if r_hat.iloc[0] > 1.1 and settings.draws >= 500
+            if r_hat.iloc[0] > _HOPELESS_R_HAT and settings.draws >= 500
             else f"Run longer, with warmup={max(2 * settings.warmup, 1000)} and draws={draws}."
         )
         if np.isfinite(worst := r_hat.iloc[0]):

@@ -13,6 +13,7 @@ from ddpop.results.posterior import Posterior
 from ddpop.results.settings import Settings
 from ddpop.stan import Program, render
 from ddpop.stan.backends import Job, choose_backend
+from ddpop.stan.backends.base import Samples
 
 
 def with_target(settings: Settings, program: Program) -> Settings:
@@ -38,9 +39,14 @@ def sample_posterior(
         inits=[program.starting_values(start_rng) for _ in range(settings.chains)],
         keep=program.keep,
         is_stiff=program.is_stiff,
-        **vars(settings),
+        seed=settings.seed,
+        chains=settings.chains,
+        warmup=settings.warmup,
+        draws=settings.draws * settings.thin,
+        target_accept=settings.target_accept or program.target_accept,
+        max_depth=settings.max_depth,
     )
-    samples = engine.sample(job, cores=cores, progress=progress)
+    samples = _thinned(engine.sample(job, cores=cores, progress=progress), settings.thin)
     provenance = {
         "backend": engine.name,
         "backend_version": engine.version,
@@ -51,3 +57,14 @@ def sample_posterior(
     }
     arrays = program.read(samples.variables, read_rng)
     return Posterior(description, arrays, samples.stats, settings, provenance)
+
+
+def _thinned(samples: Samples, thin: int) -> Samples:
+    """The last of every `thin` draws. Each answers for the divergences and work on its way."""
+    last = np.s_[:, thin - 1 :: thin]
+    stats = {name: values[last] for name, values in samples.stats.items()}
+    on_the_way = {name: x.reshape(len(x), -1, thin) for name, x in samples.stats.items()}
+    stats["diverging"] = on_the_way["diverging"].max(axis=-1)
+    stats["tree_depth"] = on_the_way["tree_depth"].max(axis=-1)
+    stats["n_steps"] = on_the_way["n_steps"].sum(axis=-1)
+    return Samples({name: values[last] for name, values in samples.variables.items()}, stats)

@@ -85,6 +85,7 @@ def _changes(
 
     before = {**asdict(stored.settings), "the back end": stored.provenance.get("backend")}
     now = {**asdict(settings), "the back end": backend_name}
+    del now["retries"]  # they are history: the other settings decide the draws
     yield from _changed_values(before, now)
 
 

@@ -71,9 +71,11 @@ class Study:
         """One row for each replicate, failed ones included.
 
         `ddpop.simulate(study.scenario, seed=seed)` gives its data again. `attempts` counts the
-        populations drawn to pass the filter; `r_hat` and `ess_bulk` are its worst coefficient's.
+        populations drawn to pass the filter, and `retries` the times that the fit was sampled
+        again; `r_hat` and `ess_bulk` are its worst coefficient's.
         """
-        columns = ["replicate", "seed", "fit_seed", "attempts", "divergences", "seconds", "error"]
+        columns = ["replicate", "seed", "fit_seed", "attempts", "divergences", "retries"]
+        columns += ["seconds", "error"]
         table = pd.DataFrame(list(self._records), columns=columns).set_index("replicate")
         worst = self.estimates.groupby("replicate").agg({"r_hat": "max", "ess_bulk": "min"})
         return table.join(worst)
@@ -164,6 +166,8 @@ class Study:
         head = f"{len(self._records)} replicates, {errors.total()} failed"
         if "integrated" in self.estimators:
             head += f", {(self.replicates['divergences'] > 0).sum()} with divergences"
+            if retried := (self.replicates["retries"] > 0).sum():
+                head += f", {retried} sampled again"
         lines = [self._plan["scenario"].get("title") or "Simulation study", head]
         for kind, counts in (("Failed", errors), ("Caution", cautions)):
             lines += [f"{kind} in {n}: {text}" for text, n in counts.most_common(3)]

@@ -14,6 +14,7 @@ from ddpop.errors import DdpopError, ModelError
 from ddpop.evidence import conclusion
 from ddpop.evidence.estimators import conventional, two_step
 from ddpop.results import Posterior, Settings, sample_posterior
+from ddpop.results.retry import sample_until_healthy
 from ddpop.simulation.draw import ENDINGS, draw
 from ddpop.simulation.scenario import Scenario
 from ddpop.stan.backends import choose_backend
@@ -64,8 +65,10 @@ def _fill(record: dict[str, Any], plan: dict[str, Any]) -> None:
     description = describe(scenario, data)
     record["cautions"] = list(description.cautions)
     settings = Settings(seed=record["fit_seed"], **plan["sampler"])
-    posterior = sample_posterior(description, settings, plan["backend"], cores=1, progress=False)
+    sample = sample_until_healthy if plan["retries"] else sample_posterior
+    posterior = sample(description, settings, plan["backend"], cores=1, progress=False)
     record["divergences"] = int(posterior.diagnostics.divergences)
+    record["retries"] = len(posterior.settings.retries)
     true = truth.coefficients(description)
     roles = {name: v.role for v in description.variables for name in v.names}
     fixed = [name for v in description.variables if v.is_constant for name in v.names]

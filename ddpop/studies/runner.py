@@ -5,14 +5,13 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict
 from typing import Any
 
 from tqdm import tqdm
 
 from ddpop.arguments import as_list, check_choice, check_whole
 from ddpop.errors import DdpopError, ModelError, warn
-from ddpop.results.settings import WARMUP, Settings
+from ddpop.results.settings import DRAWS, WARMUP, Settings
 from ddpop.simulation.draw import draw
 from ddpop.simulation.scenario import Scenario
 from ddpop.stan.backends import choose_backend
@@ -25,6 +24,8 @@ from ddpop.studies.single_run import resolve
 from ddpop.studies.storage import Folder
 
 _TRIAL_REPLICATES = 5
+
+_SAMPLER = ("chains", "warmup", "draws", "target_accept", "max_depth")
 
 
 def study(
@@ -39,7 +40,7 @@ def study(
     client: Any = None,
     chains: int = 4,
     warmup: int = WARMUP,
-    draws: int = 1000,
+    draws: int | None = None,
     target_accept: float | None = None,
     backend: str = "auto",
     progress: bool = True,
@@ -62,7 +63,7 @@ def study(
             but no access to `folder`.
         chains: As in `Model.fit`.
         warmup: As in `Model.fit`.
-        draws: As in `Model.fit`.
+        draws: As in `Model.fit`, which may sample again if this and `target_accept` are not given.
         target_accept: As in `Model.fit`.
         backend: As in `Model.fit`. It is chosen here, once, for all workers.
         progress: Whether to show a progress bar.
@@ -76,9 +77,7 @@ def study(
             raise ModelError("Give workers= or client=, not both: a cluster has its own workers.")
     if client is not None:
         engines.check_client(client)
-    sampler = Settings(
-        seed=0, chains=chains, warmup=warmup, draws=draws, target_accept=target_accept
-    )
+    sampler = Settings(0, chains, warmup, DRAWS if draws is None else draws, target_accept)
     if verdicts not in (None, True, False):
         raise ModelError(f"verdicts must be True or False, not {verdicts!r}.")
     store = None if folder is None else Folder(folder)
@@ -89,7 +88,8 @@ def study(
         "seed": check_whole("seed", seed),
         "estimators": _estimators(estimators),
         "verdicts": bool(verdicts),
-        "sampler": {name: value for name, value in asdict(sampler).items() if name != "seed"},
+        "sampler": {name: getattr(sampler, name) for name in _SAMPLER},
+        "retries": draws is None and target_accept is None and (store is None or store.retries),
         "backend": choose_backend(backend).name,
     }
     _try_the_model(scenario, seed, estimators=plan["estimators"])

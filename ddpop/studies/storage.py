@@ -25,6 +25,11 @@ class Folder:
         """A new folder does. One that has been begun goes on as it began."""
         return not (self.path / _PLAN).is_file() or self.plan()["verdicts"]
 
+    @property
+    def retries(self) -> bool:
+        """Likewise, whether an unhealthy fit may be sampled again."""
+        return not (self.path / _PLAN).is_file() or self.plan()["retries"]
+
     def claim(self, plan: dict[str, Any]) -> None:
         """Make this the folder of `plan`, unless it holds something else."""
         try:
@@ -50,7 +55,7 @@ class Folder:
         if not (self.path / _PLAN).is_file():
             raise StorageError(f"'{self.path}' is not a study's folder: it has no {_PLAN}.")
         plan = self._read(_PLAN, {"scenario", "seed", "estimators"}, "Restore it, or start anew.")
-        return {"verdicts": False, **plan}
+        return {"verdicts": False, "retries": False, **plan}
 
     def records(self) -> dict[int, dict[str, Any]]:
         """The finished replicates, by number."""

@@ -1,0 +1,56 @@
+"""Sample again, where smaller steps or longer chains are all that an unhealthy fit needs."""
+
+import math
+import sys
+from dataclasses import replace
+
+from ddpop.models import Description
+from ddpop.results.diagnostics import TOLERATED_DIVERGENT_SHARE, higher_target
+from ddpop.results.posterior import Posterior
+from ddpop.results.sampling import sample_posterior
+from ddpop.results.settings import Settings
+
+MOST_RETRIES = 2
+MOST_THINNING = 8
+
+
+def sample_until_healthy(
+    description: Description, settings: Settings, backend: str, cores: int, progress: bool
+) -> Posterior:
+    """The last of up to three runs. All take the same seed, so that it settles the result."""
+    posterior = sample_posterior(description, settings, backend, cores, progress)
+    while better := remedy(posterior):
+        if progress:
+            print(f"The sampler had {better.retries[-1]}. Sampling again.", file=sys.stderr)
+        backend = posterior.provenance["backend"]
+        del posterior  # a large one would double the memory
+        posterior = sample_posterior(description, better, backend, cores, progress)
+    return posterior
+
+
+def remedy(posterior: Posterior) -> Settings | None:
+    """The settings for another run, if one is needed, allowed, and likely to be enough."""
+    settings, health = posterior.settings, posterior.diagnostics
+    if health.ok or health.lengthening is None or len(settings.retries) >= MOST_RETRIES:
+        return None
+    thin, target = math.ceil(settings.thin * health.lengthening), settings.target_accept
+    # A longer run meets more divergences, and is allowed no more of them.
+    expected = health.divergences * thin / settings.thin
+    if expected > TOLERATED_DIVERGENT_SHARE * settings.chains * settings.draws:
+        target = higher_target(target)
+    elif thin > 2 * MOST_THINNING:
+        return None
+    return replace(
+        settings,
+        target_accept=target,
+        thin=min(thin, MOST_THINNING),
+        retries=(*settings.retries, " and ".join(health.failures)),
+    )
+
+
+def as_retried(asked: Settings, stored: Posterior) -> Settings:
+    """What `asked` would come to, if its first run is the one that `stored` began with."""
+    ended = remedy(stored) or stored.settings
+    if not ended.retries:
+        return asked
+    return replace(asked, target_accept=ended.target_accept, thin=ended.thin, retries=ended.retries)
