@@ -8,7 +8,7 @@ import pandas as pd
 from ddpop.errors import ModelError, warn
 from ddpop.evidence.least_squares import regression_draws
 from ddpop.models import Description, rebuilt
-from ddpop.rates.predictor import Effect, Predictor
+from ddpop.rates.predictor import Draws, Effect, Predictor
 from ddpop.results.draws import generator, refit
 from ddpop.results.posterior import Posterior
 from ddpop.results.summaries import slope_table
@@ -29,11 +29,7 @@ def compare_estimators(posterior: Posterior, *, seed: int | None = None) -> Tabl
         A DataFrame by coefficient and estimator: mean, sd, 95% interval and `p_negative`. A slope
         that a method cannot estimate has NaN.
     """
-    tables = {
-        "integrated": slope_table(posterior.arrays, posterior.description.slopes),
-        "two_step": two_step(posterior, seed=seed),
-        "conventional": conventional(posterior, seed=seed),
-    }
+    tables = {name: _table(draws) for name, draws in estimator_draws(posterior, seed).items()}
     rows = pd.MultiIndex.from_product(
         [posterior.description.slopes, list(tables)], names=["coefficient", "estimator"]
     )
@@ -44,11 +40,32 @@ def compare_estimators(posterior: Posterior, *, seed: int | None = None) -> Tabl
     )
 
 
+def estimator_draws(posterior: Posterior, seed: int | None) -> dict[str, Draws]:
+    """By method, the draws of each slope that it can estimate."""
+    return {
+        "integrated": {name: posterior.arrays[name] for name in posterior.description.slopes},
+        "two_step": _two_step(posterior, seed),
+        "conventional": _conventional(posterior, seed),
+    }
+
+
 def two_step(posterior: Posterior, *, seed: int | None = None) -> pd.DataFrame:
+    return _table(_two_step(posterior, seed))
+
+
+def conventional(posterior: Posterior, *, seed: int | None = None) -> pd.DataFrame:
+    return _table(_conventional(posterior, seed))
+
+
+def _table(draws: Draws) -> pd.DataFrame:
+    return slope_table(draws, list(draws))
+
+
+def _two_step(posterior: Posterior, seed: int | None) -> Draws:
     """Refit with `~ (1|year)` for each density-dependent rate, then regress in each draw.
 
     The regression has the formula's terms, flat priors and no pooling, so the mean of partly
-    pooled slopes has no row.
+    pooled slopes is left out.
     """
     model, rng = posterior.description, generator(seed, posterior.settings.seed)
     dependent = _dependent(model)
@@ -59,13 +76,13 @@ def two_step(posterior: Posterior, *, seed: int | None = None) -> pd.DataFrame:
             draws |= _regress(model, predictors, arrays, rng)
         except ModelError as error:
             warn(f"A two-step slope is missing. {error}")
-    return slope_table(draws, [name for name in model.slopes if name in draws])
+    return {name: draws[name] for name in model.slopes if name in draws}
 
 
-def conventional(posterior: Posterior, *, seed: int | None = None) -> pd.DataFrame:
+def _conventional(posterior: Posterior, seed: int | None) -> Draws:
     """Refit each data source alone, with the raw numbers as a known covariate.
 
-    Missed counts are interpolated. Slopes that need the population model have no row: those on
+    Missed counts are interpolated. Slopes that need the population model are left out: those on
     immigration, on the size of a stage, and of a rate without data of its own.
     """
     model = posterior.description
@@ -84,9 +101,9 @@ def conventional(posterior: Posterior, *, seed: int | None = None) -> pd.DataFra
     }
     slopes = [name for name in model.slopes if name in names]
     if not slopes:
-        return slope_table({}, [])
+        return {}
     variant = refit(posterior, model.on_raw_numbers(), "the conventional regression", seed)
-    return slope_table(variant.arrays, slopes)
+    return {name: variant.arrays[name] for name in slopes}
 
 
 def _dependent(model: Description) -> list[Predictor]:
