@@ -127,6 +127,12 @@ class Data:
         data._contents = contents
         return data
 
+    @classmethod
+    def _of_sites(cls, sites: Mapping[str, "Data"]) -> "Data":
+        """Studies of one population each, as the sites of one study."""
+        parts = join.with_same_classes({k: own._contents for k, own in sites.items()}, stated=False)
+        return cls._of(Contents(sites=join.with_same_covariates(parts), apart=True))
+
     @property
     def years(self) -> tuple[int, ...]:
         """Every year from the first to the last in any table but the covariates."""

@@ -5,9 +5,10 @@ import pandas as pd
 
 from ddpop.data import Data
 from ddpop.errors import ModelError
-from ddpop.simulation.environment import Environment
+from ddpop.simulation.environment import Environment, Region
 from ddpop.simulation.fieldwork import MOST_ANIMALS, Run
 from ddpop.simulation.scenario import Scenario, population_of
+from ddpop.simulation.sites import by_site
 from ddpop.simulation.truth import Truth
 
 _MOST_ATTEMPTS = 2000
@@ -18,9 +19,28 @@ ENDINGS = {
 
 
 def draw(scenario: Scenario, seed: int) -> tuple[Data, Truth]:
-    rng = np.random.default_rng(seed)
+    if not (sites := by_site(scenario)):
+        return _population(scenario, seed, np.random.default_rng(seed), None)
+    # With a stream for each, the first sites are the same however many follow.
+    common, *streams = map(
+        np.random.default_rng, np.random.SeedSequence(seed).spawn(len(sites) + 1)
+    )
+    ends = [own.first_year + t for own in sites.values() for t in (0, own.years - 1)]
+    region = Region(common, (min(ends) + max(ends)) / 2)
+    tables, truths = {}, {}
+    for (name, own), rng in zip(sites.items(), streams, strict=True):
+        try:
+            tables[name], truths[name] = _population(own, seed, rng, region)
+        except ModelError as error:
+            raise ModelError(f"The site {name!r}: {error}") from None
+    return Data._of_sites(tables), Truth._of_sites(truths, scenario)
+
+
+def _population(
+    scenario: Scenario, seed: int, rng: np.random.Generator, region: Region | None
+) -> tuple[Data, Truth]:
     for attempt in range(1, _MOST_ATTEMPTS + 1):
-        environment = Environment(scenario, rng)
+        environment = Environment(scenario, rng, region)
         run = population_of(scenario.rates)(environment).run()
         if scenario.keep is None or (not run.ended and scenario.keep.accepts(run.sizes)):
             return _data(run, environment), _truth(run, environment, scenario, attempt, seed)
@@ -43,11 +63,16 @@ def _truth(
 ) -> Truth:
     span = slice(scenario.burn_in, scenario.burn_in + len(run.sizes))
     years = pd.Index(environment.years[span], name="year")
+
+    def table(columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        return pd.DataFrame({name: values[span] for name, values in columns.items()}, years)
+
     return Truth(
         N=pd.Series(run.sizes, years, name="N"),
         stages=pd.DataFrame(run.stages, years),
-        rates=pd.DataFrame({name: v[span] for name, v in environment.values.items()}, years),
-        trends=pd.DataFrame({name: v[span] for name, v in environment.trends.items()}, years),
+        rates=table(environment.values),
+        trends=table(environment.trends),
+        _departures=table(environment.departures),
         ended=run.ended,
         attempts=attempts,
         seed=seed,

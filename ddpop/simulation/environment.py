@@ -1,11 +1,16 @@
 """The rates that one simulated population meets, year by year."""
 
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ddpop.errors import ModelError
 from ddpop.simulation.rates import (
     IMMIGRATION,
+    OWN_LEVELS,
     Density,
     inverse_link,
     link,
@@ -19,29 +24,66 @@ from ddpop.simulation.setup import Setup
 _QUANTILES = (np.arange(1000) + 0.5) / 1000
 
 
+class Region:
+    """The chance events that all sites meet alike. Years are counted from `middle`."""
+
+    def __init__(self, rng: np.random.Generator, middle: float) -> None:
+        self.rng, self.middle = rng, middle
+        self._draws: dict[Hashable, dict[Hashable, float]] = defaultdict(dict)
+
+    def normal(self, what: Hashable, levels: np.ndarray) -> np.ndarray:
+        """A standard normal draw for each level, which is the same whenever it is asked for."""
+        known, fresh = self._draws[what], self.rng.standard_normal(len(levels))
+        for level, value in zip(dict.fromkeys(levels), fresh, strict=False):
+            known.setdefault(level, value)
+        return np.array([known[level] for level in levels])
+
+
 class Environment:
     """Draws rates and remembers them. Time `t` counts from the start of the burn-in."""
 
-    def __init__(self, scenario: Setup, rng: np.random.Generator) -> None:
+    def __init__(
+        self, scenario: Setup, rng: np.random.Generator, region: Region | None = None
+    ) -> None:
         self.scenario, self.rng = scenario, rng
         span = scenario.burn_in + scenario.years
         self.years = np.arange(span) + scenario.first_year - scenario.burn_in
-        self.covariates = {name: self._covariate(name) for name in scenario.covariates}
-        self.covariates["year"] = self.years - self.years[scenario.burn_in :].mean()
+        self._here = Region(rng, self.years[scenario.burn_in :].mean())
+        self._region = region or self._here
+        self.covariates: dict[str, np.ndarray] = {}
+        self.covariates |= {name: self._covariate(name) for name in scenario.covariates}
+        self.covariates["year"] = self.years - self._region.middle
         self.names = {label: split_label(label)[0] for label in scenario.rates}
         # Each rate as drawn, and its linear predictor before the year effect.
         self.values = {label: np.full(span, np.nan) for label in scenario.rates}
         self.trends = {label: np.full(span, np.nan) for label in scenario.rates}
+        # The part of each trend that is this site's random difference from a typical one.
+        self.departures = {label: np.zeros(span) for label in scenario.rates}
         groups = {(self.names[k], by) for k, rate in scenario.rates.items() for by in rate.groups}
-        self.group_draws = {
-            (name, by): rng.standard_normal(span)[pd.factorize(self.covariates[by])[0]]
-            for name, by in sorted(groups)
+        self.group_draws = {(name, by): self._normal(name, by) for name, by in sorted(groups)}
+        self._shared_years = {
+            label: rate.shared_sd * self._normal(("shared", label), "year")
+            for label, rate in scenario.rates.items()
+            if rate.shared_sd
         }
+        self._site_effects = {
+            label: [
+                part.site_sd and rng.normal(0, part.site_sd) for part in (rate, *rate.densities)
+            ]  # type: ignore[attr-defined]
+            for label, rate in scenario.rates.items()
+        }
+
+    def _normal(self, what: Hashable, by: str) -> np.ndarray:
+        """Standard normal draws by year, which are equal where the levels of `by` are."""
+        levels = {"site": 0 * self.years, "site:year": self.years, "year": self.years}
+        source = self._here if by in OWN_LEVELS else self._region
+        return source.normal((what, by), (self.covariates | levels)[by])
 
     def _covariate(self, name: str) -> np.ndarray:
         given = self.scenario.covariates[name]
         if "mean" in given:
-            return self.rng.normal(given["mean"], given["sd"], len(self.years))
+            draws = self._normal(("covariate", name), given.get("by", "year"))
+            return given["mean"] + given["sd"] * draws
         values = list(given.values())
         usual = values[0] if str in map(type, values) else np.mean(values)
         return np.array([given.get(str(year), usual) for year in self.years])
@@ -80,7 +122,10 @@ class Environment:
     def _predict(self, label: str, t: int, sizes: np.ndarray) -> tuple[float, float, float]:
         """The linear predictor, the noise already settled, and the sd of the year effect."""
         name, rate = self.names[label], self.scenario.rates[label]
-        offset = sum(sd * self.group_draws[name, by][t] for by, sd in rate.groups.items())
+        groups = {by: sd * self.group_draws[name, by][t] for by, sd in rate.groups.items()}
+        level, *slopes = self._site_effects[label]
+        departure = level + groups.pop("site", 0.0)
+        offset = sum(groups.values()) + (self._shared_years[label][t] if rate.shared_sd else 0)
         if isinstance(rate.value, tuple):
             trend = uniform_on_link_scale(name, rate.value).mean()
             offset += link(name, self.rng.uniform(*rate.value)) - trend
@@ -90,7 +135,11 @@ class Environment:
         # Immigrants are part of the size in their year, so they answer to the year before.
         seen = t - (name in IMMIGRATION)
         trend += sum(self._effect(term, t, seen - term.lag, sizes) for term in rate.densities)
-        return trend, offset, rate.sd
+        for term, slope in zip(rate.densities, slopes, strict=True):
+            if slope:
+                departure += self._effect(replace(term, slope=slope), t, seen - term.lag, sizes)
+        self.departures[label][t] = departure
+        return trend + departure, offset, rate.sd
 
     def _effect(self, term: Density, t: int, then: int, sizes: np.ndarray) -> float:
         is_known = np.isfinite(sizes[:, 0, 0])

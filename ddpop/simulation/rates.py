@@ -15,6 +15,7 @@ from ddpop.simulation.plain_dataclasses import Terse, build
 
 PROBABILITIES = ("survival", "recapture", "seniority", "maturation", "recovery", "fidelity")
 IMMIGRATION = ("immigrants", "immigration_rate")
+OWN_LEVELS = ("site", "site:year")  # what varies by these is drawn anew at each site
 _LABEL = re.compile(r"\s*(\w+)\s*(?:\[(.*)\])?\s*")
 
 
@@ -87,6 +88,7 @@ class Density(Terse):
         above: Act only on the excess of x over this threshold, as a change of slope.
         curve: Points (x, effect) joined by straight lines and level beyond the ends, in place
             of (x - at). It is still multiplied by `slope`.
+        site_sd: The standard deviation of the slope between sites.
     """
 
     slope: float = 1.0
@@ -101,10 +103,12 @@ class Density(Terse):
     power: int = 1
     above: float | None = None
     curve: Sequence[tuple[float, float]] | None = None
+    site_sd: float = 0.0
 
     def __post_init__(self) -> None:
         tidy = vars(self)
         tidy["slope"] = check_number("A density slope", self.slope)
+        tidy["site_sd"] = check_number("A slope's site_sd", self.site_sd, 0)
         tidy["lag"], tidy["power"] = (
             check_whole("lag", self.lag),
             check_whole("power", self.power, 1),
@@ -151,16 +155,21 @@ class Rate(Terse):
     Args:
         value: The rate with every effect at zero; or (low, high), to draw it uniformly each year.
         density: A slope per female, zero at the starting size; or a `Density`; or several.
-        sd: The standard deviation of the year effect.
+        sd: The standard deviation of the year effect. Each site has its own.
+        shared_sd: That of a further year effect, which all sites share.
+        site_sd: That of a lasting difference between sites.
         covariates: A slope for each covariate, by name.
         groups: For a covariate that groups years, the sd of a random intercept. The classes of
             a rate that name the same one share its draws: {"year": 0.2} is a shared year effect.
+            All sites share them too, except for "site" and "site:year".
     """
 
     value: float | tuple[float, float]
     _: KW_ONLY
     density: float | Density | Sequence[Density] = ()
     sd: float = 0.0
+    shared_sd: float = 0.0
+    site_sd: float = 0.0
     covariates: Mapping[str, float] = field(default_factory=dict)
     groups: Mapping[str, float] = field(default_factory=dict)
 
@@ -173,7 +182,8 @@ class Rate(Terse):
             tidy["value"] = check_number("A rate", self.value, 0)
         given = self.density if isinstance(self.density, tuple | list) else [self.density]
         tidy["density"] = tuple(d if isinstance(d, Density) else Density(d) for d in given)  # type: ignore[arg-type]
-        tidy["sd"] = check_number("sd", self.sd, 0)
+        for name in ("sd", "shared_sd", "site_sd"):
+            tidy[name] = check_number(name, tidy[name], 0)
         for name, low in (("covariates", -math.inf), ("groups", 0)):
             if not isinstance(tidy[name], Mapping):
                 raise ModelError(f"A rate's {name} are a dict, such as {{'rain': 0.3}}.")

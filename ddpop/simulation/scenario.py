@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ddpop.arguments import as_list, check_number, check_whole
+from ddpop.arguments import as_list, check_choice, check_number, check_whole
 from ddpop.errors import ModelError, did_you_mean
+from ddpop.simulation import sites
 from ddpop.simulation.plain_dataclasses import build
 from ddpop.simulation.population import Population
-from ddpop.simulation.rates import PROBABILITIES, Rate, plain_label, split_label
+from ddpop.simulation.rates import OWN_LEVELS, PROBABILITIES, Rate, plain_label, split_label
 from ddpop.simulation.setup import MOST_STAGES, Filter, Setup
 from ddpop.simulation.staged import StagedPopulation
 from ddpop.simulation.unstaged import UnstagedPopulation
@@ -46,6 +47,7 @@ class Scenario(Setup):
         population.tidy(given)
         for name in _MAPPINGS:
             given[name] = MappingProxyType(dict(given[name]))
+        sites.tidy(self, population.ages_of_rates(self.first_breeding))
 
     @property
     def family(self) -> str:
@@ -127,8 +129,9 @@ def _covariate(name: str, values: Any, years: range) -> dict[str, Any]:
     place = f"The covariate '{name}'"
     if name == "year":
         raise ModelError("Every scenario has the covariate 'year' already; rename yours.")
-    if isinstance(values, Mapping) and set(values) == {"mean", "sd"}:
-        return {
+    if isinstance(values, Mapping) and set(values) - {"by"} == {"mean", "sd"}:
+        check_choice(f"{place}: by", values.get("by", "year"), ("year", *OWN_LEVELS))
+        return dict(values) | {
             "mean": check_number(place, values["mean"]),
             "sd": check_number(place, values["sd"], 0),
         }
@@ -162,7 +165,7 @@ def _rates(setup: Setup, population: type[Population]) -> dict[str, Rate]:
         if name in PROBABILITIES:
             check_number(label, np.max(rate.value).item(), 0, 1)
         numeric = [*rate.covariates, *(n for d in rate.densities for n in (d.per, d.times) if n)]
-        for used in (*numeric, *rate.groups):
+        for used in (*numeric, *(by for by in rate.groups if by not in OWN_LEVELS)):
             if used not in known:
                 hint = did_you_mean(used, known)
                 raise ModelError(f"{label} uses '{used}', which is not in covariates.{hint}")

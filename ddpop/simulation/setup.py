@@ -65,12 +65,17 @@ class Setup(Terse):
         first_breeding: The age at which all start to breed; or the earliest and the latest, with
             the rate maturation.
         years: The years of field work.
+        sites: A number of separate populations, or their names. A dict gives each its own
+            settings, as in `{"Buus": {"start": (10, 20), "years": 8}, "Sion": {}}`; a site's
+            `rates` and `covariates` replace only those that they name.
+        synchrony: The share of the variance in each rate's `sd` that all sites have in common.
         burn_in: Years that the population runs before the field work.
         first_year: The label of the first year of field work.
         covariates: For each name, a list with a value for every year, a Series or dict by year,
             or {"mean": ..., "sd": ...} for normal draws. A burn-in without values uses their mean.
             A name that starts with "_" acts on the rates but is left out of the data.
-        keep: A `Filter` on the populations.
+            All sites meet the same draws, unless these have "by": "site" or "site:year".
+        keep: A `Filter` on the populations, which each site must pass.
         losses: The chance that an animal caught is not released.
         no_effort: Years without marking or recapture.
         sex_ratio: The share of young that are female.
@@ -112,6 +117,8 @@ class Setup(Terse):
     start: int | Sequence[int]
     first_breeding: int | tuple[int, int] = 1
     years: int = 30
+    sites: int | Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None
+    synchrony: float | None = None
     burn_in: int = 0
     first_year: int = 2001
     covariates: Mapping[str, Any] = field(default_factory=dict)

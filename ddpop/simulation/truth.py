@@ -5,7 +5,7 @@ the model has the simulated form the regression is exact, whatever it centres or
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.arguments import check_known
 from ddpop.errors import ModelError
 from ddpop.models import Description
 from ddpop.rates.predictor import Predictor
@@ -24,15 +25,15 @@ from ddpop.simulation.staged_settings import series_of
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Truth:
-    """The population behind simulated data.
+    """The population behind simulated data. With sites, its tables are by site and year.
 
     Attributes:
         N: The number of breeding females, by year.
         stages: Females by stage, in columns such as "N[2+]" and "nonbreeders[1]". Pradel: "index".
         rates: Each rate by year, as drawn; NaN in a year where it did not act.
         trends: Each rate's linear predictor without year effects, on its logit or log scale.
-        ended: "extinction" or "runaway" if the study ended early, else None.
-        attempts: The populations drawn until one passed the scenario's filter.
+        ended: "extinction" or "runaway" if the study ended early (at any site), else None.
+        attempts: The populations drawn until one passed the scenario's filter, summed over sites.
         seed: The seed that gives these data again.
         scenario: What was simulated.
     """
@@ -45,6 +46,29 @@ class Truth:
     attempts: int
     seed: int
     scenario: Scenario = field(repr=False)
+    _departures: pd.DataFrame | None = field(default=None, repr=False)
+    _sites: Mapping[str, "Truth"] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def _of_sites(cls, sites: Mapping[str, "Truth"], scenario: Scenario) -> "Truth":
+        tables = {
+            table: pd.concat({name: getattr(sites[name], table) for name in sites}, names=["site"])
+            for table in ("N", "stages", "rates", "trends")
+        }
+        return cls(
+            **tables,
+            ended=max(site.ended or "" for site in sites.values()) or None,
+            attempts=sum(site.attempts for site in sites.values()),
+            seed=next(iter(sites.values())).seed,
+            scenario=scenario,
+            _sites=sites,
+        )
+
+    def site(self, name: str) -> "Truth":
+        """The truth behind `data.site(name)`."""
+        if not self._sites:
+            raise ModelError("This simulation is of one population. Ask for several with sites=.")
+        return self._sites[check_known("This simulation", name, self._sites)]
 
     @property
     def nonbreeders(self) -> pd.Series:
@@ -156,9 +180,13 @@ def _solve(regressors: pd.DataFrame, target: np.ndarray) -> pd.Series:
 def _spreads(predictor: Predictor, rate: Rate, unexplained: float) -> Iterator[tuple[str, float]]:
     # Scenarios made from fits give each random intercept a hidden copy, "_OWNER:covariate".
     left = {name.rpartition(":")[2]: sd for name, sd in rate.groups.items()}
+    left.pop("site", None)
     for group in predictor.groups:
         yield group.sd.name, left.pop(group.by, 0.0)
     if predictor.year_sd is not None:
         is_uniform = isinstance(rate.value, tuple)
         uniform = uniform_on_link_scale(predictor.rate, rate.value).std() if is_uniform else 0  # type: ignore[arg-type]
-        yield predictor.year_sd.name, math.hypot(rate.sd, uniform, unexplained, *left.values())
+        yield (
+            predictor.year_sd.name,
+            math.hypot(rate.sd, rate.shared_sd, uniform, unexplained, *left.values()),
+        )

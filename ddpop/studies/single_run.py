@@ -24,15 +24,17 @@ def simulate(
         scenario: A name in `ddpop.scenarios`, a `Scenario`, or a fit whose rates and effort to
             copy. Leave it out to give everything in `settings`.
         seed: The same seed gives the same data. Without one, `truth.seed` has the one drawn.
-        **settings: Any setting of `Scenario`, such as `years=15`.
+        **settings: Any setting of `Scenario`, such as `years=15` or `sites=8`.
 
     Returns:
         The data, and the `Truth`.
     """
     seed = new_seed() if seed is None else check_whole("seed", seed)
     data, truth = draw(resolve(scenario, **settings), seed)
-    if truth.ended:
-        warn(f"{ENDINGS[truth.ended]} in {truth.N.index[-1]}, so the data end there.")
+    for name, own in (truth._sites or {"": truth}).items():
+        if own.ended:
+            place = f" at {name}" * bool(name)
+            warn(f"{ENDINGS[own.ended]}{place} in {own.N.index[-1]}, so the data end there.")
     return data, truth
 
 
