@@ -1,5 +1,7 @@
 """What an indicator on each slope would give, from a fit that has none."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -10,16 +12,20 @@ from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Draws, Predictor
 from ddpop.results.draws import merged
 from ddpop.results.posterior import Posterior
+from ddpop.results.summaries import tails
 from ddpop.wording import Table, noted
 
-_COLUMNS = ["inclusion", "bayes_factor", "mean", "averaged", "narrower", "wider", "prior"]
+_COLUMNS = [
+    *("inclusion", "bayes_factor", "mean", "averaged", "narrower", "wider", "prior"),
+    *("averaged_lower", "averaged_upper"),
+]
 _STRETCH = 4
 _LARGEST_BAYES_FACTOR = 1000.0  # beyond it, the tail that decides the figure has no draws
 _MOST_DRAWS = 20_000
 _ENTANGLED = 0.5
 
 
-def inclusion(posterior: Posterior) -> Table:
+def inclusion(posterior: Posterior, level: float = 0.95) -> Table:
     """The probability that each slope on density belongs in the model.
 
     This is what an indicator on the slope with prior 0.5 would give, with the other slopes kept
@@ -28,12 +34,15 @@ def inclusion(posterior: Posterior) -> Table:
 
     Returns:
         A DataFrame by slope. `inclusion` is the probability, and `bayes_factor` its odds, capped
-        at 1000. `mean` is the slope if included, and `averaged` is over both models. `narrower`
-        and `wider` are the probability with the `prior` a quarter, or four times, as wide. They
-        are NaN where only a refit can tell.
+        at 1000. `mean` is the slope if included, and `averaged` is over both models, as is the
+        interval from `averaged_lower` to `averaged_upper`. `narrower` and `wider` are the
+        probability with the `prior` a quarter, or four times, as wide. They are NaN where only a
+        refit can tell.
     """
+    shares = tails(level)
     model, draws = posterior.description, merged(posterior, _MOST_DRAWS)
-    rows, notes = {}, []
+    rows: dict[str, dict[str, Any]] = {}
+    notes = []
     for coefficient in (c for c in model.variables if c.role == "density"):
         for name in coefficient.names:
             prior, mean = coefficient.prior, float(posterior.arrays[name].mean())
@@ -42,6 +51,7 @@ def inclusion(posterior: Posterior) -> Table:
                 notes.append(f"{name} is not tested: {obstacle}.")
             elif prior:
                 rows[name] |= _odds(draws[name], prior, _conditionals(model, draws, name), mean)
+                rows[name] |= _averaged_interval(draws[name], rows[name]["inclusion"], shares)
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="coefficient"), _COLUMNS)
     if not rows:
         return noted(table, "This model has no slope on density.")
@@ -80,6 +90,17 @@ def _odds(
         "narrower": _stretched(log_odds, values, prior, 1 / _STRETCH),
         "wider": _stretched(log_odds, values, prior, _STRETCH),
     }
+
+
+def _averaged_interval(
+    values: np.ndarray, probability: float, shares: tuple[float, float]
+) -> dict[str, float]:
+    """Over both models the slope is one of its draws with this probability, and otherwise zero."""
+    weights = np.append(np.full(len(values), probability / len(values)), 1 - probability)
+    values = np.append(values, 0)
+    order = values.argsort()
+    lower, upper = values[order][weights[order].cumsum()[:-1].searchsorted(shares)]
+    return {"averaged_lower": lower, "averaged_upper": upper}
 
 
 def _probability(log_odds: float) -> float:

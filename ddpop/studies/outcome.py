@@ -92,13 +92,15 @@ class Study:
         self,
         estimator: str | None = None,
         *,
+        converged_only: bool = False,
         r_hat: float = HIGHEST_R_HAT,
         ess: float = FEWEST_EFFECTIVE_DRAWS,
     ) -> pd.DataFrame:
-        """How well each coefficient is estimated, over all fits, converged or not.
+        """How well each coefficient is estimated, by default over all fits, converged or not.
 
         Args:
             estimator: By default the first that was run.
+            converged_only: Whether to keep just the replicates that `converged()` passes.
             r_hat: A coefficient has converged if its R-hat is below this,
             ess: and its bulk effective sample size above this.
 
@@ -109,7 +111,10 @@ class Study:
             `rises` instead: the shares of those verdicts, if counted. `converged` is a share of
             all replicates, and `failed` counts those without an estimate.
         """
-        rows = self._of(estimator or self.estimators[0])
+        estimator = estimator or self.estimators[0]
+        if converged_only:
+            return self._among_converged(estimator, r_hat, ess)
+        rows = self._of(estimator)
         error = rows["mean"] - rows["truth"]
         covered = (rows["lower"] <= rows["truth"]) & (rows["truth"] <= rows["upper"])
         detected = (rows["lower"] > 0) | (rows["upper"] < 0)
@@ -133,11 +138,23 @@ class Study:
             table = table.join(self.verdicts[["falls", "rises"]])
         return noted(table, *self._legend("`power`", table))
 
-    def compare(self) -> pd.DataFrame:
-        """The summaries of all estimators, by density slope and estimator."""
-        tables = {name: self.summary(name) for name in self.estimators}
+    def _among_converged(self, estimator: str, r_hat: float, ess: float) -> pd.DataFrame:
+        passed = self.converged(r_hat=r_hat, ess=ess)
+        kept = Study(self._plan, [r for r in self._records if passed[r["replicate"]]])
+        table, of_all = (each.summary(estimator, r_hat=r_hat, ess=ess) for each in (kept, self))
+        return noted(
+            table.assign(**{name: of_all[name][table.index] for name in ("converged", "failed")}),
+            f"Over the {passed.sum()} of {len(passed)} replicates in which every coefficient has "
+            f"R-hat < {r_hat:g} and ESS > {ess:g}.",
+            "Leaving out the hard data sets may flatter the model." * (not passed.all()),
+            table.attrs["note"],
+        )
+
+    def compare(self, **rule: Any) -> pd.DataFrame:
+        """`summary`, with its options, by density slope and estimator."""
+        tables = {name: self.summary(name, **rule) for name in self.estimators}
         table = pd.concat(tables, names=["estimator"]).swaplevel()
-        return table.loc[self._slopes()]
+        return table.loc[[name for name in self._slopes() if name in table.index]]
 
     def plot(
         self, coefficients: Sequence[str] | None = None, *, ax: "Axes | None" = None

@@ -36,7 +36,7 @@ class Power(Mapping[int, Study]):
     def __len__(self) -> int:
         return len(self._studies)
 
-    def summary(self, estimator: str | None = None, **rule: float) -> pd.DataFrame:
+    def summary(self, estimator: str | None = None, **rule: Any) -> pd.DataFrame:
         """`Study.summary`, with its options, by years and coefficient."""
         tables = {n: each.summary(estimator, **rule) for n, each in self.items()}
         notes = dict.fromkeys(table.attrs["note"] for table in tables.values())

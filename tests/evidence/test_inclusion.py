@@ -8,6 +8,7 @@ from scipy.special import expit, log_ndtr, logsumexp
 
 import ddpop
 from ddpop.evidence import inclusion
+from ddpop.evidence.indicators import _averaged_interval
 from ddpop.evidence.ordinate import log_ratio_at_zero
 from ddpop.formula import parse_prior
 
@@ -75,6 +76,15 @@ def test_agrees_with_quadrature(fit, slope, sd, prior, density):
     assert 0.1 < exact[0] < 0.9  # where an error shows
     assert list(row[["inclusion", "narrower", "wider"]]) == pytest.approx(exact, abs=0.05)
     assert row["averaged"] == pytest.approx(row["mean"] * exact[0], abs=0.05 * abs(row["mean"]))
+
+
+@pytest.mark.parametrize("probability", [0.01, 0.3, 0.9, 0.99, 1])
+@pytest.mark.parametrize("mean", [-3, 0.5])
+def test_the_averaged_interval_is_that_of_an_indicator_times_the_slope(mean, probability):
+    rng = np.random.default_rng(1)
+    product = rng.normal(mean, 1, 400_000) * (rng.random(400_000) < probability)
+    found = _averaged_interval(rng.normal(mean, 1, 40_000), probability, (0.025, 0.975))
+    assert list(found.values()) == pytest.approx(np.quantile(product, [0.025, 0.975]), abs=0.05)
 
 
 def pradel_log_density(theta, captures, has_slope):
@@ -158,6 +168,10 @@ def test_capped_odds_print_as_such(regulated):
     table = inclusion(regulated)
     assert table["bayes_factor"].max() == 1000
     assert "over 1000" in repr(table)
+    sure = table["bayes_factor"].idxmax()
+    interval = regulated.summary(0.8).loc[sure, ["lower", "upper"]].tolist()
+    averaged = inclusion(regulated, 0.8).loc[sure, ["averaged_lower", "averaged_upper"]].tolist()
+    assert averaged == pytest.approx(interval, rel=0.02)
     assert "over 1000" in table._repr_html_()
 
 

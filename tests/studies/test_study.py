@@ -29,6 +29,19 @@ def test_the_summary_is_the_arithmetic_done_by_hand():
     assert "Failed in 1: It broke." in repr(study)
 
 
+def test_a_summary_may_keep_just_the_replicates_that_converged():
+    records = [record(1, -1, -2, -0.5), record(2, 1, -2, 3), record(3, -2, -3, -1.5, 1.05)]
+    stuck = records[1]["estimates"][0] | {"coefficient": "count:sd", "role": "sd", "r_hat": 2}
+    records[1]["estimates"].append(stuck)  # takes the slope of its replicate with it
+    study = Study({"estimators": ["integrated"], "scenario": {}}, records)
+    table = study.summary(converged_only=True, r_hat=1.1, ess=50)
+    assert table.loc[SLOPE, ["bias", "coverage", "converged"]].tolist() == [-0.5, 0.5, 1]
+    assert "Over the 2 of 3 replicates" in repr(table)
+    assert study.compare(converged_only=True)["bias"].tolist() == [0]
+    assert "Over the 0 of 3" in repr(study.summary(converged_only=True, ess=1000))
+    assert study.compare(converged_only=True, ess=1000).empty
+
+
 def test_a_study_recovers_its_truth(serial):
     summary = serial.summary()
     assert summary.loc[SLOPE, "truth"] == pytest.approx(-0.02)
