@@ -146,7 +146,9 @@ class Model:
         from ddpop.results.storage import stale_reason
 
         settings = with_target(settings, render(self.description))
-        reason = stale_reason(stored, self.description, settings, choose_backend(backend).name)
+        # If CmdStan cannot compile the model, a fit that fell back before still stands.
+        engine = choose_backend(backend, self.stan_code if stored.backend == "embedded" else None)
+        reason = stale_reason(stored, self.description, settings, engine.name)
         if reason:
             warn(f"Fitting again, and replacing {file}: {reason}")
         return None if reason else stored

@@ -5,6 +5,7 @@ import os
 import ddpop
 from ddpop.cli import status
 from ddpop.cli.invocation import command_line
+from ddpop.stan.backends import quickest_to_start
 
 SEED = 2
 
@@ -16,7 +17,7 @@ def run(backend: str | None) -> int:
     print(model, end="\n\n", flush=True)
 
     # A first impression should not begin with a minute of compiling.
-    backend = backend or ("auto" if os.environ.get("DDPOP_BACKEND") else "embedded")
+    backend = backend or ("auto" if os.environ.get("DDPOP_BACKEND") else quickest_to_start())
     fit = model.fit(seed=SEED, backend=backend)
 
     slopes = fit.density_dependence().drop(columns="sd")

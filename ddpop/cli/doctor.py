@@ -13,7 +13,7 @@ from ddpop.stan.backends.cache import executables_folder
 _LIBRARIES = ("numpy", "pandas", "formulaic", "arviz", "stanli", "cmdstanpy")
 _VARIABLES = ("DDPOP_BACKEND", "DDPOP_CACHE", "CMDSTAN")
 _HOW_TO_INSTALL = """\
-CmdStan is optional: the embedded back end fits every model without it. To add it, run either
+Either back end fits every model, so one is enough. To add CmdStan, run either
   conda install -c conda-forge cmdstan    which brings its own compiler
   install_cmdstan                         which needs make and a C++ compiler
                                           (on Windows, add --compiler to get them)
@@ -28,13 +28,15 @@ def run() -> int:
             print(f"{name}={os.environ[name]}")
 
     print("\nBack ends")
-    _show("embedded")
+    has_embedded = _show("embedded")
     has_cmdstan = _show("cmdstan")
     print(
         f"\nCompiled models are kept in {executables_folder()}"
         if has_cmdstan
         else f"\n{_HOW_TO_INSTALL}"
     )
+    if not (has_embedded or has_cmdstan):
+        raise BackendError("Neither back end works, so no model can be fitted yet.")
     print(f"\nFits will use the {choose_backend().name} back end unless told otherwise.")
     return status.OK
 

@@ -10,6 +10,7 @@ from ddpop.models import Description
 from ddpop.rates.predictor import Draws, Predictor
 from ddpop.results.posterior import Posterior
 from ddpop.results.sampling import sample_posterior
+from ddpop.stan.backends import quickest_to_start
 
 
 def generator(seed: int | None, default: int) -> np.random.Generator:
@@ -41,12 +42,9 @@ def density_years(model: Description, predictor: Predictor) -> np.ndarray:
 
 
 def refit(posterior: Posterior, model: Description, purpose: str, seed: int | None) -> Posterior:
-    """Sample a variant of the model with the fit's settings.
-
-    The embedded back end spares a compilation, and is there wherever a stored fit is opened.
-    """
+    """Sample a variant of the model with the fit's settings."""
     settings = posterior.settings if seed is None else replace(posterior.settings, seed=seed)
-    variant = sample_posterior(model, settings, "embedded")
+    variant = sample_posterior(model, settings, quickest_to_start())
     if not variant.diagnostics.ok:
         warn(f"This concerns the refit for {purpose}. {variant.diagnostics}")
     return variant

@@ -10,9 +10,10 @@ import pandas as pd
 
 from ddpop.arguments import check_known
 from ddpop.models import Description
+from ddpop.results.convergence import convergence_table
 from ddpop.results.diagnostics import Diagnostics, diagnose
 from ddpop.results.settings import Settings
-from ddpop.results.summaries import convergence_table, interval_table, slope_table
+from ddpop.results.summaries import interval_table, slope_table
 from ddpop.wording import listed, noted
 
 

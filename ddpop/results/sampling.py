@@ -28,9 +28,9 @@ def sample_posterior(
     cores: int = 1,
     progress: bool = False,
 ) -> Posterior:
-    """Draw from the posterior. Never warns: the caller reads `diagnostics`."""
-    engine = choose_backend(backend)
+    """Draw from the posterior. For its health, the caller reads `diagnostics`."""
     program = render(description)
+    engine = choose_backend(backend, program.code, progress=progress)
     settings = with_target(settings, program)
     start_rng, read_rng = np.random.default_rng(settings.seed).spawn(2)
     job = Job(

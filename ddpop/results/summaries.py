@@ -32,17 +32,3 @@ def slope_table(
     table = interval_table(stacked, pd.Index(names, name="coefficient"), level)
     is_negative = np.where(np.isnan(stacked), np.nan, stacked < 0)
     return table.assign(p_negative=is_negative.mean(axis=0))
-
-
-def convergence_table(draws: np.ndarray, index: pd.Index) -> pd.DataFrame:
-    """Rank-normalised ESS and R-hat of draws shaped (chain, draw, len(index)).
-
-    These are Stan's own estimators, which spares every fit the seconds that importing ArviZ
-    takes. A constant gets NaN.
-    """
-    import stanli
-
-    names = [f"x{number}" for number in range(len(index))]
-    stats = stanli.Fit(names, draws, None, 0, 0).summary()
-    columns = {"ess_bulk": stats.ess_bulk, "ess_tail": stats.ess_tail, "r_hat": stats.r_hat}
-    return pd.DataFrame(columns, index=index)

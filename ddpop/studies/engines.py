@@ -1,7 +1,7 @@
 """Where replicates run: here, in local processes, or on a Dask cluster."""
 
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import CancelledError, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
@@ -56,14 +56,26 @@ def check_client(client: Any) -> None:
 def run_on_dask(task: Task, plan: str, numbers: Sequence[int], client: Any) -> Finished:
     import distributed
 
-    futures = {client.submit(task, plan, number, pure=False): number for number in numbers}
+    futures = {}
     try:
+        for number in numbers:
+            futures[client.submit(task, plan, number, pure=False)] = number
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 record = future.result()
             except distributed.KilledWorker:
                 record = None
             yield futures.pop(future), record
+    except Exception as error:
+        # Dask's error depends on its version, and on the moment at which the cluster went.
+        is_cut_off = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+        if client.status == "running" and not is_cut_off:
+            raise
+        raise BackendError(
+            "The Dask cluster was closed or lost, or its tasks were cancelled, before the study "
+            "ended. Repeat the call with a new client, or with none: with folder=, the study "
+            "resumes where it stopped, and without it starts anew."
+        ) from error
     finally:
         if futures and client.status == "running":
             client.cancel(list(futures))

@@ -11,9 +11,11 @@ from tqdm import tqdm
 
 from ddpop.arguments import as_list, check_choice, check_whole
 from ddpop.errors import DdpopError, ModelError, warn
+from ddpop.models import Description
 from ddpop.results.settings import DRAWS, WARMUP, Settings
 from ddpop.simulation.draw import draw
 from ddpop.simulation.scenario import Scenario
+from ddpop.stan import render
 from ddpop.stan.backends import choose_backend
 from ddpop.stan.backends.progress import can_redraw
 from ddpop.studies import engines
@@ -90,9 +92,9 @@ def study(
         "verdicts": bool(verdicts),
         "sampler": {name: getattr(sampler, name) for name in _SAMPLER},
         "retries": draws is None and target_accept is None and (store is None or store.retries),
-        "backend": choose_backend(backend).name,
     }
-    _try_the_model(scenario, seed, estimators=plan["estimators"])
+    code = render(_try_the_model(scenario, seed, estimators=plan["estimators"])).code
+    plan["backend"] = choose_backend(backend, code, progress=progress).name
     records = {}
     if store:
         store.claim(plan)
@@ -129,7 +131,7 @@ def _estimators(names: Any) -> list[str]:
     return [name for name in ESTIMATORS if name in names]
 
 
-def _try_the_model(scenario: Scenario, seed: int, estimators: Any) -> None:
+def _try_the_model(scenario: Scenario, seed: int, estimators: Any) -> Description:
     """Raise a mistake in the scenario now, and not as a hundred failed replicates."""
     for number in range(1, _TRIAL_REPLICATES + 1):
         try:
@@ -140,6 +142,7 @@ def _try_the_model(scenario: Scenario, seed: int, estimators: Any) -> None:
                 raise
     if estimators != ["integrated"] and not description.slopes:
         raise ModelError("The other estimators estimate density slopes, and this model has none.")
+    return description
 
 
 def _bar(total: int, done: int, show: bool) -> tqdm:

@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -8,7 +9,7 @@ CMDSTAN_VERSION := {version}
 CXX = {compiler}
 print-%: ; @echo $* = $($*)
 %: %.stan
-\techo $$$$ >> compiled.log; echo half > $@; sleep {seconds}; cp $< $@; ! grep -q broken $<
+\techo $$$$ >> compiled.log; echo half > $@; sleep {seconds}; cp $< $@; ! grep -q {refused} $<
 """
 
 
@@ -26,9 +27,14 @@ def mock_cmdstan(tmp_path, monkeypatch):
     monkeypatch.setenv("DDPOP_CACHE", str(tmp_path / "a cache"))
     monkeypatch.delenv("DDPOP_BACKEND")
 
-    def install(version="2.37.0", compiler="true", seconds=0):
-        text = MAKEFILE.format(version=version, compiler=compiler, seconds=seconds)
+    def install(version="2.37.0", compiler="true", seconds=0, refused="broken"):
+        text = MAKEFILE.format(version=version, compiler=compiler, seconds=seconds, refused=refused)
         (folder / "makefile").write_text(text)
         return folder
 
     return install
+
+
+@pytest.fixture
+def without_stanli(monkeypatch):
+    monkeypatch.setitem(sys.modules, "stanli", None)

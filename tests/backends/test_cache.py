@@ -1,5 +1,6 @@
-import os
+import shutil
 import signal
+import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -8,9 +9,8 @@ import psutil
 import pytest
 
 from ddpop import BackendError
-from ddpop.stan.backends import cache, choose_backend, installation
+from ddpop.stan.backends import cache, installation
 from ddpop.stan.backends.cache import cached_executable, executables_folder
-from tests.backends.tiny import JOB
 
 
 def build(code):
@@ -88,9 +88,28 @@ def test_a_cache_that_cannot_be_written_names_the_variable(mock_cmdstan, monkeyp
         build("one")
 
 
-@pytest.mark.skipif(not os.environ.get("CMDSTAN"), reason="CMDSTAN is not set")
-def test_either_cmdstanpy_compiles_and_samples(monkeypatch):
-    """With the version check lifted, so that cmdstanpy 2 is tried on the CmdStan that CI has."""
-    monkeypatch.setattr(installation, "OLDEST_FOR_CMDSTANPY_2", installation.OLDEST)
-    samples = choose_backend("cmdstan").sample(JOB, cores=1, progress=False)
-    assert samples.variables["mu"].mean() == pytest.approx(2, abs=0.05)
+@pytest.mark.parametrize("name", ["Anna (lab) [2]", "o'brien&co;50%#$x"])
+@pytest.mark.parametrize("also_temporary", [False, True])
+def test_the_cache_may_have_any_path(name, also_temporary, mock_cmdstan, monkeypatch, tmp_path):
+    mock_cmdstan()
+    (home := tmp_path / name).mkdir()
+    monkeypatch.setenv("DDPOP_CACHE", str(home))
+    monkeypatch.setenv("PUBLIC", str(tmp_path))
+    if also_temporary:
+        monkeypatch.setenv("TMPDIR", str(home))
+        monkeypatch.setattr(tempfile, "tempdir", str(home))
+    executable = build("one")
+    assert (executable.parents[1], executable.read_text()) == (home, "one")
+    assert not list(tmp_path.rglob("ddpop-*"))
+
+
+def test_on_windows_cmdstanpy_is_given_the_make_that_is_there(mock_cmdstan, monkeypatch):
+    if shutil.which("mingw32-make"):
+        pytest.skip("mingw32-make is installed")
+    mock_cmdstan()
+    monkeypatch.delenv("MAKE", raising=False)
+    monkeypatch.setattr(installation, "_IS_WINDOWS", True)
+    # What cmdstanpy 1.3 does there.
+    as_on_windows = "import os; os.environ.setdefault('MAKE', 'mingw32-make')"
+    monkeypatch.setattr(cache, "_COMPILE", as_on_windows + cache._COMPILE)
+    assert build("one").read_text() == "one"

@@ -21,8 +21,8 @@ def test_fast_mode_samples_only_when_it_agrees(right, wrong, is_trusted, monkeyp
     sampled_fast = []
 
     class Miscompiled(stanli.Model):
-        def __init__(self, *, mir, fast_math, **rest):
-            code = JOB.code.replace(right, wrong) if fast_math else JOB.code
+        def __init__(self, *, stan_code, fast_math, **rest):
+            code = stan_code.replace(right, wrong) if fast_math else stan_code
             super().__init__(stan_code=code, fast_math=fast_math, **rest)
 
         def sample(self, **options):

@@ -13,6 +13,19 @@ import pytest
 
 import ddpop
 from ddpop.studies import read_study
+from ddpop.studies.storage import Folder
+
+
+def local_cluster(tmp_path, **options):
+    return pytest.importorskip("distributed").LocalCluster(
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=str(tmp_path / "dask"),
+        **options,
+    )
 
 
 @pytest.mark.thorough
@@ -38,15 +51,7 @@ ddpop.study(ddpop.studies.Scenario.from_dict(options.pop("scenario")), workers=2
 def test_dask_gives_the_same_table_when_a_worker_is_killed_midway(tiny, serial, tmp_path):
     distributed = pytest.importorskip("distributed")
     psutil = pytest.importorskip("psutil")
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        worker_dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=str(tmp_path / "dask"),
-    )
+    cluster = local_cluster(tmp_path, n_workers=2)
     folder, interrupted, over = tmp_path / "out", [], threading.Event()
     with cluster, distributed.Client(cluster) as client:
         pids = client.run(os.getpid)
@@ -70,6 +75,19 @@ def test_dask_gives_the_same_table_when_a_worker_is_killed_midway(tiny, serial, 
             killer.join()
     assert interrupted
     pd.testing.assert_frame_equal(result.summary(), serial.summary(), check_exact=True)
+
+
+def test_a_study_whose_cluster_closes_says_how_to_resume(tiny, serial, tmp_path, monkeypatch):
+    cluster = local_cluster(tmp_path, n_workers=1, processes=False, protocol="tcp")
+    options, store = tiny | {"folder": tmp_path / "out"}, Folder.store
+    with cluster, cluster.get_client() as client, monkeypatch.context() as patch:
+        patch.setattr(Folder, "store", lambda *arguments: (store(*arguments), cluster.close()))
+        for _ in ("closed midway", "closed from the start"):
+            with pytest.raises(ddpop.BackendError, match=r"cluster was closed.*resumes"):
+                ddpop.study(**options, client=client)
+    assert len(read_study(tmp_path / "out").replicates) == 1
+    resumed = ddpop.study(**options, workers=1)
+    pd.testing.assert_frame_equal(resumed.summary(), serial.summary(), check_exact=True)
 
 
 def test_a_client_must_be_a_client(tiny):

@@ -19,20 +19,20 @@ import stanio
 from ddpop.errors import BackendError
 from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
 from ddpop.stan.backends.cache import cached_executable
-from ddpop.stan.backends.installation import find_installation
+from ddpop.stan.backends.installation import Installation
 from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
 
 _ITERATION = re.compile(r"Iteration:\s*(\d+)")
 
 
 class CmdStan:
-    """Stan's reference implementation. Raises `BackendError` unless a working one is found."""
+    """Stan's reference implementation."""
 
     name = "cmdstan"
 
-    def __init__(self) -> None:
-        self.installation = found = find_installation()
-        self.version = f"CmdStan {found.version}, cmdstanpy {found.cmdstanpy_version}"
+    def __init__(self, installation: Installation) -> None:
+        self.installation = installation
+        self.version = f"CmdStan {installation.version}, cmdstanpy {installation.cmdstanpy_version}"
 
     def sample(self, job: Job, *, cores: int, progress: bool) -> Samples:
         executable = cached_executable(job.code, self.installation, progress=progress)

@@ -129,9 +129,8 @@ def _pooled_tuning(job: Job, model: Any, warm: Any) -> dict[str, Any]:
 def _build(stanli: ModuleType, job: Job) -> list[Any]:
     """The model in stanli's plain mode and in its fast mode."""
     try:
-        program = stanli.stan_to_mir(job.code, fast_math=True)
         return [
-            stanli.Model(mir=program, data=dict(job.data), seed=job.seed, fast_math=is_fast)
+            stanli.Model(stan_code=job.code, data=dict(job.data), seed=job.seed, fast_math=is_fast)
             for is_fast in (False, True)
         ]
     except RuntimeError as error:
@@ -167,6 +166,12 @@ def _agree(plain: Any, fast: Any, starts: np.ndarray) -> bool:
 def _import_stanli() -> ModuleType:
     try:
         import stanli
+    except ModuleNotFoundError as error:
+        raise BackendError(
+            "The embedded back end needs stanli, which is not installed. If `pip install "
+            '"stanli==0.24.*"` finds no wheel for this system, use CmdStan: `ddpop doctor` shows '
+            "whether it works, and how to install it."
+        ) from error
     except (ImportError, OSError) as error:
         raise BackendError(
             f"The embedded back end cannot be loaded ({error}). Reinstall it with "

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from ddpop.errors import BackendError
 
-EXECUTABLE_SUFFIX = ".exe" if os.name == "nt" else ""
+_IS_WINDOWS = os.name == "nt"
+EXECUTABLE_SUFFIX = ".exe" if _IS_WINDOWS else ""
 OLDEST = (2, 27)
 OLDEST_FOR_CMDSTANPY_2 = (2, 37)
 
@@ -24,11 +25,12 @@ _TOOLS = (
 
 @dataclass(frozen=True)
 class Installation:
-    """A CmdStan that works, and the cmdstanpy that drives it."""
+    """A CmdStan that works, with the cmdstanpy and the `make` that drive it."""
 
     folder: Path
     version: str
     cmdstanpy_version: str
+    make: str
 
 
 def may_be_installed() -> bool:
@@ -58,9 +60,9 @@ def find_installation() -> Installation:
     found = re.search(r"^CMDSTAN_VERSION\s*:?=\s*((\d+)\.(\d+)\S*)", makefile, re.MULTILINE)
     if not found:
         raise BackendError(f"The makefile in '{folder}' is not CmdStan's. {_INSTALL}")
-    installation = Installation(folder, found[1], cmdstanpy.__version__)
+    installation = Installation(folder, found[1], cmdstanpy.__version__, _make_command())
     _check_version(installation, (int(found[2]), int(found[3])))
-    _check_tools(folder)
+    _check_tools(folder, installation.make)
     return installation
 
 
@@ -79,8 +81,7 @@ def _check_version(installation: Installation, release: tuple[int, int]) -> None
         )
 
 
-def _check_tools(folder: Path) -> None:
-    make = _make_command()
+def _check_tools(folder: Path, make: str) -> None:
     if _output([make, "--version"], folder) is None:
         raise BackendError(f"CmdStan needs `{make}`, which does not run. {_TOOLS}")
     if _output([str(folder / "bin" / f"stanc{EXECUTABLE_SUFFIX}"), "--version"], folder) is None:
@@ -97,7 +98,7 @@ def _check_tools(folder: Path) -> None:
 def _make_command() -> str:
     if make := os.environ.get("MAKE"):
         return make
-    if os.name != "nt":
+    if not _IS_WINDOWS:
         return "make"
     if not shutil.which("mingw32-make") and not shutil.which("make"):
         from cmdstanpy.utils import cxx_toolchain_path
