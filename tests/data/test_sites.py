@@ -172,6 +172,8 @@ def test_another_heading_for_sites():
     with pytest.raises(DataError, match=r"columns={'site': 'colony'}"):
         Data(counts=counts)
     assert Data(counts=counts, columns={"site": "colony"}) == Data(counts=COUNTS)
+    with pytest.raises(DataError, match="names no site"):
+        Data(counts=counts[:3].assign(colony=""), columns={"site": "colony"})
 
 
 CAPTURES = table("site,ch,sex A,110,f A,101,m B,011,f B,010,f")
@@ -205,6 +207,7 @@ def test_a_site_of_one_occasion_is_left_out(text):
     pooled = Data(captures=table(text))
     assert pooled.site("B") == data.site("B")
     assert "'C'" in pooled._by_groups("site")["A"].warnings[0]
+    assert "if the sites are kept apart: Sites are left out" in repr(pooled)
 
 
 def test_one_count_a_year_stays_one_population():
@@ -228,6 +231,93 @@ def test_many_sites_print_briefly_and_safely():
     data = Data(counts=pd.DataFrame(rows, columns=["site", "year", "count"]))
     assert len(repr(data).splitlines()) == 15
     assert "<b>" not in data._repr_html_()
+
+
+def test_one_site_settles_how_all_write_numbers_and_dates():
+    counts = table("site,year,count,se A,2001,4.5,1 A,2002,5,1 B,2001,1.250,1 B,2002,3,1")
+    assert Data(counts=counts).counts["B", 2001] == 1.25
+    counts.loc[1, "count"] = "5,5"
+    with pytest.raises(DataError, match="Say which is the decimal mark"):
+        Data(counts=counts)
+    nests = table("site,date,offspring A,25/08/2001,3 A,26/08/2001,3 B,03/08/2002,4")
+    data = Data(counts=COUNTS, productivity=nests, year_starts=7)
+    assert data.productivity["year"].tolist() == [2001, 2002]
+
+
+@pytest.mark.parametrize("first_year", [None, 2001])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,released,2,3,never A,1,0,1,0 A,2,0,0,0 B,2,,1,0",
+        "site,1,2,3 A,1,0,1 B,,1,1",
+        "site,0,1,2 A,1,0,1 B,,1,1",
+        "site,id,occasion A,x,1 A,x,3 B,x,2 B,x,3",
+    ],
+)
+def test_occasions_may_be_numbered_for_the_whole_study(text, first_year):
+    marked = {"marrays": {"1+": table(text)}} if "never" in text else {"captures": table(text)}
+    data = Data(counts=COUNTS, **marked, first_year=first_year)
+    assert data.marrays["1+"][2003].to_dict() == {("A", 2001): 1, ("A", 2002): 0, ("B", 2002): 1}
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ("**Buus**", "two sites"),
+        ("Bus", "two sites"),
+        ("<b>Buus</b>", "two sites"),
+        ("Total", "twice"),
+    ],
+)
+def test_a_stray_name_within_one_table_is_warned_of(last, message):
+    counts = table(f"site,year,count Buus,2001,4 Buus,2002,5 {last},2002,6")
+    with pytest.warns(DdpopWarning, match=message):
+        Data(counts=counts)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [("Plot A", "Plot B"), ("Plot 1", "Plot 2"), ("1.1", "11"), ("दिल", "दाल"), ("🌲", "🌳")],
+)
+def test_names_that_differ_on_purpose_pass(pair):
+    counts = COUNTS.replace(dict(zip("AB", pair, strict=True)))
+    assert Data(counts=counts).warnings == ()
+
+
+def test_a_near_miss_waits_with_the_sites_of_one_population():
+    captures = CAPTURES.assign(site=["Buus", "Buus", "*Buus", "*Buus"])
+    data = Data(captures=captures)
+    assert data.warnings == ()
+    assert "read as two sites" in data.site("Buus").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("productivity", "site,year,age,females,offspring A,2001,1+,3,4 B,2002,1+,NA,NA"),
+        ("estimates", "site,year,rate,estimate,se A,2001,fecundity,2,1 B,2002,fecundity,,"),
+        ("fates", "site,year,age,at_risk,deaths A,2001,0,3,1 B,2002,0,,"),
+        ("recoveries", "site,marked,2001,2002,never A,2001,1,2,9 B,2001,0,0,0 B,2002,0,0,0"),
+    ],
+)
+def test_rows_without_numbers_leave_a_site_without_that_table(name, text):
+    data = Data(counts=COUNTS, **{name: {"0": table(text)} if "never" in text else table(text)})
+    assert data.site("B") == Data(counts=COUNTS, where={"site": "B"})
+    assert "none at B" in repr(data)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("p,total", "counts total at 'B', but N at 'A'"), ("P,N", "looks like 'p'")],
+)
+def test_a_series_means_the_same_at_every_site(row, message):
+    with pytest.raises(DataError, match=message):
+        Data(counts=table(f"site,year,series,of,count A,2001,p,N,4 B,2001,{row},4"))
+
+
+def test_ids_at_several_sites_are_noted():
+    rings = table("site,id,year A,x,2001 A,x,2002 B,x,2003 B,y,2002")
+    assert "a different animal at each (1 in all): 'x'" in repr(Data(counts=COUNTS, captures=rings))
 
 
 def test_swallows(shared_data):

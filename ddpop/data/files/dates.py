@@ -92,7 +92,10 @@ def read_dates(table: Table, column: int, *, quiet: bool = False) -> Dates:
         return texts[text]
 
     codes = np.array(table.read(column, convert))
-    orders = _possible_orders(found)
+    is_part = table.whole is not None and any(len(by_order) > 1 for by_order in found)
+    orders = (
+        _orders_of(frozenset(table.at_all_sites(column))) if is_part else _possible_orders(found)
+    )
     days = []
     for code, by_order in enumerate(found):
         possible = {order: by_order[order] for order in orders if order in by_order} or by_order
@@ -144,6 +147,11 @@ def _checked(cell: Cell, found: Readings, order: str | None, starts: int) -> Rea
     if starts > 1 and not all(month for _, month, _ in found.values()):
         raise ValueError(f"{show(cell)} has no month, which year_starts={starts} needs.")
     return found
+
+
+@lru_cache(maxsize=4)  # every site asks about the same cells
+def _orders_of(cells: frozenset[Cell]) -> list[str]:
+    return _possible_orders([found for cell in cells if (found := _readings(_without_clock(cell)))])
 
 
 def _possible_orders(found: list[Readings]) -> list[str]:

@@ -63,6 +63,7 @@ class Table:
     group_order: Sequence[str] = ()  # when each group had a column of its own
     groups_settled: bool = False  # whether groups= has already served to shape the table
     rows_are_broods: bool = False  # as the rows of other sites have shown
+    whole: "Table | None" = None  # if these are one site's rows; it settles how cells are written
     padded: Collection[str] = ()  # text that had blanks around it
     notes: list[str] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
@@ -93,6 +94,12 @@ class Table:
         """Drop every other row."""
         self.columns = [[cells[row] for row in rows] for cells in self.columns]
         self.row_labels = [self.row_labels[row] for row in rows]
+
+    def at_all_sites(self, column: int) -> Sequence[Cell]:
+        """The column's cells, with those of the other sites if this is one site's part."""
+        if self.whole is None or self.whole.header.count(self.header[column]) != 1:
+            return self.columns[column]
+        return self.whole.columns[self.whole.header.index(self.header[column])]
 
     def candidates(self, name: str, synonyms: Collection[str] | None = None) -> list[int]:
         """The free columns that have this name or one of its synonyms."""
@@ -301,8 +308,8 @@ class Table:
         return convert
 
     def _decimal_mark(self, column: int) -> str | None:
-        marks = decimal_marks(self.columns[column])
-        marks = marks or set().union(*map(decimal_marks, self.columns))
+        marks = decimal_marks(self.at_all_sites(column))
+        marks = marks or set().union(*map(decimal_marks, (self.whole or self).columns))
         return marks.pop() if len(marks) == 1 else None
 
 

@@ -1,7 +1,7 @@
 """Whether tables make one population or several, and the reading of each site as its own study."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -10,11 +10,11 @@ from ddpop.data import names, population
 from ddpop.data.aligned import Contents
 from ddpop.data.files.selection import check_applied, headed
 from ddpop.data.files.table import Table, show, show_some
-from ddpop.data.limits import MAX_SITES, check_limit
+from ddpop.data.limits import MAX_SITES, MAX_YEARS, check_limit
 from ddpop.data.options import Reading
 from ddpop.data.population import Tables
 from ddpop.data.remarks import kept_warnings, warn
-from ddpop.data.sites import join, split
+from ddpop.data.sites import join, matching, split
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.captures import SingleOccasionError
 from ddpop.data.tables.covariates import covariate_columns, read_covariates
@@ -37,6 +37,9 @@ def read_study(
     animals = {key: tables[key] for key in ordered if key != _COVARIATES}
     sites = split.sites_named(animals.values())
     if len(sites) < 2:
+        for table in animals.values() if reading.columns.get("site") else ():
+            if (column := split.site_column(table)) is not None:
+                split.rows_by_site(table, column)  # refuses blanks in a column that was asked for
         return _one_site(animals, tables, as_one)
     siteless = siteless + [t.source for t in animals.values() if split.site_column(t) is None]
     obstacle = _lack_of_sites(animals, siteless) if siteless else ""
@@ -46,11 +49,30 @@ def read_study(
         return _by_site(animals, tables.get(_COVARIATES), reading)
     if not obstacle:
         try:
-            with kept_warnings(shown=False):
-                return replace(one, sites=_by_site(animals, tables.get(_COVARIATES), reading).sites)
+            return _with_second_reading(one, animals, tables.get(_COVARIATES), reading)
         except DataError as error:
             obstacle = str(error)
     return replace(one, sites=dict.fromkeys(sites, Contents()), obstacle=obstacle)
+
+
+def _with_second_reading(
+    one: Contents, animals: Tables, covariates: Table | None, reading: Reading
+) -> Contents:
+    """Warnings that concern only the sites are noted, and wait with them for a model of sites."""
+    with kept_warnings(shown=False) as kept:
+        sites = _by_site(animals, covariates, reading).sites
+    of_all = [text for text in kept if not text.startswith("at ")]
+    sites = {
+        name: replace(site, warnings=(*site.warnings, *_new(of_all, site.warnings, name)))
+        for name, site in sites.items()
+    }
+    notes = [f"if the sites are kept apart: {text}" for text in kept if text not in one.warnings]
+    return replace(one, sites=sites, notes=(*one.notes, *notes))
+
+
+def _new(remarks: Sequence[str], known: Sequence[str], site: str) -> list[str]:
+    plain = {remark.replace(split.tag(site), "") for remark in known}
+    return [remark for remark in remarks if remark not in plain]
 
 
 def _one_site(animals: Tables, tables: Tables, as_one: Callable[[Tables], Contents]) -> Contents:
@@ -93,7 +115,7 @@ def _as_one(
             return None
     for message in warnings:
         warn(message)
-    return one
+    return replace(one, warnings=tuple(warnings))
 
 
 def _lack_of_sites(animals: Tables, siteless: list[str]) -> str:
@@ -115,12 +137,14 @@ def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Con
     rows = {key: split.rows_by_site(whole[key], column) for key, column in columns.items()}
     order = list(dict.fromkeys(site for key in animals for site in rows[key]))
     check_limit("The study", len(order), MAX_SITES, "sites")
-    split.check_spellings([(whole[key], own) for key, own in rows.items()])
+    matching.check_spellings([(whole[key], own) for key, own in rows.items()])
+    if (captures := animals.get(("captures", None))) is not None:
+        matching.note_shared_ids(captures, rows["captures", None])
     tables: dict[str, dict[tuple[str, object], Table]] = {site: {} for site in order}
     for key, table in animals.items():
         table = split.unread(table)
         table.used.update(headed(table, names.SITES_APART))
-        pieces = split.pieces(table, columns[key], rows[key], has_histories=key[0] == "captures")
+        pieces = split.pieces(table, columns[key], rows[key], key[0])
         for site in order:
             if site in pieces:
                 tables[site][key] = pieces[site]
@@ -128,7 +152,7 @@ def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Con
                 tables[site][key] = Table(table.source, [], [], [])
     sites = _read_sites(tables, reading)
     sites = _without_empty(sites)
-    captures = animals.get(("captures", None))
+    matching.check_series(sites)
     stated = captures and (captures.candidates("oldest_class") or "oldest_class" in captures.chosen)
     sites = join.with_same_classes(sites, stated=bool(stated))
     if covariates:
@@ -211,21 +235,42 @@ def _calendars(
 ) -> dict[str, Calendar]:
     """Histories start with the study's counts, unless their lengths show each site's own years."""
     study = population.calendar_of(Contents(sites=dated, apart=True), first_year)
+    if shift := _shift_of_occasions(tables, study):
+        return dict.fromkeys(dated, replace(study, shift=shift))
     shared = dict.fromkeys(dated, replace(study, may_start_later=True))
     own = {site: population.calendar_of(contents, None) for site, contents in dated.items()}
     own = {site: calendar for site, calendar in own.items() if calendar.count_years}
     if first_year is not None or len({min(one.count_years) for one in own.values()}) < 2:
         return shared
-    lengths = {}
-    for site, given in tables.items():
-        with kept_warnings(shown=False):
-            copies = {key: split.unread(table) for key, table in given.items()}
-            trial = _with_marked(Contents(), copies, shared[site])
-        if trial.years:
-            lengths[site] = len(trial.years)
+    trials = {site: _marked_years(given, shared[site]) for site, given in tables.items()}
+    lengths = {site: len(years) for site, years in trials.items() if years}
     spans = {site: max(one.count_years) - min(one.count_years) + 1 for site, one in own.items()}
     fit_own = all(spans.get(site) == length for site, length in lengths.items())
     return shared | own if fit_own or len(set(lengths.values())) > 1 else shared
+
+
+def _shift_of_occasions(tables: Mapping[str, Tables], study: Calendar) -> int:
+    """Where some sites start at a later occasion than others, all share one numbering."""
+    spans = []
+    for given in tables.values():
+        with suppress(DataError):  # the real reading will say what is wrong
+            if years := _marked_years(given, Calendar(None, (), ())):
+                if years[0] > MAX_YEARS:
+                    return 0
+                spans.append(years)
+                marked = next(t for key, t in given.items() if key[0] in ("captures", "marray"))
+    starts = {years[0] for years in spans}
+    if len(starts) < 2 or (first := min(starts)) > 1:
+        return 0
+    occasions = max(years[-1] for years in spans) - first + 1
+    return study.years(split.unread(marked.whole or marked), occasions, first)[0] - first
+
+
+def _marked_years(tables: Tables, calendar: Calendar) -> tuple[int, ...]:
+    """A trial reading of one site's histories or m-arrays."""
+    with kept_warnings(shown=False):
+        copies = {key: split.unread(table) for key, table in tables.items()}
+        return _with_marked(Contents(), copies, calendar).years
 
 
 def _covariates(

@@ -1,22 +1,19 @@
-"""The column of sites: finding it, matching its names across tables, and cutting tables by it."""
+"""The column of sites: finding it, and cutting tables by it."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations, takewhile
+from itertools import takewhile
 from typing import Any
 
 from ddpop.data import names
 from ddpop.data.files.selection import headed
-from ddpop.data.files.table import Cell, Table, as_text, is_missing, show, show_some
-from ddpop.data.remarks import warn
-from ddpop.errors import DataError
+from ddpop.data.files.table import Cell, Table, as_text, is_missing, show
 
 Rows = dict[str, list[int]]  # by site, in order of first appearance
 
-_ALIKE = 0.8
+_KEYS = ("year", "date", "age", "series", "of", "rate")
 
 
 def site_column(table: Table) -> int | None:
@@ -49,48 +46,14 @@ def rows_by_site(table: Table, column: int) -> Rows:
     return _positions(table.read(column, convert))
 
 
-def check_spellings(tables: Sequence[tuple[Table, Rows]]) -> None:
-    """Refuse names that differ by a slip, and warn of those that may."""
-    first: dict[str, tuple[str, str]] = {}
-    homes: dict[str, list[str]] = {}
-    for table, rows in tables:
-        for name, (row, *_) in rows.items():
-            homes.setdefault(name, []).append(table.source)
-            place = f"{table.source}, row {table.row_labels[row]}"
-            other, there = first.setdefault(names.fold(name), (name, place))
-            if other != name:
-                raise DataError(
-                    f"{place}: the site {show(name)} looks like {show(other)} in {there}. "
-                    "Spell them alike; if they are two sites, give them names that differ more."
-                )
-    for table, rows in tables:
-        if padded := sorted(text for text in table.padded if text.strip() in rows):
-            table.warn(f"the blanks around the site {show_some(padded)} are ignored.")
-    partial = [name for name in homes if len(homes[name]) < len(tables)]
-    for one, other in combinations(partial, 2):
-        if set(homes[one]).isdisjoint(homes[other]) and _alike(one, other):
-            warn(
-                f"{show(one)} (in {', '.join(homes[one])}) and {show(other)} (in "
-                f"{', '.join(homes[other])}) are read as two sites. If they are one, spell them "
-                "alike."
-            )
-
-
-def _alike(one: str, other: str) -> bool:
-    """`Zürich` and `Zurich`, or `01` and `1`; but not `Plot 1` and `Plot 2`."""
-    numbers = [[n.lstrip("0") for n in re.findall("[0-9]+", name)] for name in (one, other)]
-    a, b = (re.sub("[0-9]", "", names.simplify(name)) for name in (one, other))
-    return numbers[0] == numbers[1] and difflib.SequenceMatcher(None, a, b).ratio() >= _ALIKE
-
-
 def tag(site: str) -> str:
     """What follows a table's name in messages about one site's rows."""
     return f" (site {site!r})"
 
 
-def pieces(table: Table, column: int, rows: Rows, *, has_histories: bool) -> dict[str, Table]:
+def pieces(table: Table, column: int, rows: Rows, kind: str) -> dict[str, Table]:
     """Each site's rows as a table of its own. A site whose rows are blank has none."""
-    groups = table.reading.groups
+    groups, has_histories = table.reading.groups, kind == "captures"
     grouped_by = map(names.simplify, groups if isinstance(groups, list) else ())
     spare = set() if names.simplify(table.header[column]) in grouped_by else {column}
     years = {i: y for i, h in enumerate(table.header) if (y := names.year_of_column(h)) is not None}
@@ -102,7 +65,7 @@ def pieces(table: Table, column: int, rows: Rows, *, has_histories: bool) -> dic
     }
     found = {}
     for site, own in rows.items():
-        piece = unread(table, source=table.source + tag(site), notes=[])
+        piece = unread(table, source=table.source + tag(site), notes=[], whole=table)
         piece.keep(own)
         piece.left_out = {
             i: (
@@ -118,9 +81,27 @@ def pieces(table: Table, column: int, rows: Rows, *, has_histories: bool) -> dic
             piece.keep([r for r in range(len(own)) if not blank[r] or _filled(others, [r]) > 1])
         no_errors = {i for i in errors if i is not None and not _filled([table.columns[i]], own)}
         _drop(piece, spare | no_errors | _blank_ends(piece, in_order))
-        if has_histories or _filled(piece.columns, range(len(piece))) > (len(table.header) > 2):
+        if has_histories or _has_records(piece, kind):
             found[site] = piece
     return found
+
+
+def _has_records(piece: Table, kind: str) -> bool:
+    """Whether there is more than the years and labels of rows that await their numbers."""
+    if _filled(piece.columns, range(len(piece))) <= (len((piece.whole or piece).header) > 2):
+        return False
+
+    def columns(role: str) -> list[Any]:
+        return (
+            [piece.chosen[role]] if piece.chosen.get(role) is not None else piece.candidates(role)
+        )
+
+    keys = {i for role in names.ROLES[kind].intersection(_KEYS) for i in columns(role)}
+    nothing: tuple[str, ...] = ()
+    if kind == "recoveries":
+        keys, nothing = keys or {*columns("marked")}, ("0",)
+    cells = (cell for i, cells in enumerate(piece.columns) if i not in keys for cell in cells)
+    return not all(is_missing(cell) or as_text(cell) in nothing for cell in cells)
 
 
 def unread(table: Table, **changes: Any) -> Table:

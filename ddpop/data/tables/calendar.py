@@ -16,9 +16,12 @@ class Calendar:
     count_years: Sequence[int]
     other_years: Sequence[int]
     may_start_later: bool = False  # as one site of several may
+    shift: int = 0  # from occasions to years, if all sites number their occasions together
 
     def years(self, table: Table, n: int, named: int | None) -> tuple[int, ...]:
         """The years of `n` occasions, of which the table itself may have `named` the first."""
+        if self.shift and named is not None:
+            return tuple(range(named + self.shift, named + self.shift + n))
         known = [*self.count_years, *self.other_years]
         # Numbers from 0 or 1 are occasions, unless the other tables count years that way too.
         if named in (0, 1) and (self.first_year is not None or (known and min(known) > n)):

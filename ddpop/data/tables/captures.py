@@ -96,7 +96,8 @@ def _histories(table: Table, calendar: Calendar, saved: str | None) -> Sightings
     if not (columns := occasion_columns(table)):
         return None
     # pandas numbers columns from 0, which is no year unless another table has it too.
-    if 0 in columns and not saved and 0 not in (*calendar.count_years, *calendar.other_years):
+    numbers = [*columns, *map(names.year_of_column, table.whole.header if table.whole else ())]
+    if 0 in numbers and not saved and 0 not in (*calendar.count_years, *calendar.other_years):
         columns = {number + 1: column for number, column in columns.items()}
     return histories.from_columns(table, columns)
 

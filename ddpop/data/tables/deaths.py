@@ -151,6 +151,7 @@ def _death_years(table: Table, column: int, zero_is_year: bool = False) -> np.nd
     if given.any():
         cells = [table.columns[column]]
         deaths = Table(table.source, [table.header[column]], cells, table.row_labels, table.reading)
+        deaths.whole = table.whole
         deaths.keep(np.flatnonzero(given).tolist())
         years[given] = read_times(deaths, 0).study_years
     return years

@@ -76,7 +76,7 @@ def read_marrays(tables: Mapping[object, Table], calendar: Calendar) -> Marrays:
     arrays = {label: np.zeros((len(years) - 1, len(years)), np.int64) for label in by_age}
     arrays |= {label: _align(one, years, sampled) for label, one in given.items()}
     shift = 0
-    if first == 1:  # occasions, which are placed as histories are
+    if first == 1 or calendar.shift:  # occasions, which are placed as histories are
         shift = calendar.years(next(iter(tables.values())), len(years), first)[0] - first
     missed = tuple(year + shift for year in years[1:] if year not in sampled)
     return Marrays(tuple(year + shift for year in years), missed, arrays)
