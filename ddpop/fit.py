@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ddpop import checks, evidence, plots
 from ddpop.data import Data
-from ddpop.dynamics import fitted, forecasting, regulating, yields
+from ddpop.dynamics import fitted, forecasting, predicting, regulating, yields
 from ddpop.report import notebook, page
 from ddpop.results import Posterior
 from ddpop.studies import Power, power
@@ -40,6 +40,8 @@ class Fit(Posterior):
     prior_overlap = checks.prior_overlap
     prior_sensitivity = checks.prior_sensitivity
     compare_priors = checks.compare_priors
+    rates = predicting.rates
+    predict = predicting.predict
     matrix_model = fitted.matrix_model
     regulation = regulating.regulation
     forecast = forecasting.forecast

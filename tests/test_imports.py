@@ -10,7 +10,7 @@ PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
     *("errors", "arguments", "ages", "files", "wording"),
     *("data", "datasets", "formula", "rates", "cycle", "sources"),
-    *("models", "stan", "results"),
+    *("models", "stan", "results", "typical"),
     *("checks", "plots", "dynamics", "evidence", "report"),
     *("simulation", "studies", "fit", "model", "cli", "__main__"),
 ]

@@ -9,9 +9,9 @@ import numpy as np
 from ddpop.dynamics.functions import numbers
 from ddpop.dynamics.longrun import Equilibrium
 from ddpop.dynamics.matrix import MatrixModel
-from ddpop.dynamics.steady import Dynamics, Values
-from ddpop.dynamics.typical import TypicalYear
 from ddpop.results import Posterior
+from ddpop.typical.steady import Dynamics, Values
+from ddpop.typical.year import TypicalYear
 from ddpop.wording import wrapped
 
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ddpop.cycle.declaration import Rates
-from ddpop.dynamics.covariates import Covariates
-from ddpop.dynamics.typical import group_draws, year_of
 from ddpop.models.projection import Projection
 from ddpop.rates.cut import cut_normal
 from ddpop.rates.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
 from ddpop.results.draws import flat
+from ddpop.typical.covariates import Covariates
+from ddpop.typical.year import group_draws, year_of
 
 
 class Future:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ddpop.dynamics.steady import Dynamics
+from ddpop.typical.steady import Dynamics
 from ddpop.wording import wrapped
 
 Kind = Literal[

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ddpop.arguments import check_known
-from ddpop.dynamics.steady import Dynamics, sorted_eigenvalues
 from ddpop.dynamics.summaries import median_table, sampler_warning
-from ddpop.dynamics.typical import TypicalYear
 from ddpop.errors import ModelError
 from ddpop.results import Posterior
 from ddpop.results.draws import flat
+from ddpop.typical.steady import Dynamics, sorted_eigenvalues
+from ddpop.typical.year import TypicalYear
 from ddpop.wording import percent, wrapped
 
 _REACH = 1000  # the search ends at this multiple, or fraction, of the mean size

@@ -11,12 +11,12 @@ from ddpop.ages import AgeClass
 from ddpop.arguments import check_known
 from ddpop.cycle.declaration import Rates
 from ddpop.dynamics.removals import ADDED_DEATHS, GROWN, ages_taken
-from ddpop.dynamics.steady import Values
 from ddpop.dynamics.summaries import median_table, sampler_warning
-from ddpop.dynamics.typical import TypicalYear
 from ddpop.errors import ModelError
 from ddpop.results import Posterior
 from ddpop.results.draws import flat
+from ddpop.typical.steady import Values
+from ddpop.typical.year import TypicalYear
 from ddpop.wording import listed, noted, percent, wrapped
 
 if TYPE_CHECKING:

@@ -179,6 +179,18 @@ class Description(ABC):
         return rates | {group.name: group.years for group in self.groups}
 
     @property
+    def rate_names(self) -> list[str]:
+        """The series that are rates, whether they have a formula or follow from those that do."""
+        others = {*self.size_names, *(group.name for group in self.groups)}
+        return [name for name in self.series if name not in others]
+
+    def derived(
+        self, draws: Mapping[str, np.ndarray]
+    ) -> dict[str, tuple[tuple[int, ...], np.ndarray]]:
+        """The years and draws of series that are worked out on request, and never stored."""
+        return {}
+
+    @property
     def remarks(self) -> tuple[str, ...]:
         """What a reader of the summary must know."""
         rigid = [p.label for p in self.predictors if p.measures and not p.has_year_effect]

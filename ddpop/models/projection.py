@@ -55,6 +55,10 @@ class Projection(ABC):
     def notes(self) -> Iterable[str]:
         """What a forecast assumes."""
 
+    def completed(self, rates: Rates) -> Rates:
+        """With any other rates that follow from these."""
+        return rates
+
     def arrivals(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
         """The expected immigrants whose number is not in proportion to the residents'."""
         return np.zeros_like(sizes)

@@ -42,11 +42,12 @@ class Posterior:
     def draws(self, name: str) -> np.ndarray:
         """The draws of a coefficient, shaped (chain, draw), or of a yearly series such as
         `"N"` or `"survival[0]"`, shaped (chain, draw, year)."""
-        return self.arrays[check_known("This fit", name, self.arrays)].copy()
+        known = {**self.arrays, **{key: draws for key, (_, draws) in self._derived.items()}}
+        return known[check_known("This fit", name, known)].copy()
 
     def years(self, name: str) -> tuple[int, ...]:
         """The years along the last axis of `draws(name)`."""
-        series = self.description.series
+        series = self.description.series | {key: y for key, (y, _) in self._derived.items()}
         return series[check_known("This fit", name, series)]
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -55,9 +56,10 @@ class Posterior:
         return self._with_remarks(intervals.join(self._convergence))
 
     def yearly(self, name: str = "N", level: float = 0.95) -> pd.DataFrame:
-        """By year: mean, sd and interval of a size or a rate, such as `"survival[0]"`."""
+        """By year: mean, sd and interval of a size, of a rate such as `"survival[0]"`, or of
+        `"growth"`, which in an integrated model is next year's `N` over this year's."""
         years = pd.Index(self.years(name), name="year")
-        return interval_table(self.arrays[name], years, level)
+        return interval_table(self.draws(name), years, level)
 
     def density_dependence(self, level: float = 0.95) -> pd.DataFrame:
         """By slope on density: mean, sd, interval, and `p_negative`, the probability that the
@@ -76,6 +78,10 @@ class Posterior:
         lost = self.arrays.get("truncation")
         truncation = None if lost is None else float(lost.mean())
         return diagnose(self._convergence.loc[varying], self.stats, self.settings, truncation)
+
+    @cached_property
+    def _derived(self) -> dict[str, tuple[tuple[int, ...], np.ndarray]]:
+        return self.description.derived(self.arrays)
 
     @cached_property
     def _remarks(self) -> tuple[str, ...]:

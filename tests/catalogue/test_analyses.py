@@ -28,7 +28,14 @@ KINDS = ("sizes", "rates", "yearly", "slopes", "priors", "checks")
 
 
 def series(fit):
-    return [{"name": name} for name in fit.model.description.series]
+    return [{"name": name} for name in dict.fromkeys([*fit.model.description.series, "growth"])]
+
+
+def predictions(fit):
+    model = fit.model.description
+    sizes = {"N": fit.yearly(model.size)["mean"].iloc[:2]} if model.size_names else {}
+    names = dict.fromkeys([*model.rate_names, "growth"])
+    return [{"*": [name], **inputs} for name in names for inputs in (sizes, {"year": 2005})]
 
 
 def ones(model):
@@ -45,6 +52,7 @@ CALLS = {
     "Fit.power": lambda fit: [
         {"years": 6, "replicates": 1, "workers": 1, "progress": False, **BRIEFLY}
     ],
+    "Fit.predict": predictions,
     "Fit.report": lambda fit: [{"path": "report.html"}],
     "Fit.yearly": series,
     "Fit.years": series,

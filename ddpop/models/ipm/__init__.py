@@ -70,6 +70,14 @@ class Ipm(Structure):
         sizes = np.maximum(draws["N"], 0.5)
         return self.years[:-1], sizes[..., :-1], np.diff(np.log(sizes))
 
+    def derived(
+        self, draws: Mapping[str, np.ndarray]
+    ) -> dict[str, tuple[tuple[int, ...], np.ndarray]]:
+        if not self.counts:
+            return {}
+        before, after = draws["N"][..., :-1], draws["N"][..., 1:]
+        return {"growth": (self.years[:-1], after / np.where(before == 0, 0.5, before))}
+
     def seen(self, name: str, draws: Draws) -> Iterator[Seen]:
         for series in (series for series in self.counts if series.of == name):
             unit = np.median(draws[series.detection.label], axis=0) if series.detection else 1

@@ -29,6 +29,16 @@ class PradelProjection(Projection):
             second = np.clip(second, *np.exp(limits))
         return growth_and_survival({free.rate: rates[free.label], bounded.rate: second})
 
+    def completed(self, rates: Rates) -> Rates:
+        growth, survival = growth_and_survival(rates)
+        return {
+            "survival": survival,
+            "seniority": survival / growth,
+            "recruitment": growth - survival,
+            "growth": growth,
+            **rates,
+        }
+
     def matrix(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
         return self._growth_and_survival(rates)[0][:, None, None]
 

@@ -1,6 +1,7 @@
 """A fit's rates in a typical year: year effects at their mean, and covariates that stand still."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -8,14 +9,16 @@ import numpy as np
 
 from ddpop.arguments import check_whole
 from ddpop.cycle.declaration import Rates
-from ddpop.dynamics.covariates import Covariates
-from ddpop.dynamics.steady import Dynamics, Values
 from ddpop.errors import ModelError, did_you_mean
+from ddpop.models.projection import Projection
+from ddpop.rates.cut import Cut
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
 from ddpop.results.curves import linear_predictor, mean_effect, typical_rates
 from ddpop.results.draws import flat
+from ddpop.typical.covariates import Covariates
+from ddpop.typical.steady import Dynamics, Values
 
 
 def year_of(predictor: Predictor, posterior: Posterior, census_year: int) -> int:
@@ -36,30 +39,42 @@ def group_draws(posterior: Posterior, group: GroupEffect) -> dict[Any, np.ndarra
 
 
 class TypicalYear:
-    def __init__(self, posterior: Posterior, covariates: Any, year: int | None) -> None:
+    """Of the rates that act on the population, or of the `predictors` given."""
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        covariates: Any,
+        year: int | None,
+        predictors: Sequence[Predictor] = (),
+    ) -> None:
         model = posterior.description
-        self.projection = projection = model.projection()
+        predictors = predictors or model.projection().predictors
         if year is not None:
             check_whole("year", year, model.years[0], model.years[-1] + 1000)
         self._posterior, self._year = posterior, year
-        self._covariates = held = Covariates.held(model, projection.predictors, covariates, year)
+        self._covariates = held = Covariates.held(model, predictors, covariates, year)
         self._columns = {
             p: held.average_columns(p)
             if year is None
             else held.columns(p, [year_of(p, posterior, year)])
-            for p in projection.predictors
+            for p in predictors
         }
-        self._resources = {measure: self._resource(measure) for measure in projection.measures}
-        effects = [effect for predictor in projection.predictors for effect in predictor.effects]
+        self._resources = {m: self._resource(m) for p in predictors for m in p.measures}
+        effects = [effect for predictor in predictors for effect in predictor.effects]
         self.draws = {n: flat(posterior, n) for effect in effects for n in effect.coefficient.names}
-        if (cut := projection.cut) and (sd := cut.bounded.year_sd):
+        if (cut := Cut.among(predictors)) and (sd := cut.bounded.year_sd):
             self.draws[sd.name] = flat(posterior, sd.name)
-        for predictor in projection.predictors:
+        for predictor in predictors:
             for group in (group for group in predictor.groups if group.by != "year"):
                 if year is not None or group.by in list({} if covariates is None else covariates):
                     self.draws[group.name] = self._group(predictor, group)
                 else:
                     self.draws[group.name] = mean_effect(posterior, predictor, group)
+
+    @cached_property
+    def projection(self) -> Projection:
+        return self._posterior.description.projection()
 
     def _resource(self, measure: Measure) -> float:
         years = self._posterior.description.years[measure.density.lag : -1]

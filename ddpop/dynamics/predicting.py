@@ -1,0 +1,128 @@
+"""Rates on their natural scale: over the study, and at any size and covariates."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ddpop.arguments import as_list
+from ddpop.dynamics.summaries import sampler_warning
+from ddpop.errors import ModelError
+from ddpop.results import Posterior
+from ddpop.results.summaries import interval_table, tails
+from ddpop.typical.covariates import names_used
+from ddpop.typical.response import Response, mean_rates
+from ddpop.wording import Table, listed, noted
+
+_MOST_ROWS = 10_000
+
+
+def rates(posterior: Posterior, level: float = 0.95) -> Table:
+    """By rate class, on its natural scale: mean, sd and interval of its average over the study.
+
+    The interval is the uncertainty of that average. For the years themselves, see `yearly`.
+    Years in which nobody looked are left out of rates such as recapture.
+    """
+    means = mean_rates(posterior)
+    index = pd.Index(list(means), name="rate")
+    table = interval_table(np.column_stack(list(means.values())), index, level)
+    return noted(
+        table,
+        "Each rate's average over the study's years, and the uncertainty of that average.",
+        *posterior._uninformed(),
+        *sampler_warning(posterior),
+    )
+
+
+def predict(
+    posterior: Posterior,
+    name: str = "growth",
+    inputs: Mapping[str, Any] | pd.DataFrame | None = None,
+    /,
+    *,
+    level: float | None = None,
+    **more: Any,
+) -> Table:
+    """A rate, or growth, in a typical year: `fit.predict("survival[0]", N=[40, 60], rain=300)`.
+
+    Year effects are at their mean. Unless you name them, size is at its mean and the effects of
+    covariates are averaged over the study. The printed note says which inputs lie outside those
+    seen.
+
+    Args:
+        name: A rate class, a rate such as `"survival"` for all its classes, or `"growth"`.
+        inputs: A dict, for names such as `"N[2+]"`; or a DataFrame, whose rows are kept.
+        level: Of the interval; by default 0.95.
+        **more: One value or several for `N` (in a Pradel model the index), for another size, for
+            a covariate, or for `year`, which sets any trend and the covariates not named.
+
+    Returns:
+        A row for each combination: the inputs, then mean, sd, lower and upper.
+    """
+    model = posterior.description
+    if not isinstance(name, str):
+        raise ModelError('Name a rate first, as in predict("growth", N=[40, 60, 80]).')
+    points = _points(inputs, more)
+    if level is not None and "level" in names_used(model.predictors) and "level" not in points:
+        raise ModelError(
+            "level= sets the interval, and this model also has a covariate of that name. Give "
+            f"the covariate in a dict, as in predict({name!r}, {{'level': [1, 2]}})."
+        )
+    tails(level := 0.95 if level is None else level)
+    labels = [label for label in model.rate_names if label.startswith(f"{name}[")] or [name]
+    responses = [Response(posterior, label) for label in labels]
+    tables = [
+        pd.concat([points, interval_table(r.at(points), points.index, level)], axis=1)
+        for r in responses
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    if labels != [name]:
+        table.insert(0, "rate", np.repeat(labels, len(points)), allow_duplicates=True)
+    notes = dict.fromkeys(_notes(posterior, name, responses, points))
+    is_skewed = (table.iloc[:, -4] > 1.001 * table.iloc[:, -1]).any()
+    skew = "A few extreme draws put a mean above its interval: go by the latter." * bool(is_skewed)
+    return noted(table, *notes, skew, *sampler_warning(posterior))
+
+
+def _points(inputs: Any, more: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows of any table, crossed with all the values of each other input."""
+    if not isinstance(inputs, Mapping | pd.DataFrame | None):
+        raise ModelError(f"Name each input, as in N=[40, 60, 80], in place of {inputs!r}.")
+    if twice := [name for name in more if inputs is not None and name in inputs]:
+        raise ModelError(f"{twice[0]} is given twice. Keep one.")
+    factors: list[list[dict[Any, Any]]] = []
+    if isinstance(inputs, pd.DataFrame):
+        factors.append(inputs.to_dict("records"))
+    elif inputs:
+        more = {**inputs, **more}
+    for name, values in more.items():
+        values = values.tolist() if isinstance(values, np.ndarray) else values
+        factors.append([{name: value} for value in as_list(values)])
+        if isinstance(values, Mapping) or not all(np.isscalar(row[name]) for row in factors[-1]):
+            raise ModelError(f"Give {name} one value or a list of values, not {values!r}.")
+    if not 0 < (rows := prod(map(len, factors))) <= _MOST_ROWS:
+        raise ModelError(f"These inputs make {rows:,} rows. Ask for 1 to {_MOST_ROWS:,}.")
+    return pd.DataFrame(
+        [{k: v for part in row for k, v in part.items()} for row in product(*factors)]
+    )
+
+
+def _notes(
+    posterior: Posterior, name: str, responses: list[Response], points: pd.DataFrame
+) -> Iterator[str]:
+    model, named = posterior.description, list(map(str, points))
+    yield f"For {name} in a typical year, without the variation between years."
+    if name not in model.rate_names and name == "growth":
+        removals = ", and no females are removed" * bool(model.projection().recorded)
+        yield f"The stages are in their stable proportions{removals}."
+    for response in responses:
+        if idle := [input for input in named if not response.depends_on(input)]:
+            yield f"In this model {response.name} does not depend on {listed(idle)}."
+    if held := list(dict.fromkeys(n for r in responses for n in r.unset(named))):
+        yield f"Held at the study's average: {listed(held)}."
+    for response in responses:
+        yield from response.beyond(points)
+    yield from model.remarks
