@@ -28,7 +28,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f"ddpop.{name}")
     if name in _HOMES:
         return getattr(import_module(f"ddpop.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'ddpop' has no attribute '{name}'")
+    raise import_module("ddpop.habits").no_attribute("ddpop", name, __all__)
 
 
 def __dir__() -> list[str]:

@@ -30,6 +30,14 @@ class ModelError(DdpopError):
     """An option or a request does not suit the model."""
 
 
+class CallError(ModelError, TypeError):
+    """A call has an argument too many or too few. Python's own error for that, with the mend."""
+
+
+class NoSuchAttribute(ModelError, AttributeError):
+    """Python's own error for a missing attribute, with what to type instead."""
+
+
 class BackendError(DdpopError):
     """Stan is missing, or failed to compile or sample."""
 

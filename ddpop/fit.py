@@ -9,17 +9,21 @@ from typing import TYPE_CHECKING, Any
 from ddpop import checks, evidence, plots
 from ddpop.data import Data
 from ddpop.dynamics import fitted, forecasting, predicting, regulating, yields
+from ddpop.habits import helpful
+from ddpop.habits.keywords import SAMPLER, refuse_keywords
 from ddpop.report import notebook, page
 from ddpop.results import Posterior
+from ddpop.stan import render
 from ddpop.studies import Power, power
-from ddpop.wording import Table, noted
+from ddpop.wording import Result, Table, noted
 
 if TYPE_CHECKING:
     from ddpop.model import Model
 
 
+@helpful
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Posterior):
+class Fit(Posterior, Result):
     """A fitted model, from `Model.fit` or `ddpop.load`. It cannot be changed.
 
     Attributes:
@@ -82,6 +86,23 @@ class Fit(Posterior):
         from ddpop.results.storage import save_posterior
 
         save_posterior(self, path)
+
+    def update(self, *formulas: str, **changes: Any) -> "Fit":
+        """Change the model as `Model.update` does, and fit it with this fit's seed and settings.
+
+        Args:
+            *formulas: Such as `"fecundity ~ . + rain"`.
+            **changes: Options of the model, `data`, or arguments of `Model.fit` such as `draws`.
+        """
+        known = ["data", *self.description.options_in_effect, "priors", *SAMPLER]
+        refuse_keywords("update", changes, known)
+        settings = {name: value for name, value in vars(self.settings).items() if name in SAMPLER}
+        usual = render(self.description).target_accept
+        if self.settings.retries or self.settings.target_accept == usual:
+            settings["target_accept"] = None  # chosen for the old model, and not by the user
+        settings["backend"] = "embedded" if self.backend == "embedded" else "auto"
+        settings |= {name: changes.pop(name) for name in SAMPLER if name in changes}
+        return self.model.update(*formulas, **changes).fit(**settings)
 
     def conclusion(self, seed: int | None = None) -> evidence.Conclusion:
         """What the data say of density dependence: in growth, and in each rate.

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,12 @@ from ddpop.data import Data
 from ddpop.errors import warn
 from ddpop.files import check_writable
 from ddpop.fit import Fit
-from ddpop.formula import parse_formula
+from ddpop.habits import guarded, helpful
+from ddpop.habits.keywords import refuse_keywords
 from ddpop.models import Description, build
-from ddpop.models.ipm.rates import is_replaced
+from ddpop.models.advice import advised
 from ddpop.models.text import describe
+from ddpop.models.updating import updated
 from ddpop.report.notebook import model_html
 from ddpop.results import Posterior, Settings, sample_posterior
 from ddpop.results.retry import as_retried, sample_until_healthy
@@ -25,6 +28,7 @@ from ddpop.stan import render, render_plainly
 from ddpop.stan.backends import choose_backend
 
 
+@helpful
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A model that is ready to fit, from `ipm` or `pradel`. Print it to read its equations."""
@@ -74,20 +78,19 @@ class Model:
     def update(self, *formulas: str, **changes: Any) -> "Model":
         """A new model with some things changed.
 
-        New formulas replace those with the same left side, or whose ages they all name, and
+        A dot stands for a rate's present terms, as in `"fecundity ~ . + rain"` or
+        `"survival ~ . - density(N)"`, in each class that the left side names.
+
+        Other formulas replace those with the same left side, or whose ages they all name, and
         are otherwise added. `immigrants` and `immigration_rate` replace each other. `priors`
         are merged with the earlier ones, and a value of None removes a key. Any other option of
         `ipm` or `pradel`, and `data`, replaces its old value.
         """
         old = self.description
-        new = [parse_formula(text) for text in formulas]
-        kept = [text for text in old.formulas if not is_replaced(parse_formula(text), new)]
-        options = {**old.options, **changes}
-        if isinstance(changes.get("priors"), Mapping):
-            merged = {**old.options.get("priors", {}), **changes["priors"]}
-            options["priors"] = {key: text for key, text in merged.items() if text is not None}
-        data = options.pop("data", old.data)
-        return _model(old.family, [*kept, *formulas], data, **options)
+        refuse_keywords("update", changes, ["data", *old.options_in_effect, "priors"])
+        make = partial(updated, old, changes=changes)
+        data, options = changes.get("data", old.data), {**old.options, **changes}
+        return _with_cautions(advised(make, formulas, old.family, data, options, is_update=True))
 
     def fit(
         self,
@@ -188,12 +191,19 @@ def _as_fit(posterior: Posterior) -> Fit:
 
 
 def _model(family: str, formulas: Sequence[str], data: Data, **options: Any) -> Model:
-    description = build(family, formulas, data, **options)
+    def make(texts: Sequence[str]) -> Description:
+        return build(family, texts, data, **options)
+
+    return _with_cautions(advised(make, formulas, family, data, options))
+
+
+def _with_cautions(description: Description) -> Model:
     for caution in description.cautions:
         warn(caution)
     return Model(description)
 
 
+@guarded
 def ipm(
     *formulas: str,
     data: Data,
@@ -242,6 +252,7 @@ def ipm(
     )
 
 
+@guarded
 def pradel(
     *formulas: str,
     data: Data,

@@ -2,11 +2,27 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
 _WIDTH = 100
+
+
+class Result:
+    """What an analysis returns, where that is more than a table."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """Its main table, as a plain DataFrame. `pandas.DataFrame(result)` has the same rows."""
+        return pd.DataFrame(self._table(), copy=True).infer_objects()
+
+    def _table(self) -> Any:
+        return self.summary()  # type: ignore[attr-defined]
+
+    def __iter__(self) -> Iterator[Any]:
+        """The table's rows, which is how pandas reads an object that it does not know."""
+        return (row for _, row in self.to_frame().astype(object).iterrows())
 
 
 class Table(pd.DataFrame):
@@ -16,12 +32,16 @@ class Table(pd.DataFrame):
         return explained(self._shown(), self.attrs.get("note", ""))
 
     def _repr_html_(self) -> str:
-        table = self._shown().to_html(float_format="{:.4g}".format)
+        table = self._shown().to_html(float_format=_figure)
         return f"{table}<p>{html.escape(self.attrs.get('note', ''))}</p>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The same as a plain DataFrame, without the note."""
+        return pd.DataFrame(self, copy=True)
 
     def _shown(self) -> pd.DataFrame:
         """`attrs["caps"]` gives, by column, a value that stands for itself or anything larger."""
-        shown = pd.DataFrame(self, copy=True)
+        shown = self.to_frame()
         for column, cap in self.attrs.get("caps", {}).items():
             if column in shown:
                 shown[column] = [f"over {cap:g}" if x >= cap else x for x in self[column]]
@@ -36,8 +56,12 @@ def noted(frame: pd.DataFrame, *sentences: str) -> Table:
 
 def explained(frame: pd.DataFrame, note: str) -> str:
     if frame.empty:
-        return wrapped(note)
-    return f"{frame.to_string(float_format='{:.4g}'.format)}\n\n{wrapped(note)}".rstrip()
+        return wrapped(note or "This table has no rows.")
+    return f"{frame.to_string(float_format=_figure)}\n\n{wrapped(note)}".rstrip()
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if 9999 < abs(value) < 1e9 else f"{value:.4g}"
 
 
 def wrapped(text: str) -> str:

@@ -8,7 +8,7 @@ import ddpop
 
 PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
-    *("errors", "arguments", "ages", "files", "wording"),
+    *("errors", "arguments", "ages", "files", "wording", "habits"),
     *("data", "datasets", "formula", "rates", "cycle", "sources"),
     *("models", "stan", "results", "typical"),
     *("checks", "plots", "dynamics", "evidence", "report"),

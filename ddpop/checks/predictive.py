@@ -9,7 +9,7 @@ import pandas as pd
 from ddpop.checks.year_effects import year_effect_checks
 from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
-from ddpop.wording import explained
+from ddpop.wording import Result, explained, noted
 
 _MOST_DRAWS = 1000
 _TAIL = 0.025
@@ -17,7 +17,7 @@ _UNDERDISPERSED = "the data vary less than the model expects, so its intervals m
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PredictiveCheck:
+class PredictiveCheck(Result):
     """How far real and replicated data lie from the model. Printing it gives a reading.
 
     Attributes:
@@ -60,7 +60,8 @@ class PredictiveCheck:
             }
         ).rename_axis("check")
         p = self.p_values
-        return table.assign(p_value=p, ok=p.between(_TAIL, 1 - _TAIL) | ~p.index.isin(self._faults))
+        is_ok = p.between(_TAIL, 1 - _TAIL) | ~p.index.isin(self._faults)
+        return noted(table.assign(p_value=p, ok=is_ok))
 
     def _complaints(self) -> Iterator[str]:
         table = self.summary()

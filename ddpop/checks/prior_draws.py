@@ -10,13 +10,13 @@ from ddpop.arguments import check_known, check_whole, new_seed
 from ddpop.models import Description
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import generator
-from ddpop.wording import explained
+from ddpop.wording import Result, explained, noted
 
 _QUANTILES = {"lower": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.975}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PriorPredictive:
+class PriorPredictive(Result):
     """What the model expects before it sees the data. Printing it gives a summary.
 
     Attributes:
@@ -40,7 +40,7 @@ class PriorPredictive:
         """By series, over all years: the median, the quartiles and the 95% interval."""
         levels = list(_QUANTILES.values())
         rows = [np.nanquantile(self._arrays[name], levels) for name in self._years]
-        return pd.DataFrame(rows, pd.Index(self._years, name="series"), list(_QUANTILES))
+        return noted(pd.DataFrame(rows, pd.Index(self._years, name="series"), list(_QUANTILES)))
 
     def __repr__(self) -> str:
         note = "The priors should cover every plausible value, and may well cover more."

@@ -13,7 +13,7 @@ from ddpop.checks.contingency import Independence, exact_p, independence, is_tes
 from ddpop.data import Captures, Data
 from ddpop.errors import DataError
 from ddpop.models import Description
-from ddpop.wording import explained
+from ddpop.wording import Result, explained, noted
 
 _LEVEL = 0.05
 _FIRM_LEVEL = 0.01  # seven p-values are read, so one below 0.05 is common by chance
@@ -60,7 +60,7 @@ class _Finding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CaptureTests:
+class CaptureTests(Result):
     """Tests 3.SR, 2.CT, 3.Sm and 2.CL. Printing it gives a reading.
 
     Attributes:
@@ -81,7 +81,7 @@ class CaptureTests:
         In 3.Sm and 2.CL a positive z means that known or missed animals return the sooner.
         z is Mantel and Haenszel's, and `p_directional` comes from its exact distribution.
         """
-        return self._summary.copy()
+        return noted(self._summary.copy())
 
     @property
     def overall(self) -> pd.DataFrame:

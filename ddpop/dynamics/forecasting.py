@@ -17,7 +17,7 @@ from ddpop.errors import ModelError
 from ddpop.models.projection import Projection
 from ddpop.results import Posterior
 from ddpop.results.draws import flat, generator
-from ddpop.wording import percent, wrapped
+from ddpop.wording import Result, noted, percent, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,7 @@ _MOST_YEARS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Result):
     """Possible futures of a population, one for each posterior draw.
 
     Attributes:
@@ -57,7 +57,8 @@ class Forecast:
     def summary(self, name: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """By year: the median and interval of the total size, or of a stage."""
         by_year = self.draws(name).reshape(-1, len(self.years)).T
-        return median_table(dict(zip(self.years, by_year, strict=True)), level).rename_axis("year")
+        table = median_table(dict(zip(self.years, by_year, strict=True)), level)
+        return noted(table.rename_axis("year"))
 
     def quasi_extinction(self, threshold: float) -> pd.Series:
         """By year: the probability that the total has been at or below `threshold` in any year
@@ -87,7 +88,7 @@ class Forecast:
 
     def __repr__(self) -> str:
         head = f"Forecast of {next(iter(self._draws))}: medians and 95% intervals, seed {self.seed}"
-        table = self.summary().to_string(float_format="{:.4g}".format, max_rows=30)
+        table = self.summary().to_string(float_format="{:.4g}".format)
         return f"{head}\n{table}\n\n{wrapped(' '.join(self.notes))}"
 
 

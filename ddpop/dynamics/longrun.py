@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.typical.steady import Dynamics
-from ddpop.wording import wrapped
+from ddpop.wording import Result, wrapped
 
 Kind = Literal[
     "equilibrium", "cycle", "quasi-periodic", "chaos", "extinction", "unbounded", "unsettled"
@@ -18,7 +18,7 @@ FEWEST_YEARS = 2 * _WINDOW
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibrium:
+class Equilibrium(Result):
     """Sizes that stay as they are.
 
     Attributes:
@@ -52,18 +52,21 @@ class Equilibrium:
         """Whether a population returns after a small disturbance."""
         return self.return_rate > 0
 
+    def _table(self) -> pd.DataFrame:
+        return pd.DataFrame({"size": self.sizes, "share": self.structure})
+
     def __repr__(self) -> str:
         head = (
             f"{'Stable' if self.stable else 'Unstable'} equilibrium at {self.total:.6g}, "
             f"with return rate {self.return_rate:.3g}"
         )
-        table = pd.DataFrame({"size": self.sizes, "share": self.structure})
+        table = self._table()
         lines = [head, table.to_string(float_format="%.4g") * (len(table) > 1), wrapped(self.note)]
         return "\n".join(filter(None, lines))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Attractor:
+class Attractor(Result):
     """What a population does in the long run.
 
     Attributes:
@@ -79,6 +82,9 @@ class Attractor:
     period: int | None
     lyapunov: float
     sizes: pd.DataFrame
+
+    def _table(self) -> pd.DataFrame:
+        return self.sizes
 
     def __repr__(self) -> str:
         if self.kind in ("extinction", "unbounded"):

@@ -14,14 +14,14 @@ from ddpop.results import Posterior
 from ddpop.results.draws import flat
 from ddpop.typical.steady import Dynamics, sorted_eigenvalues
 from ddpop.typical.year import TypicalYear
-from ddpop.wording import percent, wrapped
+from ddpop.wording import Result, noted, percent, wrapped
 
 _REACH = 1000  # the search ends at this multiple, or fraction, of the mean size
 _STEPS = 24
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Regulation:
+class Regulation(Result):
     """How a fitted population is regulated. Print it to read the result.
 
     Attributes:
@@ -68,7 +68,7 @@ class Regulation:
         rates = [name.removeprefix("share:") for name in self._draws if name.startswith("share:")]
         table = median_table({rate: self._draws[f"share:{rate}"] for rate in rates}, level)
         parts = pd.DataFrame({rate: self._draws[f"strength:{rate}"] for rate in rates}).dropna()
-        return table.assign(p_regulating=(parts > 0).mean()).rename_axis("rate")
+        return noted(table.assign(p_regulating=(parts > 0).mean()).rename_axis("rate"))
 
     @property
     def reading(self) -> str:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from ddpop.results import Posterior
 from ddpop.results.summaries import tails
+from ddpop.wording import noted
 
 
 def median_table(draws: Mapping[Any, np.ndarray], level: float) -> pd.DataFrame:
     """A row of median, lower and upper for each entry. NaN marks a draw without a value."""
     table = pd.DataFrame(draws).quantile([0.5, *tails(level)]).T
-    return table.set_axis(["median", "lower", "upper"], axis=1)
+    return noted(table.set_axis(["median", "lower", "upper"], axis=1))
 
 
 def sampler_warning(posterior: Posterior) -> list[str]:

@@ -17,7 +17,7 @@ from ddpop.results import Posterior
 from ddpop.results.draws import flat
 from ddpop.typical.steady import Values
 from ddpop.typical.year import TypicalYear
-from ddpop.wording import listed, noted, percent, wrapped
+from ddpop.wording import Result, listed, noted, percent, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +30,7 @@ _DOUBTFUL = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SustainableYield:
+class SustainableYield(Result):
     """The largest steady yearly removal from a fitted population. Print it to read the result.
 
     Attributes:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ddpop.arguments import check_whole
@@ -18,7 +19,7 @@ from ddpop.models.words import in_steps
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
-from ddpop.wording import Table, wrapped
+from ddpop.wording import Result, Table, wrapped
 
 _FEWEST_SIZES = 5
 _COMFORTABLE_SIZES = 15
@@ -28,7 +29,7 @@ _SUSPECT_YEARS = 3  # so many, of those furthest from their neighbours, are left
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DensityTest:
+class DensityTest(Result):
     """The real population beside simulated ones that have no density dependence.
 
     Attributes:
@@ -110,6 +111,10 @@ class DensityTest:
                 f"(p = {beyond:.3g})."
             )
         return in_steps(" ".join([*sentences, *self._caveats]), self._time_step)
+
+    def _table(self) -> pd.DataFrame:
+        names = ("p_value", "statistic", "slope", "n_sizes", "simulations")
+        return pd.DataFrame({name: getattr(self, name) for name in names}, index=["growth"])
 
     def __repr__(self) -> str:
         return wrapped(self.reading)

@@ -11,11 +11,11 @@ from ddpop.evidence.least_squares import regression_draws
 from ddpop.results.draws import generator
 from ddpop.results.posterior import Posterior
 from ddpop.results.summaries import interval_table, slope_table
-from ddpop.wording import explained
+from ddpop.wording import Result, explained, noted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GrowthRegression:
+class GrowthRegression(Result):
     """log growth = intercept + slope * (x - centre) + noise. Printing it gives a reading.
 
     Attributes:
@@ -44,7 +44,7 @@ class GrowthRegression:
     def summary(self) -> pd.DataFrame:
         """Mean, sd, interval and `p_negative` of the intercept, the slope and the noise's sd."""
         draws = {"intercept": self.intercept, "slope": self.slope, "sd": self.sd}
-        return slope_table(draws, list(draws), self.level)
+        return noted(slope_table(draws, list(draws), self.level))
 
     def predict(self, sizes: ArrayLike) -> np.ndarray:
         """The expected log growth at these sizes, shaped (chain, draw, size)."""

@@ -12,7 +12,7 @@ from ddpop.evidence.density import DensityTest, density_test
 from ddpop.models.words import Words, sentence
 from ddpop.rates.coefficients import owner_and_term
 from ddpop.results.posterior import Posterior
-from ddpop.wording import listed, wrapped
+from ddpop.wording import Result, listed, wrapped
 
 _LEVEL, _SUGGESTIVE = 0.05, 0.1
 _LEVEL_ALONE = 0.02  # shared among all slopes, for a verdict without the test of growth
@@ -27,7 +27,7 @@ _WORDS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Conclusion:
+class Conclusion(Result):
     """What the data say of density dependence. It prints as the report's conclusion.
 
     Attributes:
@@ -47,6 +47,10 @@ class Conclusion:
         """By slope: "falls", "may fall", "unclear", "may rise", "rises" or "not judged"."""
         verdicts = pd.Series(self._verdicts, dtype=object, name="verdict")
         return verdicts.rename_axis("coefficient")
+
+    def _table(self) -> pd.DataFrame:
+        table = self.verdicts.to_frame()
+        return table if self.test is None else table.join(self.test.by_rate)
 
     def __repr__(self) -> str:
         warning = "The sampler is not healthy, so this is provisional: see the fit's diagnostics."

@@ -75,6 +75,12 @@ def _split(span: Span, separators: str) -> list[Span]:
     return [span.within(start, stop) for start, stop in zip(starts, stops, strict=True)]
 
 
+def signed_parts(span: Span) -> list[tuple[str, Span]]:
+    """What is added or subtracted, each with its sign."""
+    parts = (part for part in _split(span, "+-") if part.text)
+    return [("-" if span.source[: p.start].rstrip().endswith("-") else "+", p) for p in parts]
+
+
 def _inside(span: Span, function: str = "") -> Span | None:
     """What stands in the brackets, if the whole span is `function(...)`."""
     match = re.match(rf"{function}\s*\(", span.text)

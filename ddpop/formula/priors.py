@@ -9,6 +9,7 @@ import numpy as np
 
 from ddpop.errors import PriorError, did_you_mean
 from ddpop.formula.links import Link, from_link, to_link
+from ddpop.habits.priors import prior_called
 
 
 class _Family(NamedTuple):
@@ -174,9 +175,16 @@ def parse_prior(text: str, key: str = "a coefficient") -> Prior:
         )
     name = match["family"]
     if name not in _FAMILIES:
-        jags = " Unlike dnorm in JAGS, normal takes a standard deviation." * (name == "dnorm")
+        if ours := prior_called(name, match["arguments"]):
+            whole = (
+                match.string[: match.start("family")]
+                + ours
+                + match.string[match.end("arguments") + 1 :]
+            )
+            jags = " Unlike dnorm in JAGS, normal takes a standard deviation." * (name == "dnorm")
+            raise refuse(f"is not written as in Stan.{jags} Write `{whole!r}`.")
         raise refuse(
-            f"names an unknown distribution.{did_you_mean(name, _FAMILIES)}{jags} "
+            f"names an unknown distribution.{did_you_mean(name, _FAMILIES)} "
             f"Choose from {', '.join(_FAMILIES)}."
         )
     wanted = _FAMILIES[name].arguments

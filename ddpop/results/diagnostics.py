@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.results.settings import Settings
+from ddpop.wording import Result
 
 HIGHEST_R_HAT = 1.01
 FEWEST_EFFECTIVE_DRAWS = 400
@@ -22,7 +23,7 @@ _COUNT_ERROR_ADVICE = (
 
 
 @dataclass(frozen=True, repr=False)
-class Diagnostics:
+class Diagnostics(Result):
     """The sampler's health. Printing it gives advice.
 
     Attributes:
@@ -48,6 +49,10 @@ class Diagnostics:
     def ok(self) -> bool:
         """Whether no problem was found."""
         return not self.problems
+
+    def _table(self) -> pd.DataFrame:
+        names = ("ok", "divergences", "r_hat", "ess")
+        return pd.DataFrame({name: getattr(self, name) for name in names}, index=["sampler"])
 
     def __repr__(self) -> str:
         head = f"Do not rely on this fit yet: {'; '.join(self.failures) or 'see below'}."

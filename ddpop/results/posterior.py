@@ -59,7 +59,7 @@ class Posterior:
         """By year: mean, sd and interval of a size, of a rate such as `"survival[0]"`, or of
         `"growth"`, which in an integrated model is next year's `N` over this year's."""
         years = pd.Index(self.years(name), name="year")
-        return interval_table(self.draws(name), years, level)
+        return noted(interval_table(self.draws(name), years, level))
 
     def density_dependence(self, level: float = 0.95) -> pd.DataFrame:
         """By slope on density: mean, sd, interval, and `p_negative`, the probability that the

@@ -21,10 +21,11 @@ from ddpop.simulation.environment import uniform_on_link_scale
 from ddpop.simulation.rates import Rate, classes_of
 from ddpop.simulation.scenario import Scenario, population_of
 from ddpop.simulation.staged_settings import series_of
+from ddpop.wording import Result
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Truth:
+class Truth(Result):
     """The population behind simulated data. With sites, its tables are by site and year.
 
     Attributes:
@@ -79,6 +80,9 @@ class Truth:
     def total(self) -> pd.Series:
         """`N` and `nonbreeders` together."""
         return (self.N + self.nonbreeders).rename("total")
+
+    def _table(self) -> pd.DataFrame:
+        return pd.concat([self.N.rename("N"), self.stages, self.rates], axis=1)
 
     def coefficients(self, model: Any) -> pd.Series:
         """The true value of each coefficient of a model of these data, or of its fit.

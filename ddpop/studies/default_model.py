@@ -1,10 +1,11 @@
 """The model that a study fits to a scenario's data."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ddpop.data import Data
 from ddpop.models import Description, build
+from ddpop.models.advice import advised
 from ddpop.simulation.rates import Density, Rate, size_in, split_label
 from ddpop.simulation.scenario import Scenario, population_of
 
@@ -19,7 +20,11 @@ def describe(scenario: Scenario, data: Data) -> Description:
         options["no_effort"] = [year for year in scenario.no_effort if year in data.years]
     options |= {**scenario.options, "priors": dict(scenario.priors)}
     formulas = tuple(scenario.formulas or matching_formulas(scenario, data))
-    return build(population.family, formulas, data, **options)
+
+    def make(texts: Sequence[str]) -> Description:
+        return build(population.family, texts, data, **options)
+
+    return advised(make, formulas, population.family, data, options)
 
 
 def matching_formulas(scenario: Scenario, data: Data) -> Iterator[str]:

@@ -11,7 +11,7 @@ from ddpop.errors import ModelError
 from ddpop.results.diagnostics import FEWEST_EFFECTIVE_DRAWS, HIGHEST_R_HAT
 from ddpop.simulation.scenario import Scenario
 from ddpop.studies.replicate import NUMBERS
-from ddpop.wording import noted, wrapped
+from ddpop.wording import Result, noted, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ NO_TEST = (
 _SHOWN = ["truth", "bias", "rmse", "coverage", "width", "power", "falls", "rises", "converged"]
 
 
-class Study:
+class Study(Result):
     """The estimates from many simulated data sets, as `ddpop.study` returns them."""
 
     def __init__(self, plan: Mapping[str, Any], records: Sequence[Mapping[str, Any]]) -> None:
@@ -154,7 +154,7 @@ class Study:
         """`summary`, with its options, by density slope and estimator."""
         tables = {name: self.summary(name, **rule) for name in self.estimators}
         table = pd.concat(tables, names=["estimator"]).swaplevel()
-        return table.loc[[name for name in self._slopes() if name in table.index]]
+        return noted(table.loc[[name for name in self._slopes() if name in table.index]])
 
     def plot(
         self, coefficients: Sequence[str] | None = None, *, ax: "Axes | None" = None

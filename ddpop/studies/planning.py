@@ -3,15 +3,15 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
 from ddpop.arguments import as_list, check_whole
-from ddpop.errors import ModelError
+from ddpop.errors import CallError, ModelError
 from ddpop.studies.outcome import NO_TEST, Study
 from ddpop.studies.runner import study
-from ddpop.wording import noted, wrapped
+from ddpop.wording import Result, noted, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ _POWER = 'Power: the share of studies whose verdict is "falls" (for a positive s
 _FALSE_ALARMS = 'False alarms: the share with "falls" or "rises", where the true slope is zero'
 
 
-class Power(Mapping[int, Study]):
+class Power(Mapping[int, Study], Result):
     """A `Study` for each number of years, as `fit.power` returns them."""
 
     def __init__(self, studies: Mapping[int, Study]) -> None:
@@ -35,6 +35,10 @@ class Power(Mapping[int, Study]):
 
     def __len__(self) -> int:
         return len(self._studies)
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        """pandas asks this first, and would otherwise make a table of the keys alone."""
+        raise CallError("This is a dict of studies. Write `power.to_frame()`.")
 
     def summary(self, estimator: str | None = None, **rule: Any) -> pd.DataFrame:
         """`Study.summary`, with its options, by years and coefficient."""
