@@ -12,8 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from ddpop.ages import AgeClass
-from ddpop.data import Data
+from ddpop.data import Captures, Data
+from ddpop.results.pointwise import pointwise_groups
 from ddpop.results.posterior import Posterior
+from ddpop.sources.observed import with_repeats
 
 Places = dict[str, tuple[str, int | None]]
 """For each array of a posterior, its variable and any place on that variable's age axis."""
@@ -36,6 +38,7 @@ _LONG_TABLES = {
 def to_idata(posterior: Posterior) -> Any:
     """A copy of the draws as the installed ArviZ takes them: DataTree, or InferenceData."""
     groups, _ = to_groups(posterior)
+    groups |= pointwise_groups(posterior, groups["observed_data"])
     if not version("arviz").startswith("0."):
         return xr.DataTree.from_dict(groups)
     with warnings.catch_warnings():
@@ -52,7 +55,7 @@ def to_groups(posterior: Posterior) -> tuple[dict[str, xr.Dataset], Places]:
     groups = {
         "posterior": draws.assign_coords(numbers).assign_attrs(inference_library="ddpop"),
         "sample_stats": stats.assign_coords(numbers),
-        "observed_data": _observed(posterior.description.data),
+        "observed_data": _observed(posterior.description.data, posterior.description.captures),
     }
     return groups, places
 
@@ -96,7 +99,8 @@ def _free_name(wanted: str, taken: Container[str]) -> str:
     return name
 
 
-def _observed(data: Data) -> xr.Dataset:
+def _observed(data: Data, animals: Captures | None) -> xr.Dataset:
+    """`animals` are the histories of the chosen group."""
     tables = {}
     for name, counts in (("count", data.counts), ("count_se", data.count_se)):
         if counts is not None:
@@ -109,18 +113,23 @@ def _observed(data: Data) -> xr.Dataset:
     for variable, (name, column, by, dimension) in _LONG_TABLES.items():
         if (table := getattr(data, name)) is not None:
             tables[variable] = _by_year(table, column, by, dimension, data.years)
+    if "immigrants" in tables:
+        tables["immigrants_total"] = tables["immigrants"].sum("immigrant_age", min_count=1)
     if recoveries := data.recoveries:
         cells = np.stack([table.to_numpy(np.int64) for table in recoveries.values()])
         years = list(next(iter(recoveries.values())).index)
         marked = {"marking_age": list(recoveries), "marking_year": years}
         tables["recoveries"] = xr.DataArray(cells[..., :-1], marked | {"death_year": years})
         tables["never_recovered"] = xr.DataArray(cells[..., -1], marked)
-    if (animals := data.captures) is not None and animals.kind != "live":
+    if animals is not None:
+        first = np.bincount(animals.histories.argmax(axis=1), animals.freq, animals.n_occasions)
+        tables["first_captures"] = xr.DataArray(first, {"capture_year": list(animals.years)})
+    if animals is not None and animals.kind != "live":
         found = np.bincount(animals.died + 1, animals.freq, animals.n_occasions + 1)[1:]
         tables["found_dead"] = xr.DataArray(found, {"capture_year": list(animals.years)})
         if animals.kind == "known-fate":
             tables["followed"] = tables["found_dead"].copy(data=animals.freq @ animals.histories)
-    if marrays := data.marrays:
+    if marrays := animals.marrays() if animals else data.marrays:
         cells = np.stack([marray.to_numpy(np.int64) for marray in marrays.values()])
         years = list(data.capture_years)
         releases = {"release_age": list(marrays), "release_year": years[:-1]}
@@ -135,9 +144,8 @@ def _by_year(
     labels = list(table[by].unique())
     if by == "age":
         labels.sort(key=lambda label: (AgeClass.parse(label).first, label))
-    # Several studies may estimate one rate in one year; each repeat gets a row of its own.
-    repeat = table.groupby([by, "year"]).cumcount()
-    wide = table.assign(repeat=repeat).pivot(index=[by, "repeat"], columns="year", values=column)
+    table = with_repeats(table, by)
+    wide = table.pivot(index=[by, "repeat", "label"], columns="year", values=column)
     wide = wide.loc[labels].reindex(columns=list(years))
-    rows = [f"{label} ({n + 1})" if n else label for label, n in wide.index]
+    rows = list(wide.index.get_level_values("label"))
     return xr.DataArray(wide.to_numpy(float, copy=True), {dimension: rows, "year": list(years)})

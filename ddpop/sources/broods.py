@@ -11,8 +11,10 @@ from ddpop.rates.classes import Resolution
 from ddpop.rates.coefficients import Owner
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
-from ddpop.sources.by_class import totals_by_class
+from ddpop.sources.by_class import in_year, rows_by_class, yearly_totals
+from ddpop.sources.laws import Poisson
 from ddpop.sources.misfit import Check, freeman_tukey
+from ddpop.sources.observed import Observed, times
 from ddpop.sources.slips import brood_slips
 from ddpop.sources.source import Clue, Plan, Source, Study, lacking
 
@@ -24,6 +26,7 @@ class Broods(Source):
     years: tuple[int, ...]
     totals: Mapping[Owner, np.ndarray]  # by class of fecundity: females and offspring by year
     table: pd.DataFrame
+    rows: Mapping[Owner, pd.DataFrame]
 
     @classmethod
     def resolutions(cls, study: Study) -> dict[str, Resolution]:
@@ -38,9 +41,9 @@ class Broods(Source):
     def made(cls, plan: Plan) -> Iterator[Self]:
         years, classes = plan.study.years, plan.classes.of("fecundity")
         if (table := plan.study.data.productivity) is not None:
-            yield cls(
-                years, dict(totals_by_class(table, ["females", "offspring"], classes, years)), table
-            )
+            rows = rows_by_class(table, classes)
+            totals = {r: yearly_totals(rows[r], ["females", "offspring"], years) for r in rows}
+            yield cls(years, totals, table, rows)
 
     @property
     def stan_data(self) -> dict[str, Any]:
@@ -80,3 +83,10 @@ class Broods(Source):
                     f"offspring vary between years more than the model allows. Give {rate.label} a "
                     "(1|year) or a covariate",
                 )
+
+    def observations(self, t: int, past: Draws) -> Iterator[Observed]:
+        for rate, rows in self.rows.items():
+            if found := in_year(rows, self.years[t], "females"):
+                mean = times(rate.label, found["females"])
+                labels = {"mother_age": found["age"], "year": self.years[t]}
+                yield Observed(self.name, found["offspring"], Poisson(), mean, "offspring", labels)

@@ -1,6 +1,6 @@
-"""Tables of `year, age, ...` as yearly totals for each class of a rate."""
+"""Tables of `year, age, ...` by class of a rate, and by year."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,9 @@ from ddpop.errors import ModelError
 from ddpop.rates.coefficients import Owner
 
 
-def totals_by_class(
-    table: pd.DataFrame, columns: list[str], classes: Mapping[AgeClass, Owner], years: Sequence[int]
-) -> Iterator[tuple[Owner, np.ndarray]]:
-    """Each class with its totals, shaped (column, year). They are zero where it has no row."""
+def rows_by_class(
+    table: pd.DataFrame, classes: Mapping[AgeClass, Owner]
+) -> dict[Owner, pd.DataFrame]:
     youngest, oldest = min(a.first for a in classes), max(classes, key=lambda ages: ages.first)
     for label in table["age"].unique():
         if not AgeClass.parse(label).overlaps(AgeClass(youngest, oldest.last)):
@@ -23,7 +22,18 @@ def totals_by_class(
                 "first_breeding."
             )
     firsts = table["age"].map(lambda label: max(AgeClass.parse(label).first, youngest))
-    for ages, owner in classes.items():
-        rows = table[firsts.map(ages.__contains__).astype(bool)]
-        totals = rows.groupby("year")[columns].sum().reindex(list(years), fill_value=0)
-        yield owner, totals.to_numpy(float).T
+    return {
+        owner: table[firsts.map(ages.__contains__).astype(bool).to_numpy()]
+        for ages, owner in classes.items()
+    }
+
+
+def yearly_totals(rows: pd.DataFrame, columns: list[str], years: Sequence[int]) -> np.ndarray:
+    """Shaped (column, year), and zero where there is no row."""
+    return rows.groupby("year")[columns].sum().reindex(list(years), fill_value=0).to_numpy(float).T
+
+
+def in_year(rows: pd.DataFrame, year: int, positive: str) -> dict[str, np.ndarray]:
+    """The columns in one year's rows, where the column `positive` is above zero. Empty if none."""
+    chosen = (rows["year"].to_numpy() == year) & (rows[positive].to_numpy() > 0)
+    return {name: rows[name].to_numpy()[chosen] for name in rows.columns if chosen.any()}

@@ -13,7 +13,9 @@ from ddpop.formula import Formula
 from ddpop.rates.coefficients import Coefficient, Owner
 from ddpop.rates.predictor import Draws
 from ddpop.sources.count_options import check_series, detection_formulas, error_scale, size_counted
+from ddpop.sources.laws import Law, NegativeBinomial, Normal, Poisson, Rounded
 from ddpop.sources.misfit import Check, persistence
+from ddpop.sources.observed import Observed
 from ddpop.sources.slips import count_slips
 from ddpop.sources.source import Plan, Source, Study, lacking
 
@@ -143,34 +145,48 @@ class Counts(Source):
             self.size(draws) * (draws[self.detection.label] if self.detection else 1), 1e-9
         )
 
-    def sd(self, mean: np.ndarray, draws: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Of each count, shaped as `mean`; that of its logarithm for a lognormal error."""
+    def law(
+        self,
+        draws: Mapping[str, np.ndarray],
+        years: slice = slice(None),
+        is_exact: bool = False,
+    ) -> Law:
+        """With exact sizes the counts are rounded. Otherwise rounding adds its variance."""
         scale = draws[self.scale.name][:, None] if self.scale else np.zeros(1)
         if self.is_whole:
-            return np.sqrt(mean + (scale * mean) ** 2)
-        is_logged = self.error == "lognormal"
-        unit = self.filled**2 if is_logged else 1.0
+            return NegativeBinomial(1 / (scale**2 + 1e-8)) if self.scale else Poisson()
+        is_logged, rounding = self.error == "lognormal", 1e-12 if is_exact else self._rounding
+        unit = self.filled[years] ** 2 if is_logged else 1.0
         if self.known_se is None:
-            variance = scale**2 + self._rounding / unit
+            variance = scale**2 + rounding / unit
         else:
-            variance = (np.nan_to_num(self.known_se) ** 2 + self._rounding) / unit
+            variance = (np.nan_to_num(self.known_se[years]) ** 2 + rounding) / unit
             variance = np.log1p(variance) if is_logged else variance
-        return np.broadcast_to(np.sqrt(variance), mean.shape)
+        return (Rounded if is_exact else Normal)(np.sqrt(variance), is_logged)
+
+    def sd(self, mean: np.ndarray, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Of each count, shaped as `mean`; that of its logarithm for a lognormal error."""
+        law = self.law(draws)
+        sd = law.sd if isinstance(law, Normal) else np.sqrt(law.variance(mean))
+        return np.broadcast_to(sd, mean.shape)
 
     def replicate(
         self, mean: np.ndarray, draws: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> np.ndarray:
         """Counts about `mean`, shaped (draw, year), with NaN in the years that were missed."""
-        if self.error == "normal":
-            counts = rng.normal(mean, self.sd(mean, draws))
-        elif self.error == "lognormal":
-            counts = mean * np.exp(rng.normal(0, self.sd(mean, draws)))
-        elif self.scale is None:
-            counts = steps.poisson(rng, mean).astype(float)
-        else:
-            shape = 1 / (draws[self.scale.name][:, None] ** 2 + 1e-8)
-            counts = steps.poisson(rng, rng.gamma(shape, mean / shape)).astype(float)
-        return np.where(self.counted, counts, np.nan)
+        return np.where(self.counted, self.law(draws).draw(mean, rng), np.nan)
+
+    def observations(self, t: int, past: Draws) -> Iterator[Observed]:
+        if self.counted[t]:
+            is_alone = self.owner.label == "count"
+            yield Observed(
+                self.label,
+                self.counts[[t]],
+                self.law(past, slice(t, t + 1), is_exact=past["N"].dtype.kind == "i"),
+                lambda now: self.mean(now)[..., None],
+                "count" if is_alone else "series_count",
+                ({} if is_alone else {"series": self.series}) | {"year": self.years[t]},
+            )
 
     @property
     def label(self) -> str:

@@ -1,8 +1,8 @@
 """Estimates from elsewhere: each is normal about the year's rate, with its standard error."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from ddpop.rates.classes import Classes, Resolution
 from ddpop.rates.coefficients import Owner
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
+from ddpop.sources.laws import Normal
 from ddpop.sources.misfit import Check
+from ddpop.sources.observed import Observed, times, with_repeats
 from ddpop.sources.source import Clue, Plan, Source, Study
 
 _LINKS: dict[str, Link] = {
@@ -24,6 +26,14 @@ _LINKS: dict[str, Link] = {
 }
 
 
+class _Row(NamedTuple):
+    rate: Owner
+    known_in: int  # the study year, counted from zero, in which what it tells of is over
+    estimate: float
+    se: float
+    labels: Mapping[str, object]
+
+
 @dataclass(frozen=True, eq=False)
 class Estimates(Source):
     name, words = "estimates", "published estimates with their standard errors"
@@ -31,6 +41,7 @@ class Estimates(Source):
     # By class: the estimate and its precision by year. Several for one year count as their mean.
     yearly: Mapping[Owner, np.ndarray]
     labels: Mapping[Owner, set[str]]  # what the table calls the rates in each class
+    rows: Sequence[_Row]
 
     @classmethod
     def resolutions(cls, study: Study) -> dict[str, Resolution]:
@@ -46,7 +57,8 @@ class Estimates(Source):
             return
         sums: dict[Owner, np.ndarray] = {}
         labels: dict[Owner, set[str]] = {}
-        for row in table.to_dict("records"):
+        rows = []
+        for row in with_repeats(table, "rate").to_dict("records"):
             rate = _class_of(row["rate"], plan.classes)
             years = plan.study.years if rate.rate == "fecundity" else plan.study.years[:-1]
             if row["year"] not in years:
@@ -57,8 +69,11 @@ class Estimates(Source):
             labels.setdefault(rate, set()).add(row["rate"])
             own = sums.setdefault(rate, np.zeros((2, len(years))))
             own[:, years.index(row["year"])] += np.array([row["estimate"], 1]) / row["se"] ** 2
+            known_in = years.index(row["year"]) + len(plan.study.years) - len(years)
+            place = {"estimated_rate": row["label"], "year": row["year"]}
+            rows.append(_Row(rate, known_in, row["estimate"], row["se"], place))
         yearly = {rate: np.array([s / np.maximum(w, 1e-300), w]) for rate, (s, w) in sums.items()}
-        yield cls(yearly, labels)
+        yield cls(yearly, labels, rows)
 
     @property
     def stan_data(self) -> dict[str, Any]:
@@ -102,6 +117,11 @@ class Estimates(Source):
                 "they were smoothed over years they are not independent, and intervals are too "
                 "narrow",
             )
+
+    def observations(self, t: int, past: Draws) -> Iterator[Observed]:
+        for row in (row for row in self.rows if row.known_in == t):
+            law, mean = Normal(np.array([row.se])), times(row.rate.label, np.ones(1))
+            yield Observed(self.name, np.array([row.estimate]), law, mean, "estimate", row.labels)
 
 
 def _parts(text: str) -> tuple[str, AgeClass | None]:

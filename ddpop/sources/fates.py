@@ -12,8 +12,10 @@ from ddpop.rates.classes import Resolution
 from ddpop.rates.coefficients import Owner
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
-from ddpop.sources.by_class import totals_by_class
+from ddpop.sources.by_class import in_year, rows_by_class, yearly_totals
+from ddpop.sources.laws import Binomial
 from ddpop.sources.misfit import Check, freeman_tukey
+from ddpop.sources.observed import Observed
 from ddpop.sources.source import Clue, Plan, Source, Study, lacking
 
 
@@ -23,6 +25,7 @@ class Fates(Source):
 
     years: tuple[int, ...]
     totals: Mapping[Owner, np.ndarray]  # by class of survival: those at risk and deaths by year
+    rows: Mapping[Owner, pd.DataFrame]
 
     @classmethod
     def resolutions(cls, study: Study) -> dict[str, Resolution]:
@@ -39,8 +42,9 @@ class Fates(Source):
     def made(cls, plan: Plan) -> Iterator[Self]:
         years, classes = plan.study.years[:-1], plan.classes.of("survival")
         if (table := _table(plan.study)) is not None:
-            totals = totals_by_class(table, ["at_risk", "deaths"], classes, years)
-            yield cls(years, {rate: numbers for rate, numbers in totals if numbers.any()})
+            rows = {r: own for r, own in rows_by_class(table, classes).items() if own.at_risk.any()}
+            totals = {r: yearly_totals(rows[r], ["at_risk", "deaths"], years) for r in rows}
+            yield cls(years, totals, rows)
 
     @property
     def stan_data(self) -> dict[str, Any]:
@@ -72,10 +76,29 @@ class Fates(Source):
                 "(1|year), and check that the other sources measure the same survival",
             )
 
+    def observations(self, t: int, past: Draws) -> Iterator[Observed]:
+        for rate, rows in self.rows.items() if t else ():
+            for variable, own in rows.groupby("variable"):
+                if found := in_year(own, self.years[t - 1], "at_risk"):
+                    yield self._deaths(rate, str(variable), found)
+
+    def _deaths(self, rate: Owner, variable: str, found: Mapping[str, np.ndarray]) -> Observed:
+        return Observed(
+            self.name,
+            found["deaths"],
+            Binomial(found["at_risk"]),
+            lambda now: (1 - now[rate.label][..., None]) * found["at_risk"],
+            variable,
+            {"tracked_age": found["age"], "year": found["year"]}
+            if variable == "deaths"
+            else {"capture_year": found["year"]},
+        )
+
 
 def _table(study: Study) -> pd.DataFrame | None:
-    """The table of fates, with any known-fate histories added to it."""
-    tables, captures = [study.data.fates], study.captures
+    """The table of fates and any known-fate histories, with their variable in `observed_data`."""
+    listed, captures = study.data.fates, study.captures
+    tables = [] if listed is None else [listed.assign(variable="deaths")]
     if captures is not None and captures.kind == "known-fate":
         row, t = np.nonzero(captures.histories)
         waited = t - captures.histories.argmax(axis=1)[row]
@@ -86,6 +109,7 @@ def _table(study: Study) -> pd.DataFrame | None:
             "at_risk": captures.freq[row],
             "deaths": captures.freq[row] * (captures.died[row] == t),
         }
-        tables.append(pd.DataFrame({"year": captures.years[0] + t, "age": ages, **numbers}))
-    given = [table for table in tables if table is not None]
-    return pd.concat(given) if given else None
+        followed = pd.DataFrame({"year": captures.years[0] + t, "age": ages, **numbers})
+        totals = followed.groupby(["year", "age"], as_index=False).sum()
+        tables.append(totals.assign(variable="found_dead"))
+    return pd.concat(tables) if tables else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ from ddpop.data import Captures
 from ddpop.errors import DataError
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
-from ddpop.sources.marks import Marks, Odds
+from ddpop.sources.cohorts import Cohorts
+from ddpop.sources.laws import NegativeBinomial
+from ddpop.sources.marks import Odds
 from ddpop.sources.misfit import Check, freeman_tukey
+from ddpop.sources.observed import Cells, Observed, latest
 from ddpop.sources.recaptures import Recaptures
 from ddpop.sources.releases import Releases, capture_guides
 from ddpop.sources.source import Source, lacking
@@ -77,24 +81,89 @@ class Histories(Source):
                 "captures."
             )
 
-    def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
-        occasions, capture = self.occasions, draws["recapture"]
-        growth, survival = (draws[rate] ** self.intervals for rate in ("growth", "survival"))
-        marks = Marks.of_histories(self.captures, self.captures.years, 0).without_deaths()
-        odds = Odds([survival], [1], [capture[:, 1:]], [0])
-        yield Check("marray", *marks.misfit(0, odds, rng), Recaptures.advice)
+    @cached_property
+    def _cohorts(self) -> Cohorts:
+        return Cohorts.of(self.captures, self.captures.years, 0, are_recaptured=True)
 
-        present, unseen = np.ones(len(capture)), np.ones(capture.shape)
-        for t in range(survival.shape[1]):
-            kept = present * (1 - capture[:, t] * occasions.loss_share[t])
-            recruits = kept * np.maximum(growth[:, t] - survival[:, t], 0)
-            unseen[:, t + 1] = recruits + unseen[:, t] * (1 - capture[:, t]) * survival[:, t]
-            present = kept * growth[:, t]
-        shares = unseen * capture / (unseen * capture).sum(axis=1, keepdims=True)
-        animals = self.captures.n_animals
+    def _odds(self, draws: Draws) -> Odds:
+        return Odds([draws["survival"] ** self.intervals], [1], [draws["recapture"][:, 1:]], [0])
+
+    def _recruited(
+        self, t: int, present: np.ndarray, unseen: np.ndarray, capture: np.ndarray, rates: Draws
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From the animals on occasion `t` and those never yet seen, to the same on the next."""
+        growth, survival = (rates[rate] ** self.intervals[t] for rate in ("growth", "survival"))
+        kept = present * (1 - capture * self.occasions.loss_share[t])
+        recruits = kept * np.maximum(growth - survival, 0)
+        return kept * growth, recruits + unseen * (1 - capture) * survival
+
+    def _sizes(self, draws: Draws, n: int) -> tuple[np.ndarray, np.ndarray]:
+        """Those two on the first `n` occasions, relative to the first size."""
+        present, unseen = np.ones((2, len(draws["recapture"]), n))
+        for t in range(n - 1):
+            rates = {rate: draws[rate][:, t] for rate in ("growth", "survival")}
+            present[:, t + 1], unseen[:, t + 1] = self._recruited(
+                t, present[:, t], unseen[:, t], draws["recapture"][:, t], rates
+            )
+        return present, unseen
+
+    def _first_shares(self, draws: Draws) -> np.ndarray:
+        """Of all animals caught, those expected to be new on each occasion."""
+        caught = self._sizes(draws, len(self.occasions.seen))[1] * draws["recapture"]
+        return caught / caught.sum(axis=1, keepdims=True)
+
+    def observations(self, t: int, past: Draws) -> Iterator[Observed]:
+        def odds(rates: Draws, i: int) -> Odds:
+            return Odds([rates["survival"] ** self.intervals[i]], [1], [rates["recapture"]], [0])
+
+        if t and self.occasions.effort[t]:
+            survival, capture = past["survival"], past["recapture"]
+            earlier = [
+                odds({"survival": survival[:, i], "recapture": capture[:, i + 1]}, i)
+                for i in range(t - 1)
+            ]
+            yield from self._cohorts.news(earlier, lambda now: odds(now, t - 1))
+        yield from self._newcomers(t, past)
+
+    def _newcomers(self, t: int, past: Draws) -> Iterator[Observed]:
+        """The likelihood is conditional on the number of animals caught. Year by year, that makes
+        the new ones negative binomial, given the number caught before."""
+        if not (self.occasions.effort[t] and (before := self.occasions.first[:t].sum())):
+            return
+        (present, unseen), capture = self._sizes(past, t), past["recapture"][:, :t]
+        scale = before / (unseen * capture).sum(axis=1)
+
+        def mean(now: Draws) -> np.ndarray:
+            _, new = self._recruited(t - 1, present[:, -1], unseen[:, -1], capture[:, -1], now)
+            return (scale * new * now["recapture"])[..., None]
+
+        first, labels = self.occasions.first[[t]], {"capture_year": self.captures.years[t]}
+        yield Observed(
+            "first captures", first, NegativeBinomial(before), mean, "first_captures", labels
+        )
+
+    def log_likelihood(self, draws: Draws, n_years: int) -> Iterator[Cells]:
+        yield from self._cohorts.log_likelihood(self._odds(draws))
+        for t in range(n_years):
+            for new in self._newcomers(t, draws):
+                yield Cells(new.variable, new.labels, new.log_chance(latest(draws, t, n_years)))
+
+    def replicates(self, draws: Draws, n_years: int, rng: np.random.Generator) -> Iterator[Cells]:
+        yield from self._cohorts.replicates(self._odds(draws), rng)
+        first = rng.multinomial(self.captures.n_animals, self._first_shares(draws))
+        yield Cells("first_captures", {"capture_year": self.captures.years}, first)
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
+        misfit = self._cohorts.marks.pooled(0).misfit(0, self._odds(draws), rng)
+        yield Check("marray", *misfit, Recaptures.advice)
+        first, animals, shares = (
+            self.occasions.first,
+            self.captures.n_animals,
+            self._first_shares(draws),
+        )
         yield Check(
             "first captures",
-            *freeman_tukey(occasions.first, rng.multinomial(animals, shares), animals * shares),
+            *freeman_tukey(first, rng.multinomial(animals, shares), animals * shares),
             "new animals vary between occasions more than the model allows. Give each rate a "
             "(1|year), and check that the study area stayed the same",
         )

@@ -10,7 +10,9 @@ from ddpop.ages import AgeClass
 from ddpop.cycle import Cycle
 from ddpop.errors import DataError
 from ddpop.rates.predictor import Draws
+from ddpop.sources.laws import Poisson
 from ddpop.sources.misfit import Check, freeman_tukey
+from ddpop.sources.observed import Observed, times
 from ddpop.sources.source import Plan, Source, lacking
 
 RATES = ("immigrants", "immigration_rate")
@@ -97,6 +99,13 @@ class Immigrants(Source):
                 f"arrivals vary between years more than the model allows. Give {self.rate} a "
                 "(1|year) or a covariate",
             )
+
+    def observations(self, t: int, past: Draws) -> Iterator[Observed]:
+        if self.rate and t and self.observed[t - 1]:
+            residents = past["N"][:, [t - 1]] if self.rate == "immigration_rate" else np.ones(1)
+            total, mean = self.total[[t - 1]], times(self.rate, residents)
+            labels = {"year": self.years[t - 1]}
+            yield Observed(self.name, total, Poisson(), mean, "immigrants_total", labels)
 
 
 def _stages(ages: AgeClass, cycle: Cycle) -> tuple[int, ...]:

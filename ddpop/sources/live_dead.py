@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ddpop.rates.classes import Resolution
+from ddpop.sources.cohorts import Cohorts
 from ddpop.sources.marked import rates_by_age
 from ddpop.sources.marks import Marks, by_year
 from ddpop.sources.recaptures import Recaptures, years_looked
@@ -45,11 +46,14 @@ class LiveDead(Recaptures):
             rates, oldest = rates_by_age(
                 plan.classes, "survival", "fidelity", "recapture", "recovery"
             )
-            marks = Marks.of_histories(captures, study.years, oldest)
+            cohorts = Cohorts.of(
+                captures, study.years, oldest, are_recaptured=True, are_found_dead=True
+            )
+            marks = cohorts.marks.pooled(oldest)
             firsts = np.eye(captures.n_occasions, dtype=np.uint8)[captures.histories.argmax(axis=1)]
             marked = Marks.of_histories(replace(captures, histories=firsts), study.years, oldest)
             looked, searched = years_looked(study, marks), years_searched(study, captures)
-            yield cls(study.years, marks, rates, looked, study.no_effort, searched, marked)
+            yield cls(study.years, marks, rates, cohorts, looked, study.no_effort, searched, marked)
 
     @property
     def effort(self) -> dict[str, np.ndarray]:

@@ -11,8 +11,10 @@ from ddpop.ages import AgeClass, single_ages
 from ddpop.rates.classes import Classes, Resolution
 from ddpop.rates.coefficients import Owner
 from ddpop.rates.predictor import Draws
+from ddpop.sources.cohorts import Cohorts
 from ddpop.sources.marks import Marks, Odds
 from ddpop.sources.misfit import Check
+from ddpop.sources.observed import Cells, Observed
 from ddpop.sources.source import Source
 
 ByAge = Mapping[str, Sequence[Owner]]
@@ -26,6 +28,7 @@ class Marked(Source):
     years: tuple[int, ...]
     marks: Marks
     rates: ByAge  # each rate's class at each age of `marks`
+    cohorts: Cohorts
 
     @property
     @abstractmethod
@@ -35,10 +38,12 @@ class Marked(Source):
     def n_ages(self) -> int:
         return len(self.marks.never)
 
-    def odds(self, draws: Mapping[str, np.ndarray]) -> Odds:
+    def odds(self, draws: Mapping[str, np.ndarray], when: int | slice = slice(None)) -> Odds:
+        """From the draws of all intervals, or from those of the one interval `when`."""
+
         def by_age(rate: str, otherwise: float) -> list:
-            owners = self.rates.get(rate, ())
-            return [draws[o.label] * self.effort.get(rate, 1) for o in owners] or [otherwise]
+            effort = self.effort[rate][when] if rate in self.effort else 1
+            return [draws[o.label] * effort for o in self.rates.get(rate, ())] or [otherwise]
 
         return Odds(*map(by_age, Odds._fields, (1, 1, 0, 0)))
 
@@ -47,6 +52,18 @@ class Marked(Source):
             if self.marks.released[age].any():
                 misfit = self.marks.misfit(age, self.odds(draws), rng)
                 yield Check(f"{self.check_name}[{ages}]", *misfit, self.advice)
+
+    def observations(self, t: int, past: Draws) -> Iterator[Observed]:
+        if t and any(effort[t - 1] for effort in self.effort.values()):
+            labels = [owner.label for owners in self.rates.values() for owner in owners]
+            earlier = [self.odds({x: past[x][:, i] for x in labels}, i) for i in range(t - 1)]
+            yield from self.cohorts.news(earlier, lambda now: self.odds(now, t - 1))
+
+    def log_likelihood(self, draws: Draws, n_years: int) -> Iterator[Cells]:
+        return self.cohorts.log_likelihood(self.odds(draws))
+
+    def replicates(self, draws: Draws, n_years: int, rng: np.random.Generator) -> Iterator[Cells]:
+        return self.cohorts.replicates(self.odds(draws), rng)
 
 
 def rates_by_age(classes: Classes, *rates: str) -> tuple[dict[str, list[Owner]], int]:

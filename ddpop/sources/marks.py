@@ -71,6 +71,16 @@ class Marks:
     def released(self) -> np.ndarray:
         return (self.alive + self.dead).sum(axis=2) + self.never
 
+    def row(self, age: int, release: int) -> np.ndarray:
+        """One cohort's animals, in the order of `cell_chances`."""
+        ends = [self.alive[age, release, release:], self.dead[age, release, release:]]
+        return np.append(ends, self.never[age, release])
+
+    def pooled(self, oldest: int) -> "Marks":
+        """With the ages above `oldest` added to it."""
+        parts = (self.alive, self.dead, self.never)
+        return Marks(*(np.add.reduceat(part, np.arange(oldest + 1)) for part in parts))
+
     def without_deaths(self) -> "Marks":
         return replace(self, dead=0 * self.dead, never=self.never + self.dead.sum(axis=2))
 
@@ -80,9 +90,7 @@ class Marks:
         """For the animals released at an age, and for replicates of them, in each draw."""
         totals = np.zeros((2, len(odds.survival[0])))
         for release in np.flatnonzero(self.released[age]).tolist():
-            ends = [self.alive[age, release, release:], self.dead[age, release, release:]]
-            real = np.append(ends, self.never[age, release])
-            cells = cell_chances(age, release, odds)
+            real, cells = self.row(age, release), cell_chances(age, release, odds)
             possible = cells.any(axis=0)
             real, cells, released = real[possible], cells[:, possible], int(real.sum())
             totals += freeman_tukey(real, rng.multinomial(released, cells), released * cells)

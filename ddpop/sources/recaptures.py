@@ -10,6 +10,7 @@ import numpy as np
 from ddpop.ages import AgeClass
 from ddpop.errors import DataError, ModelError
 from ddpop.rates.classes import Resolution
+from ddpop.sources.cohorts import Cohorts
 from ddpop.sources.marked import Marked, membership, rates_by_age, resolved
 from ddpop.sources.marks import Marks, by_year
 from ddpop.sources.releases import Releases, capture_guides
@@ -48,11 +49,11 @@ class Recaptures(Marked):
     def made(cls, plan: Plan) -> Iterator[Self]:
         if cls.applies(study := plan.study):
             rates, oldest = rates_by_age(plan.classes, "survival", "fidelity", "recapture")
-            if study.captures:
-                marks = Marks.of_histories(study.captures, study.years, oldest)
-            else:
-                marks = Marks.of_tables(study.data.marrays, study.years, oldest, are_dead=False)
-            yield cls(study.years, marks, rates, years_looked(study, marks), study.no_effort)
+            records = study.captures or study.data.marrays
+            cohorts = Cohorts.of(records, study.years, oldest, are_recaptured=True)
+            marks = cohorts.marks.pooled(oldest)
+            looked = years_looked(study, marks)
+            yield cls(study.years, marks, rates, cohorts, looked, study.no_effort)
 
     @cached_property
     def releases(self) -> Releases:

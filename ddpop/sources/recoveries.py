@@ -10,6 +10,7 @@ from ddpop.ages import AgeClass
 from ddpop.data import Captures
 from ddpop.rates.classes import Resolution
 from ddpop.rates.guide import Guide
+from ddpop.sources.cohorts import Cohorts
 from ddpop.sources.marked import ByAge, Marked, membership, rates_by_age, resolved
 from ddpop.sources.marks import Marks, by_year, hidden_alive, never_again
 from ddpop.sources.source import Clue, Plan, Study, lacking
@@ -37,12 +38,14 @@ class Recoveries(Marked):
     def made(cls, plan: Plan) -> Iterator[Self]:
         study, (rates, oldest) = plan.study, rates_by_age(plan.classes, "survival", "recovery")
         if tables := study.data.recoveries:
-            marks = Marks.of_tables(tables, study.years, oldest, are_dead=True)
+            cohorts = Cohorts.of(tables, study.years, oldest, are_found_dead=True)
             listed = [year for table in tables.values() for year in table.columns[:-1]]
-            yield cls(study.years, marks, rates, np.isin(study.years[:-1], listed) * 1.0, "ringed")
+            searched = np.isin(study.years[:-1], listed) * 1.0
+            yield cls(study.years, cohorts.marks.pooled(oldest), rates, cohorts, searched, "ringed")
         if captures := _histories(study):
-            marks = Marks.of_histories(captures, study.years, oldest)
-            yield cls(study.years, marks, rates, years_searched(study, captures), "marked")
+            cohorts = Cohorts.of(captures, study.years, oldest, are_found_dead=True)
+            searched = years_searched(study, captures)
+            yield cls(study.years, cohorts.marks.pooled(oldest), rates, cohorts, searched, "marked")
 
     @property
     def effort(self) -> dict[str, np.ndarray]:

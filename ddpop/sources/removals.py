@@ -10,6 +10,8 @@ from ddpop.ages import AgeClass
 from ddpop.cycle import steps
 from ddpop.errors import ModelError
 from ddpop.rates.classes import MOST_STAGES
+from ddpop.rates.predictor import Draws
+from ddpop.sources.observed import Observed
 from ddpop.sources.source import Plan, Source, lacking
 from ddpop.wording import listed
 
@@ -85,6 +87,9 @@ class Removals(Source):
                 f"{listed(list(map(str, finer)))} fall on any female of {self.oldest}. Pool those "
                 f"ages in the table{f', or pass stages={needed}' * (needed <= MOST_STAGES)}."
             )
+
+    def observations(self, t: int, past: Draws) -> Iterator[Observed]:
+        yield from ()
 
     def refuse_beyond(self, plausible: Callable[[np.ndarray], np.ndarray]) -> None:
         """`plausible` gives a generous number by year, of the origins in a row of `hunted`."""

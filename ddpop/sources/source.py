@@ -16,6 +16,7 @@ from ddpop.rates.coefficients import Owner, Register
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
 from ddpop.sources.misfit import Check
+from ddpop.sources.observed import Cells, Observed, latest
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,28 @@ class Source(ABC):
     def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
         """The real data beside a replicate from each draw."""
         yield from ()
+
+    @abstractmethod
+    def observations(self, t: int, past: Draws) -> Iterable[Observed]:
+        """What became known in study year `t`, given the earlier data.
+
+        `past` has the coefficients, and the series at least up to the year before.
+        """
+
+    def log_likelihood(self, draws: Draws, n_years: int) -> Iterator[Cells]:
+        """Terms that add up to the program's likelihood, but for a constant."""
+        for seen, now in self._by_year(draws, n_years):
+            yield Cells(seen.variable, seen.labels, seen.log_chance(now))
+
+    def replicates(self, draws: Draws, n_years: int, rng: np.random.Generator) -> Iterator[Cells]:
+        """New data from each draw's rates and sizes, with the same effort."""
+        for seen, now in self._by_year(draws, n_years):
+            yield Cells(seen.variable, seen.labels, seen.law.draw(seen.mean(now), rng))
+
+    def _by_year(self, draws: Draws, n_years: int) -> Iterator[tuple[Observed, Draws]]:
+        for t in range(n_years):
+            now = latest(draws, t, n_years)
+            yield from ((seen, now) for seen in self.observations(t, draws))
 
 
 def lacking(words: str, years: Sequence[int], present: Iterable[object]) -> str:

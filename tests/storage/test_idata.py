@@ -1,8 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import ddpop
 from ddpop.results.idata import to_idata
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 pytestmark = pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing")
 
 
@@ -51,3 +55,33 @@ def test_arviz_takes_the_fit_and_its_file(fit, path):
     ess = az.ess(fit.idata, var_names=["count:sd"])["count:sd"]
     assert float(ess) == pytest.approx(float(az.ess(fit.draws("count:sd"))))  # chains kept apart
     stored.close()
+
+
+def test_replicates_resemble_the_data_and_are_the_same_after_storage(fit, path):
+    seen, replicates = fit.idata.observed_data, fit.idata.posterior_predictive
+    assert set(replicates) == {"count", "offspring", "marray", "never_recaptured"}
+    for name in replicates:
+        mean = replicates[name].mean(("chain", "draw"))
+        assert (abs(mean - seen[name]) < 4 * np.sqrt(mean + 1)).all()
+        np.testing.assert_array_equal(
+            ddpop.load(path).idata.posterior_predictive[name], replicates[name]
+        )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")  # of so few draws
+@pytest.mark.parametrize("name", ["format1-ipm", "format1-pradel"])
+def test_arviz_scores_and_draws_fits_stored_earlier(name):
+    import arviz as az
+    import matplotlib.pyplot as plt
+
+    idata = ddpop.load(FIXTURES / f"{name}.nc").idata
+    for variable, terms in idata.log_likelihood.items():
+        assert az.loo(idata, var_name=variable, pointwise=True).pareto_k.size == terms[0, 0].size
+    ranks = az.compare({"one": idata, "same": idata}, var_name=variable)
+    assert ranks["elpd_diff"].tolist() == [0, 0]
+    if az.__version__.startswith("0."):
+        az.plot_ppc(idata, var_names=list(idata.log_likelihood), num_pp_samples=3)
+    else:
+        az.plot_ppc_dist(idata, var_names=list(idata.log_likelihood), num_samples=3, kind="ecdf")
+    assert plt.gcf().axes[0].lines
+    plt.close("all")
