@@ -1,120 +1,138 @@
-"""Time ddpop, on each back end that works here, beside JAGS on the reference cases.
+"""Time ddpop beside JAGS and beside its own plain Stan program. See docs/speed.md.
 
-usage: python benchmarks/speed.py [--reference FOLDER] [--no-jags] [CASE...]
-
-The reference folder holds the cases with their JAGS models and long-run posteriors. Each fit
-runs in a new process on one core. JAGS needs Rscript with rjags; it is timed on a twentieth of
-its reference run, and credited with a twentieth of that run's effective draws.
+usage: python benchmarks/speed.py [CASE...] [OPTION...]
 """
 
 import argparse
-import json
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-CASES = ("shrike", "four_stage", "moth", "pradel_sim")
-JAGS_SHARE = 20
+import numpy as np
+import pandas as pd
+from reference.cases import CASES, Case
+from reference.run_jags import Jags
+from reference.run_stan import time_stan
+from reference.timing import Timing
+
+import ddpop
+from ddpop.stan.backends import choose_backend
+
+SAMPLERS = ("embedded", "cmdstan", "plain", "jags")
+BRIEF = {"warmup": 20, "draws": 20, "max_depth": 3}
+BRIEF_JAGS = 50
 HEADER = (
-    "| Case | Sampler | Slowest slope, per s | Slowest coefficient, per s | Times JAGS "
-    "| Import to summary, s | Peak MB |\n|---|---|--:|--:|--:|--:|--:|"
+    "| Case | Data | Sampler | Slowest slope, per s | Slowest coefficient, per s | Times JAGS "
+    "| Seconds | Peak MB | R-hat | Divergences | Shift, sd |\n|---|---|---|" + "--:|" * 8
 )
 
 
-def fit_here(path: Path, backend: str) -> None:
-    """Runs in the child process, and prints its figures as JSON."""
-    began = time.perf_counter()
-    import ddpop
+def rows(case: Case, options: argparse.Namespace) -> Iterator[str]:
+    data, origin = case.data(options.data)
+    jags, peer = Jags(case, data), None
 
-    case = json.loads(path.read_text())
-    data = ddpop.read_data(path.parent / case["data"])
-    make = getattr(ddpop, case["model"])
-    model = make(*case["formulas"], data=data, priors=case["priors"], **case["options"])
-    before = sum(os.times()[:4])
-    fit = model.fit(seed=1, backend=backend, cores=1, progress=False)
-    ess = fit.summary().ess_bulk.to_dict()
-    seconds = sum(os.times()[:4]) - before
-    print(json.dumps({"ess": ess, "seconds": seconds, "wall": time.perf_counter() - began}))
+    def row(sampler: str, runs: list[Timing]) -> str:
+        cells = [case.name, origin, sampler, *figures(runs, peer, jags.reference)]
+        return f"| {' | '.join(cells)} |"
 
-
-def run(command: list[object]) -> tuple[str, float]:
-    """A command's output, and the peak megabytes of its largest process."""
-    child = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True)
-    output = child.stdout.read()
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"{command} failed")
-    return output, usage.ru_maxrss / 1024
-
-
-def time_ddpop(path: Path, backend: str) -> dict:
-    command = [sys.executable, __file__, "--child", backend, path]
-    if backend == "cmdstan":
-        run(command)  # compiling happens once, and is not what is compared
-    output, megabytes = run(command)
-    return json.loads(output) | {"megabytes": megabytes}
-
-
-def time_jags(path: Path) -> dict:
-    case = json.loads(path.read_text())
-    script = path.parents[1] / "jags" / case["jags"]["script"]
+    if "jags" in options.samplers:
+        peer = jags.run(BRIEF_JAGS) if options.trial else jags.timing(options.jags_timings)
+        yield row("JAGS", [peer])
     with tempfile.TemporaryDirectory() as folder:
-        draws = Path(folder) / "draws.csv"
-        iterations = case["jags"]["iterations"] // JAGS_SHARE
-        _, megabytes = run(["Rscript", script, path.parent / case["data"], draws, iterations])
-        seconds = JAGS_SHARE * float(draws.read_text().splitlines()[1].split(",")[1])
-    ess = {name: row["ess"] for name, row in case["posterior"].items()}
-    return {"ess": ess, "seconds": seconds, "wall": seconds, "megabytes": megabytes}
+        data.save(folder)
+        for backend in (name for name in ("embedded", "cmdstan") if name in options.samplers):
+            yield row(f"ddpop, {backend}", stan_runs(case, Path(folder), backend, False, options))
+        if "plain" in options.samplers:
+            backend = choose_backend().name  # its loops are far faster compiled
+            yield row(f"plain, {backend}", stan_runs(case, Path(folder), backend, True, options))
 
 
-def per_second(timing: dict, word: str = "") -> float:
-    return min(ess for name, ess in timing["ess"].items() if word in name) / timing["seconds"]
+def stan_runs(
+    case: Case, folder: Path, backend: str, is_plain: bool, options: argparse.Namespace
+) -> list[Timing]:
+    time = partial(time_stan, case, folder, backend, is_plain)
+    if backend == "cmdstan":  # compiling happens once, and is not what is compared
+        time(seed=1, **BRIEF)
+    seeds = options.seeds[:1] if is_plain else options.seeds
+    return [time(seed=seed, **BRIEF if options.trial else {}) for seed in seeds]
 
 
-def working_backends() -> list[str]:
-    probe = "from ddpop.stan.backends import choose_backend; choose_backend('cmdstan')"
-    if subprocess.run([sys.executable, "-c", probe], capture_output=True).returncode:
-        print("CmdStan is left out: see `ddpop doctor`.", file=sys.stderr)
-        return ["embedded"]
-    return ["embedded", "cmdstan"]
+def figures(runs: list[Timing], jags: Timing | None, reference: pd.DataFrame | None) -> list[str]:
+    """Speed at the median seed, and health at the worst."""
+    slope = np.median([run.per_second("density") for run in runs])
+    r_hat = [run.posterior.r_hat.max(skipna=False) for run in runs if "r_hat" in run.posterior]
+    divergences = [run.divergences for run in runs if run.divergences is not None]
+    shifts = [
+        ((run.posterior["mean"][reference.index] - reference["mean"]) / reference.sd).abs().max()
+        for run in runs
+        if reference is not None and run is not jags
+    ]
+    return [
+        rounded(slope),
+        rounded(np.median([run.per_second() for run in runs])),
+        rounded(slope / jags.per_second("density")) if jags else "",
+        rounded(np.median([run.seconds for run in runs])),
+        f"{max(run.megabytes for run in runs):.0f}",
+        f"{np.max(r_hat):.3f}" if r_hat else "",
+        f"{max(divergences)}" if divergences else "",
+        f"{max(shifts):.2f}" if shifts else "",
+    ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=CASES)
-    parser.add_argument("--reference", type=Path, default=Path("../shared/reference"))
-    parser.add_argument("--no-jags", action="store_true")
-    parser.add_argument("--child", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.child:
-        return fit_here(Path(arguments.cases[0]), arguments.child)
-    if not (arguments.reference / "cases").is_dir():
-        parser.error(f"{arguments.reference} has no cases folder: give --reference")
-    if not arguments.no_jags and not shutil.which("Rscript"):
-        parser.error("JAGS needs Rscript (Debian: jags, r-cran-rjags), or pass --no-jags")
+def rounded(x: float) -> str:
+    return np.format_float_positional(x, precision=3, fractional=False, trim="-")
 
-    backends = working_backends()
+
+def obstacle(sampler: str) -> str | None:
+    if sampler == "jags":
+        needs = "It needs JAGS, R and rjags (Debian: jags, r-cran-rjags)."
+        return None if shutil.which("Rscript") else needs
+    try:
+        choose_backend("auto" if sampler == "plain" else sampler)
+    except ddpop.BackendError as error:
+        return str(error)
+    return None
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add = parser.add_argument
+    add("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; by default all")
+    add("--data", type=Path, metavar="FOLDER", help="read CASE/ or CASE.csv from here, if present")
+    add("--samplers", nargs="+", choices=SAMPLERS, help="by default all that work here")
+    add("--seeds", nargs="+", type=int, default=[1], help="ddpop's; the plain program takes one")
+    add("--jags-timings", type=Path, metavar="FILE", help="keep JAGS's times here, and reuse them")
+    add("--trial", action="store_true", help="only see that all runs: the figures mean nothing")
+    options = parser.parse_args()
+    if unknown := [name for name in options.cases if name not in CASES]:
+        parser.error(f"there is no case {unknown[0]}: choose from {', '.join(CASES)}")
+    if options.data and not options.data.is_dir():
+        parser.error(f"{options.data} is not a folder")
+    obstacles = {sampler: obstacle(sampler) for sampler in options.samplers or SAMPLERS}
+    for sampler, reason in obstacles.items():
+        if reason and options.samplers:
+            parser.error(f"{sampler} cannot run. {reason}")
+        if reason:
+            print(f"{sampler} is left out. {reason}", file=sys.stderr)
+    options.samplers = [sampler for sampler, reason in obstacles.items() if not reason]
+    return options
+
+
+def main() -> int:
+    options, has_failed = parse_arguments(), False
     print(HEADER)
-    for case in arguments.cases:
-        path = arguments.reference.resolve() / "cases" / f"{case}.json"
-        timings = {backend: time_ddpop(path, backend) for backend in backends}
-        if not arguments.no_jags:
-            timings["JAGS"] = time_jags(path)
-        for sampler, timing in timings.items():
-            slope = per_second(timing, "density")
-            ratio = (
-                f"{slope / per_second(timings['JAGS'], 'density'):.0f}" if "JAGS" in timings else ""
-            )
-            print(
-                f"| {case} | {sampler} | {slope:.4g} | {per_second(timing):.3g} | {ratio} "
-                f"| {timing['wall']:.1f} | {timing['megabytes']:.0f} |",
-                flush=True,
-            )
+    for name in options.cases or CASES:
+        try:
+            for row in rows(CASES[name], options):
+                print(row, flush=True)
+        except (ddpop.DdpopError, ChildProcessError) as error:  # the other cases may still run
+            print(f"{name} is incomplete. {error}", file=sys.stderr)
+            has_failed = True
+    return has_failed
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -8,6 +8,7 @@ import pytest
 
 from ddpop import BackendError
 from ddpop.stan.backends import choose_backend
+from ddpop.stan.backends.cache import cached_executable
 from tests.backends.tiny import DATA, JOB, START
 
 
@@ -124,3 +125,30 @@ def test_a_failed_generated_quantity_does_not_pass_as_a_draw():
     code = JOB.code.replace("normal_rng(0, 1)", "normal_rng(0, mu - 1.5)")
     with pytest.raises(BackendError, match="generated quantities failed"):
         run(choose_backend("embedded"), code=code)
+
+
+@pytest.mark.cmdstan
+def test_cmdstanpy_samples_and_reads_the_same_draws(tmp_path):
+    """ddpop starts the chains and reads their files itself."""
+    import cmdstanpy
+
+    backend = choose_backend("cmdstan")
+    ours = run(backend, seed=1)
+    executable = cached_executable(JOB.code, backend.installation, progress=False)
+    theirs = cmdstanpy.CmdStanModel(exe_file=executable).sample(
+        DATA,
+        inits=list(JOB.inits),
+        seed=1,
+        chains=JOB.chains,
+        iter_warmup=JOB.warmup,
+        iter_sampling=JOB.draws,
+        sig_figs=17,
+        output_dir=tmp_path,
+        show_progress=False,
+    )
+    for name in ("mu", "sigma", "grid", "echo", "noise"):
+        draws = ours.variables[name]
+        np.testing.assert_array_equal(
+            draws.reshape(-1, *draws.shape[2:]), theirs.stan_variable(name)
+        )
+    np.testing.assert_array_equal(ours.stats["energy"].T, theirs.method_variables()["energy__"])

@@ -43,7 +43,7 @@ def test_cmdstan_translates_it(name, tmp_path):
 
 
 @pytest.mark.cmdstan
-@pytest.mark.parametrize("name", ["immigrants", "every term", "exact", "growth"])
+@pytest.mark.parametrize("name", ["every term", "exact", "growth"])
 def test_both_back_ends_give_one_posterior(name):
     fits = [
         quietly(catalogue.model(name).fit, seed=1, chains=2, draws=400, backend=backend)

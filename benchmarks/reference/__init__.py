@@ -1,0 +1,1 @@
+"""The cases of the speed table, and the samplers that are timed on them."""
