@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ddpop.models import Ipm
+from ddpop.rates.coefficients import Coefficient
+from ddpop.stan.layout import Layout
 from ddpop.stan.parts import continuous_parts, pooled_sizes
 from ddpop.stan.program import Arrays, Program
 from ddpop.stan.step import Step
@@ -14,19 +16,17 @@ from ddpop.stan.step import Step
 class ContinuousIpm(Program):
     model: Ipm
 
-    def __init__(self, model: Ipm) -> None:
+    def __init__(self, model: Ipm, steers: bool | None = None) -> None:
         super().__init__(model)
-        self.step = Step(model) if model.counts else None
-        is_usual = not (model.cycle.is_delayed or model.removals or model.of_rate("fidelity"))
-        self.is_stiff = not (is_usual and all(series.is_census for series in model.counts))
+        self.layout = Layout(model, _detection(model))
+        self.step = Step(model, steers) if model.counts else None
+        self.is_stiff = bool(model.removals) or any(series.detection for series in model.counts)
 
     @property
     def target_accept(self) -> float:
-        """Small steps if stiff, and smallest with several series of counts or an index."""
-        counts = self.model.counts
-        if len(counts) > 1 or any(series.detection for series in counts):
-            return 0.98
-        return max(super().target_accept, 0.9 if self.is_stiff else 0)
+        """Small steps if stiff, or if the errors of several series must be told apart."""
+        is_hard = self.is_stiff or len(self.model.counts) > 1
+        return 0.95 if is_hard else super().target_accept
 
     @property
     def context(self) -> dict[str, Any]:
@@ -51,3 +51,10 @@ class ContinuousIpm(Program):
             return arrays | model.cycle.sizes(variables["n"])
         arrays["N"] = variables["N"]
         return arrays | pooled_sizes(model, arrays["N"], continuous_parts(model, arrays, rng), rng)
+
+
+def _detection(model: Ipm) -> Coefficient | None:
+    """The intercept that turns the main series of counts into sizes, if it is an index."""
+    index = model.census.detection if model.census else None
+    found = next((p.intercept for p in model.predictors if index and p.label == index.label), None)
+    return found if found and found.prior and not found.is_constant else None

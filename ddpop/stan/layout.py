@@ -10,12 +10,15 @@ from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.density import same_shapes
 from ddpop.rates.predictor import Effect, GroupEffect, Predictor
 
+_NUDGE = 1e-4
+
 
 class Layout:
     """The part of a program that all model families share."""
 
-    def __init__(self, model: Description) -> None:
-        self.model = model
+    def __init__(self, model: Description, detection: Coefficient | None = None) -> None:
+        """`detection` is the intercept of an index from which the rough sizes come."""
+        self.model, self._detection = model, detection
         self.variables = model.variables
         self._guided: list[GroupEffect | Predictor] = [
             *model.groups,
@@ -28,6 +31,8 @@ class Layout:
         self.effects = list(first_use.values())
         self.typical: dict[Coefficient, np.ndarray] = {}
         self._children: dict[Coefficient, list[Coefficient]] = {}
+        # Where sizes come from an index, the typical density moves with its log detection.
+        self.drifting: dict[Coefficient, tuple[Coefficient, np.ndarray]] = {}
         for predictor, effect in self.effects:
             self._centre(predictor, effect)
         self.sampled: list[Coefficient] = []
@@ -53,12 +58,30 @@ class Layout:
             is_alike = same_shapes(other.shapes, effect.shapes)
             if effect.shapes and other.columns is not None and is_alike:
                 typical = other.columns.to_numpy().mean(axis=0)
-            elif not effect.shapes and not self._is_centred(other):
+            elif not effect.shapes and (
+                self._drifts(predictor, other) or not self._is_centred(other)
+            ):
                 typical = other.regressors(rough).mean(axis=0)
+                if child in self.drifting:
+                    detection, drift = self.drifting[child]
+                    typical = typical - drift * detection.start
             else:
                 continue
             self.typical[child] = typical
             self._children.setdefault(coefficient, []).append(child)
+
+    def _drifts(self, predictor: Predictor, effect: Effect) -> bool:
+        detection = self._detection
+        if not (detection and effect.shapes):
+            return False
+        rough = {m: predictor.in_own_years(m.rough) for m in predictor.measures}
+        smaller = {
+            m: x - _NUDGE * (1 / m.scale if m.density.log else x + m.centre / m.scale)
+            for m, x in rough.items()
+        }
+        drift = (effect.regressors(smaller) - effect.regressors(rough)).mean(axis=0) / _NUDGE
+        self.drifting[effect.coefficient] = detection, drift
+        return True
 
     def _is_centred(self, effect: Effect) -> bool:
         """Whether the regressor's mean is near zero anyway, as for a line in counted density."""
@@ -69,6 +92,8 @@ class Layout:
 
     def _declare(self, coefficient: Coefficient) -> None:
         for child in self.centred_by(coefficient):
+            if child in self.drifting:
+                self._declare(self.drifting[child][0])
             self._declare(child)
         if not coefficient.is_constant and coefficient not in self.sampled:
             self.sampled.append(coefficient)
@@ -101,6 +126,8 @@ class Layout:
                 data |= {f"{c.variable}_{side}": bound for side, bound in self.bounds(c).items()}
         for c, typical in self.typical.items():
             data[f"{c.variable}_typical"] = _shaped(c, typical)
+        for c, (_, drift) in self.drifting.items():
+            data[f"{c.variable}_drift"] = _shaped(c, drift)
         for guided in self._guided:
             data[f"{guided.variable}_estimate"] = guided.guide.estimate
             data[f"{guided.variable}_information"] = guided.guide.information
@@ -138,7 +165,8 @@ class Layout:
                 starts[f"{c.variable}_free"] = start / spread + jitter[0]
             else:
                 start -= sum(
-                    np.sum(self.typical[k] * values[k.variable]) for k in self.centred_by(c)
+                    np.sum(self._typical(k, values) * values[k.variable])
+                    for k in self.centred_by(c)
                 )
                 starts[c.variable] = _shaped(c, _within_bounds(c, start + spread * jitter, spread))
                 values[c.variable] = starts[c.variable]
@@ -146,6 +174,12 @@ class Layout:
             length = len(guided.guide.estimate)
             starts[f"{guided.variable}_z"] = rng.uniform(-scatter, scatter, length)
         return starts
+
+    def _typical(self, child: Coefficient, values: dict[str, Any]) -> np.ndarray:
+        if child not in self.drifting:
+            return self.typical[child]
+        detection, drift = self.drifting[child]
+        return self.typical[child] + drift * values[detection.variable]
 
 
 def prior_data(coefficient: Coefficient) -> dict[str, Any]:

@@ -68,7 +68,7 @@ class PlainIpm(PlainProgram):
 
     @cached_property
     def step(self) -> Step | None:
-        return Step(self.model) if self.model.counts else None
+        return Step(self.model, steers=False) if self.model.counts else None
 
     @property
     def data(self) -> dict[str, Any]:

@@ -1,9 +1,11 @@
-"""Next year's count also guides this year's year effects.
+"""The counts also guide the year effects, where they fix growth more tightly than other data do.
 
-The counts fix a weighted sum of each year's linked rates. To first order log growth is `growth`
-plus each rate's `leverage` times its linked value, and both come from the rough rates.
+Each year's effects are moved along the one direction that changes next year's size, to where that
+year's count and all later ones would put them. Everything here is a guess from rough rates and
+sizes: it shapes the sampler's coordinates, never the posterior.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,61 +14,111 @@ from ddpop.cycle import steps
 from ddpop.models import Ipm
 from ddpop.rates.predictor import Predictor
 
-_LEAST_LEVERAGE = 0.01
 _NUDGE = 1e-4
+_USUAL_SD = 0.25  # of year effects
+_PAYS = 3  # the stiffness from which steering saves more gradients than it costs
+_PASSES = (0, 30, 3000)  # the stiffness from which one more correction is needed
 
 
 class Steering:
     """`size` names what is counted."""
 
     def __init__(self, model: Ipm, size: str) -> None:
-        self._model, self._counted = model, model.cycle.members(size)
-        self._rates = {p.label: p.inverse_link(np.array(p.guide.level)) for p in model.predictors}
+        self._model, self._size, self._counted = model, size, model.cycle.members(size)
         self._sizes = model.rough.filled("total")[:-1, None] * model.rough.structure
-        leverages = {
-            p: float(
-                np.mean(
-                    self._log_growth({p.label: p.inverse_link(np.array(p.guide.level + _NUDGE))})
-                    - self._log_growth({})
-                )
-            )
-            / _NUDGE
-            for p in model.predictors
-            if p.year_sd
-        }
-        self.leverages: dict[Predictor, float] = {
-            p: x for p, x in leverages.items() if abs(x) > _LEAST_LEVERAGE
-        }
+        self._linked = {p: p.guide.shrunk[: len(self._sizes)] for p in model.predictors}
+        owners = [stage.fecundity for stage in model.cycle.breeders]
+        owners += [rate for t in model.cycle.transitions for rate in t.chance.rates]
+        labels = {owner.label for owner in owners if owner}
+        arriving = model.immigration.predictor if model.immigration else None
+        self.vital = [p for p in model.predictors if p.label in labels or p is arriving]
+        self.steered = [p for p in self.vital if p.year_sd]
+        # Stages that are not counted show in later counts, by their reproductive value.
+        self.is_partial = not self._counted.all()
 
-    def _log_growth(self, changes: dict[str, np.ndarray], scale: float = 1) -> np.ndarray:
-        model, rates, sizes = self._model, self._rates | changes, scale * self._sizes
-        after = (
-            steps.expected(model.cycle, rates, sizes, model.removed(np.arange(len(sizes))))
-            @ self._counted
+    @cached_property
+    def stiffness(self) -> float:
+        """The variance of growth that the rates' own data leave open, over that from chance."""
+        spread = sum(
+            self._leverage(p, self._value) ** 2
+            / (_USUAL_SD**-2 + self.information(p)[: len(self._sizes)])
+            for p in self.steered
         )
+        return float(np.median(spread / self._chance))
+
+    @property
+    def pays(self) -> bool:
+        """In large populations, and where a change in size lasts but no one count shows it."""
+        model = self._model
+        is_lasting = model.cycle.is_delayed or model.removals or model.of_rate("fidelity")
+        is_vague = not all(series.is_census for series in model.counts)
+        return bool(is_lasting or is_vague or self.stiffness > _PAYS)
+
+    def information(self, p: Predictor) -> np.ndarray:
+        """Of a rate's own guide. That of unseen immigrants is from the counts, so must go."""
+        immigration = self._model.immigration
+        is_unseen = immigration and p is immigration.predictor and not immigration.observed.any()
+        return p.guide.information * (not is_unseen)
+
+    @cached_property
+    def _value(self) -> np.ndarray:
+        """Of a female in each stage, scaled so that a usual population is worth its count."""
+        if not self.is_partial:
+            return self._counted.astype(float)
+        usual = {p.label: p.inverse_link(np.array(p.guide.level)) for p in self._linked}
+        roots, vectors = np.linalg.eig(steps.matrix(self._model.cycle, usual).T)
+        value, structure = np.abs(vectors[:, roots.real.argmax()]), self._model.rough.structure
+        return value * (structure @ self._counted) / (structure @ value)
+
+    def _rates(self, nudged: Predictor | None = None) -> dict[str, np.ndarray]:
+        linked = self._linked.items()
+        return {p.label: p.inverse_link(x + _NUDGE * (p is nudged)) for p, x in linked}
+
+    def _log_next(
+        self, worth: np.ndarray, nudged: Predictor | None = None, scale: float = 1
+    ) -> np.ndarray:
+        model, rates, sizes = self._model, self._rates(nudged), scale * self._sizes
+        after = steps.expected(model.cycle, rates, sizes, model.removed(np.arange(len(sizes))))
         if immigration := model.immigration:
-            uncounted = (
-                immigration.expected(rates, sizes @ model.cycle.members("N"))
-                * ~immigration.observed
-            )
-            after = after + uncounted + immigration.known_total
-        return np.log((after + 0.1) / (sizes @ self._counted))
+            uncounted = immigration.expected(rates, sizes @ model.cycle.members("N"))
+            arrivals = uncounted * ~immigration.observed + immigration.known_total
+            after = after + arrivals[:, None] * immigration.stage_shares(after)
+        return np.log(after @ worth + 0.1)
+
+    def _leverage(self, p: Predictor, worth: np.ndarray) -> np.ndarray:
+        return (self._log_next(worth, p) - self._log_next(worth)) / _NUDGE
+
+    @cached_property
+    def _chance(self) -> np.ndarray:
+        covariance = steps.covariance(self._model.cycle, self._rates(), self._sizes)
+        now, after = self._sizes @ self._value, np.exp(self._log_next(self._value))
+        variance = covariance @ self._value @ self._value
+        if self._model.immigration and self._model.immigration.predictor:
+            unseen = self._leverage(self._model.immigration.predictor, self._value) * after
+            variance = variance + unseen
+        return variance / np.maximum(now, after) ** 2
 
     @property
     def data(self) -> dict[str, Any]:
-        covariance = steps.covariance(self._model.cycle, self._rates, self._sizes)
-        level = sum(leverage * p.guide.level for p, leverage in self.leverages.items())
-        # A fixed number of removals makes any change in size grow from year to year.
-        feedback = (self._log_growth({}, scale=np.exp(_NUDGE)) - self._log_growth({})) / _NUDGE
-        feedback = feedback.clip(-1, 1)
-        growth = self._log_growth({}) - feedback * np.log(self._sizes @ self._counted)
-        return {
-            "rough_carry": 1 + feedback,
-            "usual_growth": growth,
-            "rough_growth": growth - level,
-            "rough_chance": covariance
-            @ self._counted
-            @ self._counted
-            / (self._sizes @ self._counted) ** 2,
-            **{f"{p.variable}_leverage": leverage for p, leverage in self.leverages.items()},
+        value, rough = self._value, self._model.rough
+        leverages = {p: self._leverage(p, value) for p in self.vital}
+        # A fixed number of removals makes a change in size grow, and immigrants make it fade.
+        carry = (self._log_next(value, scale=np.exp(_NUDGE)) - self._log_next(value)) / _NUDGE
+        carry = carry.clip(0, 2)
+        growth = self._log_next(value) - carry * np.log(self._sizes @ value)
+        data: dict[str, Any] = {
+            "n_passes": int(np.searchsorted(_PASSES, self.stiffness, side="right")),
+            "rough_size": rough.filled("total") * rough.share(self._size),
+            "rough_carry": carry,
+            "rough_growth": growth - sum(x * self._linked[p] for p, x in leverages.items()),
+            "rough_chance": self._chance,
         }
+        data |= {f"{p.variable}_leverage": x for p, x in leverages.items()}
+        data |= {f"{p.variable}_information": self.information(p) for p in self.steered}
+        for m in self._model.measures:
+            data[f"{m.variable}_unit"] = rough.share(self._size) / rough.share(m.density.animals)
+        if self.is_partial:
+            data["stage_value"] = value
+            for p in self.steered:
+                data[f"{p.variable}_prompt_leverage"] = self._leverage(p, self._counted)
+        return data

@@ -39,7 +39,9 @@ class First:
 
 
 class Step:
-    def __init__(self, model: Ipm) -> None:
+    """`steers` says whether the counts guide the year effects; by default, where that pays."""
+
+    def __init__(self, model: Ipm, steers: bool | None = None) -> None:
         self.model, self.cycle, self.is_pooled = model, model.sampled_cycle, model.is_pooled
         self.n_stages, self.breeders = len(self.cycle.stages), self._span("N")
         self.removals, self.arrivals = model.removals, among(model.sources, Immigrants)
@@ -70,15 +72,15 @@ class Step:
             for f in model.firsts
         ]
 
-        # It pays where the counts are too vague to hold the sizes by their demographic noise alone.
-        is_vague = len(model.counts) > 1 or any(series.detection for series in model.counts)
-        self.steering = Steering(model, self.guided) if self.guides and is_vague else None
-        self.steered = list(self.steering.leverages) if self.steering else []
-        is_worked_out = (
-            self.steered or len(self.guides) > 1 or any(c.detection for c in self.guides)
-        )
+        self.steering = Steering(model, self.guided)
+        is_steered = self.guides and (self.steering.pays if steers is None else steers)
+        self.steered = self.steering.steered if is_steered else []
+        self.is_weighed = bool(self.steered) and self.steering.is_partial
+        self.is_combined = len(self.guides) > 1 or any(c.detection for c in self.guides)
         self.guess = (
-            "size_guess" if is_worked_out else (self.guides or model.counts)[0].owner.variable
+            "size_guess"
+            if self.steered or self.is_combined
+            else (self.guides or model.counts)[0].owner.variable
         )
 
         names = [*map(self.size_of, model.measures), *(series.of for series in model.counts)]
@@ -143,7 +145,7 @@ class Step:
     @property
     def data(self) -> dict[str, Any]:
         data: dict[str, Any] = {"sex_ratio": self.cycle.sex_ratio, **self.arrivals_by_stage}
-        data |= self.steering.data if self.steering and self.steered else {}
+        data |= self.steering.data if self.steered else {}
         for first in self.firsts:
             c = first.coefficient
             data |= prior_data(c) | {f"{c.variable}_bounds": np.minimum(first.bounds, 1e30)}

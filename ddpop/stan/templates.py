@@ -1,13 +1,18 @@
 """Render the Jinja templates, which hold all the Stan text there is."""
 
 import re
+import sys
 import textwrap
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from jinja2.bccache import Bucket
 
+from ddpop import __version__
+from ddpop.files import cache_folder
 from ddpop.formula.priors import number
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -49,10 +54,27 @@ def variable(size: str) -> str:
     return size.replace("[", "_").replace("+", "plus").replace(":", "to").removesuffix("]")
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Compiling the templates takes a quarter of a small fit. Without a folder, it is repeated."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):  # a damaged file can raise anything
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            Path(self.directory).mkdir(parents=True, exist_ok=True)
+            super().dump_bytecode(bucket)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(FOLDER),
+        bytecode_cache=_CompiledTemplates(
+            str(cache_folder("templates")),
+            f"{__version__}-{jinja2.__version__}-{sys.implementation.cache_tag}-%s",
+        ),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -42,7 +42,8 @@ def _tables(kind):
             **settings,
         )
     else:
-        size = 4 if kind == "tiny" else 25
+        size = {"tiny": 4, "large": 20_000}.get(kind, 25)
+        settings |= {"marking": 0.002, "broods_found": 0.001} if kind == "large" else {}
         data, _ = ddpop.simulate(
             rates=rates | {"immigrants": size / 3},
             start=(size, size),
@@ -100,6 +101,12 @@ INTEGRATED = {
     "no counts": ((), {"counts": None}, {}),
     "no captures": (BOTH, {"captures": None}, {}),
     "no broods": (BOTH, {"productivity": None}, {}),
+    "large": ((*BOTH, "immigrants ~ (1|year)"), UNSEEN | {"kind": "large", "no_count": [2004]}, {}),
+    "large by stage": (
+        ("survival[0, 1, 2+] ~ density(log(N), lag=1) + (1|year)", "fecundity ~ density(N[1]) + rain"),
+        {"kind": "large"},
+        {"count_error": "lognormal"},
+    ),
     "four stages": (BOTH, {"kind": "staged"}, {}),
     "three stages": (
         (*BOTH, "survival[1:2] ~ density(N[2+]) + (1|year)", "immigrants ~ (1|year)"),
