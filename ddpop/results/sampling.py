@@ -38,7 +38,6 @@ def sample_posterior(
         data=program.data,
         inits=[program.starting_values(start_rng) for _ in range(settings.chains)],
         keep=program.keep,
-        is_stiff=program.is_stiff,
         seed=settings.seed,
         chains=settings.chains,
         warmup=settings.warmup,

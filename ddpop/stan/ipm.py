@@ -20,13 +20,13 @@ class ContinuousIpm(Program):
         super().__init__(model)
         self.layout = Layout(model, _detection(model))
         self.step = Step(model, steers) if model.counts else None
-        self.is_stiff = bool(model.removals) or any(series.detection for series in model.counts)
 
     @property
     def target_accept(self) -> float:
-        """Small steps if stiff, or if the errors of several series must be told apart."""
-        is_hard = self.is_stiff or len(self.model.counts) > 1
-        return 0.95 if is_hard else super().target_accept
+        """Small steps where the counts leave the number of animals in doubt."""
+        counts = self.model.counts
+        is_vague = len(counts) > 1 or any(series.detection for series in counts)
+        return 0.95 if is_vague else super().target_accept
 
     @property
     def context(self) -> dict[str, Any]:

@@ -17,7 +17,6 @@ class Program:
     """What all families share. Each subclass goes with one template, and adds its own part."""
 
     short_study = 20  # years
-    is_stiff = False  # whether the data tie many coefficients together
 
     def __init__(self, model: Description) -> None:
         self.model = model

@@ -103,7 +103,10 @@ INTEGRATED = {
     "no broods": (BOTH, {"productivity": None}, {}),
     "large": ((*BOTH, "immigrants ~ (1|year)"), UNSEEN | {"kind": "large", "no_count": [2004]}, {}),
     "large by stage": (
-        ("survival[0, 1, 2+] ~ density(log(N), lag=1) + (1|year)", "fecundity ~ density(N[1]) + rain"),
+        (
+            "survival ~ density(log(N), lag=1) + (1|year)",
+            "fecundity ~ density(N[1]) + rain",
+        ),
         {"kind": "large"},
         {"count_error": "lognormal"},
     ),

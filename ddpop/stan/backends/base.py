@@ -27,8 +27,7 @@ class Job:
     """One run of the sampler.
 
     `inits` holds the constrained value of every parameter, in one mapping for each chain.
-    `keep` names the Stan variables to return. `is_stiff` asks for a metric that allows for
-    correlations, where the back end can learn one in a short warm-up.
+    `keep` names the Stan variables to return.
     """
 
     code: str
@@ -41,7 +40,6 @@ class Job:
     draws: int
     target_accept: float
     max_depth: int
-    is_stiff: bool = False
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,10 @@ import numpy as np
 
 from ddpop.errors import BackendError
 from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
-from ddpop.stan.backends.metric import inverse_metric
 from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
 
 _FEWEST_FOR_METRIC = 150  # Stan tunes only the step size in a shorter warm-up
-_WARM_UP_STREAM, _STEP_STREAM = 0x55555555, 0x33333333
+_WARM_UP_STREAM = 0x55555555
 # Stan's tuning ends on steps that are too short: at a target of 0.8 it accepts about 0.88.
 _USUAL_TARGET, _STRETCH = 0.8, 1.1
 
@@ -63,8 +62,6 @@ def _run_chains(
         refresh=refresh_interval(job) if progress else 0,
     )
     with progress_bar(job, Embedded.name, progress) as report, _reporting(stanli, report):
-        if job.is_stiff and job.warmup >= 2 * _FEWEST_FOR_METRIC:
-            return _run_with_dense_metric(stanli, model, job, partial(run, inits=starts), report)
         if job.chains == 1 or job.warmup < _FEWEST_FOR_METRIC:
             settings = {"warmup": job.warmup, "adapt_engaged": job.warmup > 0}
             return run(seed=job.seed, samples=job.draws, inits=starts, **settings)
@@ -72,33 +69,6 @@ def _run_chains(
         tuning = _pooled_tuning(job, model, warm)
         with _reporting(stanli, lambda chain, iteration: report(chain, job.warmup + iteration)):
             return run(seed=job.seed, warmup=0, adapt_engaged=False, samples=job.draws, **tuning)
-
-
-def _run_with_dense_metric(
-    stanli: ModuleType, model: Any, job: Job, run: Any, report: Report
-) -> Any:
-    """Half the warm-up finds the posterior, a third its shape, and the rest the step size."""
-    finding, shaping = job.warmup // 2, job.warmup // 3
-    warm = run(seed=job.seed ^ _WARM_UP_STREAM, warmup=finding, samples=shaping)
-    points = _unconstrained(job, model, warm, shaping)
-    flat = points.reshape(-1, points.shape[-1])
-    metric = inverse_metric(flat, np.array([model.log_prob_grad(point)[1] for point in flat]))
-    run = partial(run, metric="dense_e", inv_metric=metric)
-    stepping = min(job.warmup - finding - shaping, _FEWEST_FOR_METRIC - 1)
-    with _reporting(stanli, lambda chain, iteration: None):
-        warm = run(
-            seed=job.seed ^ _STEP_STREAM,
-            warmup=stepping,
-            samples=1,
-            inits=points[:, -1],
-            step_size=0.1,
-        )
-    settings = {
-        "inits": _unconstrained(job, model, warm, 1)[:, 0],
-        "step_size": float(np.median(warm.step_size)),
-    }
-    with _reporting(stanli, lambda chain, iteration: report(chain, job.warmup + iteration)):
-        return run(seed=job.seed, warmup=0, adapt_engaged=False, samples=job.draws, **settings)
 
 
 def _unconstrained(job: Job, model: Any, fit: Any, n_last: int) -> np.ndarray:
