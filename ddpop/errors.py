@@ -3,7 +3,8 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 
@@ -57,6 +58,17 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DdpopWarning, stacklevel=level)
+
+
+@contextmanager
+def at_site(site: str | None) -> Iterator[None]:
+    """Names the site, if there is one, in any error that the user can mend."""
+    try:
+        yield
+    except DdpopError as error:
+        if site is not None:
+            error.args = (f"At {site!r}: {error}",)
+        raise
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

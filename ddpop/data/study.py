@@ -196,6 +196,14 @@ class Data:
             if own
         }
 
+    def _with_covariates(self, constants: Mapping[str, str]) -> "Data":
+        """With more covariates, each the same in all years."""
+        table = pd.DataFrame() if self.covariates is None else self.covariates
+        years = pd.Index(sorted({*table.index, *self.years, self.years[-1] + 1}), name="year")
+        return self._of(
+            replace(self._contents, covariates=table.reindex(years).assign(**constants))
+        )
+
     def _indexed(self, table: Callable[[Contents], Any]) -> Any:
         """A copy of a table; for several sites, with the site as the first level of its index."""
         if not self._contents.apart:

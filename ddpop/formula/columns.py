@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from copy import copy
+from typing import Any, NamedTuple, TypeAlias
 
 import formulaic
 import numpy as np
@@ -11,23 +12,45 @@ import pandas as pd
 from formulaic.parser.types import Factor as FormulaicFactor
 from formulaic.parser.types import Term as FormulaicTerm
 
-from ddpop.errors import DataError, FormulaError, did_you_mean
+from ddpop.errors import DataError, FormulaError, at_site, did_you_mean
 from ddpop.formula.syntax import alias
-from ddpop.formula.terms import Covariate, Factor, Formula, Span, Term, YearUse
+from ddpop.formula.terms import SITE_NAMES, Covariate, Factor, Formula, Span, Term, YearUse
 from ddpop.formula.years import CALENDAR_YEAR, are_offsets
 
 MOST_COLUMNS = 1000
+NO_SITES = (
+    "Sites come from a column 'site' with two or more names. In pradel() the captures' groups "
+    "serve too; ipm() fits one of them, with group=."
+)
+
+
+class SiteRows(NamedTuple):
+    """The covariates of several sites, whose years stand end to end."""
+
+    tables: Mapping[str, pd.DataFrame | None]
+    sites: np.ndarray  # of each row
+
+
+Covariates: TypeAlias = pd.DataFrame | SiteRows | None
 
 
 def covariate_values(
-    covariates: pd.DataFrame | None, name: str, years: Sequence[int], span: Span
+    covariates: Covariates, name: str, years: Sequence[int], span: Span
 ) -> pd.Series:
     """One covariate in the given years, all of which must have it."""
+    if isinstance(covariates, SiteRows):
+        parts = []
+        for site, table in covariates.tables.items():
+            with at_site(site):
+                own = np.array(years)[covariates.sites == site].tolist()
+                parts.append(covariate_values(table, name, own, span))
+        return pd.concat(parts)
     if name == "year":
         return pd.Series(years, index=list(years))
     if covariates is None or name not in covariates:
         known = ["year", *([] if covariates is None else covariates.columns)]
         hint = " For population size, write density(N)." if name in ("N", "density") else ""
+        hint = hint or (f" {NO_SITES}" if name in SITE_NAMES else "")
         raise span.find(name).error(
             f"There is no covariate '{name}'.{hint or did_you_mean(name, known)} "
             f"The data have: {', '.join(known)}."
@@ -56,7 +79,7 @@ class Design:
     def __init__(
         self,
         formula: Formula,
-        covariates: pd.DataFrame | None,
+        covariates: Covariates,
         years: Sequence[int],
         middle_year: float,
         always_centred: bool = False,
@@ -76,6 +99,12 @@ class Design:
         self._limit_columns(covariates, years)
         self.columns = self.evaluate(covariates, years)
 
+    def part(self, rows: np.ndarray) -> "Design":
+        """With the columns of just these rows, and all that the transforms have learnt."""
+        part = copy(self)
+        part.columns = {term: table[rows] for term, table in self.columns.items()}
+        return part
+
     @property
     def has_trend(self) -> bool:
         """Whether any term reads the centred year."""
@@ -86,9 +115,7 @@ class Design:
         """Those that set a number against the centred year, where a real year is usual."""
         return [f for f in self._factors if self._centred.intersection(f.year_uses)]
 
-    def _needs_centring(
-        self, use: YearUse, covariates: pd.DataFrame | None, years: Sequence[int]
-    ) -> bool:
+    def _needs_centring(self, use: YearUse, covariates: Covariates, years: Sequence[int]) -> bool:
         if use.test is None:
             return are_offsets(use.places, years, self.middle_year)
         real = self._frame(covariates, years)
@@ -98,7 +125,7 @@ class Design:
         ]
         return bool(varies[1] and not varies[0])
 
-    def _limit_columns(self, covariates: pd.DataFrame | None, years: Sequence[int]) -> None:
+    def _limit_columns(self, covariates: Covariates, years: Sequence[int]) -> None:
         """Interactions multiply their factors' columns, so count those before crossing them."""
         widths: dict[Factor, int] = {d: d.n_columns for d in self._formula.densities}
         if len(self._factors) > 1 or (self._factors and widths):
@@ -115,9 +142,7 @@ class Design:
                 f"{widest.label}, and {MOST_COLUMNS:,} are the most. Cross fewer factors."
             )
 
-    def evaluate(
-        self, covariates: pd.DataFrame | None, years: Sequence[int]
-    ) -> dict[Term, pd.DataFrame]:
+    def evaluate(self, covariates: Covariates, years: Sequence[int]) -> dict[Term, pd.DataFrame]:
         """For each term with covariates, its named columns by year."""
         if not self._terms:
             return {}
@@ -143,7 +168,7 @@ class Design:
             column = column.replace(self._code(factor), factor.label)
         return column
 
-    def _frame(self, covariates: pd.DataFrame | None, years: Sequence[int]) -> pd.DataFrame:
+    def _frame(self, covariates: Covariates, years: Sequence[int]) -> pd.DataFrame:
         """Every variable that the factors' code names."""
         variables: dict[str, Any] = {CALENDAR_YEAR: list(years)}
         variables |= {alias(density.label): 1.0 for density in self._formula.densities}

@@ -1,17 +1,18 @@
 """Split a formula into its rate, its random effects and its fixed terms."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ddpop.ages import AgeClass
 from ddpop.errors import FormulaError
 from ddpop.formula.expand import expand_terms
-from ddpop.formula.terms import Formula, Grouping, Span, Term
+from ddpop.formula.terms import SITE_NAMES, Formula, Grouping, Span, Term
 
 MOST_CHARACTERS = 2000
 MOST_NESTING = 10
 _LEFT = re.compile(r"(\w+)\s*(?:\[((?:[^\[\]]|\[[^\[\]]*\])*)\])?")
+_NAME = re.compile(r"([^\W\d][\w.]*)|`([^`]+)`")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -125,9 +126,9 @@ def _read_right(span: Span, shared: bool = False) -> tuple[tuple[Term, ...], tup
             special += terms
             groupings += inner
         elif in_brackets is not None:
-            effect = _read_bar(in_brackets, shared)
-            special += effect if isinstance(effect, list) else []
-            groupings += [effect] if isinstance(effect, Grouping) else []
+            for effect in _read_bar(in_brackets, shared):
+                special += [effect] if isinstance(effect, Term) else []
+                groupings += [effect] if isinstance(effect, Grouping) else []
         first = span.start + len(before) - 1 if before else part.start
         plain[first : part.stop] = " " * (part.stop - first)
 
@@ -140,21 +141,42 @@ def _read_right(span: Span, shared: bool = False) -> tuple[tuple[Term, ...], tup
     return terms, tuple(groupings)
 
 
-def _read_bar(span: Span, shared: bool) -> Grouping | list[Term]:
+def _read_bar(span: Span, shared: bool) -> Sequence[Grouping | Term]:
     left, *rights = _split(span, "|")
-    name = re.fullmatch(r"([^\W\d][\w.]*)|`([^`]+)`", rights[0].text)
-    if len(rights) > 1 or not name:
+    parts = _split(rights[0], ":/")
+    names = [match[1] or match[2] for part in parts if (match := _NAME.fullmatch(part.text))]
+    if len(rights) > 1 or len(names) < len(parts):
         raise span.error("A random effect has one | and one covariate after it: (1|year).")
-    by = name[1] or name[2]
-    if left.text == "1" and by != "age":
-        return Grouping(by, rights[0], shared)
+    if left.text == "1" and "age" not in names:
+        return _groupings(names, rights[0], shared)
     terms = expand_terms(left, left.text, intercept=True) if left.text else []
-    if by != "age" or shared or not terms or Term(()) in terms:
+    by = names[0] if len(names) == 1 else ""
+    if by in SITE_NAMES and Term(()) in terms:
+        slopes = " + ".join(term.label for term in terms if term.factors)
+        raise span.error(
+            "Intercepts and slopes vary independently here. "
+            f"Write (1|{by}) + (0 + {slopes} | {by})."
+        )
+    if by not in ("age", *SITE_NAMES) or (shared and by == "age") or not terms or Term(()) in terms:
         raise span.error(
             "The random effects are (1|year), (1|covariate), and slopes partly pooled across "
-            "classes, as in (0 + density(N) | age)."
+            "classes or sites, as in (0 + density(N) | age)."
         )
-    return [replace(term, partly_pooled=True) for term in terms]
+    return [replace(term, shared=shared, partly_pooled=True, pooled_by=by) for term in terms]
+
+
+def _groupings(names: list[str], span: Span, shared: bool) -> list[Grouping]:
+    """As in lme4, site/year is site and site:year."""
+    if len(names) == 1:
+        return [Grouping(names[0], span, shared)]
+    site, *others = sorted(names, key=lambda name: name not in SITE_NAMES)
+    if site not in SITE_NAMES or len(others) > 1 or others[0] == site:
+        raise span.error(
+            "A random effect has one | and one covariate after it, as in (1|year), or the site "
+            "and one covariate, as in (1|site:year)."
+        )
+    outer = [Grouping(names[0], span, shared)] if len(_split(span, "/")) > 1 else []
+    return [*outer, Grouping(others[0], span, shared, site)]
 
 
 def _merge(fixed: list[Term], special: list[Term], span: Span) -> tuple[Term, ...]:

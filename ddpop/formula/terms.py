@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from ddpop.ages import AgeClass
 from ddpop.errors import FormulaError
 
+SITE_NAMES = ("site", "group", "sex")  # the last two are for the groups of a Pradel model
+
 
 @dataclass(frozen=True)
 class Span:
@@ -106,6 +108,11 @@ class Term:
     factors: tuple[Factor, ...]
     shared: bool = False
     partly_pooled: bool = False
+    pooled_by: str = "age"  # or a name of the sites
+
+    @property
+    def is_pooled_by_age(self) -> bool:
+        return self.partly_pooled and self.pooled_by == "age"
 
     @property
     def label(self) -> str:
@@ -122,11 +129,16 @@ class Term:
 
 @dataclass(frozen=True)
 class Grouping:
-    """A random intercept, `(1|by)`."""
+    """A random intercept, `(1|by)`, or with `within` one for each site, `(1|site:by)`."""
 
     by: str
     span: Span = field(compare=False)
     shared: bool = False
+    within: str | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.within}:{self.by}" if self.within else self.by
 
 
 @dataclass(frozen=True)
@@ -144,3 +156,13 @@ class Formula:
     @property
     def densities(self) -> tuple[Density, ...]:
         return tuple(dict.fromkeys(density for term in self.terms for density in term.densities))
+
+    @property
+    def names(self) -> set[str]:
+        """The covariates that it reads, and whatever it groups or pools by."""
+        factors = [factor for term in self.terms for factor in term.covariates]
+        return {
+            *(name for factor in factors for name, _ in factor.variables),
+            *(name for g in self.groupings for name in (g.by, g.within) if name),
+            *(term.pooled_by for term in self.terms if term.partly_pooled),
+        }

@@ -8,11 +8,15 @@ from ddpop.data import Data
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.models.cautions import formula_cautions
 from ddpop.models.description import Description
+from ddpop.models.drafts import Draft, Order, by_rate_and_age
 from ddpop.models.ipm import Ipm
-from ddpop.models.options import Pinned
+from ddpop.models.options import Pinned, check_priors
 from ddpop.models.pradel import Pradel
+from ddpop.models.sites import Sites, joined, sites_of
+from ddpop.rates.assemble import assemble
+from ddpop.rates.coefficients import Register
 
-__all__ = ["Description", "Ipm", "Pradel", "build", "rebuilt"]
+__all__ = ["Description", "Ipm", "Pradel", "Sites", "build", "rebuilt"]
 
 _FAMILIES: dict[str, Any] = {kind.family: kind for kind in (Ipm, Pradel)}
 
@@ -43,13 +47,33 @@ def build(
             )
         if isinstance(value, Iterator):  # could be read only once
             options[name] = list(value)
-    model = kind.build(formulas, data, kind.option_type(**options), pinned or Pinned())
+    chosen = kind.option_type(**options)
+    check_priors(chosen.priors)
+    sites = sites_of(data, formulas, chosen)
+    order = Order(formulas, sites, chosen, pinned or Pinned(), Register(chosen.priors))
+    drafts = kind.drafts(order)
+    model = (
+        _alone(kind, order, drafts[None]) if None in drafts else joined(kind, order, drafts, data)
+    )
     return replace(model, cautions=(*model.cautions, *formula_cautions(model)))
+
+
+def _alone(kind: Any, order: Order, draft: Draft) -> Description:
+    predictors = [p for request in draft.requests for p in assemble(draft.setting, request)]
+    parts = draft.finish(by_rate_and_age(predictors))
+    parts |= {
+        "data": order.sites[None],
+        "options": order.options.as_plain(),
+        "variables": order.register.in_order([p.label for p in parts["predictors"]]),
+        "cautions": (*order.register.finish(), *parts["cautions"]),
+    }
+    return kind.of(parts, order.options)
 
 
 def rebuilt(
     model: Description, formulas: Sequence[str] | None = None, **changes: Any
 ) -> Description:
     """A variant in which the remaining coefficients mean what they did."""
+    model.require_whole("fitted again")
     texts = model.formulas if formulas is None else formulas
     return build(model.family, texts, model.data, model.pinned, **{**model.options, **changes})

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from ddpop.sources import Source
 from ddpop.sources.misfit import Check
 
 EARLIEST_YEAR = 1000  # smaller numbers only count the occasions
+YEARLY = ("(1|year)", "(1|site) + (1|year) + (1|site:year)")  # defaults, without and with sites
 
 
 class Seen(NamedTuple):
@@ -50,6 +51,24 @@ class Description(ABC):
     captures: Captures | None  # of the chosen group
     cautions: tuple[str, ...]
     pinned: Pinned
+    site: str | None = field(default=None, kw_only=True)  # if it is one of a model's several
+
+    @property
+    def sites(self) -> Mapping[str, "Description"]:
+        """The model of each site, if there are several."""
+        return {}
+
+    def require_whole(self, purpose: str) -> None:
+        if self.site is not None:
+            raise ModelError(
+                f"This is the part for {self.site!r} of a model of several sites, and cannot be "
+                f"{purpose} alone. Use the whole, or make a model of data.site({self.site!r})."
+            )
+
+    @property
+    def gaps(self) -> Iterable[str]:
+        """Cautions on data that are lacking, which other sites may make up for."""
+        return ()
 
     @property
     @abstractmethod
@@ -245,14 +264,14 @@ def parse_formulas(texts: Iterable[str], rates: Sequence[str], family: str) -> l
     return formulas
 
 
-def lone_formula(formulas: Sequence[Formula], rate: str) -> Formula:
+def lone_formula(formulas: Sequence[Formula], rate: str, has_sites: bool = False) -> Formula:
     """The formula of a rate that has no age classes."""
     own = [formula for formula in formulas if formula.rate == rate]
     if len(own) > 1:
         raise own[1].left.error(f"There are two formulas for {rate}. Keep one.")
     if own and own[0].ages:
         raise own[0].left.error(f"{rate} has no age classes in this model. Drop the brackets.")
-    return own[0] if own else parse_formula(f"{rate} ~ (1|year)")
+    return own[0] if own else parse_formula(f"{rate} ~ {YEARLY[has_sites]}")
 
 
 def require_years(n_years: int, fewest: int, unit: str) -> None:

@@ -1,8 +1,8 @@
 """The options that both families have, and the checks on them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from ddpop.errors import ModelError, PriorError
 
 @dataclass(frozen=True)
 class Options:
+    site_names: ClassVar[tuple[str, ...]] = ("site",)  # what a formula may call the sites
+
     priors: Mapping[str, str] | None = None
     latent: str = "auto"
     no_effort: Sequence[int] = ()
     group: str | None = None
 
     def check(self, years: Sequence[int]) -> None:
-        check_priors(self.priors)
         if isinstance(self.no_effort, str) or not isinstance(self.no_effort, Iterable):
             raise ModelError(
                 f"no_effort is a list of years, such as [{years[-1]}], not {self.no_effort!r}."
@@ -57,6 +58,17 @@ class Pinned:
 
     centred_year: bool = False  # comparisons too see the centred year, as in format 1
     sizes: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # guessed, to centre
+
+    def at(self, site: str | None) -> "Pinned":
+        """With sites, `sizes` is keyed as in `N at Buus`."""
+        if site is None:
+            return self
+        places = ((*key.split(" at ", 1), guess) for key, guess in self.sizes.items())
+        return replace(self, sizes={size: guess for size, where, guess in places if where == site})
+
+    def joined(self, sites: Mapping[str, "Pinned"]) -> "Pinned":
+        sizes = {f"{k} at {site}": x for site, own in sites.items() for k, x in own.sizes.items()}
+        return replace(self, sizes=sizes)
 
 
 def check_priors(priors: object) -> None:

@@ -17,7 +17,7 @@ def describe(model: Description) -> str:
         "Life cycle": list(model.equations()),
         "Rates": rates
         + [f"As a trend, year is centred: it stands for year - {c:g}." for c in centres],
-        "Density": [line for measure in model.measures for line in _measure(model, measure)],
+        "Density": list(dict.fromkeys(line for m in model.measures for line in _measure(model, m))),
         "Priors": list(_priors(model)),
         "Data": [*model.data_in_use(), *notes],
         "Cautions": [*model.data.warnings, *model.cautions, *model.remarks],
@@ -32,16 +32,19 @@ def _equation(predictor: Predictor) -> Iterator[str]:
         for name in effect.coefficient.names:
             owner, term = owner_and_term(name)
             letter = "b" if owner == predictor.label else "shared b"
+            if effect.term.partly_pooled and not effect.term.is_pooled_by_age:
+                letter += f"[{effect.term.pooled_by}]"
             terms.append(
                 f"{letter} * {term}" if effect.term.factors else letter.replace("b", "Intercept")
             )
     if len(terms) > 8:
         terms = [*terms[:6], "...", terms[-1]]
     noises = [
-        f"{'' if owner_and_term(g.name)[0] == predictor.label else 'shared '}Normal(0, sd({g.by}))"
+        f"{'' if owner_and_term(g.name)[0] == predictor.label else 'shared '}Normal(0, {owner_and_term(g.sd.name)[1]})"
         for g in predictor.groups
     ]
-    noises += ["Normal(0, sd(year))"] if predictor.year_sd else []
+    if predictor.year_sd:
+        noises.append(f"Normal(0, {owner_and_term(predictor.year_sd.name)[1]})")
     yield f"{predictor.link} {predictor.label} = {' + '.join(terms + noises)}"
 
 
@@ -49,6 +52,8 @@ def _measure(model: Description, measure: Measure) -> Iterator[str]:
     density = measure.density
     value = density.size + (f" - {measure.centre:.4g}" if measure.centre else "")
     value = f"({value}) / {measure.scale:.4g}" if density.scale else value
+    if model.sites and not measure.is_index:
+        value = f"{density.size}, {'standardised' if density.scale else 'centred'} within each site"
     when = f", {density.lag} year{'s' * (density.lag > 1)} earlier" if density.lag else ""
     start = f"; 0 before {model.years[measure.silent_years]}" if measure.silent_years else ""
     yield f"{density.label} = {value}{when}{start}"

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
 from ddpop.formula import Density, Design, Formula, Grouping, Prior, Term
-from ddpop.formula.columns import covariate_values
+from ddpop.formula.columns import NO_SITES, Covariates, covariate_values
 from ddpop.formula.links import Link
 from ddpop.rates.blocks import Block, blocks_of
 from ddpop.rates.coefficients import Coefficient, Owner, Pool, Register, Role, normal
@@ -17,7 +18,7 @@ from ddpop.rates.density import Measure
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Effect, GroupEffect, Predictor
 
-_YEAR_SD = normal(0, 1)
+YEAR_SD = normal(0, 1)
 
 
 @dataclass(frozen=True)
@@ -46,38 +47,39 @@ class Setting:
     years: tuple[int, ...]
     measure: Callable[[Density], Measure]
     centred_year: bool = False  # see Design
+    has_sizes: bool = True  # False at a site without counts, beside others that have them
 
 
-def assemble(
-    setting: Setting,
-    rate: Rate,
-    formula: Formula,
-    guides: Mapping[AgeClass | None, Guide],
-    is_whole_rate: bool = True,
-) -> list[Predictor]:
-    """One predictor for each class in `guides`. `is_whole_rate`: there are no other classes."""
-    builder = _Builder(setting, rate, formula, guides, is_whole_rate)
-    return [builder.predictor(ages) for ages in guides]
+class Request(NamedTuple):
+    """A formula, and the classes of a rate that are to get a predictor each from it."""
+
+    rate: Rate
+    formula: Formula
+    guides: Mapping[AgeClass | None, Guide]
+    is_whole_rate: bool = True  # there are no other classes
 
 
-class _Builder:
+def assemble(setting: Setting, request: Request) -> list[Predictor]:
+    formula = request.formula
+    if any(g.within for g in formula.groupings) or any(t.pooled_by != "age" for t in formula.terms):
+        raise formula.left.error(f"This formula is for several sites, and there is one. {NO_SITES}")
+    active = ~np.isin(request.rate.years, request.rate.idle_years)
+    builder = Builder(setting, request, setting.covariates, active)
+    return [builder.predictor(ages) for ages in request.guides]
+
+
+class Builder:
+    """`active` marks the rate's years in which the formula applies, and `covariates` has those."""
+
     def __init__(
-        self,
-        setting: Setting,
-        rate: Rate,
-        formula: Formula,
-        guides: Mapping[AgeClass | None, Guide],
-        is_whole_rate: bool,
+        self, setting: Setting, request: Request, covariates: Covariates, active: np.ndarray
     ) -> None:
-        self.setting, self.rate, self.formula, self.guides = setting, rate, formula, guides
-        self.register = setting.register
-        self.active = np.array([year not in rate.idle_years for year in rate.years])
-        self.active_years = [year for year in rate.years if year not in rate.idle_years]
+        self.rate, self.formula, self.guides = rate, formula, guides = request[:3]
+        self.setting, self.register, self.covariates = setting, setting.register, covariates
+        self.active, self.active_years = active, np.array(rate.years)[active].tolist()
         middle = float(np.mean(setting.years))
-        self.design = Design(
-            formula, setting.covariates, self.active_years, middle, setting.centred_year
-        )
-        self.everyone = rate.owner([] if is_whole_rate else list(guides), shared=True)
+        self.design = Design(formula, covariates, self.active_years, middle, setting.centred_year)
+        self.everyone = rate.owner([] if request.is_whole_rate else list(guides), shared=True)
         self.blocks = [block for term in formula.terms for block in self._blocks(term)]
         self._refuse_lone_sharing()
         self.effects = self._all_effects()
@@ -89,18 +91,22 @@ class _Builder:
 
     def _refuse_lone_sharing(self) -> None:
         parts: list[Term | Grouping] = [*self.formula.terms, *self.formula.groupings]
-        pooled = any(term.partly_pooled for term in self.formula.terms)
+        pooled = any(term.is_pooled_by_age for term in self.formula.terms)
         if len(self.guides) == 1 and (pooled or any(part.shared for part in parts)):
             raise self.formula.left.error(
                 "This is one class, so there is nothing to share or pool across. "
                 "Name several classes on the left, or write the plain term."
             )
 
+    def _is_yearly(self, grouping: Grouping) -> bool:
+        """Whether it gives every row an effect of its own."""
+        return grouping.by == "year"
+
     def predictor(self, ages: AgeClass | None) -> Predictor:
         owner = self.rate.owner([ages])
         own = [grouping for grouping in self.formula.groupings if not grouping.shared]
-        groups = [self._group(owner, grouping, [ages]) for grouping in own if grouping.by != "year"]
-        has_year_effect = any(grouping.by == "year" for grouping in own)
+        groups = [self._group(owner, g, [ages]) for g in own if not self._is_yearly(g)]
+        yearly = next(filter(self._is_yearly, own), None)
         return Predictor(
             rate=self.rate.name,
             ages=ages,
@@ -113,14 +119,16 @@ class _Builder:
             design=self.design,
             effects=tuple(self.effects[ages]),
             groups=(*self.shared_groups, *groups),
-            year_sd=self._sd(owner, "sd", "sd(year)", _YEAR_SD) if has_year_effect else None,
+            year_sd=yearly and self._sd(owner, "sd", f"sd({yearly.label})", YEAR_SD),
             guide=self.guides[ages],
         )
 
     def _blocks(self, term: Term) -> Iterator[Block]:
         rate, table = self.rate, self.design.columns.get(term)
         if table is not None:
-            table = table.reindex(list(rate.years), fill_value=0.0)
+            values = np.zeros((len(rate.years), table.shape[1]))
+            values[self.active] = table
+            table = pd.DataFrame(values, list(rate.years), table.columns)
         density_years = rate.first_density + np.arange(len(rate.years))
         return blocks_of(term, table, self.setting.measure, density_years, self.active)
 
@@ -128,7 +136,7 @@ class _Builder:
         blocks = self.blocks
         guide = Guide.across(list(self.guides.values()))
         shared = {b: self._effects(self.everyone, b, guide) for b in blocks if b.term.shared}
-        pools = {b: self._pools(b, guide) for b in blocks if b.term.partly_pooled}
+        pools = {b: self._pools(b, guide) for b in blocks if b.term.is_pooled_by_age}
         effects: dict[AgeClass | None, list[Effect]] = {ages: [] for ages in self.guides}
         for ages, block in product(self.guides, blocks):
             owner = self.rate.owner([ages])
@@ -204,17 +212,23 @@ class _Builder:
             owner, suffix, term, "sd", default, start=0.3 * scale, spread=0.15 * scale
         )[0]
 
-    def _group(
-        self, owner: Owner, grouping: Grouping, classes: list[AgeClass | None]
-    ) -> GroupEffect:
-        values = covariate_values(
-            self.setting.covariates, grouping.by, self.active_years, grouping.span
-        )
-        codes, levels = pd.factorize(values)
+    def _levels(self, grouping: Grouping) -> np.ndarray:
+        """The group of each of the rate's years, counted from zero."""
+        values = [
+            covariate_values(self.covariates, name, self.active_years, grouping.span)
+            for name in filter(None, (grouping.within, grouping.by))
+        ]
+        codes, levels = pd.MultiIndex.from_arrays(values).factorize()
         if len(levels) < 2:
             raise grouping.span.error("This has one value in all years, so it groups nothing.")
         group_of_year = np.zeros(len(self.rate.years), dtype=int)
         group_of_year[self.active] = codes
+        return group_of_year
+
+    def _group(
+        self, owner: Owner, grouping: Grouping, classes: list[AgeClass | None]
+    ) -> GroupEffect:
+        group_of_year = self._levels(grouping)
         intercepts = [
             effect.coefficient
             for ages in classes
@@ -231,10 +245,10 @@ class _Builder:
         is_guided = bool(intercepts) and not (self.design.columns and is_bounded)
         variable = self.register.unused_variable(f"{owner.variable}_group")
         return GroupEffect(
-            name=f"{owner.label}:(1|{grouping.by})",
+            name=f"{owner.label}:(1|{grouping.label})",
             variable=variable,
             by=grouping.by,
-            sd=self._sd(owner, "sd_group", f"sd({grouping.by})", _YEAR_SD),
+            sd=self._sd(owner, "sd_group", f"sd({grouping.label})", YEAR_SD),
             years=self.rate.years,
             group_of_year=group_of_year,
             guide=Guide(estimate, information * is_guided),

@@ -33,6 +33,7 @@ class Coefficient:
     pool: "Pool | None" = None
     start: float = 0.0
     spread: float = 1.0
+    part_of: "Coefficient | None" = None  # the vector, with an entry for each site, that holds it
 
     @property
     def name(self) -> str:
@@ -154,6 +155,9 @@ class Register:
         ]
         self._owners.update(dict.fromkeys(added, owner))
         return added
+
+    def find(self, name: str) -> Coefficient | None:
+        return next((c for c in self._owners if name in c.names), None)
 
     def given(self, key: str) -> Prior | None:
         """The user's prior for something that is no coefficient, and has just this key."""

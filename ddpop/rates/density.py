@@ -43,6 +43,10 @@ class Measure:
         return delayed(values, self.density.lag, self.silent_years)
 
 
+def density_variable(n_earlier: int) -> str:
+    return f"density_{n_earlier + 1}" if n_earlier else "density"
+
+
 def delayed(values: np.ndarray, lag: int, silent_years: int) -> np.ndarray:
     values = np.roll(values, lag, axis=-1)
     values[..., :silent_years] = 0

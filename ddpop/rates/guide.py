@@ -42,6 +42,14 @@ class Guide:
         return cls(np.average(estimates, 0, weights + 1e-9), weights.sum(axis=0))
 
     @classmethod
+    def end_to_end(cls, guides: Sequence["Guide"]) -> "Guide":
+        """The years of several sites."""
+        return cls(
+            np.concatenate([guide.estimate for guide in guides]),
+            np.concatenate([guide.information for guide in guides]),
+        )
+
+    @classmethod
     def across(cls, guides: Sequence["Guide"]) -> "Guide":
         """A guide for the mean of several classes' linked rates."""
         information = sum(guide.information for guide in guides) + np.zeros(1)

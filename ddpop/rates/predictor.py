@@ -81,6 +81,11 @@ class Predictor:
         return self.year_sd is not None or any(group.by == "year" for group in self.groups)
 
     @property
+    def has_site_years(self) -> bool:
+        """Whether each site has years of its own."""
+        return any(g.by == "year" and g.within for g in self.formula.groupings)
+
+    @property
     def intercept(self) -> Coefficient | None:
         return next((e.coefficient for e in self.effects if not e.term.factors), None)
 

@@ -6,7 +6,7 @@ import pandas as pd
 from ddpop.cycle import Cycle
 from ddpop.errors import DataError, ModelError, did_you_mean
 from ddpop.formula import Formula
-from ddpop.rates.coefficients import Coefficient, Owner, Register, normal
+from ddpop.rates.coefficients import Coefficient, Owner, normal
 from ddpop.sources.source import Plan
 
 COUNT_ERRORS = ("normal", "lognormal", "poisson", "negative_binomial")
@@ -70,10 +70,15 @@ def check_series(series: str, counts: pd.Series, se: pd.Series, error: str) -> N
         )
 
 
-def error_scale(register: Register, owner: Owner, error: str, mean: float) -> Coefficient | None:
+def error_scale(plan: Plan, owner: Owner, error: str, series: str) -> Coefficient | None:
+    """Sites share it."""
+    register, mean = plan.register, plan.study.series[series]
     if error == "poisson":
         return None
     width = mean / 5 if error == "normal" else 0.3
     term = "dispersion" if error == "negative_binomial" else "sd"
     start = min(width / 2, np.sqrt(mean) / 2) if error == "normal" else 0.08
-    return register.add(owner, term, term, "sd", normal(0, width), start=start, spread=start / 2)[0]
+    return (
+        register.find(f"{owner.label}:{term}")
+        or register.add(owner, term, term, "sd", normal(0, width), start=start, spread=start / 2)[0]
+    )

@@ -47,19 +47,22 @@ class Counts(Source):
     @classmethod
     def made(cls, plan: Plan) -> Iterator[Self]:
         table, years, error = plan.study.data.count_series, plan.study.years, plan.study.count_error
-        if table is None and error != "normal":
+        labels = list(plan.study.series)
+        if not labels and error != "normal":
             raise ModelError(f"count_error='{error}' has no counts to apply to. Leave it out.")
         by_series = {} if table is None else dict(list(table.groupby("series", sort=False)))
-        formulas = detection_formulas(plan, [str(label) for label in by_series])
+        formulas = detection_formulas(plan, labels)
         if table is not None and (table["year"].nunique() < 2 or not table["count"].max() > 0):
             raise DataError("The counts need two years at least, and one count above zero.")
-        for number, (label, rows) in enumerate(by_series.items(), 1):
-            suffix = (f"[{label}]", f"_{number}") if len(by_series) > 1 else ("", "")
+        for number, label in enumerate(labels, 1):
+            if (rows := by_series.get(label)) is None:
+                continue
+            suffix = (f"[{label}]", f"_{number}") if len(labels) > 1 else ("", "")
             owner, detection = (
                 Owner(n, n + suffix[0], n + suffix[1]) for n in ("count", "detection")
             )
             counts, se = (rows.set_index("year")[c].reindex(list(years)) for c in ("count", "se"))
-            check_series(f" of '{label}'" * (len(by_series) > 1), counts, se, error)
+            check_series(f" of '{label}'" * (len(labels) > 1), counts, se, error)
             yield cls(
                 owner,
                 str(label),
@@ -69,7 +72,7 @@ class Counts(Source):
                 counts.to_numpy(float),
                 error,
                 se.to_numpy(float) if se.count() else None,
-                None if se.count() else error_scale(plan.register, owner, error, counts.mean()),
+                None if se.count() else error_scale(plan, owner, error, label),
                 detection if label in formulas else None,
                 formulas.get(str(label)),
             )

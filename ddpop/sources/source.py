@@ -28,6 +28,7 @@ class Study:
     captures: Captures | None  # of the chosen group
     no_effort: tuple[int, ...]
     count_error: str
+    series: Mapping[str, float]  # the mean count of each series, over all sites
 
 
 @dataclass(frozen=True)

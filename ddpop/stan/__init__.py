@@ -3,12 +3,13 @@
 from typing import Any
 
 from ddpop.errors import ModelError
-from ddpop.models import Description
+from ddpop.models import Description, Sites
 from ddpop.stan.exact import ExactIpm
 from ddpop.stan.ipm import ContinuousIpm
 from ddpop.stan.plain import PlainIpm, PlainPradel, PlainProgram
 from ddpop.stan.pradel import PradelProgram
 from ddpop.stan.program import Program
+from ddpop.stan.sites import PlainSites, SitesProgram
 
 __all__ = ["Program", "render", "render_plainly"]
 
@@ -19,10 +20,20 @@ _PLAIN: dict[str, Any] = {"ipm": PlainIpm, "pradel": PlainPradel}
 
 def render(model: Description) -> Program:
     """The program that fits `model`."""
+    model.require_whole("fitted")
+    return SitesProgram(model, _fast) if isinstance(model, Sites) else _fast(model)
+
+
+def _fast(model: Description) -> Program:
     return _FAST[model.program](model)
 
 
 def render_plainly(model: Description) -> PlainProgram:
+    model.require_whole("written in Stan")
+    return PlainSites(model, _plain) if isinstance(model, Sites) else _plain(model)
+
+
+def _plain(model: Description) -> PlainProgram:
     if model.program not in _PLAIN:
         raise ModelError(
             "Stan cannot sample whole numbers, so a model with exact sizes has no plain program. "

@@ -19,9 +19,12 @@ class Layout:
     def __init__(self, model: Description, detection: Coefficient | None = None) -> None:
         """`detection` is the intercept of an index from which the rough sizes come."""
         self.model, self._detection = model, detection
-        self.variables = model.variables
+        # One of several sites is handed its coefficients and group effects: see sites.py.
+        is_whole = model.site is None
+        self.variables = tuple(c for c in model.variables if is_whole or c.role == "early")
+        self.groups = model.groups if is_whole else ()
         self._guided: list[GroupEffect | Predictor] = [
-            *model.groups,
+            *self.groups,
             *(p for p in model.predictors if p.year_sd),
         ]
         first_use: dict[Coefficient, tuple[Predictor, Effect]] = {}
@@ -33,10 +36,10 @@ class Layout:
         self._children: dict[Coefficient, list[Coefficient]] = {}
         # Where sizes come from an index, the typical density moves with its log detection.
         self.drifting: dict[Coefficient, tuple[Coefficient, np.ndarray]] = {}
-        for predictor, effect in self.effects:
+        for predictor, effect in self.effects if is_whole else ():
             self._centre(predictor, effect)
         self.sampled: list[Coefficient] = []
-        for coefficient in model.variables:
+        for coefficient in self.variables:
             if coefficient.role != "early":  # the Pradel template makes it from a year effect
                 self._declare(coefficient)
         self.remapped: tuple[Coefficient, ...] = ()  # a template makes these from `..._free`
@@ -114,6 +117,13 @@ class Layout:
         return {side: bound for side, bound in sides if math.isfinite(bound)}
 
     def data(self, with_densities: bool) -> dict[str, Any]:
+        data = self.coefficient_data()
+        for guided in self._guided:
+            data[f"{guided.variable}_estimate"] = guided.guide.estimate
+            data[f"{guided.variable}_information"] = guided.guide.information
+        return data | self.regressors(with_densities)
+
+    def coefficient_data(self) -> dict[str, Any]:
         data: dict[str, Any] = {
             "start": np.array([_start_and_spread(c)[0] for c in self.sampled]),
             "spread": np.array([_start_and_spread(c)[1] for c in self.sampled]),
@@ -128,10 +138,7 @@ class Layout:
             data[f"{c.variable}_typical"] = _shaped(c, typical)
         for c, (_, drift) in self.drifting.items():
             data[f"{c.variable}_drift"] = _shaped(c, drift)
-        for guided in self._guided:
-            data[f"{guided.variable}_estimate"] = guided.guide.estimate
-            data[f"{guided.variable}_information"] = guided.guide.information
-        return data | self.regressors(with_densities)
+        return data
 
     def regressors(self, with_densities: bool = True) -> dict[str, Any]:
         """The data that the formulas need, whatever the coordinates."""
@@ -160,7 +167,7 @@ class Layout:
             if c.pool:
                 starts[f"{c.variable}_z"] = _shaped(c, jitter / 3)
             elif c in self.remapped:
-                starts[f"{c.variable}_free"] = jitter[0] / 2
+                starts[f"{c.variable}_free"] = _shaped(c, jitter / 2)
             elif self.is_softened(c):
                 starts[f"{c.variable}_free"] = start / spread + jitter[0]
             else:

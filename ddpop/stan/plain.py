@@ -46,11 +46,13 @@ class PlainProgram:
         model = self.model
         free = [
             (_type(c), c.variable)
-            for c in model.variables
+            for c in self.layout.variables
             if not c.is_constant and c.role != "early"
         ]
         noise = [(self._vector(len(p.years)), f"{p.variable}_year") for p in self.noisy]
-        noise += [(f"vector[{g.variable}_count]", f"{g.variable}_noise") for g in model.groups]
+        noise += [
+            (f"vector[{g.variable}_count]", f"{g.variable}_noise") for g in self.layout.groups
+        ]
         return {
             "model": model,
             "layout": self.layout,

@@ -16,7 +16,7 @@ class PradelProgram(Program):
 
     def __init__(self, model: Pradel) -> None:
         super().__init__(model)
-        self.layout.remapped = self._autoregression()
+        self.layout.remapped = self._autoregression() if model.site is None else ()
 
     @property
     def target_accept(self) -> float:

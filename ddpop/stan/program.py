@@ -58,7 +58,7 @@ class Program:
         return (
             *(c.variable for c in self.layout.sampled),
             *(predictor.variable for predictor in self.model.predictors),
-            *(f"{group.variable}_noise" for group in self.model.groups),
+            *(f"{group.variable}_noise" for group in self.layout.groups),
         )
 
     def read(self, variables: Mapping[str, np.ndarray], rng: np.random.Generator) -> Arrays:

@@ -1,16 +1,15 @@
 """The integrated population model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ddpop.data import Data
 from ddpop.errors import ModelError
 from ddpop.models.description import Seen
 from ddpop.models.ipm import cautions, text
-from ddpop.models.ipm.building import parts_of
+from ddpop.models.ipm.building import drafts
 from ddpop.models.ipm.checks import population_checks
 from ddpop.models.ipm.exact import settle_latent
 from ddpop.models.ipm.options import IpmOptions
@@ -19,7 +18,6 @@ from ddpop.models.ipm.projection import IpmProjection
 from ddpop.models.ipm.rates import RATES
 from ddpop.models.ipm.structure import Structure
 from ddpop.models.ipm.unregulated import unregulated
-from ddpop.models.options import Pinned
 from ddpop.rates.predictor import Draws, Predictor
 from ddpop.sources.misfit import Check
 
@@ -31,14 +29,20 @@ class Ipm(Structure):
     equations, methods = text.equations, text.methods
     populations, unregulated = populations, unregulated
 
+    drafts = staticmethod(drafts)
+
     @classmethod
-    def build(cls, texts: Sequence[str], data: Data, options: IpmOptions, pinned: Pinned) -> Self:
-        model = settle_latent(cls(**parts_of(texts, data, options, pinned)), options.latent)
+    def of(cls, parts: Mapping[str, Any], options: IpmOptions) -> Self:
+        model = settle_latent(cls(**parts), options.latent)
         return replace(model, cautions=(*model.cautions, *cautions.cautions(model)))
 
     @property
     def title(self) -> str:
         return text.title(self)
+
+    @property
+    def gaps(self) -> Iterator[str]:
+        return cautions.missing_sources(self)
 
     @property
     def remarks(self) -> tuple[str, ...]:

@@ -16,8 +16,9 @@ _MOST_DOUBT = 3  # the factor within which a prior must hold the sizes behind an
 
 def cautions(model: Structure) -> list[str]:
     own = [caution for source in model.sources for caution in source.cautions()]
-    doubts = (_missing_sources, _both_sexes, _confounded, _counted_twice, _contradictions)
-    return own + [caution for doubt in doubts for caution in doubt(model)]
+    doubts = (_both_sexes, _confounded, _counted_twice, _contradictions)
+    gaps = model.gaps if model.site is None else ()
+    return [*own, *gaps, *(caution for doubt in doubts for caution in doubt(model))]
 
 
 def remarks(model: Structure) -> Iterator[str]:
@@ -56,7 +57,7 @@ def _has_data(model: Structure, rate: str) -> bool:
     return any(predictor.guide.information.any() for predictor in model.of_rate(rate))
 
 
-def _missing_sources(model: Structure) -> Iterator[str]:
+def missing_sources(model: Structure) -> Iterator[str]:
     if not model.counts:
         tables = [
             name for name in ("immigrants", "removals") if getattr(model.data, name) is not None

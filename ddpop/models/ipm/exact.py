@@ -50,6 +50,8 @@ def settle_latent(model: _Model, latent: str) -> _Model:
 
 
 def _obstacle(model: Structure) -> str | None:
+    if model.site is not None:
+        return "is for a single site"
     if model.census is None:
         return "needs counts"
     if model.cycle.is_delayed or model.removals:

@@ -9,7 +9,7 @@ import numpy as np
 from ddpop.errors import ModelError
 from ddpop.models.description import lone_formula
 from ddpop.models.ipm.sizes import RoughSizes
-from ddpop.rates.assemble import Rate, Setting, assemble
+from ddpop.rates.assemble import Rate, Request
 from ddpop.rates.coefficients import normal
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Predictor
@@ -65,9 +65,9 @@ def _like(local: np.ndarray, stages: tuple[int, ...]) -> np.ndarray:
 
 
 def describe_immigration(
-    plan: Plan, setting: Setting, counted: Immigrants | None, rough: RoughSizes, age: int | None
-) -> Immigration | None:
-    """`age` is that at which uncounted immigrants enter, if the user gave one."""
+    plan: Plan, counted: Immigrants | None, rough: RoughSizes, age: int | None
+) -> tuple[Immigration | None, list[Request]]:
+    """Short of the predictor that it asks for. Uncounted immigrants enter at `age`, if given."""
     own = [formula for formula in plan.formulas if formula.rate in RATES]
     if len({formula.rate for formula in own}) > 1:
         raise own[-1].left.error("Give a formula for immigrants or immigration_rate, not both.")
@@ -84,9 +84,11 @@ def describe_immigration(
             "enter, and they breed on arrival."
         )
     if not own:
-        return Immigration(counted.known, counted.observed, None, 1) if counted else None
-    if plan.study.data.count_series is None:
+        return Immigration(counted.known, counted.observed, None, 1) if counted else None, []
+    if not plan.study.series:
         raise own[0].left.error("Immigration cannot be modelled without counts. Remove this.")
+    if plan.study.data.count_series is None:
+        return None, []
 
     formula, years, sizes = lone_formula(own, own[0].rate), plan.study.years[1:], rough.filled()
     residents = sizes[:-1] if formula.rate == "immigration_rate" else np.ones(len(years))
@@ -96,11 +98,10 @@ def describe_immigration(
     else:
         guide = _guide_from_counts(rough, residents)
     prior = normal(np.log(sizes.mean() / 4 / residents.mean()), 1.5)
-    (predictor,) = assemble(
-        setting, Rate(formula.rate, "log", years, prior), formula, {None: guide}
-    )
-    return Immigration(
-        counted.known if counted else {}, observed, predictor, ages.index(age or ages[0]) + 1
+    stage = ages.index(age or ages[0]) + 1
+    return (
+        Immigration(counted.known if counted else {}, observed, None, stage),
+        [Request(Rate(formula.rate, "log", years, prior), formula, {None: guide})],
     )
 
 

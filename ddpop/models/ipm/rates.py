@@ -1,6 +1,7 @@
 """Which rates an integrated model has, their classes, and what the data roughly say of each."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,12 @@ from ddpop.ages import AgeClass
 from ddpop.errors import ModelError
 from ddpop.formula import Formula
 from ddpop.formula.links import Link, from_link, to_link
+from ddpop.models.description import YEARLY
 from ddpop.models.ipm.options import IpmOptions
-from ddpop.rates.assemble import Rate, Setting, assemble
+from ddpop.rates.assemble import Rate, Request
 from ddpop.rates.classes import MOST_STAGES, Classes, Resolution, Scope, decide_classes
 from ddpop.rates.coefficients import normal
 from ddpop.rates.guide import Guide
-from ddpop.rates.predictor import Predictor
 from ddpop.sources import KINDS, Broods, Counts, Fates, Source
 from ddpop.sources.source import Clue, Study
 
@@ -23,19 +24,19 @@ class Kind(NamedTuple):
     link: Link
     youngest: int
     years: slice  # of the study's
-    default: str
+    varies: bool  # at random, if it has no formula
     prior: tuple[float, float]  # of the intercept
     guess: float  # on the link scale, where the data say nothing
 
 
 _INTERVALS = slice(None, -1)
 RATES = {
-    "survival": Kind("logit", 0, _INTERVALS, "(1|year)", (0, 2), 0),
-    "fecundity": Kind("log", 1, slice(None), "(1|year)", (np.log(2), 1.5), np.log(2)),
-    "maturation": Kind("logit", 1, _INTERVALS, "1", (0, 1.5), 0),
-    "fidelity": Kind("logit", 0, _INTERVALS, "1", (0, 2), 1.5),
-    "recapture": Kind("logit", 1, slice(1, None), "(1|year)", (0, 1.5), 0),
-    "recovery": Kind("logit", 0, _INTERVALS, "(1|year)", (0, 2), -2),
+    "survival": Kind("logit", 0, _INTERVALS, True, (0, 2), 0),
+    "fecundity": Kind("log", 1, slice(None), True, (np.log(2), 1.5), np.log(2)),
+    "maturation": Kind("logit", 1, _INTERVALS, False, (0, 1.5), 0),
+    "fidelity": Kind("logit", 0, _INTERVALS, False, (0, 2), 1.5),
+    "recapture": Kind("logit", 1, slice(1, None), True, (0, 1.5), 0),
+    "recovery": Kind("logit", 0, _INTERVALS, True, (0, 2), -2),
 }
 _IF_ABSENT = {
     "maturation": "All start to breed at one age. Give a range, as in first_breeding=(2, 3)",
@@ -46,9 +47,12 @@ _IF_ABSENT = {
 _OBSERVED_ONLY = ("recapture", "recovery")
 
 
-def classes_of(study: Study, formulas: Sequence[Formula], options: IpmOptions) -> Classes:
+def classes_of(
+    studies: Collection[Study], formulas: Sequence[Formula], options: IpmOptions
+) -> Classes:
+    """Those that suit every site."""
     found: dict[str, list[Resolution]] = {rate: [] for rate in RATES}
-    for kind in KINDS:
+    for study, kind in product(studies, KINDS):
         for rate, resolution in kind.resolutions(study).items():
             found[rate].append(resolution)
     unseen = Resolution.up_to(1, (), "there are no capture data")
@@ -60,7 +64,7 @@ def classes_of(study: Study, formulas: Sequence[Formula], options: IpmOptions) -
     earliest, latest = options.starting_ages
     # Tracked animals too show true survival, but seldom well enough to leave fidelity in unasked.
     is_asked = any(formula.rate == "fidelity" for formula in formulas)
-    has_deaths = found["recovery"] or (is_asked and Fates.resolutions(study))
+    has_deaths = found["recovery"] or (is_asked and any(map(Fates.resolutions, studies)))
     is_there = {
         "maturation": earliest < latest,
         "fidelity": found["recapture"] and has_deaths,
@@ -78,19 +82,19 @@ def classes_of(study: Study, formulas: Sequence[Formula], options: IpmOptions) -
             ages.get(rate, AgeClass(kind.youngest, None)),
             found[rate],
             rate not in _OBSERVED_ONLY,
-            kind.default,
+            YEARLY[len(studies) > 1] if kind.varies else "1",
         )
         for rate, kind in RATES.items()
         if is_there.get(rate, True)
     }
-    tables = (study.data.immigrants, study.data.removals)
+    tables = [t for study in studies for t in (study.data.immigrants, study.data.removals)]
     seen = [
         AgeClass.parse(a).first
         for table in tables
         if table is not None
         for a in table["age"].unique()
     ]
-    fewest = max(2, latest, *Counts.ages_counted(study))
+    fewest = max(2, latest, *(age for study in studies for age in Counts.ages_counted(study)))
     if fewest > (options.stages or MOST_STAGES):
         raise ModelError(
             f"The ages that were counted apart need {fewest} stages. Raise stages, or pool them."
@@ -158,32 +162,24 @@ def rough_rates(guides: Mapping[str, Guide], sources: Iterable[Source]) -> dict[
     return rates | {k: np.array(young / n) for k, (n, young) in _brood_totals(sources).items() if n}
 
 
-def predictors_of(
-    setting: Setting, classes: Classes, guides: Mapping[str, Guide], sources: Sequence[Source]
-) -> list[Predictor]:
-    predictors = []
+def requests_of(
+    study: Study, classes: Classes, guides: Mapping[str, Guide], sources: Sequence[Source]
+) -> Iterator[Request]:
     for name, formulas in classes.formulas.items():
         kind, owners = RATES[name], classes.of(name)
-        years = setting.years[kind.years]
+        years = study.years[kind.years]
         efforts = [source.effort[name] for source in sources if name in source.effort]
+        if name in _OBSERVED_ONLY and not efforts:  # only other sites have such data
+            continue
         idle = tuple(np.array(years)[~np.any(efforts, axis=0)].tolist()) if efforts else ()
         mean = np.log(_overall_fecundity(sources)) if name == "fecundity" else kind.prior[0]
         prior, ages = normal(mean, kind.prior[1]), classes.all_ages[name]
         rate = Rate(name, kind.link, years, prior, ages, kind.years.start or 0, idle)
-        made: dict[AgeClass | None, Predictor] = {}
         for formula in dict.fromkeys(formulas.values()):
             own: dict[AgeClass | None, Guide] = {
                 ages: guides[owners[ages].label] for ages in formulas if formulas[ages] is formula
             }
-            made.update(
-                zip(
-                    own,
-                    assemble(setting, rate, formula, own, len(own) == len(formulas)),
-                    strict=True,
-                )
-            )
-        predictors += [made[ages] for ages in formulas]
-    return predictors
+            yield Request(rate, formula, own, len(own) == len(formulas))
 
 
 def is_replaced(old: Formula, new: Iterable[Formula]) -> bool:

@@ -9,7 +9,7 @@ from ddpop.cycle import steps
 from ddpop.errors import ModelError
 from ddpop.formula import Density, Prior
 from ddpop.models.options import Pinned
-from ddpop.rates.density import Measure, delayed, resource_by_year
+from ddpop.rates.density import Measure, delayed, density_variable, resource_by_year
 from ddpop.sources import Counts, Removals
 from ddpop.sources.counts import fill_gaps
 from ddpop.sources.source import Plan
@@ -173,7 +173,7 @@ class RoughSizes:
             if not scale > 0:
                 raise density.span.error("The counts do not vary, so they cannot scale density.")
         return Measure(
-            variable=self._plan.register.unused_variable("density"),
+            variable=density_variable(len(self._measures)),
             density=density,
             sizes=(size,)
             if size in cycle.sums

@@ -1,16 +1,14 @@
 """Pradel's model: growth, survival and recapture from capture histories alone."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ddpop.data import Data
 from ddpop.models.description import EARLIEST_YEAR, Seen
-from ddpop.models.options import Pinned
 from ddpop.models.pradel import text
-from ddpop.models.pradel.building import parts_of
+from ddpop.models.pradel.building import drafts
 from ddpop.models.pradel.options import PradelOptions
 from ddpop.models.pradel.populations import populations
 from ddpop.models.pradel.projection import PradelProjection
@@ -28,11 +26,11 @@ class Pradel(Structure):
     equations, methods, remarks_on = text.equations, text.methods, text.cut_remarks
     populations = populations
 
+    drafts = staticmethod(drafts)
+
     @classmethod
-    def build(
-        cls, texts: Sequence[str], data: Data, options: PradelOptions, pinned: Pinned
-    ) -> Self:
-        return cls(**parts_of(texts, data, options, pinned))
+    def of(cls, parts: Mapping[str, Any], options: PradelOptions) -> Self:
+        return cls(**parts)
 
     @property
     def title(self) -> str:

@@ -1,21 +1,22 @@
 """From formulas, capture histories and options to the parts of a Pradel model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ddpop.data import Data
+from ddpop.arguments import check_whole
+from ddpop.data import Captures, Data
 from ddpop.errors import ModelError, PriorError
 from ddpop.formula import Density, Formula
 from ddpop.models.description import lone_formula, parse_formulas, require_years
-from ddpop.models.options import Pinned
+from ddpop.models.drafts import Draft, Order
 from ddpop.models.pradel.options import PradelOptions
 from ddpop.models.pradel.structure import RATES
-from ddpop.rates.assemble import Rate, Setting, assemble
+from ddpop.rates.assemble import Rate, Request, Setting
 from ddpop.rates.coefficients import Coefficient, Owner, Register, normal
-from ddpop.rates.density import Measure, delayed
+from ddpop.rates.density import Measure, delayed, density_variable
 from ddpop.rates.predictor import Predictor
 from ddpop.sources.histories import Histories, occasion_guides, reduce_histories
 
@@ -24,9 +25,22 @@ _FEWEST_INTERVALS = 3
 _COMFORTABLE_INTERVALS = 8
 
 
-def parts_of(
-    texts: Sequence[str], data: Data, options: PradelOptions, pinned: Pinned
-) -> dict[str, Any]:
+def drafts(order: Order[PradelOptions]) -> dict[str | None, Draft]:
+    captures = order.each(lambda site, data: _captures(data, order.options))
+    seen = [year for own in captures.values() for year in own.years]
+    years = range(min(seen), max(seen) + 1)
+    order.options.check(years)
+    intervals = order.options.interval_lengths(len(years) - 1)
+    formulas = parse_formulas(order.texts, (*RATES, "recapture"), "pradel()")
+
+    def draft(site: str | None, data: Data) -> Draft:
+        first, last = (years.index(captures[site].years[end]) for end in (0, -1))
+        return _draft(order, site, captures[site], formulas, intervals[first:last])
+
+    return order.each(draft)
+
+
+def _captures(data: Data, options: PradelOptions) -> Captures:
     captures = data.captures and options.captures(data)
     if captures is None:
         raise ModelError(
@@ -38,65 +52,81 @@ def parts_of(
             "Known fates say nothing of recruitment, which the Pradel model needs. Fit them with "
             "ddpop.ipm(), beside counts."
         )
-    years = tuple(captures.years)
-    require_years(len(years), 3, "occasions")
-    options.check(years)
-    occasions = reduce_histories(captures, [*data.missed_years, *options.no_effort])
+    require_years(len(captures.years), 3, "occasions")
+    return captures
+
+
+def _draft(
+    order: Order[PradelOptions],
+    site: str | None,
+    captures: Captures,
+    formulas: Sequence[Formula],
+    intervals: np.ndarray,
+) -> Draft:
+    data, options, years = order.sites[site], order.options, tuple(captures.years)
+    no_effort = tuple(year for year in options.no_effort if year in years)
+    occasions = reduce_histories(captures, [*data.missed_years, *no_effort])
     if occasions.seen.sum() == occasions.first.sum():
         raise ModelError("No animal was caught twice, so nothing can be estimated.")
-    intervals = options.interval_lengths(len(years) - 1)
     guides, sizes = occasion_guides(occasions, intervals)
+    if options.reference is not None:
+        check_whole("reference, a year of the study,", options.reference, years[0], years[-2])
     reference = 1 if options.reference is None else years.index(options.reference)
 
-    formulas = parse_formulas(texts, (*RATES, "recapture"), "pradel()")
-    pair, recapture = _modelled_pair(formulas), lone_formula(formulas, "recapture")
+    pair = _modelled_pair(formulas, site is not None)
+    recapture = lone_formula(formulas, "recapture", site is not None)
     if recapture.densities:
         raise recapture.densities[0].span.error("In this model density cannot act on recapture.")
     densities = [density for formula in pair for density in formula.densities]
     if options.first_size is not None and not densities:
         raise ModelError("latent='continuous' acts only through density terms, and there are none.")
-    register = Register(options.priors)
-    measures = _Measures(register, sizes / sizes[reference], reference)
-    setting = Setting(register, data.covariates, years, measures, pinned.centred_year)
 
-    def predictor(formula: Formula, own: tuple[int, ...], idle: Sequence[int]) -> Predictor:
+    def request(formula: Formula, own: tuple[int, ...], idle: Sequence[int]) -> Request:
         name = formula.rate
         prior = _INTERCEPT_PRIORS.get(name, normal(0, 1.5))
         rate = Rate(name, RATES.get(name, "logit"), own, prior, idle_years=tuple(idle))
-        return assemble(setting, rate, formula, {None: guides[name]})[0]
+        return Request(rate, formula, {None: guides[name]})
 
     early = years[:reference] if densities else ()
-    free, bounded = predictor(pair[0], years[:-1], ()), predictor(pair[1], years[:-1], early)
     unwatched = [year for year, effort in zip(years, occasions.effort, strict=True) if not effort]
-    predictors = (bounded, free, predictor(recapture, years, unwatched))
-    early_growth = _early_growth(register, early) if early else None
-    histories = Histories(captures, occasions, intervals, tuple(options.no_effort))
-    return {
-        "formulas": tuple(formula.text for formula in formulas),
-        "data": data,
-        "options": options.as_plain(),
-        "years": years,
-        "latent": "index" if options.first_size is None else "continuous",
-        "predictors": predictors,
-        "variables": register.in_order([p.label for p in predictors]),
-        "sources": (histories,),
-        "captures": captures,
-        "cautions": (
-            *register.finish(),
-            *_cautions(densities, years, reference),
-            *histories.cautions(),
-        ),
-        "pinned": pinned,
-        "occasions": occasions,
-        "intervals": intervals,
-        "reference": reference,
-        "early_growth": early_growth,
-        "growth_guide": guides["growth"],
-        "first_size": None if options.first_size is None else float(options.first_size),
-    }
+    requests = [
+        request(pair[0], years[:-1], ()),
+        request(pair[1], years[:-1], early),
+        request(recapture, years, unwatched),
+    ]
+
+    def finish(predictors: Sequence[Predictor]) -> dict[str, Any]:
+        free, bounded, recapture = predictors
+        histories = Histories(captures, occasions, intervals, no_effort)
+        usable = len(years) - 1 - reference - max((d.lag for d in densities), default=0)
+        is_short = densities and usable * len(order.sites) < _COMFORTABLE_INTERVALS
+        short = (
+            f"Only {usable} intervals inform the slope on density, so it will mostly follow "
+            "its prior. Ten occasions or more are advisable."
+        )
+        return {
+            "formulas": tuple(formula.text for formula in formulas),
+            "years": years,
+            "latent": "index" if options.first_size is None else "continuous",
+            "predictors": (bounded, free, recapture),
+            "sources": (histories,),
+            "captures": captures,
+            "cautions": (*[short] * bool(is_short), *histories.cautions()),
+            "pinned": order.pinned,
+            "occasions": occasions,
+            "intervals": intervals,
+            "reference": reference,
+            "early_growth": _early_growth(order.register, early, site) if early else None,
+            "growth_guide": guides["growth"],
+            "first_size": None if options.first_size is None else float(options.first_size),
+        }
+
+    measures = _Measures(sizes / sizes[reference], reference)
+    setting = Setting(order.register, data.covariates, years, measures, order.pinned.centred_year)
+    return Draft(setting, requests, finish)
 
 
-def _modelled_pair(formulas: Sequence[Formula]) -> list[Formula]:
+def _modelled_pair(formulas: Sequence[Formula], has_sites: bool) -> list[Formula]:
     own = [formula for formula in formulas if formula.rate in RATES]
     named = {formula.rate for formula in own}
     if len(named) > 2:
@@ -106,34 +136,25 @@ def _modelled_pair(formulas: Sequence[Formula]) -> list[Formula]:
         )
     for partner in ("survival", "growth"):
         named |= {partner} if len(named) < 2 else set()
-    return [lone_formula(own, rate) for rate in RATES if rate in named]
+    return [lone_formula(own, rate, has_sites) for rate in RATES if rate in named]
 
 
-def _early_growth(register: Register, years: Sequence[int]) -> Coefficient:
-    columns = [f"first[{year}]" for year in years] if len(years) > 1 else ()
+def _early_growth(register: Register, years: Sequence[int], site: str | None) -> Coefficient:
+    places = [[site] * (site is not None) + [year] * (len(years) > 1) for year in years]
+    columns = [f"first[{', '.join(map(str, place))}]" for place in places if place]
     owner = Owner("growth", "growth", "growth")
     made = register.add(owner, "first", "first", "early", normal(0, 1), columns=columns)
     prior = made[0].prior
     if len(made) > 1 or prior is None or prior != replace(normal(0, 1), arguments=prior.arguments):
         raise PriorError("growth:first takes one plain normal prior, such as 'normal(0, 1)'.")
-    return made[0]
-
-
-def _cautions(densities: Sequence[Density], years: Sequence[int], reference: int) -> Iterator[str]:
-    if densities:
-        usable = len(years) - 1 - reference - max(density.lag for density in densities)
-        if usable < _COMFORTABLE_INTERVALS:
-            yield (
-                f"Only {usable} intervals inform the slope on density, so it will mostly follow "
-                "its prior. Ten occasions or more are advisable."
-            )
+    return made[0] if site is None else replace(made[0], variable="growth_first")
 
 
 class _Measures:
     """Makes each distinct measure of the index once."""
 
-    def __init__(self, register: Register, rough_index: np.ndarray, reference: int) -> None:
-        self._register, self._index, self._reference = register, rough_index, reference
+    def __init__(self, rough_index: np.ndarray, reference: int) -> None:
+        self._index, self._reference = rough_index, reference
         self._made: dict[tuple[bool, int], Measure] = {}
 
     def __call__(self, density: Density) -> Measure:
@@ -151,7 +172,7 @@ class _Measures:
         if (key := (density.log, density.lag)) not in self._made:
             rough = np.log(self._index) if density.log else self._index - 1
             self._made[key] = Measure(
-                variable=self._register.unused_variable("density"),
+                variable=density_variable(len(self._made)),
                 density=replace(density, degree=1, threshold=None),
                 sizes=("index",),
                 centre=0.0 if density.log else 1.0,

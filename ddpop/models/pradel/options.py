@@ -8,11 +8,14 @@ import numpy as np
 
 from ddpop.arguments import check_choice, check_whole
 from ddpop.errors import ModelError
+from ddpop.formula.terms import SITE_NAMES
 from ddpop.models.options import Options
 
 
 @dataclass(frozen=True)
 class PradelOptions(Options):
+    site_names = SITE_NAMES
+
     first_size: float | None = None
     reference: int | None = None
     intervals: Sequence[float] | None = None

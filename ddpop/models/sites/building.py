@@ -1,0 +1,101 @@
+"""Split the data by site, and join the sites' drafts into one model."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ddpop.data import Data
+from ddpop.errors import ModelError, at_site
+from ddpop.formula import parse_formula
+from ddpop.models.description import Description
+from ddpop.models.drafts import Draft, Order, by_rate_and_age
+from ddpop.models.options import Options
+from ddpop.models.sites import text
+from ddpop.models.sites.whole import Sites
+from ddpop.rates.assemble import Request
+from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.predictor import Predictor
+from ddpop.rates.sites import SitesBuilder
+
+
+def sites_of(data: Data, texts: Sequence[str], options: Options) -> dict[str | None, Data]:
+    """Each site's data, in which the names of the sites are covariates too."""
+    covariates = set() if data.covariates is None else set(data.covariates)
+    free = [name for name in options.site_names if name not in covariates]
+    used = {name for text in texts for name in parse_formula(text).names}
+    named = [name for name in free if name in used]
+    if data._reads_as_one and not named:
+        return {None: data}
+    if data.sites and named in ([], ["site"]):
+        parts = {site: data.site(site) for site in data.sites}
+    elif len(options.site_names) > 1 and data.captures and data.captures.group_names:
+        if options.group is not None:
+            raise ModelError(f"'{named[0]}' needs all the groups. Leave out group=.")
+        parts = data._by_groups(named[-1])
+    else:
+        parts = {}
+    if len(parts) < 2:  # the formula then says that there is no such covariate
+        return {None: data}
+    return {site: own._with_covariates(dict.fromkeys(free, site)) for site, own in parts.items()}
+
+
+def joined(kind: Any, order: Order, drafts: Mapping[str, Draft], data: Data) -> Sites:
+    whole, by_site = _predictors(drafts)
+    parts = {}
+    for site, draft in drafts.items():
+        with at_site(site):
+            parts[site] = draft.finish(by_site[site])
+    labels = [p.label for own in parts.values() for p in own["predictors"]]
+    whole.sort(key=lambda predictor: labels.index(predictor.label))
+    variables = order.register.in_order([predictor.label for predictor in whole])
+    options, sites = order.options.as_plain(), dict[str, Description]()
+    for site, own in parts.items():
+        own |= {"data": order.sites[site], "options": options, "site": site}
+        with at_site(site):
+            sites[site] = kind.of(own | {"variables": _own(variables, own)}, order.options)
+    first = next(iter(sites.values()))
+    years = [year for model in sites.values() for year in model.years]
+    return Sites(
+        formulas=first.formulas,
+        data=data,
+        options=options,
+        years=tuple(range(min(years), max(years) + 1)),
+        latent=first.latent,
+        predictors=tuple(whole),
+        variables=variables,
+        sources=(),
+        captures=data.captures and order.options.captures(data),
+        cautions=(*order.register.finish(), *text.cautions(sites)),
+        pinned=order.pinned.joined({site: model.pinned for site, model in sites.items()}),
+        parts=sites,
+    )
+
+
+def _predictors(drafts: Mapping[str, Draft]) -> tuple[list[Predictor], dict[str, list[Predictor]]]:
+    """Those over all sites end to end, and those of each."""
+    settings = {site: draft.setting for site, draft in drafts.items()}
+    alike: dict[object, dict[str, Request]] = {}
+    for site, draft in drafts.items():
+        for request in draft.requests:
+            key = request.rate.name, request.rate.sole, tuple(request.guides)
+            alike.setdefault(key, {})[site] = request
+    whole, by_site = [], dict[str, list[Predictor]]({site: [] for site in drafts})
+    for requests in alike.values():
+        builder = SitesBuilder(settings, requests)
+        for predictor in map(builder.predictor, builder.guides):
+            whole.append(predictor)
+            for site in requests:
+                with at_site(site):
+                    by_site[site].append(builder.at(site, predictor))
+    return whole, {site: by_rate_and_age(own) for site, own in by_site.items()}
+
+
+def _own(variables: Iterable[Coefficient], parts: Mapping[str, Any]) -> tuple[Coefficient, ...]:
+    """The coefficients that bear on one site, with its entry in place of a vector by site."""
+    used: list[Coefficient | None] = [parts.get("early_growth")]
+    used += [getattr(source, "scale", None) for source in parts["sources"]]
+    for predictor in parts["predictors"]:
+        used += [predictor.year_sd, *(group.sd for group in predictor.groups)]
+        for c in (effect.coefficient for effect in predictor.effects):
+            used += [c, *([c.pool.mean, c.pool.sd] if c.pool else [])]
+    by_name = {c.name: c for c in used if c}
+    return tuple(by_name[name] for c in variables for name in c.names if name in by_name)

@@ -1,0 +1,207 @@
+"""The model of all sites together."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from ddpop.errors import ModelError
+from ddpop.models.description import Description
+from ddpop.models.sites.text import merged, some
+from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.predictor import Draws, Predictor
+from ddpop.sources.misfit import Check
+
+
+@dataclass(frozen=True, eq=False)
+class Sites(Description):
+    """Its `predictors` have the sites' years end to end, and its series are (site, year)."""
+
+    parts: Mapping[str, Description]
+
+    @property
+    def sites(self) -> Mapping[str, Description]:
+        return self.parts
+
+    @cached_property
+    def _fullest(self) -> Description:
+        return max(self.parts.values(), key=lambda m: (bool(m.size_names), len(m.sources)))
+
+    @property
+    def family(self) -> str:  # type: ignore[override]
+        return self._fullest.family
+
+    @property
+    def size(self) -> str:  # type: ignore[override]
+        return self._fullest.size
+
+    @property
+    def program(self) -> str:
+        return "sites"
+
+    @property
+    def options_in_effect(self) -> dict[str, Any]:
+        return self._fullest.options_in_effect
+
+    @property
+    def options_without_density(self) -> dict[str, Any]:
+        return self._fullest.options_without_density
+
+    @property
+    def size_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n for model in self.parts.values() for n in model.size_names))
+
+    def size_in_words(self, name: str) -> str:
+        words = {model.size_in_words(name) for model in self.parts.values() if model.size_names}
+        return words.pop() if len(words) == 1 else "Relative size"
+
+    @cached_property
+    def series(self) -> dict[str, tuple[int, ...]]:  # type: ignore[override]
+        """The years in which any site has each."""
+        years: dict[str, list[int]] = {name: [] for name in self._fullest.series}
+        for model in self.parts.values():
+            for name, own in model.series.items():
+                years.setdefault(name, []).extend(own)
+        return {name: tuple(range(min(own), max(own) + 1)) for name, own in years.items()}
+
+    def place(self, site: str, name: str) -> tuple[Any, int, slice]:
+        """Where a site's series lies in that of all sites."""
+        own = self.parts[site].series[name]
+        start = own[0] - self.series[name][0]
+        return ..., self._numbers[site], slice(start, start + len(own))
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {site: number for number, site in enumerate(self.parts)}
+
+    def at(self, site: str, draws: Mapping[str, np.ndarray]) -> Draws:
+        """The draws as that site's own model takes them."""
+        model = self.parts[site]
+        return {name: draws[name] for name in model.coefficients if name in draws} | {
+            name: draws[name][self.place(site, name)] for name in model.series if name in draws
+        }
+
+    def gathered(self, by_site: Iterator[tuple[str, Mapping[str, np.ndarray]]]) -> Draws:
+        """The way back from `at`. Years that a site lacks are NaN."""
+        draws: Draws = {}
+        for site, own in by_site:
+            for name, values in own.items():
+                if name not in self.series:
+                    draws[name] = values
+                    continue
+                if name not in draws:
+                    shape = (*values.shape[:-1], len(self.parts), len(self.series[name]))
+                    draws[name] = np.full(shape, np.nan)
+                draws[name][self.place(site, name)] = values
+        return draws
+
+    @property
+    def with_priors(self) -> tuple[Coefficient, ...]:
+        """A prior on a first size that follows each site's counts is left to that site."""
+        others = [
+            {c.name: c for c in model.with_priors if c.role == "first"}
+            for model in self.parts.values()
+            if model.size_names
+        ]
+        common = [
+            c
+            for name, c in (others[0] if others else {}).items()
+            if all(name in own and own[name].prior == c.prior for own in others)
+        ]
+        return (*self.variables, *common)
+
+    @property
+    def title(self) -> str:
+        kind = self._fullest.title.rsplit(", ", 1)[0].split(" of ")[0]
+        return f"{kind}, {len(self.parts)} sites, {self.years[0]}-{self.years[-1]}"
+
+    def equations(self) -> Iterator[str]:
+        yield f"Each of {some(list(self.parts))} is a population of its own; none move between."
+        yield from merged(self.parts, lambda model: model.equations())
+
+    def methods(self) -> Iterator[str]:
+        yield (
+            f"The model had {len(self.parts)} populations ({some(list(self.parts))}), each over "
+            f"its own years between {self.years[0]} and {self.years[-1]}, with no movement between "
+            "them." + " Density was measured within each." * bool(self.measures)
+        )
+        yield from merged(self.parts, lambda model: list(model.methods())[1:])
+
+    def data_in_use(self) -> list[str]:
+        return [
+            line
+            for site, model in self.parts.items()
+            for line in (
+                f"{site}, {model.years[0]}-{model.years[-1]}",
+                *(f"  {own}" for own in model.data_in_use()),
+            )
+        ]
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        sized = {site: model for site, model in self.parts.items() if model.size_names}
+        rigid = [
+            p.label
+            for p in self.predictors
+            if p.measures and p.has_year_effect and not p.has_site_years
+        ]
+        local = (
+            f"Density acts on {', '.join(rigid)} with no (1|site:year), so a site's own good and "
+            "bad years are mistaken for it. The slope's interval can be too narrow."
+        )
+        return (*merged(sized or self.parts, lambda model: model.remarks), *[local] * bool(rigid))
+
+    def remarks_on(self, draws: Mapping[str, np.ndarray]) -> tuple[str, ...]:
+        return tuple(merged(self.parts, lambda m: m.remarks_on(self.at(str(m.site), draws))))
+
+    @property
+    def uninformed(self) -> list[str]:
+        return [
+            label
+            for label in super().uninformed
+            if all(label in m.uninformed for m in self.parts.values() if label in m.series)
+        ]
+
+    def has_own_data(self, predictor: Predictor) -> bool:
+        return self._fullest.has_own_data(predictor)
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+        """Each kind of misfit, added up over the sites."""
+        found: dict[str, list[Check]] = {}
+        for site, model in self.parts.items():
+            for check in model.checks(self.at(site, draws), rng):
+                found.setdefault(check.name, []).append(check)
+        return [
+            own[0]._replace(
+                observed=np.sum([check.observed for check in own], axis=0),
+                replicated=np.sum([check.replicated for check in own], axis=0),
+                matters=any(check.matters for check in own),
+            )
+            for own in found.values()
+        ]
+
+    def populations(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        return self.gathered(
+            (site, model.populations(self.at(site, draws), rng))
+            for site, model in self.parts.items()
+        )
+
+    def on_raw_numbers(self) -> Self:
+        parts = {site: model.on_raw_numbers() for site, model in self.parts.items()}
+        kept = {p.label for model in parts.values() for p in model.predictors}
+        names = {name for model in parts.values() for name in model.coefficients}
+        return replace(
+            self,
+            parts=parts,
+            predictors=tuple(p for p in self.predictors if p.label in kept),
+            variables=tuple(c for c in self.variables if c.name in names),
+        )
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise ModelError(
+            f"This is for one site at a time. Call it on fit.site({next(iter(self.parts))!r})."
+        )
+
+    projection = unregulated = growth = seen = _refuse

@@ -1,0 +1,89 @@
+"""The coefficients and group effects that sites share, in coordinates that are easy to sample.
+
+The data fix only the sum of an intercept and the means of its site and year effects. So the
+sampler moves that sum, and those means by their priors; guides act on the differences alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ddpop.models import Description
+from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.guide import Guide
+from ddpop.rates.predictor import GroupEffect, Predictor
+from ddpop.stan.layout import Layout
+
+_TYPICAL_SD, _TYPICAL_OWN_SD = 0.5, 0.15  # of a group effect, and of a site's own years
+
+
+@dataclass(frozen=True, eq=False)
+class Crossed:
+    """A group effect's guide. Arrays are by level."""
+
+    group: GroupEffect
+    own_sd: Coefficient | None  # of a site's own years, which blur what the data say of a level
+    estimate: np.ndarray
+    information: np.ndarray
+    per_year: np.ndarray  # the information of its average site-year
+    slopes: dict[Coefficient, np.ndarray]  # how much of the estimate a unit of each explains
+
+
+class SharedLayout(Layout):
+    def __init__(self, model: Description) -> None:
+        super().__init__(model)
+        self.crossed = [_crossed(g, [p for p in model.predictors if g in p.groups]) for g in model.groups]
+        self.sweeps: dict[Coefficient, dict[GroupEffect, None]] = {}
+        for p in model.predictors:
+            for c in (effect.coefficient for effect in p.effects if p.groups):
+                if c.role == "intercept" and c in self.sampled and not self.bounds(c):
+                    self.sweeps.setdefault(c, {}).update(dict.fromkeys(p.groups))
+        self.remapped = tuple(self.sweeps)
+        self._guided = list(model.groups)
+
+    def data(self, with_densities: bool = True) -> dict[str, Any]:
+        data = self.coefficient_data() | self.regressors()
+        for x in self.crossed:
+            v = x.group.variable
+            data |= {f"{v}_estimate": x.estimate, f"{v}_information": x.information}
+            data |= {f"{v}_per_year": x.per_year} if x.own_sd else {}
+            for number, means in enumerate(x.slopes.values(), 1):
+                data[f"{v}_x_{number}"] = means if means.shape[1] > 1 else means[:, 0]
+        return data
+
+    def regressors(self, with_densities: bool = True) -> dict[str, Any]:
+        return {f"{g.variable}_count": len(g.guide.estimate) for g in self.groups}
+
+
+def _crossed(group: GroupEffect, predictors: Sequence[Predictor]) -> Crossed:
+    guide, level = Guide.across([p.guide for p in predictors]), group.group_of_year
+    weights = guide.information / (1 + _TYPICAL_OWN_SD**2 * guide.information)
+    others = [g.group_of_year for g in predictors[0].groups if g is not group]
+
+    def by_level(values: np.ndarray) -> np.ndarray:
+        return _level_effects(values * np.ones(len(level)), weights, [*others, level])
+
+    slopes: dict[Coefficient, np.ndarray] = {}
+    for p in predictors:
+        for effect in (effect for effect in p.effects if effect.term.factors):
+            columns = np.nan_to_num(effect.regressors({m: m.rough for m in p.measures})).T
+            means = np.column_stack([by_level(column) for column in columns]) / len(predictors)
+            slopes[effect.coefficient] = slopes.get(effect.coefficient, 0) + means
+    information = np.bincount(level, guide.information)
+    per_year = np.bincount(level, guide.information**2) / (information + 1e-9)
+    own_sd = predictors[0].year_sd
+    return Crossed(group, own_sd, by_level(guide.estimate), information, per_year, slopes)
+
+
+def _level_effects(values: np.ndarray, weights: np.ndarray, levels: list[np.ndarray]) -> np.ndarray:
+    """The weighted mean in each level of the last grouping, net of the other groupings."""
+    rest = values - np.average(values, weights=weights + 1e-9)
+    fitted = [np.zeros(len(values)) for _ in levels]
+    for _ in range(5):
+        for own, level in zip(fitted, levels, strict=True):
+            totals = np.bincount(level, weights * (rest + own))
+            new = (totals / (np.bincount(level, weights) + _TYPICAL_SD**-2))[level]
+            rest, own[:] = rest + own - new, new
+    return totals / (np.bincount(levels[-1], weights) + 1e-9)
