@@ -1,7 +1,7 @@
 """The fit that users hold: a posterior, and everything that can be done with one."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -80,6 +80,12 @@ class Fit(Posterior, Result):
         from ddpop.results.idata import to_idata
 
         return to_idata(self)
+
+    def site(self, name: str) -> "Fit":
+        """What the fit says of one site, given the data of all. It is used as any other fit."""
+        own = super().site(name)
+        model = replace(self.model, description=own.description)
+        return Fit(own.description, own.arrays, own.stats, own.settings, own.provenance, model)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file, which `ddpop.load` and ArviZ open."""

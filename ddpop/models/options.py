@@ -63,8 +63,8 @@ class Pinned:
         """With sites, `sizes` is keyed as in `N at Buus`."""
         if site is None:
             return self
-        places = ((*key.split(" at ", 1), guess) for key, guess in self.sizes.items())
-        return replace(self, sizes={size: guess for size, where, guess in places if where == site})
+        own = {key.split(" at ")[0]: x for key, x in self.sizes.items() if key.split(" at ", 1)[1] == site}
+        return replace(self, sizes=own)
 
     def joined(self, sites: Mapping[str, "Pinned"]) -> "Pinned":
         sizes = {f"{k} at {site}": x for site, own in sites.items() for k, x in own.sizes.items()}

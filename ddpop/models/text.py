@@ -39,12 +39,11 @@ def _equation(predictor: Predictor) -> Iterator[str]:
             )
     if len(terms) > 8:
         terms = [*terms[:6], "...", terms[-1]]
+    sds = [*(group.sd for group in predictor.groups), *filter(None, [predictor.year_sd])]
     noises = [
-        f"{'' if owner_and_term(g.name)[0] == predictor.label else 'shared '}Normal(0, {owner_and_term(g.sd.name)[1]})"
-        for g in predictor.groups
+        f"{'shared ' * (owner != predictor.label)}Normal(0, {term})"
+        for owner, term in (owner_and_term(sd.name) for sd in sds)
     ]
-    if predictor.year_sd:
-        noises.append(f"Normal(0, {owner_and_term(predictor.year_sd.name)[1]})")
     yield f"{predictor.link} {predictor.label} = {' + '.join(terms + noises)}"
 
 

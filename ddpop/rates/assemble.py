@@ -119,7 +119,7 @@ class Builder:
             design=self.design,
             effects=tuple(self.effects[ages]),
             groups=(*self.shared_groups, *groups),
-            year_sd=yearly and self._sd(owner, "sd", f"sd({yearly.label})", YEAR_SD),
+            year_sd=self._sd(owner, "sd", f"sd({yearly.label})", YEAR_SD) if yearly else None,
             guide=self.guides[ages],
         )
 

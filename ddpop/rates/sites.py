@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ddpop.errors import at_site
 from ddpop.formula import Density, Grouping, Term
 from ddpop.formula.columns import SiteRows
 from ddpop.formula.terms import SITE_NAMES
@@ -58,7 +59,8 @@ class SitesBuilder(Builder):
             for site, request in self._requests.items():
                 years = request.rate.first_density + np.arange(len(request.rate.years))
                 if self._settings[site].has_sizes:
-                    measure = self._settings[site].measure(density)
+                    with at_site(site):
+                        measure = self._settings[site].measure(density)
                     rough.append(measure.rough[years])
                 else:
                     rough.append(np.zeros(len(years)))
@@ -88,7 +90,9 @@ class SitesBuilder(Builder):
             return
         assert table is not None
         for start in range(0, len(blocks), width := table.shape[1]):
-            run = blocks[start : start + width]
+            run = [block for block in blocks[start : start + width] if block.rough.any()]
+            if not run:  # just sites without counts
+                continue
             yield replace(
                 run[0],
                 names=tuple(block.names[0] for block in run),

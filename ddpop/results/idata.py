@@ -13,6 +13,7 @@ import xarray as xr
 
 from ddpop.ages import AgeClass
 from ddpop.data import Captures, Data
+from ddpop.models import Description
 from ddpop.results.pointwise import pointwise_groups
 from ddpop.results.posterior import Posterior
 from ddpop.sources.observed import with_repeats
@@ -55,7 +56,7 @@ def to_groups(posterior: Posterior) -> tuple[dict[str, xr.Dataset], Places]:
     groups = {
         "posterior": draws.assign_coords(numbers).assign_attrs(inference_library="ddpop"),
         "sample_stats": stats.assign_coords(numbers),
-        "observed_data": _observed(posterior.description.data, posterior.description.captures),
+        "observed_data": _observed_by_site(posterior.description),
     }
     return groups, places
 
@@ -80,6 +81,8 @@ def _draws(posterior: Posterior) -> tuple[xr.Dataset, Places]:
         if by_age:
             axis = {"N": "age", "nonbreeders": "nonbreeder_age"}.get(base, f"{variable}_age")
             coordinates[axis] = list(ages.values())
+        if years is not None and posterior.sites:
+            coordinates["site"] = list(posterior.sites)
         if years is not None:
             spans_study = years == posterior.description.years
             coordinates["year" if spans_study else f"{variable}_year"] = list(years)
@@ -97,6 +100,22 @@ def _free_name(wanted: str, taken: Container[str]) -> str:
     while name in taken:
         name += "_"
     return name
+
+
+def _observed_by_site(model: Description) -> xr.Dataset:
+    """NaN stands for what a site lacks."""
+    if not model.sites:
+        return _observed(model.data, model.captures)
+    tables: dict[str, list[xr.DataArray]] = {}
+    for site, own in model.sites.items():
+        for name, table in _observed(own.data, own.captures).items():
+            tables.setdefault(str(name), []).append(table.expand_dims(site=[site]))
+    joined = {name: xr.concat(own, "site", join="outer") for name, own in tables.items()}
+    aligned = dict(zip(joined, xr.align(*joined.values(), join="outer"), strict=True))
+    observed = xr.Dataset(aligned).reindex(site=list(model.sites))
+    return observed.assign(
+        {k: x.fillna("").astype(str) for k, x in observed.items() if x.dtype == object}
+    )
 
 
 def _observed(data: Data, animals: Captures | None) -> xr.Dataset:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ddpop.arguments import check_known
-from ddpop.models import Description
+from ddpop.errors import ModelError
+from ddpop.models import Description, Sites
 from ddpop.results.convergence import convergence_table
 from ddpop.results.diagnostics import Diagnostics, diagnose
 from ddpop.results.settings import Settings
@@ -22,7 +23,7 @@ class Posterior:
     """A model with its draws. `Fit` adds the methods that build on these."""
 
     description: Description
-    arrays: Mapping[str, np.ndarray]  # (chain, draw), or (chain, draw, year)
+    arrays: Mapping[str, np.ndarray]  # (chain, draw), or (chain, draw, [site,] year)
     stats: Mapping[str, np.ndarray]
     settings: Settings
     provenance: Mapping[str, str]
@@ -41,7 +42,8 @@ class Posterior:
 
     def draws(self, name: str) -> np.ndarray:
         """The draws of a coefficient, shaped (chain, draw), or of a yearly series such as
-        `"N"` or `"survival[0]"`, shaped (chain, draw, year)."""
+        `"N"` or `"survival[0]"`, shaped (chain, draw, year). With sites a series is shaped
+        (chain, draw, site, year), and is NaN in the years that a site lacks."""
         known = {**self.arrays, **{key: draws for key, (_, draws) in self._derived.items()}}
         return known[check_known("This fit", name, known)].copy()
 
@@ -49,6 +51,23 @@ class Posterior:
         """The years along the last axis of `draws(name)`."""
         series = self.description.series | {key: y for key, (y, _) in self._derived.items()}
         return series[check_known("This fit", name, series)]
+
+    def _has(self, name: str) -> bool:
+        return name in self.arrays or name in self._derived
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """The sites or groups along the third axis of `draws`. Empty for one population."""
+        return tuple(self.description.sites)
+
+    def site(self, name: str) -> "Posterior":
+        """What the fit says of one site, given the data of all. It is used as any other fit."""
+        whole = self.description
+        if not isinstance(whole, Sites):
+            raise ModelError("This fit is of one population, and has no sites.")
+        name = check_known("This fit", str(name), whole.sites)
+        arrays = whole.at(name, self.arrays)
+        return Posterior(whole.sites[name], arrays, self.stats, self.settings, self.provenance)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """By coefficient: mean, sd, the interval from lower to upper, ESS and R-hat."""
@@ -59,6 +78,10 @@ class Posterior:
         """By year: mean, sd and interval of a size, of a rate such as `"survival[0]"`, or of
         `"growth"`, which in an integrated model is next year's `N` over this year's."""
         years = pd.Index(self.years(name), name="year")
+        if self.sites:
+            fits = ((site, self.site(site)) for site in self.sites)
+            tables = {site: fit.yearly(name, level) for site, fit in fits if fit._has(name)}
+            return noted(pd.concat(tables, names=["site"]))
         return noted(interval_table(self.draws(name), years, level))
 
     def density_dependence(self, level: float = 0.95) -> pd.DataFrame:

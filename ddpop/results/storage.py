@@ -29,6 +29,7 @@ def save_posterior(posterior: Posterior, path: str | os.PathLike[str]) -> None:
 
     from ddpop.results.idata import to_groups
 
+    posterior.description.require_whole("saved")
     groups, places = to_groups(posterior)
     record = {
         "model": to_record(posterior.description),
@@ -160,7 +161,8 @@ def _check_format(path: str | os.PathLike[str], attribute: Any) -> None:
 
 def _check_shapes(description: Description, settings: Settings, arrays: Arrays) -> None:
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(description.coefficients, ())
-    shapes |= {name: (len(years),) for name, years in description.series.items()}
+    sites = (len(description.sites),) if description.sites else ()
+    shapes |= {name: (*sites, len(years)) for name, years in description.series.items()}
     for name, shape in shapes.items():
         if name not in arrays or arrays[name].shape != (settings.chains, settings.draws, *shape):
             raise ValueError(f"the draws of {name} are missing or of another shape")

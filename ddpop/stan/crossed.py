@@ -34,7 +34,9 @@ class Crossed:
 class SharedLayout(Layout):
     def __init__(self, model: Description) -> None:
         super().__init__(model)
-        self.crossed = [_crossed(g, [p for p in model.predictors if g in p.groups]) for g in model.groups]
+        self.crossed = [
+            _crossed(g, [p for p in model.predictors if g in p.groups]) for g in model.groups
+        ]
         self.sweeps: dict[Coefficient, dict[GroupEffect, None]] = {}
         for p in model.predictors:
             for c in (effect.coefficient for effect in p.effects if p.groups):

@@ -30,8 +30,12 @@ class Declaration:
 
     @property
     def type(self) -> str:
-        outer, inner = (", ".join(s) for s in (self.sizes[: self.n_outer], self.sizes[self.n_outer :]))
-        return f"array[{outer}] " * bool(outer) + self.kind + self.bounds + f"[{inner}]" * bool(inner)
+        outer, inner = (
+            ", ".join(s) for s in (self.sizes[: self.n_outer], self.sizes[self.n_outer :])
+        )
+        return (
+            f"array[{outer}] " * bool(outer) + self.kind + self.bounds + f"[{inner}]" * bool(inner)
+        )
 
     @property
     def free(self) -> "Declaration":

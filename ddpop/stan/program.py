@@ -1,12 +1,13 @@
 """A Stan program with its data, its starting values, and the way back from its draws."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ddpop.models import Description
+from ddpop.rates.coefficients import Coefficient
 from ddpop.stan.layout import Layout
 from ddpop.stan.templates import render_program
 
@@ -63,14 +64,7 @@ class Program:
 
     def read(self, variables: Mapping[str, np.ndarray], rng: np.random.Generator) -> Arrays:
         """Draws under the names that users know, shaped (chain, draw) or (chain, draw, year)."""
-        shape = next(iter(variables.values())).shape[:2]
-        arrays = {}
-        for c in self.model.variables:
-            for index, name in enumerate(c.names):
-                if c.prior and c.is_constant:
-                    arrays[name] = np.full(shape, c.prior.bounds[0])
-                else:
-                    arrays[name] = variables[c.variable].reshape(*shape, -1)[..., index]
+        arrays = read_coefficients(self.model.variables, variables)
         for p in self.model.predictors:  # a chance of being seen is zero where nobody looked
             arrays[p.label] = variables[p.variable] * (
                 self.model.watched(p.label) | (p.link == "log")
@@ -79,3 +73,17 @@ class Program:
             noise = variables[f"{group.variable}_noise"][..., group.group_of_year]
             arrays[group.name] = arrays[group.sd.name][..., None] * noise
         return arrays
+
+
+def read_coefficients(
+    coefficients: Iterable[Coefficient], variables: Mapping[str, np.ndarray]
+) -> Arrays:
+    shape = next(iter(variables.values())).shape[:2]
+    arrays = {}
+    for c in coefficients:
+        for index, name in enumerate(c.names):
+            if c.prior and c.is_constant:
+                arrays[name] = np.full(shape, c.prior.bounds[0])
+            else:
+                arrays[name] = variables[c.variable].reshape(*shape, -1)[..., index]
+    return arrays

@@ -18,7 +18,7 @@ from ddpop.rates.coefficients import Coefficient
 from ddpop.stan.crossed import SharedLayout
 from ddpop.stan.declarations import Declaration, as_locals, blocks, declarations, size_of
 from ddpop.stan.plain import PlainProgram
-from ddpop.stan.program import Arrays, Program
+from ddpop.stan.program import Arrays, Program, read_coefficients
 from ddpop.stan.templates import render_program
 
 
@@ -36,15 +36,16 @@ class Loop:
         )
         self.entries = _entries(first.model)
         self.inputs = [
-            replace(d, comment="") if "_here" in d.name else d
-            for d in declarations(own["data"])
+            replace(d, comment="") if "_here" in d.name else d for d in declarations(own["data"])
         ]
         self.parameters = list(declarations(own.get("parameters", "")))
         series = declarations(own["transformed_parameters"])
         self.outputs = [d for d in series if d.name in getattr(first, "keep", ())]
         self._data = [program.data for program in programs.values()]
         sizes = [d.sizes[d.varying[0]] for d in (*self.parameters, *self.outputs) if d.varying]
-        self.ends = {size: f"ends_{n}{self.suffix}" for n, size in enumerate(dict.fromkeys(sizes), 1)}
+        self.ends = {
+            size: f"ends_{n}{self.suffix}" for n, size in enumerate(dict.fromkeys(sizes), 1)
+        }
 
     def padded(self, d: Declaration) -> Declaration:
         sizes = [re.sub(r"[a-z]\w*", rf"max(\g<0>{self.suffix})", size) for size in d.sizes]
@@ -78,7 +79,7 @@ class Loop:
             shape = [max(size_of(size, own) for own in self._data) for size in d.sizes]
             padded = np.zeros((len(values), *shape), int if d.kind == "int" else float)
             for row, value in enumerate(values):
-                padded[row, *map(slice, value.shape)] = value
+                padded[row : row + 1].reshape(shape)[tuple(map(slice, value.shape))] = value
             data[d.name + self.suffix] = padded
         entries = [_entries(program.model) for program in self.programs.values()]
         for alike in zip(*entries, strict=True):
@@ -163,6 +164,7 @@ class SitesProgram(Program):
 
     def read(self, variables: Mapping[str, np.ndarray], rng: np.random.Generator) -> Arrays:
         arrays = self.model.gathered(self._by_site(variables, rng))
+        arrays |= read_coefficients(self.layout.variables, variables)
         return {name: arrays[name] for name in (*self.model.coefficients, *self.model.series)}
 
     def _by_site(

@@ -21,7 +21,7 @@ def _adult_immigrants():
 
 
 _MORE = {"biting cut": _biting_cut, "adult immigrants": _adult_immigrants}
-NAMES = [*catalogue.NAMES, *_MORE]
+NAMES = [*(name for name in catalogue.NAMES if name not in catalogue.SITES), *_MORE]
 
 
 def short_fit(name, file=None):

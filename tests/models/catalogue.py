@@ -8,7 +8,7 @@ import pytest
 
 import ddpop
 from ddpop.studies import Rate
-from tests.models import long_lived
+from tests.models import long_lived, sites
 from tests.models.probe import quietly
 
 YEARS = range(2001, 2010)
@@ -275,7 +275,8 @@ PRADEL = {
     "constant seniority": (("growth ~ 1", "seniority ~ 1"), {}),
     "latent": ((f"growth ~ {GOMPERTZ}",), {"latent": "continuous", "first_size": 120}),
 }
-NAMES = [*INTEGRATED, *LONG_LIVED, *EXACT, *PRADEL]
+SITES = sites.MODELS
+NAMES = [*INTEGRATED, *LONG_LIVED, *EXACT, *PRADEL, *SITES]
 QUICK = ("closed", "immigrants", "delayed", "harvested", "growth", "recruitment")
 
 
@@ -286,6 +287,8 @@ def mostly_thorough(names, quick=QUICK):
 
 @cache
 def model(name):
+    if name in SITES:
+        return sites.model(name)
     if name in PRADEL:
         formulas, options = PRADEL[name]
         kind = "pradel without losses" if name == "no losses" else "pradel"

@@ -13,7 +13,10 @@ from tests.models.probe import Probe, quietly
 
 
 @pytest.mark.parametrize(
-    "name", catalogue.mostly_thorough(n for n in catalogue.NAMES if n not in catalogue.EXACT)
+    "name",
+    catalogue.mostly_thorough(
+        n for n in catalogue.NAMES if n not in catalogue.EXACT | catalogue.SITES
+    ),
 )
 def test_log_densities_agree(name):
     model = catalogue.model(name)

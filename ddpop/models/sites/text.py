@@ -40,7 +40,7 @@ def cautions(sites: Mapping[str, Description]) -> Iterator[str]:
             "one in every year, so these data inform the rates and not the slopes."
         )
     counts = [
-        np.nanmean(model.data.counts)
+        np.nanmean(np.asarray(model.data.counts))
         for model in sites.values()
         if "count:sd" in model.coefficients and model.options_in_effect["count_error"] == "normal"
     ]

@@ -53,9 +53,23 @@ class Sites(Description):
     def size_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(n for model in self.parts.values() for n in model.size_names))
 
-    def size_in_words(self, name: str) -> str:
-        words = {model.size_in_words(name) for model in self.parts.values() if model.size_names}
-        return words.pop() if len(words) == 1 else "Relative size"
+    @property
+    def size_unit(self) -> str:
+        units = {model.size_unit for model in self.parts.values()}
+        return units.pop() if len(units) == 1 else f"each site's second {self.time_step}"
+
+    @property
+    def time_step(self) -> str:
+        return self._fullest.time_step
+
+    def derived(
+        self, draws: Mapping[str, np.ndarray]
+    ) -> dict[str, tuple[tuple[int, ...], np.ndarray]]:
+        found = [model.derived(self.at(site, draws)) for site, model in self.parts.items()]
+        return {
+            name: _side_by_side([own.get(name) for own in found])
+            for name in dict.fromkeys(name for own in found for name in own)
+        }
 
     @cached_property
     def series(self) -> dict[str, tuple[int, ...]]:  # type: ignore[override]
@@ -199,9 +213,22 @@ class Sites(Description):
             variables=tuple(c for c in self.variables if c.name in names),
         )
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise ModelError(
             f"This is for one site at a time. Call it on fit.site({next(iter(self.parts))!r})."
         )
 
     projection = unregulated = growth = seen = _refuse
+
+
+def _side_by_side(
+    series: list[tuple[tuple[int, ...], np.ndarray] | None],
+) -> tuple[tuple[int, ...], np.ndarray]:
+    """Each site's years and draws, as those of all."""
+    known = [own for own in series if own]
+    first, last = min(years[0] for years, _ in known), max(years[-1] for years, _ in known)
+    draws = np.full((*known[0][1].shape[:-1], len(series), last - first + 1), np.nan)
+    for number, own in enumerate(series):
+        if own:
+            draws[..., number, own[0][0] - first : own[0][-1] - first + 1] = own[1]
+    return tuple(range(first, last + 1)), draws
