@@ -63,7 +63,11 @@ class Pinned:
         """With sites, `sizes` is keyed as in `N at Buus`."""
         if site is None:
             return self
-        own = {key.split(" at ")[0]: x for key, x in self.sizes.items() if key.split(" at ", 1)[1] == site}
+        own = {
+            key.split(" at ")[0]: x
+            for key, x in self.sizes.items()
+            if key.split(" at ", 1)[1] == site
+        }
         return replace(self, sizes=own)
 
     def joined(self, sites: Mapping[str, "Pinned"]) -> "Pinned":

@@ -54,6 +54,7 @@ CALLS = {
     ],
     "Fit.predict": predictions,
     "Fit.report": lambda fit: [{"path": "report.html"}],
+    "Fit.site": lambda fit: [{"name": name} for name in fit.sites[:1] or ["Buus"]],
     "Fit.yearly": series,
     "Fit.years": series,
     "Forecast.quasi_extinction": lambda future: [{"threshold": 0.5}],

@@ -60,9 +60,8 @@ class Probe:
         variables = self.variables(points)
         arrays = self.program.read(variables, self.rng)
         # A fit reports zero for years without effort.
-        arrays |= {
-            f"unmasked {p.label}": variables[p.variable] for p in self.model.description.predictors
-        }
+        rates = (p for p in self.model.description.predictors if p.variable in variables)
+        arrays |= {f"unmasked {p.label}": variables[p.variable] for p in rates}
         arrays |= {name: variables[name] for name in {"size_z"} & set(variables)}
         return {name: array[:, 0] for name, array in arrays.items()}
 

@@ -55,9 +55,6 @@ def test_the_guides_leave_the_plain_density_alone(name):
     model = sites.model(name)
     json.dumps([model.stan_data, model.plain_stan_data], allow_nan=False)
     probe, plain = Probe(model), plain_probe(model)
-    probe.values = lambda points: {
-        name: x[:, 0] for name, x in probe.program.read(probe.variables(points), probe.rng).items()
-    }
     offsets = probe.offsets(
         lambda values: plain_point(model, plain, values),
         lambda values: plain.stan.log_prob_grad(plain_point(model, plain, values))[0],
