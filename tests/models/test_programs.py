@@ -21,10 +21,9 @@ def test_embedded_stan_runs_it(name):
     density, gradient = probe.stan.log_prob_grad(probe.point())
     assert np.isfinite([density, *gradient]).all()
     values = probe.values(probe.point())
-    for site in list(probe.model.description.sites)[:1]:  # others pad its years with NaN
-        values = probe.model.description.at(site, values)
     assert all(values[name].shape == (1,) for name in description.coefficients)
-    assert all(values[name].shape == (1, len(years)) for name, years in description.series.items())
+    sites = [len(description.sites)] if description.sites else []
+    assert all(values[k].shape == (1, *sites, len(x)) for k, x in description.series.items())
     declared = re.search(r"\ndata \{.*?\n\}", probe.model.stan_code, re.DOTALL)[0]
     assert set(re.findall(r"(\w+);", re.sub("//.*", "", declared))) == set(probe.model.stan_data)
     json.dumps(probe.model.stan_data, allow_nan=False)

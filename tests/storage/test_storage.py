@@ -63,7 +63,7 @@ def test_every_kind_of_model_comes_back(model, quickly, vary, tmp_path):
 
 
 def test_a_fit_keeps_its_priors_when_the_defaults_change(fit, model, path, monkeypatch):
-    monkeypatch.setattr(assemble, "_YEAR_SD", assemble.normal(0, 7))
+    monkeypatch.setattr(assemble, "YEAR_SD", assemble.normal(0, 7))
     today = build("ipm", model.formulas, model.data, **model.description.options)
     assert today.priors != fit.description.priors
 
