@@ -11,7 +11,7 @@ LAYERS = [
     *("errors", "arguments", "ages", "files", "wording", "habits"),
     *("data", "datasets", "formula", "rates", "cycle", "sources"),
     *("models", "stan", "results", "typical"),
-    *("checks", "plots", "dynamics", "evidence", "report"),
+    *("checks", "evidence", "plots", "dynamics", "report"),
     *("simulation", "studies", "fit", "model", "cli", "__main__"),
 ]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ddpop.models.description import Description
+from ddpop.models.words import Words
 from ddpop.rates.coefficients import owner_and_term
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Predictor
@@ -53,7 +54,7 @@ def _measure(model: Description, measure: Measure) -> Iterator[str]:
     value = f"({value}) / {measure.scale:.4g}" if density.scale else value
     if model.sites and not measure.is_index:
         value = f"{density.size}, {'standardised' if density.scale else 'centred'} within each site"
-    when = f", {density.lag} year{'s' * (density.lag > 1)} earlier" if density.lag else ""
+    when = Words(model).earlier(density.lag)
     start = f"; 0 before {model.years[measure.silent_years]}" if measure.silent_years else ""
     yield f"{density.label} = {value}{when}{start}"
     shapes = [s for p in model.predictors for e in p.effects for s in e.shapes]

@@ -28,7 +28,7 @@ _UNITS = {
 }
 _LABEL = re.compile(r"(\w+)(?:\[(.*)\])?", re.DOTALL)
 # The word in prose, and not in code such as (1|year), C(year), ~ year or year=1990
-_YEAR = re.compile(r"(?<![\w|(:'])(?<![~+] )([Aa] )?([Yy])ear(s|ly)?(?![\w=]|\)| ==)")
+_YEAR = re.compile(r"(?<![\w|(:'])(?<![~+*] )([Aa] )?([Yy])ear(s|ly)?(?![\w=]|\)| ==)")
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Words:
         if not (match := _LABEL.fullmatch(label)):
             return label
         base, detail = match.groups()
-        name = _NAMES.get(base, base)
+        name = _NAMES.get(base, base.replace("_", " "))
         if detail is None:
             return name
         if base in ("detection", "count"):
@@ -79,7 +79,8 @@ class Words:
         return name + self.earlier(density.lag)
 
     def earlier(self, lag: int) -> str:
-        return f", {lag} {self.model.time_step}{'s' * (lag > 1)} earlier" if lag else ""
+        steps = f"{abs(lag)} {self.model.time_step}{'s' * (abs(lag) > 1)}"
+        return f", {steps} {'earlier' if lag > 0 else 'later'}" if lag else ""
 
     def term(self, term: str) -> str:
         """What a coefficient is, such as `slope on log breeding females`."""

@@ -22,6 +22,16 @@ def band(ax: Axes, x: Any, draws: np.ndarray, level: float, label: str, **line: 
     return upper
 
 
+def boxes(ax: Axes, x: Any, draws: np.ndarray, level: float, label: str, **line: Any) -> np.ndarray:
+    """Likewise, for levels with nothing between them."""
+    lower, upper = np.quantile(draws, tails(level), axis=0)
+    ax.bar(x, upper - lower, 0.6, lower, color=line["color"], alpha=0.2, linewidth=0)
+    label += f", {level * 100:g}% interval"
+    ax.hlines(np.median(draws, axis=0), x - 0.3, x + 0.3, label=label, **line)
+    ax.use_sticky_edges = False
+    return upper
+
+
 def draw_sizes(ax: Axes, posterior: Posterior, name: str, level: float) -> None:
     """The estimated size by year, and for a total, what was seen of it."""
     model = posterior.description
@@ -30,5 +40,5 @@ def draw_sizes(ax: Axes, posterior: Posterior, name: str, level: float) -> None:
     dots: dict[str, Any] = {"color": "black", "markersize": 3.5, "linewidth": 0.8}
     for seen, marker in zip(model.seen(name, merged(posterior)), cycle("os^Dv"), strict=False):
         ax.errorbar(years, seen.values, seen.se, label=plain(seen.label), fmt=marker, **dots)
-    ax.set_ylabel(Words(model).axis(name))
-    whole_years(ax)
+    ax.set_ylabel(plain(Words(model).axis(name)))
+    whole_years(ax, model.time_step)

@@ -1,32 +1,45 @@
 """The panels that make up each kind of picture."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 from ddpop.arguments import check_choice
 from ddpop.checks import predictive_check
-from ddpop.plots import checks, coefficients, rates, series
-from ddpop.plots.panels import Panel
+from ddpop.errors import ModelError
+from ddpop.plots import checks, coefficients, rates, series, traces
+from ddpop.plots.panels import Names, Panel
 from ddpop.results import Posterior
 from ddpop.results.summaries import tails
 
-_KINDS = {
-    "sizes": series.sizes,
-    "rates": rates.against_density,
-    "yearly": series.yearly,
-    "slopes": coefficients.slopes,
-    "priors": coefficients.priors,
-}
+KINDS = (
+    *("sizes", "rates", "growth", "yearly"),
+    *("slopes", "estimators", "priors", "traces", "checks"),
+)
 
 
 def panels_of(
     posterior: Posterior,
     kind: str,
-    names: str | Sequence[str] | None = None,
+    names: Names = None,
     level: float = 0.95,
     seed: int | None = None,
+    against: Names = None,
 ) -> list[Panel]:
-    check_choice("kind", kind, [*_KINDS, "checks"])
+    check_choice("kind", kind, KINDS)
     tails(level)
-    if kind != "checks":
-        return _KINDS[kind](posterior, names, level)
-    return checks.discrepancies(predictive_check(posterior, seed=seed), names)
+    if against is not None and kind not in ("rates", "growth"):
+        raise ModelError(
+            f"against= does not apply to {kind!r}. Write plot('rates', against={against!r})."
+        )
+    asked = (posterior, names, level)
+    makers: dict[str, Callable[[], list[Panel]]] = {
+        "sizes": lambda: series.sizes(*asked),
+        "rates": lambda: rates.rates(*asked, against),
+        "growth": lambda: rates.growth(*asked, against),
+        "yearly": lambda: series.yearly(*asked),
+        "slopes": lambda: coefficients.slopes(*asked),
+        "estimators": lambda: coefficients.estimators(*asked, seed),
+        "priors": lambda: coefficients.priors(*asked),
+        "traces": lambda: traces.traces(*asked),
+        "checks": lambda: checks.discrepancies(predictive_check(posterior, seed=seed), names),
+    }
+    return makers[kind]()

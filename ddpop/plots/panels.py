@@ -1,8 +1,11 @@
 """Pictures as lists of panels, which go on the user's axes or on a new figure."""
 
+import re
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count, product
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -11,7 +14,17 @@ from matplotlib.figure import Figure
 
 from ddpop.arguments import as_list
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.plots.style import figure_of, legend_above, new_figure, one_axes, plain
+from ddpop.plots.fonts import lend_fonts
+from ddpop.plots.style import (
+    columns_for,
+    figure_of,
+    keys_of,
+    legend_above,
+    legend_on_top,
+    new_figure,
+    one_axes,
+    plain,
+)
 
 Names = str | Sequence[str] | None
 
@@ -21,9 +34,16 @@ class Panel:
     name: str
     draw: Callable[[Axes], None]
     size: tuple[float, float] = (3.3, 2.7)  # inches
+    # The medians alone in a given style of line, to lay several sites over one another
+    sketch: Callable[[Axes, dict[str, Any]], None] | None = None
 
 
-def arrange(panels: Sequence[Panel], ax: Any = None, figure: Figure | None = None) -> Figure:
+def arrange(
+    panels: Sequence[Panel],
+    ax: Any = None,
+    figure: Figure | None = None,
+    letters: bool | None = None,
+) -> Figure:
     """Without `ax`, the panels fill `figure`, or a new one of pyplot's."""
     axes = _new_axes(panels, figure) if ax is None else list(np.ravel(ax))
     if len(axes) != len(panels):
@@ -34,19 +54,22 @@ def arrange(panels: Sequence[Panel], ax: Any = None, figure: Figure | None = Non
         )
     for panel, own in zip(panels, [one_axes(own) for own in axes], strict=True):
         panel.draw(own)
+    if (ax is None and len(axes) > 1) if letters is None else letters:
+        for own, letter in zip(axes, _letters(), strict=False):
+            own.set_title(f"({letter})", loc="left", fontsize="medium", fontweight="bold")
     # Panels share their symbols, so one key serves them all.
-    keys = {key.get_label(): key for own in axes for key in own.get_legend_handles_labels()[0]}
-    if keys and ax is None and len(axes) > 1:
-        axes[0].figure.legend(
-            handles=keys.values(),
-            loc="outside upper left",
-            ncols=4,
-            frameon=False,
-            fontsize="small",
-        )
-    elif keys:
-        legend_above(axes[0], list(keys.values()), 4 if panels[0].size[0] > 5 else 2)
+    if ax is None and len(axes) > 1:
+        legend_on_top(axes)
+    elif keys := keys_of(axes):
+        room = 17 * max(panels[0].size[0], 4.6 * (ax is None))
+        legend_above(axes[0], keys, columns_for(keys, room))
+    lend_fonts([axes[0].figure] if ax is None else axes)
     return figure_of(axes[0])
+
+
+def _letters() -> Iterator[str]:
+    for length in count(1):
+        yield from map("".join, product(ascii_lowercase, repeat=length))
 
 
 def _new_axes(panels: Sequence[Panel], figure: Figure | None) -> list[Axes]:
@@ -79,4 +102,5 @@ def chosen(names: Names, known: Sequence[str], default: Iterable[str]) -> list[s
 
 def wrapped(label: str, width: int = 34) -> str:
     """A label that fits a small panel, and is safe to draw."""
-    return plain(textwrap.fill(label, width))
+    parts = re.split(r" (?=\()", label, maxsplit=1) if len(label) > width else [label]
+    return plain("\n".join(textwrap.fill(part, width) for part in parts))

@@ -145,7 +145,8 @@ def plot_forecast(
     examples[0].set_label("Single futures")
     ax.axvline(years[0], color="0.6", linewidth=0.8, zorder=0)
     if threshold is not None and risk is not None:
-        label = f"Risk of {threshold:g} or less by {years[-1]}: {percent(risk)}"
+        end = f"{posterior.description.time_step} {years[-1]}".removeprefix("year ")
+        label = f"Risk of {threshold:g} or less by {end}: {percent(risk)}"
         ax.axhline(threshold, color="black", linestyle=":", linewidth=1.2, label=label)
     top = max(past_top, 1.05 * upper.max(), 1.05 * (threshold or 0))
     if top > 5 * past_top:  # runaway draws would flatten everything else

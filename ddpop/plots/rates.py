@@ -1,95 +1,109 @@
-"""Each rate against density: the yearly estimates, and the fitted curve."""
+"""Rates and growth against a size or a covariate: the yearly estimates, and the fitted curve."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
+from ddpop.arguments import as_list
 from ddpop.errors import ModelError
-from ddpop.plots.bands import band
+from ddpop.models.words import Words
+from ddpop.plots.bands import band, boxes
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
-from ddpop.rates.density import Measure
-from ddpop.rates.predictor import Predictor
+from ddpop.plots.style import BLUE, plain, whole_years
 from ddpop.results import Posterior
-from ddpop.results.curves import linear_predictor, mean_effect, shaping, typical_rates
-from ddpop.results.draws import flat
 from ddpop.results.summaries import tails
+from ddpop.typical.covariates import names_used
+from ddpop.typical.relations import Relation, relations, terms
 
 
-def against_density(posterior: Posterior, names: Names, level: float) -> list[Panel]:
+def rates(posterior: Posterior, names: Names, level: float, against: Names = None) -> list[Panel]:
     model = posterior.description
-    if not model.size_names:
-        raise ModelError("This fit has no counts, and so no density. Try plot('yearly').")
-    predictors = {predictor.label: predictor for predictor in model.predictors}
-    default = [label for label, predictor in predictors.items() if predictor.measures]
-    default = default or [label for label, p in predictors.items() if label not in model.effort]
+    if against is None and not model.size_names:
+        raise ModelError(
+            "This fit has no counts, and so no density. Name a covariate with against=, or try "
+            "plot('yearly')."
+        )
+    known = list(dict.fromkeys([*model.rate_names, *["growth"] * bool(model.size_names)]))
+    vital = [p.label for p in model.predictors if p.label not in model.effort]
+    if against is None:
+        sizes = {p.label: [m.density.animals for m in p.measures] for p in model.predictors}
+        picked = chosen(names, known, [rate for rate, own in sizes.items() if own] or vital)
+        pairs = [(rate, size) for rate in picked for size in sizes.get(rate) or ["N"]]
+    else:
+        pairs = []
+        for name in as_list(against) or [""]:
+            name = "N" if name == model.size else name
+            users = [p.label for p in model.predictors if name in (*terms(p), *names_used([p]))]
+            pairs += [(rate, name) for rate in chosen(names, known, users or vital)]
     return [
-        Panel(label, partial(_draw, posterior, predictors[label], measures, level))
-        for label in chosen(names, list(predictors), default)
-        for measures in _by_size(predictors[label])
+        panel(posterior, relation, level)
+        for pair in dict.fromkeys(pairs)
+        for relation in relations(posterior, *pair)
     ]
 
 
-def _size_of(measure: Measure) -> tuple[object, ...]:
-    return measure.sizes, measure.density.per, measure.density.lag
+def growth(posterior: Posterior, names: Names, level: float, against: Names = None) -> list[Panel]:
+    if not posterior.description.size_names:
+        raise ModelError("This fit has no counts, and so no growth. Try plot('yearly').")
+    return rates(posterior, chosen(names, ["growth"], ["growth"]), level, against or "N")
 
 
-def _by_size(predictor: Predictor) -> list[list[Measure]]:
-    """Measures of the same size, such as N and log(N), must move together, and share a panel."""
-    groups: dict[object, list[Measure]] = {}
-    for m in predictor.measures:
-        groups.setdefault(_size_of(m), []).append(m)
-    return list(groups.values()) or [[]]
+def panel(posterior: Posterior, relation: Relation, level: float) -> Panel:
+    return Panel(
+        f"{relation.rate} against {relation.words}",
+        partial(_draw, posterior, relation, level),
+        sketch=partial(_sketch, posterior, relation),
+    )
 
 
-def _draw(
-    posterior: Posterior, predictor: Predictor, measures: list[Measure], level: float, ax: Axes
-) -> None:
+def _draw(posterior: Posterior, relation: Relation, level: float, ax: Axes) -> None:
+    (x, grid), curve = _places(relation), relation.curve.to_numpy()
+    label, line = "Fitted, all else equal", {"color": BLUE, "linestyle": "-"}
+    if not relation.has_term:
+        label, line = "Fitted without this term", {"color": "0.4", "linestyle": "--"}
+    if relation.rate == "growth" and posterior.description.projection().recorded:
+        label += ", no removals"
+    (boxes if relation.has_levels else band)(ax, grid, curve, level, label, linewidth=2, **line)
+    yearly, step = _yearly(posterior, relation), posterior.description.time_step
+    ax.vlines(x, *np.quantile(yearly, tails(level), axis=0), color="0.55", linewidth=0.6)
+    ax.plot(x, np.median(yearly, axis=0), "o", color="black", markersize=3, label=f"Single {step}s")
+    _label(posterior, relation, ax)
+
+
+def _sketch(posterior: Posterior, relation: Relation, ax: Axes, line: dict[str, Any]) -> None:
+    x, grid = _places(relation)
+    yearly = np.median(_yearly(posterior, relation), axis=0)
+    ax.plot(x, yearly, ".", color=line["color"], markersize=3.5, markeredgewidth=0, alpha=0.6)
+    ax.plot(grid, relation.curve.median(), **line)
+    _label(posterior, relation, ax)
+
+
+def _yearly(posterior: Posterior, relation: Relation) -> np.ndarray:
+    draws, years = posterior.draws(relation.rate), posterior.years(relation.rate)
+    return draws.reshape(-1, len(years))[:, np.isin(years, relation.seen.index)]
+
+
+def _places(relation: Relation) -> tuple[np.ndarray, np.ndarray]:
+    """Along the axis, of the years and of the curve. A level's years stand side by side."""
+    levels, seen = relation.curve.columns, relation.seen
+    if not relation.has_levels:
+        return seen.to_numpy(float), levels.to_numpy(float)
+    alike = seen.groupby(seen)
+    spread = (alike.cumcount() + 0.5) / alike.transform("size") - 0.5
+    return levels.get_indexer(pd.Index(seen)) + 0.5 * spread.to_numpy(), np.arange(len(levels))
+
+
+def _label(posterior: Posterior, relation: Relation, ax: Axes) -> None:
     model = posterior.description
-    size, label = _size_by_year(posterior, measures)
-    size = predictor.in_own_years(size)
-    is_shown = ~np.isnan(size) & model.modelled_years(predictor)
-    size, rates = size[is_shown], flat(posterior, predictor.label)[:, is_shown]
-
-    grid = np.linspace(size.min(), size.max(), 60)
-    band(ax, grid, _curve(posterior, predictor, measures, grid), level, "Fitted", linewidth=2)
-
-    ax.vlines(size, *np.quantile(rates, tails(level), axis=0), color="0.55", linewidth=0.6)
-    ax.plot(size, np.median(rates, axis=0), "o", color="black", markersize=3, label="Single years")
-    ax.set(xlabel=wrapped(label), ylabel=predictor.label)
-
-
-def _curve(
-    posterior: Posterior, predictor: Predictor, measures: list[Measure], grid: np.ndarray
-) -> np.ndarray:
-    """The typical rate, shaped (draw, grid), with all but the panel's size at its mean."""
-    model = posterior.description
-    sizes = {name: flat(posterior, name) for name in model.size_names}
-    moving = _size_of(measures[0]) if measures else ((next(iter(sizes)),), None, 0)
-    values = {name: flat(posterior, name) for name in model.coefficients}
-    linear = {}
-    for p in shaping(model, predictor):
-        values |= {g.name: mean_effect(posterior, p, g) for g in p.groups if g.by != "year"}
-        densities = {
-            m: m.at(grid) if _size_of(m) == moving else x.mean(axis=1, keepdims=True)
-            for m, x in p.densities(sizes).items()
-        }
-        columns = {term: table.mean().to_frame().T for term, table in p.design.columns.items()}
-        linear[p] = linear_predictor(p, values, densities, columns)
-    shape = (posterior.stats["diverging"].size, len(grid))
-    return np.broadcast_to(typical_rates(values, linear)[predictor.label], shape)
-
-
-def _size_by_year(posterior: Posterior, measures: list[Measure]) -> tuple[np.ndarray, str]:
-    """The median size that acts in each study year, NaN where none does, and its name."""
-    total = posterior.description.size_names[0]
-    if not measures:
-        return np.median(flat(posterior, total), axis=0), total
-    measure, density = measures[0], measures[0].density
-    size = np.median(sum(flat(posterior, name) for name in measure.sizes), axis=0)
-    size = np.roll(size / (1 if measure.resource is None else measure.resource), density.lag)
-    size[: measure.silent_years] = np.nan
-    label = total if density.animals == "N" else density.animals
-    label += f" / {density.per}" if density.per else ""
-    label += f", {density.lag} year{'s' * (density.lag > 1)} earlier" if density.lag else ""
-    return size, label
+    if relation.has_levels:
+        names = [plain(f"{x:g}" if relation.is_numeric else x) for x in relation.curve.columns]
+        is_crowded = sum(map(len, names)) > 28
+        ax.set_xticks(range(len(names)), names, rotation=90 * is_crowded)
+    elif relation.against == "year":
+        whole_years(ax, model.time_step)
+    if relation.rate == "growth":
+        ax.axhline(1, color="0.5", linewidth=0.8, linestyle=":", zorder=0)
+    ax.set(xlabel=wrapped(relation.words), ylabel=wrapped(Words(model).axis(relation.rate), 28))

@@ -1,16 +1,18 @@
 """Sizes and rates by year."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ddpop.errors import ModelError
+from ddpop.models.words import Words
 from ddpop.plots.bands import band, draw_sizes
-from ddpop.plots.panels import Names, Panel, chosen
+from ddpop.plots.panels import Names, Panel, chosen, wrapped
 from ddpop.plots.style import whole_years
 from ddpop.results import Posterior
-from ddpop.results.draws import flat, merged
+from ddpop.results.draws import merged
 
 
 def sizes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
@@ -26,19 +28,32 @@ def sizes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
     counted = [name for name in known[1:] if any(posterior.description.seen(name, draws))]
     picked = chosen(names, known, [known[0], *counted])
     size = (7.5, 3.4 if len(picked) == 1 else 2.2)
-    return [Panel(name, partial(draw, name), size) for name in picked]
+    return [Panel(n, partial(draw, n), size, partial(_sketch, posterior, n)) for n in picked]
 
 
 def yearly(posterior: Posterior, names: Names, level: float) -> list[Panel]:
     model = posterior.description
-    others = {*model.size_names, *(group.name for group in model.groups)}
-    known = [name for name in model.series if name not in others]
+    known = list(dict.fromkeys([*model.rate_names, *["growth"] * bool(model.size_names)]))
 
     def draw(name: str, ax: Axes) -> None:
-        draws = np.where(model.watched(name), flat(posterior, name), np.nan)
-        band(ax, model.series[name], draws, level, "Estimate", marker=".")
-        ax.set_ylabel(name)
-        whole_years(ax)
+        band(ax, posterior.years(name), _watched(posterior, name), level, "Estimate", marker=".")
+        _label(posterior, name, ax)
 
-    modelled = [predictor.label for predictor in model.predictors]
-    return [Panel(name, partial(draw, name), (3.3, 2.3)) for name in chosen(names, known, modelled)]
+    picked = chosen(names, known, [predictor.label for predictor in model.predictors])
+    return [Panel(n, partial(draw, n), (3.3, 2.3), partial(_sketch, posterior, n)) for n in picked]
+
+
+def _sketch(posterior: Posterior, name: str, ax: Axes, line: dict[str, Any]) -> None:
+    ax.plot(posterior.years(name), np.median(_watched(posterior, name), axis=0), **line)
+    _label(posterior, name, ax)
+
+
+def _watched(posterior: Posterior, name: str) -> np.ndarray:
+    """Shaped (draw, year), with NaN in the years in which nobody looked."""
+    draws = posterior.draws(name).reshape(-1, len(posterior.years(name)))
+    return np.where(posterior.description.effort.get(name, True), draws, np.nan)
+
+
+def _label(posterior: Posterior, name: str, ax: Axes) -> None:
+    ax.set_ylabel(wrapped(Words(posterior.description).axis(name), 24))
+    whole_years(ax, posterior.description.time_step)

@@ -1,8 +1,10 @@
 """What all pictures share. Lines and markers differ as well as colours, to read in grey."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -54,25 +56,45 @@ def figure_of(ax: Axes) -> Figure:
     return ax.figure.figure  # the second step leaves a subfigure
 
 
+def keys_of(axes: Iterable[Axes]) -> list[Any]:
+    """One artist for each label."""
+    artists = (key for ax in axes for key in ax.get_legend_handles_labels()[0])
+    return list({key.get_label(): key for key in artists}.values())
+
+
+def columns_for(keys: Sequence[Any], room: float) -> int:
+    """The most columns in which a legend is at most `room` letters wide."""
+    widths = [len(key.get_label()) + 7 for key in keys]
+    counts = range(len(keys), 0, -1)
+    return next((n for n in counts if sum(map(max, np.array_split(widths, n))) <= room), 1)
+
+
 def legend_above(ax: Axes, handles: list[Any] | None = None, columns: int = 4) -> None:
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    if ax.get_title("left"):
+        place["borderaxespad"] = 2.2
+    _legend(ax, handles or keys_of([ax]), columns, place)
+
+
+def legend_on_top(axes: Sequence[Axes]) -> None:
+    """For a whole figure."""
+    if keys := keys_of(axes):
+        figure = figure_of(axes[0])
+        columns = columns_for(keys, 16 * figure.get_figwidth())
+        _legend(figure, keys, columns, {"loc": "outside upper left"})
+
+
+def _legend(owner: Axes | Figure, keys: list[Any], columns: int, place: dict[str, Any]) -> None:
     """Labels are passed on, because matplotlib would hide any that start with an underscore."""
-    handles = handles or ax.get_legend_handles_labels()[0]
-    legend = ax.legend(
-        handles,
-        ["x"] * len(handles),
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0.2,
-        columnspacing=1.2,
-    )
-    for text, handle in zip(legend.get_texts(), handles, strict=True):
-        text.set_text(handle.get_label())
+    looks: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 1.2}
+    legend = owner.legend(keys, ["x"] * len(keys), ncols=columns, **looks, **place)
+    for text, key in zip(legend.get_texts(), keys, strict=True):
+        text.set_text(key.get_label())
+    for line in legend.get_lines():
+        line.set_linewidth(max(line.get_linewidth(), 1))
 
 
-def whole_years(ax: Axes) -> None:
+def whole_years(ax: Axes, step: str = "year") -> None:
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(axis="x", useOffset=False)
-    ax.set_xlabel("Year")
+    ax.set_xlabel(step.capitalize())

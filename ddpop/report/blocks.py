@@ -1,5 +1,6 @@
 """The pieces of a page. They hold plain text; only the templates make HTML of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from numbers import Real
@@ -53,13 +54,20 @@ class Table:
     head: list[str]
     rows: list[list[str]]
     caption: str
+    labels: int = 1  # so many columns, from the left, are words
     kind = "table"
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, caption: str = "", decimals: int | None = None) -> "Table":
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        caption: str = "",
+        decimals: int | None = None,
+        named: Callable[[str], str] = str,
+    ) -> "Table":
         head = [str(frame.index.name or ""), *(_HEADINGS.get(name, name) for name in frame)]
         cell = partial(_cell, decimals)
-        rows = [[str(label), *map(cell, frame, row)] for label, *row in frame.itertuples()]
+        rows = [[named(label), *map(cell, frame, row)] for label, *row in frame.itertuples()]
         return cls(head, rows, caption)
 
 

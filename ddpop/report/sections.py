@@ -3,7 +3,7 @@
 import base64
 import io
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -15,16 +15,26 @@ from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
 from ddpop.dynamics.yields import sustainable_yield
 from ddpop.errors import DdpopError
+from ddpop.models.words import Words
 from ddpop.plots.checks import discrepancies
 from ddpop.plots.kinds import panels_of
-from ddpop.plots.panels import arrange
+from ddpop.plots.panels import Names, arrange
 from ddpop.report import methods
+from ddpop.report.answers import effects_table, rates_table
 from ddpop.report.blocks import Block, Code, Picture, Table, Text
 from ddpop.report.notebook import model_sections, sampler_verdict
 from ddpop.results import Posterior
 from ddpop.results.summaries import slope_table
+from ddpop.typical.relations import terms
 
 _FORECAST_YEARS = 10
+_LEANING = (
+    "The points of growth lean downwards even without density dependence, since a size that is "
+    "high by chance tends to be followed by a lower one."
+)
+_BENT_BY_IMMIGRANTS = (
+    " A steady number of immigrants also bends the curve down: it adds less to a large population."
+)
 _Result = TypeVar("_Result")
 
 
@@ -36,14 +46,28 @@ class Sections:
 
     def all(self) -> dict[str, list[Block]]:
         sections: dict[str, Iterable[Block]] = {
+            "Rates": self._rates(),
             "Conclusion": self._conclusion(),
-            "Sizes and rates": self._estimates(),
+            "Sizes and effects": self._estimates(),
             "Regulation and forecast": self._dynamics(),
             "Model": self._model(),
             "Diagnostics": self._diagnostics(),
             "Methods": self._methods(),
         }
-        return {name: list(blocks) for name, blocks in sections.items()}
+        return {name: [self._reworded(b) for b in blocks] for name, blocks in sections.items()}
+
+    @cached_property
+    def _words(self) -> Words:
+        return Words(self.posterior.description)
+
+    def _reworded(self, block: Block) -> Block:
+        if isinstance(block, Text):
+            return (
+                block if block.is_reference else replace(block, text=self._words.prose(block.text))
+            )
+        if isinstance(block, Code):
+            return block
+        return replace(block, caption=self._words.prose(block.caption))
 
     @cached_property
     def _found(self) -> evidence.Conclusion:
@@ -62,7 +86,7 @@ class Sections:
             return tests
         return Text(f"Tests of the capture data: {tests.reading}", is_warning=tests.fails)
 
-    def _conclusion(self) -> Iterator[Block]:
+    def _rates(self) -> Iterator[Block]:
         posterior, model = self.posterior, self.posterior.description
         if not posterior.diagnostics.ok:
             words = "Everything below is provisional; see Diagnostics."
@@ -70,32 +94,52 @@ class Sections:
         if not isinstance(self._check, Text) and not self._check.ok:
             yield Text(f"The model does not fit all the data. {self._check.reading}", True)
         yield from (Text(caution, is_warning=True) for caution in model.cautions)
-        yield Text(self._found.on_growth)
-        yield Text(self._found.on_rates)
         if self._capture_tests.is_warning:
             yield Text("The capture data fail a test of fit; see Diagnostics.", is_warning=True)
-        if model.slopes:
-            yield Table.of(
-                slope_table(posterior.arrays, model.slopes).join(self._found.verdicts),
-                "Slopes on density, on the link scale. They lean below zero even without density "
-                "dependence, so the verdicts come from simulation and not from the intervals.",
-            )
-            yield self._picture("slopes", "The slopes on density, by rate and age class.")
-            included = evidence.inclusion(posterior)
-            columns = ["inclusion", "narrower", "wider", "prior"]
-            yield Table.of(included[columns], included.attrs["note"])
+        yield rates_table(posterior)
+        yield from (Text(remark, is_warning=True) for remark in posterior._uninformed())
+
+    def _conclusion(self) -> Iterator[Block]:
+        yield Text(self._found.on_growth)
+        yield Text(self._found.on_rates)
+        effects = _tried(
+            "The table of effects", lambda: effects_table(self.posterior, self._found.verdicts)
+        )
+        if isinstance(effects, Text) or effects.rows:
+            yield effects
 
     def _estimates(self) -> Iterator[Block]:
+        model = self.posterior.description
         yield self._picture("sizes", "Estimated population size, with what was observed.")
+        is_direct = any(p.label == "growth" and p.measures for p in model.predictors)
+        if model.size_names and not is_direct:
+            bent = _BENT_BY_IMMIGRANTS * model.projection().has_steady_arrivals
+            yield self._picture("growth", f"Growth against size. {_LEANING}{bent}")
         yield self._picture(
             "rates",
-            "Each rate against density, with other terms at their means. The yearly estimates come "
-            "from the same model and are drawn towards its curve, so they are no check on it.",
+            "Each rate against density, with other terms at their means. The estimates for single "
+            "years come from the same model and are drawn towards its curve, so they are no check "
+            "on it." + f" {_LEANING}" * is_direct,
         )
-        if self.posterior.description.slopes:
+        sizes = {measure.density.animals for measure in model.measures}
+        if covariates := [name for p in model.predictors for name in terms(p) if name not in sizes]:
+            yield self._picture("rates", "Each rate against its covariates.", against=covariates)
+        if model.slopes:
             explained = evidence.variance_explained(self.posterior)
-            yield Table.of(explained, explained.attrs["note"], decimals=2)
+            yield Table.of(explained, explained.attrs["note"], 2, self._words.title)
         yield self._picture("yearly", "The rates by year.")
+
+    def _slopes(self) -> Iterator[Block]:
+        posterior = self.posterior
+        yield Table.of(
+            slope_table(posterior.arrays, posterior.description.slopes).join(self._found.verdicts),
+            "Slopes on density, on the link scale. They lean below zero even without density "
+            "dependence, so the verdicts come from simulation and not from the intervals.",
+        )
+        yield self._picture("slopes", "The slopes on density, by rate and age class.")
+        included = evidence.inclusion(posterior)
+        columns = ["inclusion", "narrower", "wider", "prior"]
+        yield Table.of(included[columns], included.attrs["note"])
 
     def _dynamics(self) -> Iterator[Block]:
         yield Text(
@@ -110,12 +154,14 @@ class Sections:
                 "The equilibrium in a typical year. The return rate is the share of a small "
                 "disturbance that fades in a year; strength is the fall in log growth for each "
                 "unit of log size.",
+                named=self._words.title,
             )
             if len(shares := found.shares()) > 1:
                 yield Table.of(
                     shares,
                     "Each rate's share of that strength. A rate that rises with density has a "
                     "negative share, and others can then exceed one.",
+                    named=self._words.title,
                 )
         if self.posterior.description.data.removals is not None:
             yield from self._yield()
@@ -144,6 +190,7 @@ class Sections:
                 found.summary(),
                 "The largest steady yield in females a year, its share of those of the ages "
                 "taken, and the size at which it is reached, among the draws with a maximum.",
+                named=self._words.title,
             )
         yield _rendered(
             lambda figure: found.plot(ax=figure.add_subplot()),
@@ -153,6 +200,8 @@ class Sections:
     def _model(self) -> Iterator[Block]:
         _, sections = model_sections(self.posterior.description)
         yield from (Code(text, heading=name) for name, text in sections.items())
+        if self.posterior.description.slopes:
+            yield from self._slopes()
         summary = self.posterior.summary()
         yield Table.of(summary, f"All coefficients, on the link scale. {summary.attrs['note']}")
         yield Code(self.posterior.provenance["stan_code"], "Stan program", is_folded=True)
@@ -161,6 +210,9 @@ class Sections:
         posterior, health = self.posterior, self.posterior.diagnostics
         yield Text(sampler_verdict(posterior), is_warning=not health.ok)
         yield from map(Text, (*health.problems, *health.notes))
+        yield self._picture(
+            "traces", "The chains of the slopes on density, and of the coefficients that mix worst."
+        )
         if isinstance(check := self._check, Text):
             yield check
         else:
@@ -180,11 +232,12 @@ class Sections:
         yield Text(paragraph)
         yield from (Text(work, is_reference=True) for work in methods.references(paragraph))
 
-    def _picture(self, kind: str, caption: str) -> Block:
-        panels = _tried(f"The picture of {kind}", lambda: panels_of(self.posterior, kind))
-        if isinstance(panels, Text):
-            return panels
-        return _rendered(lambda figure: arrange(panels, figure=figure), caption)
+    def _picture(self, kind: str, caption: str, against: Names = None) -> Block:
+        def picture() -> Block:
+            panels = panels_of(self.posterior, kind, against=against)
+            return _rendered(lambda figure: arrange(panels, figure=figure), caption)
+
+        return _tried(f"The picture of {kind}", picture)
 
 
 def _tried(what: str, work: Callable[[], _Result]) -> _Result | Text:

@@ -31,7 +31,7 @@ class Response:
         self.name = check_known("This fit", name, dict.fromkeys([*model.rate_names, "growth"]))
         self._posterior, self._members = posterior, members(posterior)
         self._own = own = next((p for p in model.predictors if p.label == name), None)
-        self._predictors = shaping(model, own) if own else list(model.projection().predictors)
+        self.predictors = shaping(model, own) if own else list(model.projection().predictors)
         self._is_rate = name in model.rate_names
         self._stages = np.ones((posterior.stats["diverging"].size, 1, 1))
         if self._members:
@@ -40,13 +40,13 @@ class Response:
     @property
     def inputs(self) -> list[str]:
         """What it depends on: sizes, then covariates, then perhaps `year`."""
-        sizes = [m.density.animals for p in self._predictors for m in p.measures]
+        sizes = [m.density.animals for p in self.predictors for m in p.measures]
         if not self._is_rate:
             has_numbers = self._posterior.description.projection().has_steady_arrivals
             sizes = ["N"] * bool(sizes or has_numbers)
-        factors = (f for p in self._predictors for t in p.formula.terms for f in t.covariates)
+        factors = (f for p in self.predictors for t in p.formula.terms for f in t.covariates)
         has_year = any(f.year_uses or "year" in dict(f.variables) for f in factors)
-        return [*dict.fromkeys(sizes), *names_used(self._predictors), *["year"] * has_year]
+        return [*dict.fromkeys(sizes), *names_used(self.predictors), *["year"] * has_year]
 
     def seen(self, name: str) -> pd.Series:
         """An input's values in the study, by year. Those of a size are posterior means."""
@@ -58,7 +58,7 @@ class Response:
             years = self._own.years if self._own else model.years[:-1]
             return pd.Series(years, years)
         assert model.data.covariates is not None
-        lags = [(p, lag) for p in self._predictors for n, lag in lags_by_name(p) if n == name]
+        lags = [(p, lag) for p in self.predictors for n, lag in lags_by_name(p) if n == name]
         fitted = sorted({year - lag for p, lag in lags for year in p.years}) or list(model.years)
         return model.data.covariates[name].reindex(fitted).dropna()
 
@@ -67,14 +67,14 @@ class Response:
         points = pd.DataFrame(points)
         for name in points:
             self._check_input(name)
-        usual, used = self._stages.mean(axis=1), names_used(self._predictors)
+        usual, used = self._stages.mean(axis=1), names_used(self.predictors)
         typical: dict[str, TypicalYear] = {}
         columns = []
         for row in points.to_dict("records") or [{}]:
             point = {str(name): value for name, value in row.items()}
             covariates, year = {n: point[n] for n in used if n in point}, self._census(point)
             if (key := repr((covariates, year))) not in typical:
-                typical[key] = TypicalYear(self._posterior, covariates, year, self._predictors)
+                typical[key] = TypicalYear(self._posterior, covariates, year, self.predictors)
             sizes = {n: self._size(n, point[n]) for n in self._members if n in point}
             columns.append(self._value(typical[key], usual, sizes))
         return np.column_stack(columns)
@@ -91,7 +91,7 @@ class Response:
                     "for the whole of it, as in N=[40, 60, 80]."
                 )
             return settled_growth(typical.dynamics(typical.draws), stages, counted)
-        lags = max((m.density.lag for p in self._predictors for m in p.measures), default=0)
+        lags = max((m.density.lag for p in self.predictors for m in p.measures), default=0)
         rates = typical.rates(typical.draws, np.repeat(stages[:, None], lags + 1, axis=1))
         return (rates if self._own else typical.projection.completed(rates))[self.name]
 
@@ -108,7 +108,7 @@ class Response:
 
     def _size(self, name: str, value: Any) -> float:
         if check_number(name, value, 0) == 0:
-            is_logged = any(m.density.log for p in self._predictors for m in p.measures)
+            is_logged = any(m.density.log for p in self.predictors for m in p.measures)
             if is_logged or not self._is_rate:
                 raise ModelError(f"{self.name} has no value at a size of zero. Raise {name}.")
         return float(value)

@@ -18,13 +18,13 @@ import pytest
 from matplotlib.figure import Figure
 
 import ddpop
+from ddpop.plots.kinds import KINDS
 from ddpop.results import draws
 from tests.catalogue.fits import lasting_covariates
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddpop.DdpopWarning")
 
 BRIEFLY = {"chains": 1, "warmup": 5, "draws": 8}
-KINDS = ("sizes", "rates", "yearly", "slopes", "priors", "checks")
 
 
 def series(fit):

@@ -3,10 +3,8 @@
 import subprocess
 import sys
 
-import matplotlib
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from scipy import stats
 from scipy.special import expit
 
@@ -27,26 +25,9 @@ from tests.dynamics.fits import (
     pradel_fit,
     study,
 )
+from tests.plots.conftest import line
 
 COUNTS = study()["counts"]["count"].to_numpy(float)
-
-
-@pytest.fixture(autouse=True)
-def _no_windows():
-    matplotlib.use("Agg")
-    yield
-    from matplotlib import pyplot
-
-    pyplot.close("all")
-
-
-@pytest.fixture
-def ax():
-    return Figure().add_subplot()
-
-
-def line(ax, label):
-    return next(one for one in ax.lines if one.get_label().startswith(label)).get_xydata().T
 
 
 def test_sizes_show_the_estimate_its_band_and_the_counts(ax):
@@ -77,7 +58,7 @@ def test_a_rate_stands_against_the_size_that_acted_on_it(ax):
     rain = study()["covariates"].set_index("year").loc[2001:2014, "rain"].mean()
     linked = -0.02 * (grid - COUNTS.mean()) + 0.5 * np.log(grid / COUNTS.mean()) + 0.3 * rain
     assert curve == pytest.approx(expit(linked))
-    assert ax.get_xlabel() == "N, 2 years earlier"
+    assert ax.get_xlabel() == "Breeding females, 2 years earlier"
 
 
 def test_pradel_growth_before_the_reference_is_left_off_the_curve(ax):
@@ -96,7 +77,10 @@ def test_years_without_effort_are_gaps(ax):
 def test_slopes_have_a_panel_for_each_unit():
     fit = plain_fit()
     linear, _ = plot(fit, "slopes").axes
-    assert [tick.get_text() for tick in linear.get_yticklabels()] == ["survival[0]", "survival[1+]"]
+    assert [tick.get_text() for tick in linear.get_yticklabels()] == [
+        "First-year survival",
+        "Adult survival",
+    ]
     names = ["survival[0]:density(N)", "survival[1+]:density(N)"]
     assert line(linear, "Median")[0] == pytest.approx([np.median(fit.draws(n)) for n in names])
     assert f"{(fit.draws(names[1]) < 0).mean():.2f}" in linear.texts[1].get_text()

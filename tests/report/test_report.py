@@ -1,16 +1,21 @@
 """The report and the notebook displays, read as a browser would."""
 
 import base64
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import ddpop
+from ddpop.dynamics.predicting import predict
 from ddpop.evidence import conclusion
 from ddpop.models import build
 from ddpop.report import sections
+from ddpop.report.answers import effects_table
 from ddpop.report.methods import methods
 from ddpop.report.notebook import fit_html, model_html
 from ddpop.report.page import report
@@ -26,7 +31,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attrs):
         self.tags.append((tag, dict(attrs)))
-        self._in_cell = tag in ("th", "td")
+        self._in_cell = tag in ("th", "td", "small")
         self.rows += [[]] if tag == "tr" else []
 
     def handle_endtag(self, tag):
@@ -70,7 +75,7 @@ def test_a_pradel_page_stands_alone(tmp_path):
     page = written(fit, tmp_path, seed=5)
     addresses = [a[key] for _, a in page.tags for key in ("src", "href") if key in a]
     pictures = [a.removeprefix("data:image/png;base64,") for a in addresses if a[0] != "#"]
-    assert len(pictures) == 7
+    assert len(pictures) == 8
     assert all(base64.b64decode(picture).startswith(b"\x89PNG") for picture in pictures)
     assert list(tmp_path.iterdir()) == [tmp_path / "fit.html"]
     found = conclusion(fit, seed=5)
@@ -81,6 +86,41 @@ def test_a_pradel_page_stands_alone(tmp_path):
     assert "Abadi" not in page.text
     assert not fit.diagnostics.ok  # its chains are short
     assert page.text.index("Do not rely") < page.text.index("density dependent")
+
+
+def test_the_report_opens_with_rates_and_gives_slopes_as_effects(tmp_path, no_pictures):
+    fit = fits.plain_fit()
+    page = written(fit, tmp_path)
+    name, label, mean, _ = page.rows[1]
+    assert (name, label) == ("First-year survival", "survival[0]")
+    assert float(mean) == pytest.approx(fit.draws("survival[0]").mean(), abs=0.001)
+    _, change, low, _, high, *_, verdict = next(row for row in page.rows if row[0] == "Fecundity")
+    sizes = np.median(fit.draws("N"), axis=(0, 1))
+    assert change == f"Breeding females: {sizes.min():.0f} to {sizes.max():.0f}"
+    expected = predict(fit, "fecundity", N=[sizes.min(), sizes.max()])["mean"]
+    assert [float(low), float(high)] == pytest.approx(expected.tolist(), abs=0.006)
+    assert verdict == conclusion(fit).verdicts["fecundity:density(log(N))"]
+
+
+def test_effects_that_the_two_ends_would_hide():
+    model = fits.describe("fecundity ~ I(year == 2005)", "survival[0] ~ I(rain^2)")
+    values = {name: np.log(2) for name in model.coefficients if "I(" in name}
+    bowl, event = effects_table(fits.by_hand(model, values), pd.Series()).rows
+    assert "the curve turns" in bowl[1]
+    assert [cell.split("\n")[0] for cell in event[1:]] == [
+        "Year: 2001 to 2005",
+        "1.00",
+        "2.00",
+        "+1.00",
+    ]
+
+
+def test_numbered_occasions_are_not_called_years(tmp_path, no_pictures):
+    data, _ = ddpop.simulate("tenan/occasions-10-slope-0.4-growth-1.0", seed=2, first_year=1)
+    model = build("pradel", ["growth ~ density(log(N), lag=1) + (1|year)"], data)
+    page = written(sample_posterior(model, Settings(1, 1, 50, 50)), tmp_path)
+    assert not re.findall(r".{20} [Yy]ear(?:s|ly)?[ .,].{20}", page.text)
+    assert "(1|year)" in page.text
 
 
 def test_users_text_stays_text(tmp_path, no_pictures):

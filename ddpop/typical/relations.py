@@ -1,0 +1,209 @@
+"""A rate beside one size or covariate: what was seen of the two, and the fitted curve."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from ddpop.errors import ModelError, did_you_mean
+from ddpop.models import Description
+from ddpop.models.words import Words, sentence
+from ddpop.rates.density import Measure
+from ddpop.rates.predictor import Predictor
+from ddpop.results import Posterior
+from ddpop.results.curves import linear_predictor, mean_effect, shaping, typical_rates
+from ddpop.results.draws import flat
+from ddpop.typical.covariates import lags_by_name, names_used
+from ddpop.typical.response import Response
+from ddpop.typical.sizes import members
+from ddpop.typical.year import year_of
+
+_POINTS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    """Everything but `against` is held as in a typical year."""
+
+    rate: str
+    against: str  # as `predict` names it
+    words: str  # for `against`
+    seen: pd.Series  # of `against`, by the rate's years in which it acts
+    has_term: bool
+    _at: Callable[[np.ndarray], np.ndarray]
+    slopes: tuple[str, ...] = ()  # on density
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """A row for each draw, and a column for each level seen or for points over their range."""
+        levels = np.unique(self.seen)
+        if self.against != "year" and self.is_numeric and len(levels) > 2:
+            grid = np.linspace(levels[0], levels[-1], _POINTS)
+            try:
+                return pd.DataFrame(self._at(grid), columns=grid)
+            except ModelError:  # numbers that stand for levels have nothing between them
+                pass
+        return pd.DataFrame(self._at(levels), columns=levels)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.seen.dtype.kind in "iuf"
+
+    @property
+    def has_levels(self) -> bool:
+        is_coarse = self.curve.shape[1] == self.seen.nunique() != _POINTS
+        return not self.is_numeric or (is_coarse and self.against != "year")
+
+
+def inputs(posterior: Posterior) -> list[str]:
+    """All that a rate can be set against."""
+    covariates = posterior.description.data.covariates
+    return [*members(posterior), *([] if covariates is None else covariates), "year"]
+
+
+def terms(predictor: Predictor) -> list[str]:
+    """The sizes and covariates on which a formula has a slope. Levels of year have none."""
+    factors = [factor for term in predictor.formula.terms for factor in term.covariates]
+    dated = [f for f in factors if f.year_uses or "year" in dict(f.variables)]
+    has_trend = any(not factor.label.startswith("C(year") for factor in dated)
+    names = [m.density.animals for m in predictor.measures]
+    names += sorted(name for name, _ in lags_by_name(predictor))
+    return list(dict.fromkeys(names + ["year"] * has_trend))
+
+
+def fitted_relations(posterior: Posterior) -> Iterator[Relation]:
+    """One for each size or covariate in each formula."""
+    for predictor in posterior.description.predictors:
+        for against in terms(predictor):
+            yield from relations(posterior, predictor.label, against)
+
+
+def relations(posterior: Posterior, rate: str, against: str) -> list[Relation]:
+    """Several, where a formula reads the size at several lags or per several resources."""
+    if against not in (known := inputs(posterior)):
+        raise ModelError(
+            f"There is no size or covariate {against!r}.{did_you_mean(str(against), known)} "
+            f"Choose from {', '.join(known)}."
+        )
+    if against not in members(posterior):
+        return [_on_covariate(posterior, rate, against)]
+    groups: dict[object, list[Measure]] = {}
+    if predictor := _predictor(posterior.description, rate):
+        for measure in (m for m in predictor.measures if m.density.animals == against):
+            groups.setdefault(_size_of(measure), []).append(measure)
+        if groups:
+            return [_on_density(posterior, predictor, measures) for measures in groups.values()]
+    return [_on_size(posterior, rate, against)]
+
+
+def _predictor(model: Description, rate: str) -> Predictor | None:
+    return next((p for p in model.predictors if p.label == rate), None)
+
+
+def _size_of(measure: Measure) -> tuple[object, ...]:
+    """Measures of the same size, such as N and log(N), must move together."""
+    return measure.sizes, measure.density.per, measure.density.lag
+
+
+def _fitted_years(posterior: Posterior, rate: str) -> pd.Index:
+    model = posterior.description
+    if predictor := _predictor(model, rate):
+        return pd.Index(predictor.years)[model.modelled_years(predictor)]
+    return pd.Index(model.growth(posterior.arrays)[0])
+
+
+def _on_density(posterior: Posterior, predictor: Predictor, measures: list[Measure]) -> Relation:
+    measure, density = measures[0], measures[0].density
+    size = np.median(sum(flat(posterior, name) for name in measure.sizes), axis=0)
+    size = np.roll(size / (1 if measure.resource is None else measure.resource), density.lag)
+    size[: measure.silent_years] = np.nan
+    seen = pd.Series(predictor.in_own_years(size), predictor.years)
+    effects = [e for e in predictor.effects if any(s.measure in measures for s in e.shapes)]
+    return Relation(
+        predictor.label,
+        density.animals,
+        sentence(Words(posterior.description).density(density)),
+        seen[_fitted_years(posterior, predictor.label)].dropna(),
+        True,
+        partial(_along_density, posterior, predictor, _size_of(measure)),
+        tuple(name for effect in effects for name in effect.coefficient.names),
+    )
+
+
+def _along_density(
+    posterior: Posterior, predictor: Predictor, moving: object, grid: np.ndarray
+) -> np.ndarray:
+    """Unlike a `Response`, this holds the same size at other lags still."""
+    model = posterior.description
+    sizes = {name: flat(posterior, name) for name in model.size_names}
+    values = {name: flat(posterior, name) for name in model.coefficients}
+    linear = {}
+    for p in shaping(model, predictor):
+        values |= {g.name: mean_effect(posterior, p, g) for g in p.groups if g.by != "year"}
+        densities = {
+            m: m.at(grid) if _size_of(m) == moving else x.mean(axis=1, keepdims=True)
+            for m, x in p.densities(sizes).items()
+        }
+        columns = {term: table.mean().to_frame().T for term, table in p.design.columns.items()}
+        linear[p] = linear_predictor(p, values, densities, columns)
+    return typical_rates(values, linear)[predictor.label]
+
+
+def _on_size(posterior: Posterior, rate: str, against: str) -> Relation:
+    """For growth, for derived rates, and for a size that the rate's formula does not name."""
+    model, response = posterior.description, Response(posterior, rate)
+    stages = members(posterior)[against] > 0
+    labels = np.array(model.projection().stages)[stages]
+    size = np.median(sum(flat(posterior, str(label)) for label in labels), axis=0)
+    own, years = _predictor(model, rate), _fitted_years(posterior, rate)
+    seen = pd.Series(own.in_own_years(size), own.years) if own else pd.Series(size, model.years)
+
+    def at(grid: np.ndarray) -> np.ndarray:
+        return response.at({against: np.maximum(grid, 0.5 * (not model.size_unit))})
+
+    words = Words(model).title(model.size if against == "N" else against)
+    return Relation(rate, against, words, seen[years], response.depends_on(against), at)
+
+
+def _on_covariate(posterior: Posterior, rate: str, against: str) -> Relation:
+    model, response = posterior.description, Response(posterior, rate)
+    years, has_term = _fitted_years(posterior, rate), against in response.inputs
+    if against == "year":
+        seen, words = pd.Series(years, years), sentence(model.time_step)
+        # A year would otherwise bring its own covariates, and hide the trend.
+        held = {name: _middle(response.seen(name)) for name in names_used(response.predictors)}
+    else:
+        assert model.data.covariates is not None
+        lag, *others = _lags(posterior, response, against) or [0]
+        seen = model.data.covariates[against].reindex(years - lag).set_axis(years).dropna()
+        words = against + Words(model).earlier(lag) + " (other lags move with it)" * bool(others)
+        held = {}
+    if seen.empty:
+        raise ModelError(f"'{against}' has no value in the years of {rate}. Choose another.")
+
+    def at(grid: np.ndarray) -> np.ndarray:
+        if not has_term:
+            return np.repeat(response.at({}), len(grid), axis=1)
+        return response.at({against: grid, **held})
+
+    return Relation(rate, against, words, seen.infer_objects(), has_term, at)
+
+
+def _lags(posterior: Posterior, response: Response, name: str) -> list[int]:
+    """By how much a covariate precedes the rate's own year, nearest first."""
+    own = _predictor(posterior.description, response.name)
+    lags: set[int] = set()
+    for p in response.predictors:
+        later, shift = year_of(p, posterior, 0), year_of(own, posterior, 0) if own else 0
+        lags |= {lag + shift - later for other, lag in lags_by_name(p) if other == name}
+        lags |= {m.density.lag + shift for m in p.measures if m.density.per == name}
+    return sorted(lags, key=abs)
+
+
+def _middle(values: pd.Series) -> object:
+    """A value that was seen, so that it also suits a factor."""
+    if values.dtype.kind in "iuf":
+        return values.quantile(0.5, interpolation="lower")
+    return values.mode().iloc[0]
