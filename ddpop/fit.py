@@ -139,11 +139,12 @@ class Fit(Posterior, Result):
         return checks.model_capture_tests(self.description)
 
     def power(self, years: int | Iterable[int], **options: Any) -> Power:
-        """What studies of other lengths would detect, at this fit's rates and effort.
+        """What more years or more sites would detect, at this fit's rates and effort.
 
         Args:
             years: The total lengths to try, such as `[15, 30, 50]`.
-            **options: As in `ddpop.study`, such as `replicates=50`, `folder=` or `marking=0.9`.
+            **options: `sites=[1, 4, 8]` tries each number of sites with each length. The rest are
+                as in `ddpop.study`, such as `replicates=50`, `folder=` or `marking=0.9`.
         """
         return power(self, years, **options)
 

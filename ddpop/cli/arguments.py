@@ -49,6 +49,10 @@ def parser() -> ArgumentParser:
     )
     study.add_argument("--replicates", type=int, metavar="N", help="populations to simulate")
     study.add_argument("--years", type=int, metavar="N", help="years of field work")
+    study.add_argument("--sites", type=int, metavar="N", help="separate populations in each study")
+    study.add_argument(
+        "--synchrony", type=float, metavar="X", help="the share of yearly variance that sites share"
+    )
     study.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same table")
     study.add_argument("--folder", type=Path, help="keep replicates here, and resume from here")
     study.add_argument("--workers", type=int, metavar="N", help="processes to run at once")

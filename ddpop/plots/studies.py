@@ -1,6 +1,7 @@
 """Pictures of studies."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -42,14 +43,23 @@ def plot_errors(
 
 
 def plot_power(shares: pd.DataFrame, is_zero: pd.Series, label: str, ax: Axes | None) -> Figure:
-    """`shares` has a row for each length of study and a column for each slope."""
+    """`shares` has a column for each slope, and a row by years, or by years and sites."""
     ax = one_axes(ax, (7.5, 4))
-    for i, name in enumerate(shares):
-        named = plain(name) + "\n(false alarms)" * bool(is_zero.get(name))
-        ax.plot(shares[name], marker=_MARKERS[i % len(_MARKERS)], label=named, **style(i))
+    lines, along = {"": shares}, "Years of data"
+    if "sites" in shares.index.names:
+        if len(years := shares.index.unique("years")) == 1:
+            lines, along = {"": shares.droplevel("years")}, f"Sites, each with {years[0]} years"
+        else:
+            numbers = shares.index.unique("sites")
+            lines = {f", {n} site{'s' * (n > 1)}": shares.xs(n, level="sites") for n in numbers}  # type: ignore[misc]
+    for (i, name), (j, (sites, own)) in product(enumerate(shares), enumerate(lines.items())):
+        named = plain(name) + sites + "\n(false alarms)" * bool(is_zero.get(name))
+        kind = j if len(lines) > 1 else i  # colour tells slopes apart, if there are several
+        look = style(kind) | {"color": style(i if shares.shape[1] > 1 else j)["color"]}
+        ax.plot(own[name], marker=_MARKERS[kind % len(_MARKERS)], label=named, **look)
     ax.axhline(0.8, color="0.6", linewidth=0.8, zorder=0)
-    ax.set_xticks(np.array(shares.index))
-    ax.set(ylim=(-0.03, 1.03), xlabel="Years of data", ylabel=label)
+    ax.set_xticks(np.array(own.index))
+    ax.set(ylim=(-0.03, 1.03), xlabel=along, ylabel=label)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=3)
     return figure_of(ax)
 

@@ -1,5 +1,7 @@
 """From a scenario to data and the truth behind them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -43,11 +45,21 @@ def _population(
         environment = Environment(scenario, rng, region)
         run = population_of(scenario.rates)(environment).run()
         if scenario.keep is None or (not run.ended and scenario.keep.accepts(run.sizes)):
+            if region:
+                run = _with_idle_years(run, scenario)
             return _data(run, environment), _truth(run, environment, scenario, attempt, seed)
     raise ModelError(
         f"None of {_MOST_ATTEMPTS} populations passed the scenario's filter. "
         "Widen it, or drop it with keep=None."
     )
+
+
+def _with_idle_years(run: Run, scenario: Scenario) -> Run:
+    """A model's no_effort= is for all sites, so each site's own go into its data."""
+    if (captures := run.tables.get("captures")) is None:
+        return run
+    missed = tuple(sorted({*scenario.no_effort} & {*captures.years}))
+    return replace(run, tables=run.tables | {"captures": replace(captures, missed_years=missed)})
 
 
 def _data(run: Run, environment: Environment) -> Data:

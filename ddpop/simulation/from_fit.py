@@ -9,6 +9,7 @@ import pandas as pd
 from ddpop.ages import AgeClass
 from ddpop.arguments import check_whole
 from ddpop.errors import ModelError, warn
+from ddpop.formula.terms import SITE_NAMES
 from ddpop.models import Description
 from ddpop.results import Posterior
 from ddpop.simulation.predictor_rates import FittedRates
@@ -36,8 +37,8 @@ def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[s
         "first_year": first,
         "no_effort": sorted(idle & {*years}),
         "losses": _losses(posterior),
-        "formulas": description.formulas,
-        "priors": options.pop("priors", {}),
+        "formulas": [fitted.with_sites(formula) for formula in description.formulas],
+        "priors": {fitted.with_sites(k): v for k, v in options.pop("priors", {}).items()},
         "options": options,
     }
 
@@ -50,7 +51,10 @@ def _marking_years(model: Description) -> set[int]:
 
 
 def _means(posterior: Posterior) -> dict[str, float]:
-    return {n: float(posterior.draws(n).mean()) for n in posterior.description.coefficients}
+    """Of the coefficients, and of a site's own random intercepts."""
+    model = posterior.description
+    lasting = [group.name for group in model.groups if model.site and group.by in SITE_NAMES]
+    return {name: float(posterior.draws(name).mean()) for name in (*model.coefficients, *lasting)}
 
 
 def _yearly(posterior: Posterior, name: str) -> pd.Series:

@@ -1,5 +1,6 @@
 """A fit's linear predictors, restated as rates that the simulator can follow."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.errors import FormulaError, ModelError
+from ddpop.formula.terms import SITE_NAMES
 from ddpop.models import Description
 from ddpop.rates.density import Shape
 from ddpop.rates.predictor import Effect, Predictor
@@ -23,8 +25,21 @@ class FittedRates:
     def __init__(self, description: Description, values: Mapping[str, float], years: range) -> None:
         self._description, self._values, self._years = description, values, years
         self._table = self._repeated_covariates()
-        self.covariates: dict[str, Any] = {name: self._table[name] for name in self._table}
+        # A model of several sites gives each its name as a covariate, under each word for sites.
+        table, site = description.data.covariates, description.site
+        self._site_words = [
+            word
+            for word in SITE_NAMES
+            if site and table is not None and word in table and (table[word] == site).all()
+        ]
+        self.covariates: dict[str, Any] = {
+            name: self._table[name] for name in self._table if name not in self._site_words
+        }
         self.rates = {p.label: self._rate(p) for p in description.predictors}
+
+    def with_sites(self, text: str) -> str:
+        """The groups of a fit, such as the sexes, are simulated as sites."""
+        return re.sub(r"[\w.]+", lambda w: "site" if w[0] in self._site_words else w[0], text)
 
     def _repeated_covariates(self) -> pd.DataFrame:
         predictors, table = self._description.predictors, self._description.data.covariates
@@ -61,17 +76,29 @@ class FittedRates:
                     level += weight
                 elif weight:
                     slopes[name] = slopes.get(name, 0.0) + weight
-        groups = {}
+        groups: dict[str, float] = {}
+        shared_sd = 0.0
         for group in predictor.groups:
-            name = f"_{group.sd.name.partition(':sd(')[0]}:{group.by}"
+            owner, _, by = self.with_sites(group.sd.name).removesuffix(")").partition(":sd(")
+            if self._description.site and by in ("site", "site:year"):
+                level += self._values.get(group.name, 0.0)
+                groups |= {by: self._values[group.sd.name]} if by == "site:year" else {}
+                continue
+            if self._description.site and (owner, by) == (predictor.label, "year"):
+                shared_sd = self._values[group.sd.name]
+                continue
+            name = f"_{owner}:{by}"
             labels = (
                 pd.Series(self._years, self._years) if group.by == "year" else self._table[group.by]
             )
+            if by.startswith("site:"):
+                labels = labels.map(lambda label: f"{self._description.site}: {label}")
             self.covariates[name], groups[name] = labels, self._values[group.sd.name]
         return Rate(
             inverse_link(predictor.rate, level),
             density=densities,
             sd=self._values[predictor.year_sd.name] if predictor.year_sd else 0,
+            shared_sd=shared_sd,
             covariates=slopes,
             groups=groups,
         )

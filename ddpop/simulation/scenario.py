@@ -55,8 +55,11 @@ class Scenario(Setup):
         return population_of(self.rates).family
 
     def update(self, **changes: Any) -> "Scenario":
-        """A copy with some settings changed. `rates` is replaced whole."""
-        return build(Scenario, {**vars(self), **changes})
+        """A copy with some settings changed. `rates` is replaced whole.
+
+        A change holds at every site. With `sites=`, the formulas gain or lose terms for sites.
+        """
+        return build(Scenario, sites.changed(self, changes))
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as JSON types."""

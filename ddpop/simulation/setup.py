@@ -67,7 +67,7 @@ class Setup(Terse):
         years: The years of field work.
         sites: A number of separate populations, or their names. A dict gives each its own
             settings, as in `{"Buus": {"start": (10, 20), "years": 8}, "Sion": {}}`; a site's
-            `rates` and `covariates` replace only those that they name.
+            `rates` and `covariates` replace only those that they name, and None removes one.
         synchrony: The share of the variance in each rate's `sd` that all sites have in common.
         burn_in: Years that the population runs before the field work.
         first_year: The label of the first year of field work.

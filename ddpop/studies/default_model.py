@@ -8,6 +8,8 @@ from ddpop.models import Description, build
 from ddpop.models.advice import advised
 from ddpop.simulation.rates import Density, Rate, size_in, split_label
 from ddpop.simulation.scenario import Scenario, population_of
+from ddpop.simulation.site_formulas import for_one_site
+from ddpop.simulation.sites import by_site
 
 _ALIKE = ("recovery", "fidelity")  # at all ages, unless a formula names some
 
@@ -16,8 +18,10 @@ def describe(scenario: Scenario, data: Data) -> Description:
     """The scenario's own formulas, or else those that match its rates."""
     population = population_of(scenario.rates)
     options = population.model_options(scenario)
-    if scenario.no_effort and data.capture_years:
+    if scenario.no_effort and data.capture_years and not data.sites:
         options["no_effort"] = [year for year in scenario.no_effort if year in data.years]
+    if len({own.first_year + own.reference for own in by_site(scenario).values()}) > 1:
+        options.pop("reference", None)  # one year cannot serve them all
     options |= {**scenario.options, "priors": dict(scenario.priors)}
     formulas = tuple(scenario.formulas or matching_formulas(scenario, data))
 
@@ -31,10 +35,13 @@ def matching_formulas(scenario: Scenario, data: Data) -> Iterator[str]:
     classes: dict[tuple[str, str], list[str]] = defaultdict(list)
     rates: dict[tuple[str, str], Rate] = {}
     acting = population_of(scenario.rates).ages_of_rates(scenario.first_breeding)
-    for label, rate in scenario.rates.items():
+    populations = list(by_site(scenario).values()) or [scenario]
+    for label in dict.fromkeys(label for own in populations for label in own.rates):
         name, ages = split_label(label)
+        versions = [own.rates[label] for own in populations if label in own.rates]
+        rate = versions[0]
         if name != "recapture" or data.capture_years:
-            key = name if ages else label, " + ".join(_terms(rate)) or "1"
+            key = name if ages else label, " + ".join(_right_side(versions)) or "1"
             classes[key] += (
                 [str(ages or acting[name])]
                 if name in acting and (ages or name not in _ALIKE)
@@ -45,12 +52,24 @@ def matching_formulas(scenario: Scenario, data: Data) -> Iterator[str]:
         if len(own) > 1:
             for by in rates[name, terms].groups:
                 terms = terms.replace(f"(1 | {by})", f"shared((1|{by}))")
-        elif "year" in rates[name, terms].groups:
-            terms = terms.replace("(1|year) + ", "")
-        yield f"{name}[{', '.join(own)}] ~ {terms}" if own else f"{name} ~ {terms}"
+        else:
+            for by in rates[name, terms].groups:
+                terms = terms.replace(f"(1|{by}) + ", "")
+        formula = f"{name}[{', '.join(own)}] ~ {terms}" if own else f"{name} ~ {terms}"
+        yield formula if data.sites else for_one_site(formula)
 
 
-def _terms(rate: Rate) -> Iterator[str]:
+def _right_side(versions: list[Rate]) -> list[str]:
+    """The terms of a rate, from its version at each site that has it."""
+    several = len(versions) > 1
+    terms = [term for rate in versions for term in _terms(rate, several)]
+    # Density is centred within sites, so their intercepts differ even if their curves do not.
+    if several and any(r.site_sd or r.densities or r != versions[0] for r in versions):
+        terms.append("(1|site)")
+    return sorted(dict.fromkeys(terms), key=lambda term: term.startswith("(1 | "))
+
+
+def _terms(rate: Rate, has_sites: bool) -> Iterator[str]:
     # The parts of one curve, such as a slope and its square, are one term of a formula.
     curves: dict[tuple[str, int, str | None], list[Density]] = defaultdict(list)
     for part in rate.densities:
@@ -66,9 +85,13 @@ def _terms(rate: Rate) -> Iterator[str]:
         elif degree > 1 or thresholds:
             options.append(f"threshold={thresholds[0]}" if thresholds else f"degree={degree}")
         term = f"density({', '.join([size, *options])})"
-        yield f"{term}:`{times}`" if times and not times.startswith("_") else term
+        term = f"{term}:`{times}`" if times and not times.startswith("_") else term
+        yield f"(0 + {term} | site)" if has_sites and any(p.site_sd for p in parts) else term
     yield from (f"`{name}`" for name in rate.covariates if not name.startswith("_"))
     is_hidden = any(name.startswith("_") for name in (*rate.covariates, *rate.groups))
-    if rate.sd or isinstance(rate.value, tuple) or is_hidden:
+    varies = rate.sd or isinstance(rate.value, tuple)
+    if rate.shared_sd or is_hidden or (varies and not has_sites):
         yield "(1|year)"
+    if has_sites and (varies or is_hidden):
+        yield "(1|site:year)"
     yield from (f"(1 | {name})" for name in rate.groups if not name.startswith("_"))

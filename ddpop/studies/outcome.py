@@ -10,6 +10,7 @@ import pandas as pd
 from ddpop.errors import ModelError
 from ddpop.results.diagnostics import FEWEST_EFFECTIVE_DRAWS, HIGHEST_R_HAT
 from ddpop.simulation.scenario import Scenario
+from ddpop.simulation.sites import site_names, synchrony_in_words
 from ddpop.studies.replicate import NUMBERS
 from ddpop.wording import Result, noted, wrapped
 
@@ -186,6 +187,8 @@ class Study(Result):
             if retried := (self.replicates["retries"] > 0).sum():
                 head += f", {retried} sampled again"
         lines = [self._plan["scenario"].get("title") or "Simulation study", head]
+        if self._plan["scenario"].get("sites") and (sites := site_names(self.scenario)):
+            lines.insert(1, f"{len(sites)} sites. {synchrony_in_words(self.scenario)}".strip())
         for kind, counts in (("Failed", errors), ("Caution", cautions)):
             lines += [f"{kind} in {n}: {text}" for text, n in counts.most_common(3)]
             if len(counts) > 3:

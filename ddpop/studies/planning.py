@@ -1,4 +1,4 @@
-"""How many years are enough: one study for each length."""
+"""How many years and sites are enough: one study for each design."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import pandas as pd
 
 from ddpop.arguments import as_list, check_whole
+from ddpop.data.limits import MAX_SITES
 from ddpop.errors import CallError, ModelError
+from ddpop.simulation.sites import synchrony_in_words
 from ddpop.studies.outcome import NO_TEST, Study
 from ddpop.studies.runner import study
 from ddpop.wording import Result, noted, wrapped
@@ -21,16 +23,18 @@ _POWER = 'Power: the share of studies whose verdict is "falls" (for a positive s
 _FALSE_ALARMS = 'False alarms: the share with "falls" or "rises", where the true slope is zero'
 
 
-class Power(Mapping[int, Study], Result):
-    """A `Study` for each number of years, as `fit.power` returns them."""
+class Power(Mapping[Any, Study], Result):
+    """A `Study` for each number of years, or each (years, sites), as `fit.power` gives them."""
 
-    def __init__(self, studies: Mapping[int, Study]) -> None:
+    def __init__(self, studies: Mapping[Any, Study]) -> None:
         self._studies = dict(studies)
+        self._has_sites = any(isinstance(design, tuple) for design in studies)
+        self._levels = ["years", "sites"] if self._has_sites else ["years"]
 
-    def __getitem__(self, years: int) -> Study:
-        return self._studies[years]
+    def __getitem__(self, design: int | tuple[int, int]) -> Study:
+        return self._studies[design]
 
-    def __iter__(self) -> Iterator[int]:
+    def __iter__(self) -> Iterator[Any]:
         return iter(self._studies)
 
     def __len__(self) -> int:
@@ -41,16 +45,17 @@ class Power(Mapping[int, Study], Result):
         raise CallError("This is a dict of studies. Write `power.to_frame()`.")
 
     def summary(self, estimator: str | None = None, **rule: Any) -> pd.DataFrame:
-        """`Study.summary`, with its options, by years and coefficient."""
+        """`Study.summary`, with its options, by years, any sites, and coefficient."""
         tables = {n: each.summary(estimator, **rule) for n, each in self.items()}
         notes = dict.fromkeys(table.attrs["note"] for table in tables.values())
-        return noted(pd.concat(tables, names=["years"]), *notes)
+        return noted(pd.concat(tables, names=self._levels), *notes)
 
     def plot(
         self, coefficients: Sequence[str] | None = None, *, ax: "Axes | None" = None
     ) -> "Figure":
         """Against years, how often these slopes, or the density slopes, are found.
 
+        Each number of sites has a line; with one length of study, the axis is the sites.
         The axis says what is counted: verdicts if all these slopes have them, or else intervals.
         """
         from ddpop.plots.studies import chosen, plot_power
@@ -64,7 +69,7 @@ class Power(Mapping[int, Study], Result):
 
     def _by_years(self, column: str) -> pd.DataFrame:
         columns = {n: each.summary().reindex(columns=[column])[column] for n, each in self.items()}
-        return pd.DataFrame(columns).rename_axis(columns="years").dropna(how="all")
+        return pd.DataFrame(columns).rename_axis(columns=self._levels).dropna(how="all")
 
     def _is_zero(self, shares: pd.DataFrame) -> pd.Series:
         return self._truth(shares).abs() < 1e-9
@@ -87,19 +92,28 @@ class Power(Mapping[int, Study], Result):
             "The share of 95% intervals that exclude zero": self._by_years("power"),
         }
         parts = [
-            f"{title}\n\n{table.to_string(float_format='{:.2f}'.format)}"
+            f"{title}\n\n{self._laid_out(table).to_string(float_format='{:.2f}'.format)}"
             for title, table in tables.items()
             if len(table)
         ]
         if any(each._slopes() for each in self.values()):
             mend = " For the power of the test, run with verdicts=True." * firm.empty
             parts.append(wrapped(NO_TEST + mend))
-        return "\n\n".join([*parts, "\n".join(map(self._tally, self))])
+        assumed = dict.fromkeys(synchrony_in_words(each.scenario) for each in self.values())
+        return "\n\n".join([*parts, *filter(None, assumed), "\n".join(map(self._tally, self))])
 
-    def _tally(self, years: int) -> str:
-        each = self[years]
+    def _laid_out(self, shares: pd.DataFrame) -> pd.DataFrame:
+        """More years run across, and more sites down."""
+        if not self._has_sites:
+            return shares
+        rows = {name: row.unstack("years") for name, row in shares.iterrows()}
+        return pd.concat(rows, names=["coefficient"])
+
+    def _tally(self, design: Any) -> str:
+        each, (years, *sites) = self[design], as_list(design)
+        name = f"{years} years" + "".join(f" at {n} site{'s' * (n > 1)}" for n in sites)
         errors = each.replicates["error"]
-        line = f"{years} years: {len(errors)} replicates, {errors.count()} failed"
+        line = f"{name}: {len(errors)} replicates, {errors.count()} failed"
         if each._has_verdicts:
             for name, share in each.verdicts["not judged"].items():
                 line += f"\n  {name} was not judged in {share:.0%}" * (share > 0)
@@ -111,22 +125,37 @@ def power(
     /,
     years: int | Iterable[int],
     *,
+    sites: Any = None,
     folder: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Power:
-    """Study what a model would detect with other lengths of field work.
+    """Study what a model would detect with other lengths of field work, or at more sites.
 
     Power is the share of studies in which `conclusion()` finds a slope on density.
 
     Args:
         source: A fit, whose posterior mean rates and effort are simulated; or a scenario.
         years: The total lengths to try.
-        folder: Holds a resumable folder for each length.
+        sites: The numbers of sites to try, each with every length. Names make one design.
+        folder: Holds a resumable folder for each design.
         **options: As in `ddpop.study`, such as `replicates=50`, `marking=0.9`, or
             `verdicts=False` to save time by counting intervals alone.
     """
     lengths = sorted({check_whole("Each of years", length, 3) for length in as_list(years)})
     if not lengths:
         raise ModelError("years is empty. Give the lengths to try, such as [15, 30, 50].")
-    folders = {n: None if folder is None else Path(folder) / f"years-{n}" for n in lengths}
-    return Power({n: study(source, years=n, folder=folders[n], **options) for n in lengths})
+    is_numbered = sites is not None and not any(isinstance(n, str) for n in as_list(sites))
+    designs: dict[Any, dict[str, Any]] = {n: {"years": n} for n in lengths}
+    if is_numbered:
+        numbers = sorted({check_whole("Each of sites", n, 1, MAX_SITES) for n in as_list(sites)})
+        if not numbers:
+            raise ModelError("sites is empty. Give the numbers to try, such as [1, 4, 8].")
+        designs = {(t, n): {"years": t, "sites": n} for t in lengths for n in numbers}
+    elif sites is not None:
+        options["sites"] = sites
+    studies = {}
+    for key, design in designs.items():
+        name = "-".join(f"{setting}-{n}" for setting, n in design.items())
+        own = None if folder is None else Path(folder) / name
+        studies[key] = study(source, folder=own, **design, **options)
+    return Power(studies)

@@ -60,10 +60,12 @@ def _fill(record: dict[str, Any], plan: dict[str, Any]) -> None:
     scenario = Scenario.from_dict(plan["scenario"])
     data, truth = draw(scenario, record["seed"])
     record["attempts"] = truth.attempts
-    if truth.ended:
+    # A scheme goes on without a site that it loses, and dropping such studies would flatter it.
+    lost = [own for own in truth._sites.values() if own.ended == "extinction"]
+    if truth.ended == "runaway" or (truth.ended and len(lost) == len(truth._sites)):
         raise ModelError(f"{ENDINGS[truth.ended]}.")
     description = describe(scenario, data)
-    record["cautions"] = list(description.cautions)
+    record["cautions"] = [*description.cautions, *["A site died out."] * bool(lost)]
     settings = Settings(seed=record["fit_seed"], **plan["sampler"])
     sample = sample_until_healthy if plan["retries"] else sample_posterior
     posterior = sample(description, settings, plan["backend"], cores=1, progress=False)

@@ -69,7 +69,7 @@ def study(
         target_accept: As in `Model.fit`.
         backend: As in `Model.fit`. It is chosen here, once, for all workers.
         progress: Whether to show a progress bar.
-        **settings: Any setting of `Scenario`, such as `years=15`.
+        **settings: Any setting of `Scenario`, such as `years=15` or `sites=8`.
     """
     scenario = resolve(scenario, **settings)
     numbers = range(1, check_whole("replicates", replicates, 1) + 1)

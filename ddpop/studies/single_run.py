@@ -4,11 +4,12 @@ from typing import Any
 
 from ddpop.arguments import check_whole, new_seed
 from ddpop.data import Data
-from ddpop.errors import ModelError, warn
+from ddpop.errors import ModelError, at_site, warn
 from ddpop.results import Posterior
 from ddpop.simulation.draw import ENDINGS, draw
 from ddpop.simulation.from_fit import shared_settings
 from ddpop.simulation.scenario import Scenario, population_of
+from ddpop.simulation.sites import site_names, together
 from ddpop.simulation.truth import Truth
 from ddpop.studies.named_scenarios import scenarios
 
@@ -45,11 +46,41 @@ def resolve(scenario: Any, **settings: Any) -> Scenario:
     if isinstance(scenario, str):
         scenario = scenarios[scenario]
     if isinstance(scenario, Posterior):
-        found = shared_settings(scenario, settings)
-        population_of(found["rates"]).copy_effort(scenario, found, settings)
-        return Scenario.from_dict(found | settings)
+        return _copy(scenario, settings)
     if not isinstance(scenario, Scenario):
         raise ModelError(
             f"Expected a scenario's name, a Scenario or a fit, not a {type(scenario).__name__}."
         )
     return scenario.update(**settings) if settings else scenario
+
+
+def _copy(posterior: Posterior, settings: dict[str, Any]) -> Scenario:
+    """The fit's own sites are copied first, and then made as many as are asked for."""
+    names, sites = posterior.description.sites, settings.get("sites")
+    later = ("sites", "synchrony", "formulas", "priors") if sites is not None or names else ()
+    changes = {key: settings.pop(key) for key in later if key in settings}
+    if names:
+        parts = {}
+        for name in names:
+            with at_site(name):
+                parts[name] = _settings_of(posterior.site(name), settings)
+        years = posterior.description.years
+        title = f"The rates and effort of a fit to {len(names)} sites, {years[0]}-{years[-1]}"
+        copy = Scenario.from_dict(together(parts) | {"title": settings.get("title", title)})
+    else:
+        copy = Scenario.from_dict(_settings_of(posterior, settings))
+    copy = copy.update(**changes) if changes else copy
+    if site_names(copy) and not names and copy.synchrony is None:
+        warn(
+            "A fit to one site cannot tell how alike other sites would be. Each is simulated with "
+            "its rates, size, covariates and effort, and with good and bad years of its own. "
+            "Pass synchrony=0 to accept that, or the share of the yearly variance that sites "
+            "have in common, such as synchrony=0.5."
+        )
+    return copy
+
+
+def _settings_of(posterior: Posterior, given: dict[str, Any]) -> dict[str, Any]:
+    found = shared_settings(posterior, given)
+    population_of(found["rates"]).copy_effort(posterior, found, given)
+    return found | given

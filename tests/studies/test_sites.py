@@ -122,7 +122,7 @@ def test_a_site_that_dies_out_is_named_and_the_others_go_on():
         ({"sites": {"a": 3, "b": {}}}, "dict of its own settings"),
         ({"sites": {"a": {"yaers": 4}, "b": {}}}, "site 'a'.*Did you mean 'years'"),
         ({"sites": {"a": {"sex_ratio": 0.4}, "b": {}}}, "one for all"),
-        ({"sites": {"a": {"rates": {"recovery": 0.4}}, "b": {}}}, "scenario does not"),
+        ({"sites": {"a": {"covariates": {"rain": [1]}}, "b": {}}}, "scenario does not"),
         ({"synchrony": 0.5}, "add sites="),
         ({"sites": 2, "synchrony": 2}, "from 0 to 1"),
         ({"covariates": {"rain": {"mean": 0, "sd": 1, "by": "sites"}}}, "Did you mean 'site'"),
