@@ -261,6 +261,7 @@ def pradel(
     first_size: float | None = None,
     reference: int | None = None,
     intervals: Sequence[float] | None = None,
+    survival_link: str = "logit",
     no_effort: Sequence[int] = (),
     group: str | None = None,
 ) -> Model:
@@ -276,6 +277,7 @@ def pradel(
         first_size: The number of animals on the first occasion.
         reference: The year in which the index is 1; by default the second.
         intervals: The time from each occasion to the next. Rates are per unit of this time.
+        survival_link: `"log"` makes survival's terms multiply it, as they do growth.
         no_effort: Years in which nobody looked.
         group: The one group to fit; by default all are pooled.
     """
@@ -288,6 +290,7 @@ def pradel(
         first_size=first_size,
         reference=reference,
         intervals=intervals,
+        survival_link=survival_link,
         no_effort=no_effort,
         group=group,
     )

@@ -42,7 +42,7 @@ _NEEDLESS = {
     "ddl model": "ddpop.ipm() or ddpop.pradel() makes the model from formulas and data",
     "file_refit": "A stored fit is replaced when anything has changed",
     "sample_prior": "For the priors alone there is model.prior_predictive()",
-    "link": "Probabilities have a logit link and other rates a log link",
+    "link": "Links are fixed, but for survival_link='log' in ddpop.pradel()",
 }
 _MAKERS = ("ipm", "pradel", "update")
 

@@ -33,6 +33,7 @@ class Rate:
     first_density: int = 0
     idle_years: tuple[int, ...] = ()  # where the formula is not used, and needs no covariates
     sole: Owner | None = None  # where the class is no range of ages, as in detection[survey]
+    is_capped: bool = False  # see Predictor
 
     def owner(self, classes: Sequence[AgeClass | None], shared: bool = False) -> Owner:
         return self.sole or Owner.of(self.name, self.all_ages, classes, shared)
@@ -121,6 +122,7 @@ class Builder:
             groups=(*self.shared_groups, *groups),
             year_sd=self._sd(owner, "sd", f"sd({yearly.label})", YEAR_SD) if yearly else None,
             guide=self.guides[ages],
+            is_capped=self.rate.is_capped,
         )
 
     def _blocks(self, term: Term) -> Iterator[Block]:

@@ -57,6 +57,11 @@ class Guide:
         level = np.mean([guide.level for guide in guides])
         return cls(level + surprise / (information + 1e-9), information)
 
+    def from_logit_to_log(self) -> "Guide":
+        """The same guide to a probability, for a log link."""
+        estimate = -np.logaddexp(0, -self.estimate)
+        return Guide(estimate, self.information * (1 + np.exp(self.shrunk)) ** 2)
+
     @property
     def mean(self) -> float:
         """A guess at the mean over animals, where `level` is that over years."""

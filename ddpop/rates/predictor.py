@@ -8,7 +8,7 @@ import pandas as pd
 
 from ddpop.ages import AgeClass
 from ddpop.formula import Design, Formula, Term
-from ddpop.formula.links import Link, from_link, to_link
+from ddpop.formula.links import Link, exp_below_one, from_link, log_below_one, to_link
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.density import Measure, Shape
 from ddpop.rates.guide import Guide
@@ -69,6 +69,7 @@ class Predictor:
     groups: tuple[GroupEffect, ...]
     year_sd: Coefficient | None
     guide: Guide
+    is_capped: bool = False  # a probability with a log link, which levels off below 1
 
     @property
     def measures(self) -> tuple[Measure, ...]:
@@ -90,10 +91,10 @@ class Predictor:
         return next((e.coefficient for e in self.effects if not e.term.factors), None)
 
     def inverse_link(self, values: np.ndarray) -> np.ndarray:
-        return from_link(self.link, values)
+        return exp_below_one(values) if self.is_capped else from_link(self.link, values)
 
     def to_link(self, rates: np.ndarray) -> np.ndarray:
-        return to_link(self.link, rates)
+        return log_below_one(rates) if self.is_capped else to_link(self.link, rates)
 
     def densities(self, sizes: Mapping[str, np.ndarray]) -> dict[Measure, np.ndarray]:
         """Each measure in this rate's years, from series such as `sizes["N"]` by study year."""

@@ -54,8 +54,9 @@ def references(paragraph: str) -> list[str]:
 
 def _rates(model: Description) -> str:
     formulas = dict.fromkeys(predictor.formula.text for predictor in model.predictors)
+    but = " other than survival" * any(predictor.is_capped for predictor in model.predictors)
     return (
-        "Probabilities had a logit link and other rates a log link, with the formulas "
+        f"Probabilities{but} had a logit link and other rates a log link, with the formulas "
         f"{'; '.join(formulas)}."
     )
 

@@ -18,7 +18,7 @@ from ddpop.errors import ModelError
 from ddpop.models import Description
 from ddpop.rates.predictor import Predictor
 from ddpop.simulation.environment import uniform_on_link_scale
-from ddpop.simulation.rates import Rate, classes_of
+from ddpop.simulation.rates import PROBABILITIES, Rate, classes_of
 from ddpop.simulation.scenario import Scenario, population_of
 from ddpop.simulation.staged_settings import series_of
 
@@ -145,7 +145,10 @@ def _source(truth: Truth, predictor: Predictor) -> str | None:
     classes = classes_of(name, scenario.rates, everyone)
     labels = [label for label in classes if classes[label].overlaps(predictor.ages or everyone)]
     rates = [truth.scenario.rates[label] for label in labels]
-    return labels[0] if labels and all(rate == rates[0] for rate in rates) else None
+    if not labels or any(rate != rates[0] for rate in rates):
+        return None
+    is_on_other_scale = name in PROBABILITIES and rates[0].log_link != predictor.is_capped
+    return None if is_on_other_scale else labels[0]
 
 
 def _system(

@@ -104,19 +104,20 @@ class Environment:
 
         With `above`, the year effect is cut so that the rate exceeds it.
         """
-        name = self.names[label]
+        name, is_log = self.names[label], self.scenario.rates[label].log_link
         trend, offset, sd = self._predict(label, t, sizes)
-        floor = -np.inf if above is None else link(name, above)
+        floor = -np.inf if above is None else link(name, above, is_log)
         linear = _normal_above(trend + offset, sd, floor, self.rng)
         self.trends[label][t] = trend
-        self.values[label][t] = value = inverse_link(name, linear)
+        self.values[label][t] = value = inverse_link(name, linear, is_log)
         return value
 
     def revise(self, label: str, t: int, value: float) -> None:
         """Remember another value than the one drawn."""
-        name = self.names[label]
+        name, is_log = self.names[label], self.scenario.rates[label].log_link
         with np.errstate(invalid="ignore"):
-            self.trends[label][t] += link(name, value) - link(name, self.values[label][t])
+            new, old = link(name, np.array([value, self.values[label][t]]), is_log)
+            self.trends[label][t] += new - old
         self.values[label][t] = value
 
     def _predict(self, label: str, t: int, sizes: np.ndarray) -> tuple[float, float, float]:
@@ -130,7 +131,7 @@ class Environment:
             trend = uniform_on_link_scale(name, rate.value).mean()
             offset += link(name, self.rng.uniform(*rate.value)) - trend
         else:
-            trend = link(name, rate.value)
+            trend = link(name, rate.value, rate.log_link)
         trend += sum(slope * self.covariates[key][t] for key, slope in rate.covariates.items())
         # Immigrants are part of the size in their year, so they answer to the year before.
         seen = t - (name in IMMIGRATION)

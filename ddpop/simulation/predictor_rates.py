@@ -1,5 +1,6 @@
 """A fit's linear predictors, restated as rates that the simulator can follow."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -95,12 +96,13 @@ class FittedRates:
                 labels = labels.map(lambda label: f"{self._description.site}: {label}")
             self.covariates[name], groups[name] = labels, self._values[group.sd.name]
         return Rate(
-            inverse_link(predictor.rate, level),
+            math.exp(level) if predictor.is_capped else inverse_link(predictor.rate, level),
             density=densities,
             sd=self._values[predictor.year_sd.name] if predictor.year_sd else 0,
             shared_sd=shared_sd,
             covariates=slopes,
             groups=groups,
+            log_link=predictor.is_capped,
         )
 
     def _columns(self, predictor: Predictor) -> dict[Any, pd.DataFrame]:

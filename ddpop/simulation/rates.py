@@ -56,15 +56,15 @@ def size_of(size: str, sizes: np.ndarray) -> np.ndarray:
     return sizes[..., rows, slice(ages.first - 1, ages.last) if ages else slice(None)].sum((-2, -1))
 
 
-def link(rate: str, value: Any) -> Any:
+def link(rate: str, value: Any, log_link: bool = False) -> Any:
     """Logit for probabilities, log for the rest. Certainties map to infinities."""
     with np.errstate(divide="ignore"):
-        return np.log(value) - np.log1p(-value) if rate in PROBABILITIES else np.log(value)
+        return np.log(value) - (np.log1p(-value) if rate in PROBABILITIES and not log_link else 0)
 
 
-def inverse_link(rate: str, linear: float) -> float:
+def inverse_link(rate: str, linear: float, log_link: bool = False) -> float:
     if rate in PROBABILITIES:
-        return 0.5 + 0.5 * math.tanh(linear / 2)
+        return math.exp(min(linear, 0)) if log_link else 0.5 + 0.5 * math.tanh(linear / 2)
     return math.exp(min(linear, 25))  # Far enough to count as runaway growth, and finite.
 
 
@@ -162,6 +162,7 @@ class Rate(Terse):
         groups: For a covariate that groups years, the sd of a random intercept. The classes of
             a rate that name the same one share its draws: {"year": 0.2} is a shared year effect.
             All sites share them too, except for "site" and "site:year".
+        log_link: Whether effects act on the log of a probability, which then stops at 1.
     """
 
     value: float | tuple[float, float]
@@ -172,11 +173,14 @@ class Rate(Terse):
     site_sd: float = 0.0
     covariates: Mapping[str, float] = field(default_factory=dict)
     groups: Mapping[str, float] = field(default_factory=dict)
+    log_link: bool = False
 
     def __post_init__(self) -> None:
         tidy = vars(self)
         if isinstance(self.value, tuple | list) and len(self.value) == 2:
             low = check_number("A rate", self.value[0], 0)
+            if self.log_link:
+                raise ModelError("A rate that is drawn uniformly takes no log_link.")
             tidy["value"] = (low, check_number("A rate's upper end", self.value[1], low))
         else:
             tidy["value"] = check_number("A rate", self.value, 0)

@@ -61,6 +61,8 @@ class UnstagedPopulation(Population):
         options: dict[str, Any] = {}
         if scenario.intervals:
             options["intervals"] = list(scenario.intervals)
+        if "survival" in scenario.rates and scenario.rates["survival"].log_link:
+            options["survival_link"] = "log"
         if scenario.reference != 2:
             options["reference"] = scenario.first_year + scenario.reference - 1
         return options

@@ -272,6 +272,11 @@ PRADEL = {
     "growth and seniority": ((f"growth ~ {GOMPERTZ}", "seniority ~ (1|year)"), {}),
     "growth and recruitment": ((f"growth ~ {GOMPERTZ}", "recruitment ~ (1|year)"), {}),
     "recruitment and seniority": ((f"recruitment ~ {GOMPERTZ}", "seniority ~ (1|year)"), {}),
+    "log survival": (
+        (f"growth ~ {GOMPERTZ}", f"survival ~ {GOMPERTZ}"),
+        {"survival_link": "log", "priors": {"survival:mean": "uniform(0, 1)"}},
+    ),
+    "log survival by year": (("recruitment ~ 1",), {"survival_link": "log"}),
     "constant seniority": (("growth ~ 1", "seniority ~ 1"), {}),
     "latent": ((f"growth ~ {GOMPERTZ}",), {"latent": "continuous", "first_size": 120}),
 }

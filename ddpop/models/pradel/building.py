@@ -21,6 +21,7 @@ from ddpop.rates.predictor import Predictor
 from ddpop.sources.histories import Histories, occasion_guides, reduce_histories
 
 _INTERCEPT_PRIORS = {"growth": normal(0, 1), "recruitment": normal(-1, 1.5)}
+_LOG_SURVIVAL_PRIOR = normal(-1, 0.5)  # 95% of it lies between 0.14 and 0.98
 _FEWEST_INTERVALS = 3
 _COMFORTABLE_INTERVALS = 8
 
@@ -75,6 +76,11 @@ def _draft(
 
     pair = _modelled_pair(formulas, site is not None)
     recapture = lone_formula(formulas, "recapture", site is not None)
+    if options.survival_link != "logit" and pair[0].rate != "survival":
+        raise ModelError(
+            f"Survival follows from {pair[0].rate} and {pair[1].rate} here, and so has no link. "
+            "Leave out survival_link, or give survival a formula in place of one of those."
+        )
     if recapture.densities:
         raise recapture.densities[0].span.error("In this model density cannot act on recapture.")
     densities = [density for formula in pair for density in formula.densities]
@@ -85,7 +91,10 @@ def _draft(
         name = formula.rate
         prior = _INTERCEPT_PRIORS.get(name, normal(0, 1.5))
         rate = Rate(name, RATES.get(name, "logit"), own, prior, idle_years=tuple(idle))
-        return Request(rate, formula, {None: guides[name]})
+        if name != "survival" or options.survival_link == "logit":
+            return Request(rate, formula, {None: guides[name]})
+        rate = replace(rate, link="log", intercept_prior=_LOG_SURVIVAL_PRIOR, is_capped=True)
+        return Request(rate, formula, {None: guides[name].from_logit_to_log()})
 
     early = years[:reference] if densities else ()
     unwatched = [year for year, effort in zip(years, occasions.effort, strict=True) if not effort]

@@ -19,10 +19,12 @@ class PradelOptions(Options):
     first_size: float | None = None
     reference: int | None = None
     intervals: Sequence[float] | None = None
+    survival_link: str = "logit"
 
     def check(self, years: Sequence[int]) -> None:
         super().check(years)
         check_choice("latent", self.latent, ("auto", "continuous"))
+        check_choice("survival_link", self.survival_link, ("logit", "log"))
         if self.reference is not None:
             check_whole("reference, a year of the study,", self.reference, years[0], years[-2])
         size = self.first_size

@@ -23,6 +23,8 @@ def equations(model: Structure) -> Iterator[str]:
     yield "Rates on occasion t act from t to t+1; recapture is capture on occasion t."
     yield "growth = survival + recruitment, and seniority = survival / growth"
     yield "Values that put survival above growth, or above 1, are ruled out."
+    if model.free.is_capped:
+        yield "Survival has a log link, which levels off above 0.95 so as to stay below 1."
     if model.first_size:
         yield f"N starts near {model.first_size:g}; survivors ~ Binomial(N, survival)"
         yield "recruits ~ NegativeBinomial(survivors, seniority), with continuous sizes"
