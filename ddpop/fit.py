@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from ddpop import checks, evidence, plots
 from ddpop.data import Data
-from ddpop.dynamics import fitted, forecasting, predicting, regulating, yields
+from ddpop.dynamics import (
+    contributions,
+    elasticity,
+    fitted,
+    forecasting,
+    predicting,
+    regulating,
+    yields,
+)
 from ddpop.habits import helpful
 from ddpop.habits.keywords import SAMPLER, refuse_keywords
 from ddpop.report import notebook, page
@@ -46,6 +54,8 @@ class Fit(Posterior, Result):
     compare_priors = checks.compare_priors
     rates = predicting.rates
     predict = predicting.predict
+    elasticities = elasticity.elasticities
+    ltre = contributions.ltre
     matrix_model = fitted.matrix_model
     regulation = regulating.regulation
     forecast = forecasting.forecast

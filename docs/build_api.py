@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import ddpop
 from ddpop import checks, evidence, wording
 from ddpop.data import Captures
-from ddpop.dynamics import forecasting, longrun, regulating, yields
+from ddpop.dynamics import contributions, forecasting, longrun, regulating, yields
 from ddpop.results import Diagnostics
 
 PAGE = Path(__file__).with_name("api.md")
@@ -33,6 +33,7 @@ RESULTS = (
     checks.CaptureTests,
     checks.PredictiveCheck,
     checks.PriorPredictive,
+    contributions.Ltre,
     regulating.Regulation,
     forecasting.Forecast,
     yields.SustainableYield,

@@ -12,6 +12,7 @@ from ddpop.arguments import check_known, check_whole
 from ddpop.cycle.steps import whole_stages
 from ddpop.dynamics.future import Future
 from ddpop.dynamics.removals import Quotas
+from ddpop.dynamics.scaling import Scaling
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
 from ddpop.models.projection import Projection
@@ -98,6 +99,7 @@ def forecast(
     *,
     covariates: Any = None,
     removals: Any = None,
+    scale: Mapping[str, float] | None = None,
     seed: int | None = None,
 ) -> Forecast:
     """Project the population for some years beyond the study.
@@ -114,6 +116,8 @@ def forecast(
             share below 1, a Series by year, or a list that starts with the first year whose
             removals the data lack. A dict gives these by age, as in `{"0": 10, "1+": 0.05}`.
             Removals recorded for the study's last year are always taken; by default no others.
+        scale: Factors by which rates are multiplied in every step, as in `{"survival[1+]": 0.9}`.
+            A bare rate stands for all its classes. Chances are cut at 1.
         seed: By default the fit's seed.
     """
     check_whole("years, the number of years to add,", years, 1, _MOST_YEARS)
@@ -121,16 +125,18 @@ def forecast(
     seed = posterior.settings.seed if seed is None else seed
     projection, last = posterior.description.projection(), posterior.description.years[-1]
     quotas = Quotas.of(removals, projection, last, years)
+    scaling = Scaling.of(scale, projection)
     future = Future(posterior, projection, covariates, last + years, rng)
     past = np.stack([flat(posterior, stage) for stage in projection.stages], axis=-1)
     history = past[:, ::-1][:, : projection.lags + 1]
     unit = projection.animals_per_unit(past[:, 0, 0]) if projection.has_animals else None
     if unit is not None:
         animals = whole_stages(rng, history[:, 0] * unit[:, None])
-    path, (capped, unmet) = [], np.zeros((2, len(past)), dtype=bool)
+    path, (capped, unmet, cut) = [], np.zeros((3, len(past)), dtype=bool)
     with np.errstate(all="ignore"):
         for year in range(last, last + years):
-            rates = future.rates(year, history)
+            rates, is_cut = scaling.applied(future.rates(year, history))
+            cut |= is_cut
             if unit is None:
                 sizes = np.clip(projection.expected(rates, history[:, 0]), 1 / _CEILING, _CEILING)
                 capped |= sizes[:, 0] == _CEILING
@@ -150,6 +156,7 @@ def forecast(
     notes = (
         *sampler_warning(posterior),
         *_notes(projection, float(capped.mean())),
+        *scaling.notes(float(cut.mean())),
         *quotas.notes(float(unmet.mean())),
     )
     return Forecast(

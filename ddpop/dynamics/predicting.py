@@ -11,6 +11,7 @@ import pandas as pd
 from ddpop.arguments import as_list
 from ddpop.dynamics.summaries import sampler_warning
 from ddpop.errors import ModelError
+from ddpop.models.words import Words
 from ddpop.results import Posterior
 from ddpop.results.summaries import interval_table, tails
 from ddpop.typical.covariates import names_used
@@ -31,7 +32,7 @@ def rates(posterior: Posterior, level: float = 0.95) -> Table:
     table = interval_table(np.column_stack(list(means.values())), index, level)
     return noted(
         table,
-        "Each rate's average over the study's years, and the uncertainty of that average.",
+        "Each rate's average over the study, and the uncertainty of that average.",
         *posterior._uninformed(),
         *sampler_warning(posterior),
     )
@@ -81,7 +82,7 @@ def predict(
     table = pd.concat(tables, ignore_index=True)
     if labels != [name]:
         table.insert(0, "rate", np.repeat(labels, len(points)), allow_duplicates=True)
-    notes = dict.fromkeys(_notes(posterior, name, responses, points))
+    notes = map(Words(model).prose, dict.fromkeys(_notes(posterior, name, responses, points)))
     is_skewed = (table.iloc[:, -4] > 1.001 * table.iloc[:, -1]).any()
     skew = "A few extreme draws put a mean above its interval: go by the latter." * bool(is_skewed)
     return noted(table, *notes, skew, *sampler_warning(posterior))

@@ -37,6 +37,9 @@ class Projection(ABC):
         self.lags = max((measure.density.lag for measure in self.measures), default=0)
         self.cut = Cut.among(self.predictors)
         self.recorded: Mapping[AgeClass, np.ndarray] = {}  # the removals, by study year
+        self.vital = tuple(p.label for p in self.predictors)  # enough for a step, and free to vary
+        self.chances: set[str] = set()  # the vital rates that cannot pass 1
+        self.known: Rates = {}  # the vital rates that are data, by interval
 
     @abstractmethod
     def sizes(self, stages: np.ndarray) -> dict[str, np.ndarray]:

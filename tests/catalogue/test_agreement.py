@@ -1,10 +1,12 @@
 """Projections and curves are computed apart from the Stan program. They must agree with its fit."""
 
 import numpy as np
+import pytest
 from scipy.special import logit
 
 import ddpop
 from ddpop.cycle import steps as cycle_steps
+from ddpop.dynamics.drivers import Drivers
 from tests.catalogue.fits import lasting_covariates
 
 ON_LOG_SCALE = ("fecundity", "growth", "recruitment", "immigra")
@@ -97,3 +99,16 @@ def test_projections_and_curves_agree_with_the_fit(fit):
         check_projected_years(fit, model)
     if figure := unless_refused(fit.plot, "rates"):
         check_curves(figure)
+
+
+def test_the_drivers_of_growth_give_the_fitted_growth(fit):
+    if not (drivers := unless_refused(lambda: fit.matrix_model() and Drivers(fit, "N"))):
+        return
+    size = fit.model.description.size
+    found = fit.draws("growth")[0, :, -len(drivers.years) :]
+    # Chance in births and deaths is about Poisson. An index has none.
+    allowed = 1e-4 if size == "index" else 1.5 / np.sqrt(fit.draws(size)[..., :-1].sum(-1).mean())
+    assert abs(np.median((drivers.growth(drivers.values) - found).mean(axis=1))) < allowed
+    # Every female of next year has survived once, been recruited or arrived.
+    shares = fit.elasticities()["mean"].filter(regex="survival|recruitment|immigra")
+    assert shares.sum() == pytest.approx(1)

@@ -47,7 +47,10 @@ CALLS = {
     "Fit.compare_priors": lambda fit: [{"*": [{"Intercept": "normal(0, 1)"}]}],
     "Fit.density_test": lambda fit: [{"simulations": 99}],
     "Fit.draws": series,
-    "Fit.forecast": lambda fit: [{"years": 3, "covariates": lasting_covariates(fit, 3)}],
+    "Fit.forecast": lambda fit: [
+        {"years": 3, "covariates": lasting_covariates(fit, 3), "scale": scale}
+        for scale in (None, {"survival": 1.5})
+    ],
     "Fit.plot": lambda fit: [{"kind": kind} for kind in KINDS],
     "Fit.power": lambda fit: [
         {"years": 6, "replicates": 1, "workers": 1, "progress": False, **BRIEFLY}
@@ -59,6 +62,7 @@ CALLS = {
     "Fit.years": series,
     "Forecast.quasi_extinction": lambda future: [{"threshold": 0.5}],
     "GrowthRegression.predict": lambda regression: [{"sizes": [1, 2]}],
+    "Ltre.draws": lambda found: [{"name": name} for name in ("density", "expected", "realised")],
     "MatrixModel.attractor": lambda model: [{"start": ones(model), "years": 512}],
     "MatrixModel.matrix": lambda model: [{"sizes": ones(model)}],
     "MatrixModel.plot": lambda model: [{"start": ones(model), "years": 5}],

@@ -33,6 +33,7 @@ MAKERS = {
     "Fit": lambda fit: fit,
     "Forecast": lambda fit: fit.forecast(70),
     "GrowthRegression": lambda fit: fit.growth_regression(),
+    "Ltre": lambda fit: fit.ltre(),
     "Power": lambda fit: Power({15: _study(fit), 30: _study(fit)}),
     "PredictiveCheck": lambda fit: fit.predictive_check(),
     "PriorPredictive": lambda fit: fit.model.prior_predictive(draws=20, seed=1),
@@ -52,7 +53,15 @@ def test_no_public_result_is_left_out():
 
 def _tables(result):
     """What its methods give without an argument."""
-    for name in ("summary", "shares", "compare", "yearly", "density_dependence", "rates"):
+    for name in (
+        "summary",
+        "shares",
+        "compare",
+        "yearly",
+        "density_dependence",
+        "rates",
+        "changes",
+    ):
         if callable(method := getattr(result, name, None)) and isinstance(result, Result):
             yield method()
 

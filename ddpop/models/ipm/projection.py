@@ -27,6 +27,10 @@ class IpmProjection(Projection):
         self._breeds = model.cycle.members("N")
         if immigration and not immigration.is_per_resident:
             self.has_steady_arrivals = bool(immigration.predictor or immigration.known_total.any())
+            if self.has_steady_arrivals and not immigration.predictor:
+                self.known = {"immigrants": immigration.known_total}
+        self.vital += tuple(self.known)
+        self.chances = {rate.label for t in self.cycle.transitions for rate in t.chance.rates}
         if removals := model.removals:
             self.recorded = removals.taken
             if removals.listed[-1]:
@@ -58,7 +62,8 @@ class IpmProjection(Projection):
         if (immigration := self._immigration) is None:
             return np.zeros(local.shape)
         number = immigration.expected(rates, sizes @ self._breeds)
-        number += 0 if immigration.predictor else immigration.known_total.mean()
+        if immigration.predictor is None:
+            number += rates.get("immigrants", immigration.known_total.mean())
         return number[:, None] * immigration.stage_shares(local)
 
     def draw(
@@ -73,7 +78,11 @@ class IpmProjection(Projection):
             unmet |= present @ steps.hunted(self.cycle, ages) < np.floor(wanted)
         if (immigration := self._immigration) and immigration.predictor is None:
             like_year = rng.integers(len(immigration.observed), size=len(animals))
-            return local + immigration.counted_by_stage(like_year, local, rng), unmet
+            counted = immigration.counted_by_stage(like_year, local, rng)
+            if "immigrants" in rates:  # another mean than the study's
+                factor = rates["immigrants"] / immigration.known_total.mean()
+                counted = steps.whole_stages(rng, counted * factor[:, None])
+            return local + counted, unmet
         return local + steps.poisson(rng, self._joining(rates, animals, local)), unmet
 
     def check_removable(self, ages: AgeClass) -> None:

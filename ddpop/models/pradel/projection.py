@@ -18,11 +18,14 @@ class PradelProjection(Projection):
     def __init__(self, model: Structure) -> None:
         super().__init__([model.free, model.bounded])
         self._model, self.has_animals = model, model.first_size is not None
+        self.vital, self.chances = ("survival", "recruitment"), {"survival"}
 
     def sizes(self, stages: np.ndarray) -> dict[str, np.ndarray]:
         return {"index": stages[..., 0]}
 
     def _growth_and_survival(self, rates: Rates) -> tuple[np.ndarray, np.ndarray]:
+        if "survival" in rates and "recruitment" in rates:  # neither bounds the other
+            return rates["survival"] + rates["recruitment"], rates["survival"]
         free, bounded = self.predictors
         second = rates[bounded.label]
         if limits := self.limits(bounded, rates):
@@ -30,13 +33,12 @@ class PradelProjection(Projection):
         return growth_and_survival({free.rate: rates[free.label], bounded.rate: second})
 
     def completed(self, rates: Rates) -> Rates:
-        growth, survival = growth_and_survival(rates)
+        growth, survival = self._growth_and_survival(rates)
         return {
             "survival": survival,
             "seniority": survival / growth,
             "recruitment": growth - survival,
             "growth": growth,
-            **rates,
         }
 
     def matrix(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
