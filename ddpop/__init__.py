@@ -13,6 +13,7 @@ _NAMES = {
         *("FormulaError", "ModelError", "PriorError", "StorageError"),
     ),
     "data": ("Data", "read_data"),
+    "evidence": ("compare",),
     "fit": ("Fit",),
     "model": ("Model", "ipm", "load", "pradel"),
     "studies": ("scenarios", "simulate", "study"),

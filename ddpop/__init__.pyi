@@ -10,6 +10,7 @@ from ddpop.errors import (
     PriorError,
     StorageError,
 )
+from ddpop.evidence import compare
 from ddpop.fit import Fit
 from ddpop.model import Model, ipm, load, pradel
 from ddpop.studies import scenarios, simulate, study
@@ -27,6 +28,7 @@ __all__ = [
     "ModelError",
     "PriorError",
     "StorageError",
+    "compare",
     "datasets",
     "dynamics",
     "ipm",

@@ -1,5 +1,6 @@
 """From a slope to a conclusion."""
 
+from ddpop.evidence.comparison import Comparison, compare
 from ddpop.evidence.density import DensityTest, density_test
 from ddpop.evidence.estimators import compare_estimators
 from ddpop.evidence.growth import GrowthRegression, growth_regression
@@ -8,9 +9,11 @@ from ddpop.evidence.variance import variance_explained
 from ddpop.evidence.verdicts import Conclusion, conclusion
 
 __all__ = [
+    "Comparison",
     "Conclusion",
     "DensityTest",
     "GrowthRegression",
+    "compare",
     "compare_estimators",
     "conclusion",
     "density_test",

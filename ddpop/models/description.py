@@ -10,6 +10,7 @@ import numpy as np
 from ddpop.data import Captures, Data
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.formula import Formula, Prior, parse_formula
+from ddpop.models.ahead import NewYear
 from ddpop.models.options import Options, Pinned
 from ddpop.models.projection import Projection
 from ddpop.models.unregulated import Unregulated
@@ -89,6 +90,15 @@ class Description(ABC):
     @abstractmethod
     def populations(self, draws: Draws, rng: np.random.Generator) -> Draws:
         """New series over the study's years, from these coefficients and group effects."""
+
+    @abstractmethod
+    def advance(self, year: NewYear) -> None:
+        """Fill in the rates and sizes of one year of the study, from those before it."""
+
+    def options_until(self, year: int) -> dict[str, Any]:
+        """The options that give the same model on the data up to that year."""
+        idle = [y for y in self.options.get("no_effort", ()) if y <= year]
+        return {**self.options, "no_effort": idle}
 
     @abstractmethod
     def unregulated(self, draws: Draws) -> list[Unregulated]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ddpop.rates.predictor import Predictor
 
-_LEAST_SD = 0.001  # added in quadrature, as in the Stan program
+LEAST_SD = 0.001  # added in quadrature, as in the Stan program
 
 # By free and second rate: the second's linked values for which 0 < survival < min(growth, 1)
 _BOUNDS = {
@@ -61,6 +61,18 @@ def cut_normal(
     with np.errstate(all="ignore"):  # a mean far outside the bounds is put on the nearer one
         z = truncnorm.ppf(rng.random(len(lowest)), (lowest - mean) / sd, (highest - mean) / sd)
     return np.clip(np.clip(mean + sd * np.nan_to_num(z), lowest, highest), -50, 50)
+
+
+def cut_quantile(
+    mean: np.ndarray, sd: np.ndarray, lowest: np.ndarray, highest: np.ndarray, z: np.ndarray
+) -> np.ndarray:
+    """The value of a cut normal that has the rank of `z` in the standard normal."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    low, high = (lowest - mean) / sd, (highest - mean) / sd
+    side = np.where(low > -high, -1, 1)  # mirrored into the lower tail, which keeps its digits
+    share = np.logaddexp(log_ndtr(side * low) + log_ndtr(-z), log_ndtr(side * high) + log_ndtr(z))
+    return np.clip(mean + side * sd * ndtri_exp(np.minimum(share, -1e-300)), lowest, highest)
 
 
 def cut_mean(
@@ -116,4 +128,4 @@ class Cut:
 
     def _sd(self, values: Mapping[str, Any]) -> np.ndarray:
         assert self.bounded.year_sd is not None
-        return np.hypot(values[self.bounded.year_sd.name], _LEAST_SD)[..., None]
+        return np.hypot(values[self.bounded.year_sd.name], LEAST_SD)[..., None]

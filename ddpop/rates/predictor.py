@@ -14,7 +14,7 @@ from ddpop.rates.density import Measure, Shape
 from ddpop.rates.guide import Guide
 
 Draws = dict[str, np.ndarray]  # (draw,) or (draw, year)
-_LARGEST_LINK = 25.0
+LARGEST_LINK = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,12 +139,12 @@ class Predictor:
         mean = self.mean(draws, self.densities(sizes)) + np.zeros((n, len(self.years)))
         mean = mean[:, t] + sum(draws[group.name][:, t] for group in self.groups)
         sd = draws[self.year_sd.name] if self.year_sd else np.zeros(n)
-        return np.clip(mean, -_LARGEST_LINK, _LARGEST_LINK), sd
+        return np.clip(mean, -LARGEST_LINK, LARGEST_LINK), sd
 
     def drawn(self, draws: Draws, sizes: Draws, t: int, rng: np.random.Generator) -> np.ndarray:
         """The rate in that year, with a new year effect."""
         linked = rng.normal(*self.in_year(draws, sizes, t))
-        return self.inverse_link(np.clip(linked, -_LARGEST_LINK, _LARGEST_LINK))
+        return self.inverse_link(np.clip(linked, -LARGEST_LINK, LARGEST_LINK))
 
     def with_known(self, densities: Mapping[Measure, np.ndarray]) -> "Predictor":
         """Each density term made a covariate, with these values by study year."""

@@ -9,6 +9,7 @@ import numpy as np
 from ddpop.errors import ModelError
 from ddpop.models.description import Seen
 from ddpop.models.ipm import cautions, text
+from ddpop.models.ipm.ahead import advance
 from ddpop.models.ipm.building import drafts
 from ddpop.models.ipm.checks import population_checks
 from ddpop.models.ipm.exact import settle_latent
@@ -27,7 +28,7 @@ class Ipm(Structure):
     """The structure, with what the modules beside it work out from that."""
 
     equations, methods = text.equations, text.methods
-    populations, unregulated = populations, unregulated
+    populations, unregulated, advance = populations, unregulated, advance
 
     drafts = staticmethod(drafts)
 
@@ -101,6 +102,10 @@ class Ipm(Structure):
     @property
     def options_without_density(self) -> dict[str, Any]:
         return {"stages": self.stages}
+
+    def options_until(self, year: int) -> dict[str, Any]:
+        """Exact sizes would take minutes for each such year."""
+        return super().options_until(year) | {"stages": self.stages, "latent": "continuous"}
 
     def on_raw_numbers(self) -> Self:
         raw = {measure: measure.rough for measure in self.measures}

@@ -50,6 +50,10 @@ class Immigration:
         """`age_shares` by stage, for immigrants that join `local` females, shaped (draw, stage)."""
         return np.sum([share * _like(local, s) for s, share in self.age_shares.items()], axis=0)
 
+    def counted_shared_out(self, year: int, local: np.ndarray) -> np.ndarray:
+        """Those counted in a year, by stage like `local`."""
+        return sum((n[year] * _like(local, s) for s, n in self.known.items()), 0 * local)
+
     def counted_by_stage(
         self, year: np.ndarray | int, local: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
@@ -60,8 +64,8 @@ class Immigration:
 
 def _like(local: np.ndarray, stages: tuple[int, ...]) -> np.ndarray:
     """The shares in which immigrants that are in one of `stages` follow the local females."""
-    weights = np.where(np.isin(np.arange(1, local.shape[1] + 1), stages), local + 1e-12, 0)
-    return weights / weights.sum(axis=1, keepdims=True)
+    weights = np.where(np.isin(np.arange(1, local.shape[-1] + 1), stages), local + 1e-12, 0)
+    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def describe_immigration(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ddpop.models.description import EARLIEST_YEAR, Seen
 from ddpop.models.pradel import text
+from ddpop.models.pradel.ahead import advance
 from ddpop.models.pradel.building import drafts
 from ddpop.models.pradel.options import PradelOptions
 from ddpop.models.pradel.populations import populations
@@ -24,7 +25,7 @@ class Pradel(Structure):
     """The structure, with what the modules beside it work out from that."""
 
     equations, methods, remarks_on = text.equations, text.methods, text.cut_remarks
-    populations = populations
+    populations, advance = populations, advance
 
     drafts = staticmethod(drafts)
 
@@ -86,6 +87,12 @@ class Pradel(Structure):
     def options_without_density(self) -> dict[str, Any]:
         """The chance in sizes acts only through density terms."""
         return {"latent": "auto", "first_size": None}
+
+    def options_until(self, year: int) -> dict[str, Any]:
+        options = super().options_until(year)
+        if "intervals" in options:
+            options["intervals"] = options["intervals"][: year - self.years[0]]
+        return options
 
     def on_raw_numbers(self) -> Self:
         caught = fill_gaps(self._caught)

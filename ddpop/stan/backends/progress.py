@@ -21,29 +21,32 @@ def refresh_interval(job: Job) -> int:
 @contextmanager
 def progress_bar(job: Job, backend: str, show: bool) -> Iterator[Report]:
     """Show a bar on standard error, and yield the function that chains report to."""
-    if not show:
-        yield lambda chain, iteration: None
-        return
-
     title = f"Sampling {job.chains} chain{'s' * (job.chains > 1)} on the {backend} back end"
-    if not can_redraw():
-        print(title, file=sys.stderr, flush=True)
-        yield lambda chain, iteration: None
-        return
-
-    # The text bar works in notebooks too, where the graphical one needs ipywidgets.
-    from tqdm import tqdm
-
     done: dict[int, int] = {}
     lock = threading.Lock()
-    with tqdm(total=job.chains * (job.warmup + job.draws), desc=title, bar_format=_LAYOUT) as bar:
+    with counting(title, job.chains * (job.warmup + job.draws), show) as count:
 
         def report(chain: int, iteration: int) -> None:
             with lock:
-                bar.update(iteration - done.get(chain, 0))
+                count(iteration - done.get(chain, 0))
                 done[chain] = iteration
 
         yield report
+
+
+@contextmanager
+def counting(title: str, total: int, show: bool) -> Iterator[Callable[[int], object]]:
+    """A bar for any work. Yields the function that takes the number of steps just done."""
+    if show and can_redraw():
+        # The text bar works in notebooks too, where the graphical one needs ipywidgets.
+        from tqdm import tqdm
+
+        with tqdm(total=total, desc=title, bar_format=_LAYOUT) as bar:
+            yield bar.update
+        return
+    if show:
+        print(title, file=sys.stderr, flush=True)
+    yield lambda steps: None
 
 
 def can_redraw() -> bool:
