@@ -27,6 +27,7 @@ RESULTS = (
     Captures,
     Diagnostics,
     wording.Table,
+    evidence.Comparison,
     evidence.Conclusion,
     evidence.DensityTest,
     evidence.GrowthRegression,

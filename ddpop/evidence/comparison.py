@@ -148,7 +148,7 @@ def _differences(one: Description, other: Description) -> Iterator[str]:
 
 
 def _differing_tables(one: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
-    sites = [(data.get("sites") or {}).get("data") for data in (one, other)]
+    sites = [(data.get("sites") or {}).get("data", []) for data in (one, other)]
     if all(sites) and len(sites[0]) == len(sites[1]) and all(sites[0] + sites[1]):
         pairs = zip(*sites, strict=True)
         return list(dict.fromkeys(name for pair in pairs for name in _differing_tables(*pair)))

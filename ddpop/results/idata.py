@@ -104,11 +104,13 @@ def _free_name(wanted: str, taken: Container[str]) -> str:
 
 def _observed_by_site(model: Description) -> xr.Dataset:
     """NaN stands for what a site lacks."""
+    series = model.data.count_series
+    by_series = series is not None and series["series"].nunique() > 1
     if not model.sites:
-        return _observed(model.data, model.captures)
+        return _observed(model.data, model.captures, by_series)
     tables: dict[str, list[xr.DataArray]] = {}
     for site, own in model.sites.items():
-        for name, table in _observed(own.data, own.captures).items():
+        for name, table in _observed(own.data, own.captures, by_series).items():
             tables.setdefault(str(name), []).append(table.expand_dims(site=[site]))
     joined = {name: xr.concat(own, "site", join="outer") for name, own in tables.items()}
     aligned = dict(zip(joined, xr.align(*joined.values(), join="outer"), strict=True))
@@ -118,13 +120,13 @@ def _observed_by_site(model: Description) -> xr.Dataset:
     )
 
 
-def _observed(data: Data, animals: Captures | None) -> xr.Dataset:
+def _observed(data: Data, animals: Captures | None, by_series: bool) -> xr.Dataset:
     """`animals` are the histories of the chosen group."""
     tables = {}
     for name, counts in (("count", data.counts), ("count_se", data.count_se)):
         if counts is not None:
             tables[name] = xr.DataArray(counts.to_numpy(float), {"year": list(counts.index)})
-    if (series := data.count_series) is not None and series["series"].nunique() > 1:
+    if (series := data.count_series) is not None and by_series:
         for column in ("count", "se") if series["se"].count() else ("count",):
             tables[f"series_{column}"] = _by_year(series, column, "series", "series", data.years)
         of = series.groupby("series")["of"].first()[tables["series_count"]["series"].values]

@@ -1,14 +1,15 @@
 """Each observation's log likelihood and replicates, laid out like the observed data."""
 
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ddpop.rates.predictor import Draws
 from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
+from ddpop.sources import Source
 from ddpop.sources.observed import Cells
 
 _SAMPLE = ("chain", "draw")
@@ -16,10 +17,9 @@ _SAMPLE = ("chain", "draw")
 
 def pointwise_groups(posterior: Posterior, observed: xr.Dataset) -> dict[str, xr.Dataset]:
     """ArviZ's `log_likelihood` and `posterior_predictive`. The fit's seed repeats them."""
-    model, draws = posterior.description, merged(posterior)
-    rng, n_years = generator(None, posterior.settings.seed), len(model.years)
-    terms = chain(*(source.log_likelihood(draws, n_years) for source in model.sources))
-    replicates = chain(*(source.replicates(draws, n_years, rng) for source in model.sources))
+    rng = generator(None, posterior.settings.seed)
+    terms = _cells(posterior, lambda source, draws, n: source.log_likelihood(draws, n))
+    replicates = _cells(posterior, lambda source, draws, n: source.replicates(draws, n, rng))
     shape = posterior.stats["diverging"].shape
     numbers = dict(zip(_SAMPLE, map(np.arange, shape), strict=True))
     groups = {
@@ -27,6 +27,18 @@ def pointwise_groups(posterior: Posterior, observed: xr.Dataset) -> dict[str, xr
         "posterior_predictive": _replicates(replicates, observed, shape),
     }
     return {name: xr.Dataset(arrays, numbers) for name, arrays in groups.items()}
+
+
+def _cells(
+    posterior: Posterior, ask: Callable[[Source, Draws, int], Iterable[Cells]]
+) -> Iterator[Cells]:
+    """From every source of every site. `ask` is given the draws and the number of years."""
+    for site in posterior.sites:
+        for cells in _cells(posterior.site(site), ask):
+            yield cells._replace(labels={"site": site, **cells.labels})
+    model, draws = posterior.description, merged(posterior)
+    for source in model.sources:
+        yield from ask(source, draws, len(model.years))
 
 
 def _labels(cells: Cells) -> dict[str, np.ndarray]:
@@ -54,8 +66,9 @@ def _replicates(
     axes = {name: {str(d): x.indexes[d] for d in x.dims} for name, x in observed.items()}
     for cells in found:
         if (name := cells.variable) not in totals:
-            real = observed[name].to_numpy()
-            blank = real * 0.0 if real.dtype.kind == "f" else np.zeros(real.shape, np.int32)
+            blank = np.where(observed[name].isnull(), np.nan, 0)
+            if cells.values.dtype.kind == "i":  # the m-arrays of many sites are large
+                blank = blank.astype(np.float32 if np.isnan(blank).any() else np.int32)
             totals[name] = np.repeat(blank[..., None], len(cells.values), axis=-1)
         _add(totals[name], axes[name], cells)
     return {name: _by_draw(total, axes[name], shape) for name, total in totals.items()}

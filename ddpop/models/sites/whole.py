@@ -218,7 +218,7 @@ class Sites(Description):
             f"This is for one site at a time. Call it on fit.site({next(iter(self.parts))!r})."
         )
 
-    projection = unregulated = growth = seen = _refuse
+    projection = unregulated = growth = seen = advance = _refuse
 
 
 def _side_by_side(
