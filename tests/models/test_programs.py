@@ -10,8 +10,11 @@ import numpy as np
 import pytest
 
 import ddpop
+from ddpop.stan.backends import Job, choose_backend
 from tests.models import catalogue
 from tests.models.probe import Probe, quietly
+
+COMPILED = ("every term", "exact", "growth", "sites")  # each takes about a minute
 
 
 @pytest.mark.parametrize("name", catalogue.NAMES)
@@ -44,7 +47,31 @@ def test_cmdstan_translates_it(name, tmp_path):
 
 
 @pytest.mark.cmdstan
-@pytest.mark.parametrize("name", ["every term", "exact", "growth"])
+@pytest.mark.parametrize("name", COMPILED)
+def test_cmdstans_draws_are_read_as_the_embedded_back_end_computes_them(name):
+    probe = Probe(catalogue.model(name))
+    program = probe.program
+    start = program.starting_values(probe.rng)
+    brief = {"seed": 1, "chains": 1, "warmup": 20, "draws": 5, "target_accept": 0.9, "max_depth": 4}
+    job = Job(program.code, program.data, [start], (*program.keep, *start), **brief)
+    samples = choose_backend("cmdstan").sample(job, cores=1, progress=False)
+    drawn = {key: x.swapaxes(0, 1) for key, x in samples.variables.items()}
+    points = [
+        probe.stan.unconstrain({key: drawn[key][i, 0] for key in start}) for i in range(job.draws)
+    ]
+
+    densities = np.array([probe.log_density(point) for point in points])
+    assert np.ptp(densities) > 1e-3 > np.ptp(densities - samples.stats["lp"][0])
+    expected, found = (
+        program.read(variables, np.random.default_rng(1))
+        for variables in (probe.variables(points), drawn)
+    )
+    for key, array in expected.items():
+        np.testing.assert_allclose(found[key], array, rtol=1e-6, atol=1e-8, err_msg=key)
+
+
+@pytest.mark.cmdstan
+@pytest.mark.parametrize("name", COMPILED)
 def test_both_back_ends_give_one_posterior(name):
     fits = [
         quietly(catalogue.model(name).fit, seed=1, chains=2, draws=400, backend=backend)

@@ -119,7 +119,8 @@ def test_replicates_are_retried(sampler):
 @pytest.mark.parametrize(
     "backend", ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
 )
-def test_a_thinned_run_is_part_of_the_long_one(model, backend):
+def test_a_thinned_run_is_part_of_the_long_one(backend):
+    model = catalogue.model("growth")  # which other tests have CmdStan compile too
     long = sample_posterior(model.description, Settings(1, 2, 50, 60), backend)
     thinned = sample_posterior(model.description, Settings(1, 2, 50, 20, thin=3), backend)
     assert (thinned.draws("growth") == long.draws("growth")[:, 2::3]).all()
