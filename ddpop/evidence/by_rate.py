@@ -4,15 +4,16 @@ A good year for a rate raises next year's size, so over a short series every rat
 with size. Each slope is therefore compared with those of populations in which it is zero.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ddpop.errors import ModelError
-from ddpop.evidence.questions import FEW_YEARS, NO_DIRECTION, Part, Question, questions
+from ddpop.evidence.questions import FEW_YEARS, NO_DIRECTION, POOLED_SITE, Part, Question, questions
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
 from ddpop.models.unregulated import Estimates, Unregulated
 from ddpop.rates.predictor import Draws, Effect
@@ -35,7 +36,7 @@ class RateTest:
     p_unregulated: float = np.nan  # in the direction found, against a population with no slopes
     p_posterior: float = np.nan  # that the fitted slope has that direction too
     hangs_on: int | None = None
-    is_curved: bool = False
+    scope: str = ""  # what the test takes in besides the slope itself
 
     @property
     def is_fall(self) -> bool:
@@ -61,11 +62,11 @@ def rate_tests(
     model, draws, real = posterior.description, merged(posterior, BATCH), world.real_study()
     rng, tests = np.random.default_rng(seed), dict.fromkeys(model.slopes, RateTest(NO_DIRECTION))
     regressions = []
-    for name, question in questions(model).items():
-        regression = _Regression(question, real)
-        obstacle = question.obstacle(draws, world.information)
-        if obstacle or regression.spare_years < _FEWEST_SPARE_YEARS:
-            tests[name] = RateTest(obstacle or FEW_YEARS)
+    for name, question in questions(model, world.populations).items():
+        if obstacle := question.obstacle(draws, world):
+            tests[name] = RateTest(obstacle)
+        elif (regression := _Regression(question, real)).spare_years < _FEWEST_SPARE_YEARS:
+            tests[name] = RateTest(FEW_YEARS)
         else:
             regressions.append(regression)
     if not regressions:
@@ -80,7 +81,8 @@ def rate_tests(
         wanted = max(simulations // 2, 19)
         return persisting(simulate, draws, rows, wanted, rng, surplus=1)[-1].swapaxes(0, 1)
 
-    acting = {effect for p in model.predictors for effect in p.effects if effect.shapes}
+    predictors = [p for own in model.by_site.values() for p in own.predictors]
+    acting = {effect for p in predictors for effect in p.effects if effect.shapes}
     for regression, unregulated in zip(regressions, simulated(regressions, ()), strict=True):
         question = regression.question
         kept = acting - question.effects
@@ -90,7 +92,7 @@ def rate_tests(
             tests[question.name] = RateTest("nearly all populations die out without the slope")
         else:
             tests[question.name] = regression.test(
-                null, unregulated, question.trend(draws), p_growth
+                null, unregulated, question.trend(model, draws), p_growth
             )
     return tests
 
@@ -113,27 +115,43 @@ def not_judged(obstacles: Mapping[str, str]) -> Iterator[str]:
     """A sentence for each reason."""
     for reason in filter(None, dict.fromkeys(obstacles.values())):
         names = [name for name, own in obstacles.items() if own == reason]
-        yield f"{listed(names)} {'is' if len(names) == 1 else 'are'} not judged: {reason}."
+        subject = "The slopes of single sites" if reason == POOLED_SITE else listed(names)
+        yield f"{subject} {'is' if len(names) == 1 else 'are'} not judged: {reason}."
+
+
+class _Rows(NamedTuple):
+    """One part's regression. `x` is shaped (..., year, column), with density first."""
+
+    x: np.ndarray
+    y: np.ndarray
+    weights: np.ndarray
 
 
 class _Regression:
-    """Of a rate's own yearly estimates on observed density, beside the formula's other terms."""
+    """Of a rate's own yearly estimates on observed density, beside the formula's other terms.
+
+    Classes and sites share the slope on density, and no other coefficient.
+    """
 
     def __init__(self, question: Question, real: Estimates) -> None:
         self.question, self._real = question, real
-        self._years = np.concatenate([part.predictor.years for part in question.parts])
-        x, _, weights = self._rows(real)
-        self._used = weights > 0
-        self.spare_years = len(set(self._years[self._used])) - max(
-            self._part(part, real)[0].shape[-1] for part in question.parts
-        )
-        self._rank = np.linalg.matrix_rank(x[self._used]) if self._used.any() else 0
+        rows = self._rows(real)
+        self._used = [own.weights > 0 for own in rows]
+        self._years = [np.array(part.predictor.years) for part in question.parts]
+        years: dict[str | None, set[int]] = {}
+        others: dict[str | None, int] = {}
+        self._rank = 1
+        for part, own, used in zip(question.parts, rows, self._used, strict=True):
+            years.setdefault(part.site, set()).update(np.array(part.predictor.years)[used].tolist())
+            others[part.site] = max(others.get(part.site, 0), own.x.shape[-1] - 1)
+            self._rank += np.linalg.matrix_rank(own.x[used, 1:]) if used.any() else 0
+        self.spare_years = sum(max(len(years[site]) - others[site], 0) for site in years) - 1
+        self._seen_years = sorted(set().union(*years.values()))
 
     def scores(self, estimates: Estimates) -> np.ndarray:
         """The t statistic, and then the same without the year that most pulls it down, or up."""
-        x, y, weights = self._rows(estimates)
-        kept = [self._used & (self._years != year) for year in (np.inf, *self._telling_years)]
-        return np.stack([_t(x, y, weights * rows, rows.sum() - self._rank) for rows in kept], -1)
+        rows = self._rows(estimates)
+        return np.stack([self._without(year, rows) for year in (None, *self._telling_years)], -1)
 
     def test(
         self, null: np.ndarray, unregulated: np.ndarray, trend: np.ndarray, p_growth: float
@@ -153,56 +171,52 @@ class _Regression:
             p_unregulated=p_value(sign * real[0], sign * unregulated[:, 0]),
             p_posterior=float((sign * trend > 0).mean()),
             hangs_on=self._telling_years[side] if hangs else None,
-            is_curved=self.question.is_curved,
+            scope=self.question.scope,
         )
 
     @cached_property
     def _telling_years(self) -> tuple[int, int]:
-        x, y, weights = self._rows(self._real)
-        years = np.unique(self._years[self._used])
-        t = _t(x, y, weights * (self._years != years[:, None]), 1)
-        return int(years[t.argmax()]), int(years[t.argmin()])
+        rows = self._rows(self._real)
+        t = [self._without(year, rows, spare=1) for year in self._seen_years]
+        return self._seen_years[np.argmax(t)], self._seen_years[np.argmin(t)]
 
-    def _rows(self, estimates: Estimates) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The classes one below another. They share the first regressor, and no other."""
-        xs, ys, weights = zip(*(self._part(p, estimates) for p in self.question.parts), strict=True)
-        y, weight = np.concatenate(ys, axis=-1), np.concatenate(weights, axis=-1)
-        x = np.zeros((*y.shape, 1 + sum(own.shape[-1] - 1 for own in xs)))
-        row, column = 0, 1
-        for own in xs:
-            rows, columns = (
-                slice(row, row + own.shape[-2]),
-                slice(column, column + own.shape[-1] - 1),
-            )
-            x[..., rows, 0], x[..., rows, columns] = own[..., 0], own[..., 1:]
-            row, column = rows.stop, columns.stop
-        is_seen = np.isfinite(x).all(axis=-1) & np.isfinite(y)
-        return np.nan_to_num(x), np.nan_to_num(y), weight * is_seen
+    def _without(self, year: int | None, rows: Sequence[_Rows], spare: int = 0) -> np.ndarray:
+        kept = [used & (years != year) for used, years in zip(self._used, self._years, strict=True)]
+        rows = [own._replace(weights=own.weights * k) for own, k in zip(rows, kept, strict=True)]
+        return _t(rows, spare or sum(own.sum() for own in kept) - self._rank)
 
-    @staticmethod
-    def _part(part: Part, estimates: Estimates) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        predictor, guide = part.predictor, estimates.rates[part.predictor.label]
-        densities, y = predictor.densities(estimates.sizes), guide.estimate
-        others = [e for e in predictor.effects if e not in part.family and e.term.factors]
-        blocks = [effect.regressors(densities) for effect in (part.line, *others)] + [
-            np.ones((1, 1))
-        ]
-        x = np.concatenate([np.broadcast_to(b, (*y.shape, b.shape[-1])) for b in blocks], axis=-1)
-        return x, y, np.broadcast_to(guide.weights * part.years, y.shape)
+    def _rows(self, estimates: Estimates) -> list[_Rows]:
+        return [_rows_of(part, estimates.at(part.site)) for part in self.question.parts]
 
 
-def _t(x: np.ndarray, y: np.ndarray, weights: np.ndarray, spare: int) -> np.ndarray:
-    """The first regressor's t in weighted least squares. `x` is shaped (..., row, column)."""
-    root = np.sqrt(weights)
-    residuals = [column * root for column in (*np.moveaxis(x[..., 1:], -1, 0), x[..., 0], y)]
-    residuals = [r / (np.linalg.norm(r, axis=-1, keepdims=True) + 1e-300) for r in residuals]
-    while len(residuals) > 2:  # Gram-Schmidt, in which a redundant column does no harm
-        first, *residuals = residuals
-        length = (first**2).sum(axis=-1, keepdims=True) + 1e-14
-        residuals = [
-            r - first * (first * r).sum(axis=-1, keepdims=True) / length for r in residuals
-        ]
-    own, response = residuals
-    squares = (own**2).sum(axis=-1) * (response**2).sum(axis=-1)
-    correlation = (own * response).sum(axis=-1) / np.sqrt(squares + 1e-20)
+def _rows_of(part: Part, estimates: Estimates) -> _Rows:
+    predictor, guide = part.predictor, estimates.rates[part.predictor.label]
+    densities, y = predictor.densities(estimates.sizes), guide.estimate
+    others = [e for e in predictor.effects if e not in part.family and e.term.factors]
+    blocks = [*(effect.regressors(densities) for effect in (part.line, *others)), np.ones((1, 1))]
+    x = np.concatenate([np.broadcast_to(b, (*y.shape, b.shape[-1])) for b in blocks], axis=-1)
+    is_seen = np.isfinite(x).all(axis=-1) & np.isfinite(y)
+    return _Rows(np.nan_to_num(x), np.nan_to_num(y), guide.weights * part.years * is_seen)
+
+
+def _t(parts: Iterable[_Rows], spare: int) -> np.ndarray:
+    """The t, in weighted least squares, of the first regressor, which the parts share."""
+    xx, xy, yy, raw_xx, raw_yy = np.sum([_squares(*part) for part in parts], axis=0)
+    correlation = xy / np.sqrt(xx * yy + 1e-20 * raw_xx * raw_yy + 1e-300)
     return correlation * np.sqrt(max(spare, 1) / (1 - correlation**2 + 1e-12))
+
+
+def _squares(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+    """Of the first regressor and the response: net of the other regressors, and then as they are."""
+    root = np.sqrt(weights)
+    *others, own, response = (c * root for c in (*np.moveaxis(x[..., 1:], -1, 0), x[..., 0], y))
+    raw = [(own**2).sum(axis=-1), (response**2).sum(axis=-1)]
+    others = [c / (np.linalg.norm(c, axis=-1, keepdims=True) + 1e-300) for c in others]
+    while others:  # Gram-Schmidt, in which a redundant column does no harm
+        first, *rest = *others, own, response
+        length = (first**2).sum(axis=-1, keepdims=True) + 1e-14
+        *others, own, response = (
+            r - first * (first * r).sum(axis=-1, keepdims=True) / length for r in rest
+        )
+    pairs = (own, own), (own, response), (response, response)
+    return [*((a * b).sum(axis=-1) for a, b in pairs), *raw]

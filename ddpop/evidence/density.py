@@ -1,7 +1,7 @@
 """A test for density dependence of growth that is calibrated by simulation."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ddpop.arguments import check_whole
 from ddpop.errors import ModelError
 from ddpop.evidence.by_rate import RateTest, rate_table, rate_tests
-from ddpop.evidence.series import Schedule
+from ddpop.evidence.series import Panel, Schedule
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
-from ddpop.models.unregulated import Unregulated
+from ddpop.models.unregulated import Unregulated, UnregulatedPopulation
 from ddpop.models.words import in_steps
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import generator, merged
@@ -37,7 +37,7 @@ class DensityTest(Result):
         null: The same for each simulated population.
         slope: The slope of log growth on log size in the observed series.
         null_slopes: The same for each simulated population.
-        n_sizes: The number of years in the series.
+        n_sizes: The number of years in the series, added up over any sites.
         p_beyond_immigration: The p-value if a steady number of immigrants is not counted as
             density dependence. None unless the model has immigrants as a number.
         hangs_on: The year without whose size the evidence is gone, or None.
@@ -54,6 +54,7 @@ class DensityTest(Result):
     _caveats: tuple[str, ...]
     _test_rates: Callable[[float], dict[str, RateTest]]
     _time_step: str = "year"
+    _n_sites: int = 1
 
     @property
     def simulations(self) -> int:
@@ -87,21 +88,26 @@ class DensityTest(Result):
         grades = ((0.01, "Strong evidence"), (0.05, "Evidence"), (0.1, "Weak evidence"))
         grade = next((words for limit, words in grades if p <= limit), "No clear evidence")
         claim = f"that population growth is density dependent (p = {p:.3g})"
+        has_sites = self._n_sites > 1
         sentences = [
             f"{grade} {claim}."
             if self.hangs_on is None
             else f"The evidence {claim} hangs on one year: without {self.hangs_on}, p = "
             f"{self._p_without:.2g}. Check the data of that year.",
-            f"Of {self.simulations} populations simulated without density dependence, and observed "
-            f"as this one was, {(self.null >= self.statistic).sum()} looked at least as regulated.",
-            f"The slope of log growth on log size is {self.slope:.2f}; chance and observation "
-            f"error alone typically give {np.median(self.null_slopes):.2f}.",
+            f"Of {self.simulations} {'sets of sites' if has_sites else 'populations'} simulated "
+            "without density dependence, and observed as this one was, "
+            f"{(self.null >= self.statistic).sum()} looked at least as regulated.",
+            f"The slope of log growth on log size{' within sites' * has_sites} is {self.slope:.2f};"
+            f" chance and observation error alone typically give {np.median(self.null_slopes):.2f}.",
         ]
         if p > 0.05:
-            missed = "even strong" if self.n_sizes < _COMFORTABLE_SIZES else "moderate"
+            each = round(self.n_sizes / self._n_sites)
+            is_short = each * np.sqrt(self._n_sites) < _COMFORTABLE_SIZES
             sentences.append(
-                f"This does not show that there is none: {self.n_sizes} years often miss {missed} "
-                "density dependence."
+                "This does not show that there is none: "
+                + f"{self._n_sites} sites of about " * has_sites
+                + f"{each} years often miss {'even strong' if is_short else 'moderate'} density "
+                "dependence."
             )
         beyond = self.p_beyond_immigration
         if beyond is not None and p <= 0.1:
@@ -129,7 +135,7 @@ def density_test(
     simulates populations with the fitted rates, variation, covariates and trend, but no density
     dependence. Each is counted or trapped as the real one was, and scored in the same way on how
     strongly its size returns to a level. The model needs no density term, but should have
-    `(1|year)` on its rates.
+    `(1|year)` on its rates. Several sites are tested together, each against its own level.
 
     Args:
         seed: By default the fit's.
@@ -144,52 +150,61 @@ def density_test(
     worlds = model.unregulated(draws)
     found, *steady = (_compare(world, draws, simulations, rng) for world in worlds)
     world, beyond = worlds[-1], steady[0].p_value if steady else None
-    schedule, real, series = found.schedule, found.real, found.series
+    panel, real, series = found.panel, found.real, found.series
     return DensityTest(
-        float(schedule.regulation(real)),
-        schedule.regulation(series),
-        float(schedule.slopes(real)),
-        schedule.slopes(series),
+        float(panel.regulation(real)),
+        panel.regulation(series),
+        float(panel.slopes(real)),
+        panel.slopes(series),
         len(real),
         beyond,
-        *_decisive_year(found, world.years),
+        *_decisive_year(found),
         (*_sampler_caveat(posterior), *world.caveats),
         partial(rate_tests, posterior, world, found.rows, simulations, int(rng.integers(2**62))),
         model.time_step,
+        len(world.populations),
     )
 
 
 class _Comparison(NamedTuple):
-    schedule: Schedule
+    panel: Panel
+    years: np.ndarray  # of the observations
     real: np.ndarray
     series: np.ndarray  # of the simulated populations
     rows: np.ndarray  # the draws that they came from
 
     @property
+    def statistic(self) -> float:
+        return float(self.panel.regulation(self.real))
+
+    @property
     def p_value(self) -> float:
-        regulation = self.schedule.regulation
-        return p_value(float(regulation(self.real)), regulation(self.series))
+        return p_value(self.statistic, self.panel.regulation(self.series))
 
-    def without(self, number: int) -> "_Comparison":
-        """As if one of the observed occasions had been missed."""
-        real, series = (np.delete(x, number, axis=-1) for x in (self.real, self.series))
-        return _Comparison(self.schedule.without(number), real, series, self.rows)
+    def without(self, year: int) -> "_Comparison":
+        """As if nobody had looked in that year."""
+        missed = self.years == year
+        years, real, series = (x[..., ~missed] for x in (self.years, self.real, self.series))
+        return _Comparison(self.panel.without(missed), years, real, series, self.rows)
 
 
-def _decisive_year(found: _Comparison, years: tuple[int, ...]) -> tuple[int | None, float]:
+def _from_neighbours(series: np.ndarray) -> np.ndarray:
+    nearby = sliding_window_view(np.pad(series, 2, mode="reflect"), 5)
+    return np.abs(series - np.median(nearby, axis=1))
+
+
+def _decisive_year(found: _Comparison) -> tuple[int | None, float]:
     """The year that the evidence hangs on, if any, and the p-value without it."""
     if (with_all := found.p_value) > 0.1:
         return None, np.nan
-    nearby = sliding_window_view(np.pad(found.real, 2, mode="reflect"), 5)
-    distances = np.abs(found.real - np.median(nearby, axis=1))
-    weakest = min(
-        np.argsort(distances)[-_SUSPECT_YEARS:].tolist(),
-        key=lambda n: float(found.schedule.without(n).regulation(np.delete(found.real, n))),
-    )
-    p = found.without(weakest).p_value
-    year = int(np.array(years)[found.schedule.observed][weakest])
+    series = [own for _, own in found.panel.split(found.real)]
+    distances = np.concatenate([_from_neighbours(own) for own in series])
+    suspects = found.years[np.argsort(distances)[-_SUSPECT_YEARS:]].tolist()
+    year = min(suspects, key=lambda year: found.without(year).statistic)
+    p = found.without(year).p_value
+    usual = np.median(np.abs(np.concatenate([np.diff(own) for own in series])))
     # Any p-value near the line crosses it without some year, so an ordinary year must do more.
-    is_wild = distances[weakest] > _WILD * np.median(np.abs(np.diff(found.real)))
+    is_wild = distances[found.years == year].max() > _WILD * usual
     hangs = p > max(0.05, 2 * with_all) if is_wild else with_all <= 0.05 and p > HANGS_ABOVE
     return year if hangs else None, p
 
@@ -203,31 +218,59 @@ def _sampler_caveat(posterior: Posterior) -> Iterator[str]:
 def _compare(
     world: Unregulated, draws: Draws, simulations: int, rng: np.random.Generator
 ) -> _Comparison:
-    real = world.real
-    if len(real) < _FEWEST_SIZES:
+    populations = list(world.populations.values())
+    real = np.concatenate([own.real for own in populations])
+    # Each further site spends two sizes on its own level and trend.
+    if len(real) < (fewest := _FEWEST_SIZES + 2 * (len(populations) - 1)):
         raise ModelError(
-            f"The test needs the population's size in {_FEWEST_SIZES} years at least, and this "
+            f"The test needs the population's size in {fewest} years at least, and this "
             f"study gives {len(real)}. A Pradel model's years start at its reference occasion."
         )
-    if not np.ptp(real):
+    if not any(np.ptp(own.real) for own in populations):
         raise ModelError("The size is the same in every year, so density has nothing to act on.")
     n_draws = len(next(iter(draws.values())))
     simulate = partial(world.simulate, rng=rng)
     rows, sizes, series = persisting(simulate, draws, np.arange(n_draws), BATCH, rng)
-    errors = series - np.log(sizes[:, world.observed])
-    errors = (errors - errors.mean(axis=1, keepdims=True)) ** 2 + 1e-12
-    noise = (np.diff(np.log(sizes)) * world.intervals.mean() / world.intervals).var(axis=1) + 1e-12
-    error = errors.mean(axis=1)
-    profile = (errors / error[:, None]).mean(axis=0)
+    schedules, noises, errors = zip(*_variation(populations, sizes, series), strict=True)
+    parts = list(zip(schedules, _pooled(noises), _pooled(errors), strict=True))
 
     # Observation error mimics density dependence, and a fit that allows the second may understate
     # the first. So favour the draws under which the real series is a likely random walk.
-    fit = Schedule(world.intervals, world.observed, profile).walk_likelihood(real, noise, error)
+    fits = [
+        schedule.walk_likelihood(own.real, noise, error)
+        for own, (schedule, noise, error) in zip(populations, parts, strict=True)
+    ]
+    fit = np.sum(fits, axis=0)
     weights = np.exp(fit - fit.max())
     chosen = rng.choice(len(rows), BATCH, p=weights / weights.sum())
-    schedule = Schedule(
-        world.intervals, world.observed, profile * np.median((error / noise)[chosen])
+    panel = Panel(
+        [
+            replace(own, error_variance=own.error_variance * np.median((error / noise)[chosen]))
+            for own, noise, error in parts
+        ]
     )
 
     *_, series = persisting(simulate, draws, rows[chosen], simulations, rng)
-    return _Comparison(schedule, real, series, rows[chosen])
+    years = np.concatenate([np.array(own.years)[own.observed] for own in populations])
+    return _Comparison(panel, years, real, series, rows[chosen])
+
+
+def _variation(
+    populations: Sequence[UnregulatedPopulation], sizes: np.ndarray, series: np.ndarray
+) -> Iterator[tuple[Schedule, np.ndarray, np.ndarray]]:
+    """Each one's schedule, and by simulation the variances of its yearly noise and of its error."""
+    for own in populations:
+        true, sizes = np.split(sizes, [len(own.observed)], axis=1)
+        seen, series = np.split(series, [len(own.real)], axis=1)
+        errors = seen - np.log(true[:, own.observed])
+        errors = (errors - errors.mean(axis=1, keepdims=True)) ** 2 + 1e-12
+        noise = (np.diff(np.log(true)) * own.intervals.mean() / own.intervals).var(axis=1) + 1e-12
+        error = errors.mean(axis=1)
+        profile = (errors / error[:, None]).mean(axis=0)
+        yield Schedule(own.intervals, own.observed, profile), noise, error
+
+
+def _pooled(variances: Sequence[np.ndarray]) -> np.ndarray:
+    """A short series says little of its draw's variance, so the sites' rise and fall together."""
+    usual = np.mean(variances, axis=1, keepdims=True)
+    return usual * (np.array(variances) / usual).mean(axis=0)

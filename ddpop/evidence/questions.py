@@ -1,12 +1,13 @@
 """What each slope on density asks of the data, and whether they can answer."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ddpop.formula import Prior
 from ddpop.models import Description
+from ddpop.models.unregulated import Unregulated
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Draws, Effect, Predictor
@@ -24,13 +25,15 @@ SIGN_FIXED = "the prior fixes the sign"
 NOT_ZERO = "the prior all but rules out a slope of zero"
 PRIOR_ALONE = "the data add little to the prior"
 NO_YEAR_EFFECT = "the rate has no (1|year), so other variation between years passes for density"
+POOLED_SITE = "partly pooled slopes are tested together, through their mean"
 NO_DIRECTION = "a bend or an interaction has no direction of its own"
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A slope in one rate class."""
+    """A slope in one rate class, at one site."""
 
+    site: str | None
     predictor: Predictor
     line: Effect
     family: tuple[Effect, ...]  # the line with its bends and interactions: all zero under the null
@@ -43,6 +46,7 @@ class Question:
 
     coefficient: Coefficient
     parts: tuple[Part, ...]
+    is_of_growth: bool  # whether it asks just how growth answers to the present size
 
     @property
     def name(self) -> str:
@@ -53,33 +57,36 @@ class Question:
         return {effect for part in self.parts for effect in part.family}
 
     @property
-    def is_curved(self) -> bool:
-        return any(len(part.family) > 1 for part in self.parts)
+    def scope(self) -> str:
+        """What it takes in besides the slope itself, in words."""
+        others = [e for part in self.parts for e in part.family if e is not part.line]
+        is_by_site = all(effect.term.names_sites and _is_line(effect) for effect in others)
+        return "" if not others else "over all sites" if is_by_site else "over the whole curve"
 
-    @property
-    def is_of_growth(self) -> bool:
-        """Whether it asks just how growth answers to the present size."""
-        predictor = self.parts[0].predictor
-        is_all = self.effects == {effect for effect in predictor.effects if effect.shapes}
-        is_prompt = not any(measure.density.lag for measure in predictor.measures)
-        return predictor.rate == "growth" and is_all and is_prompt
-
-    def trend(self, draws: Draws) -> np.ndarray:
+    def trend(self, model: Description, draws: Draws) -> np.ndarray:
         """Draws of the slope; for a curve, of its mean slope over the sizes seen."""
-        if not self.is_curved:
+        if not self.scope:
             return draws[self.name]
         trends = []
         for part in self.parts:
-            densities = part.predictor.densities(draws)
+            own = model.at(part.site, draws)
+            densities = part.predictor.densities(own)
             x = part.line.regressors(densities)[:, part.years, 0]
-            y = replace(part.predictor, effects=part.family).mean(draws, densities)[:, part.years]
+            y = replace(part.predictor, effects=part.family).mean(own, densities)[:, part.years]
             x = x - x.mean(axis=1, keepdims=True)
             trends.append((x * y).sum(axis=1) / ((x**2).sum(axis=1) + 1e-300))
         return np.mean(trends, axis=0)
 
-    def obstacle(self, draws: Draws, information: Callable[[Predictor], np.ndarray]) -> str:
+    def obstacle(self, draws: Draws, world: Unregulated) -> str:
         """Why the data cannot answer, or nothing."""
-        amount = sum(information(part.predictor)[part.years].sum() for part in self.parts)
+        if self.coefficient.part_of and self.coefficient.pool:
+            return POOLED_SITE
+        if not self.parts:
+            return FEW_YEARS
+        amount = sum(
+            world.populations[part.site].information(part.predictor)[part.years].sum()
+            for part in self.parts
+        )
         if not amount > 1e-6:
             return NO_DATA
         if amount < _LEAST_INFORMATION:
@@ -91,18 +98,30 @@ class Question:
         return "" if all(part.predictor.has_year_effect for part in self.parts) else NO_YEAR_EFFECT
 
 
-def questions(model: Description) -> dict[str, Question]:
-    """By slope, for those that have a direction."""
+def questions(model: Description, sites: Collection[str | None]) -> dict[str, Question]:
+    """By slope, for those that have a direction. They are asked of these sites alone."""
     parts: dict[Coefficient, list[Part]] = {}
-    for predictor in model.predictors:
-        for part in _parts(model, predictor):
-            own = part.line.coefficient
-            for coefficient in filter(None, (own, own.pool.mean if own.pool else None)):
-                parts.setdefault(coefficient, []).append(part)
-    return {c.name: Question(c, tuple(found)) for c, found in parts.items()}
+    on_growth: set[Effect] = set()
+    for site, own in model.by_site.items():
+        for predictor in own.predictors:
+            if predictor.rate == "growth" and site in sites:
+                on_growth |= {effect for effect in predictor.effects if effect.shapes}
+            for part in _parts(site, own, predictor):
+                slope = part.line.coefficient
+                for coefficient in filter(None, (slope, slope.pool.mean if slope.pool else None)):
+                    parts.setdefault(coefficient, []).extend([part] * (site in sites))
+    return {
+        c.name: Question(c, tuple(found), _are_all_and_prompt(found, on_growth))
+        for c, found in parts.items()
+    }
 
 
-def _parts(model: Description, predictor: Predictor) -> Iterator[Part]:
+def _are_all_and_prompt(parts: Iterable[Part], effects: set[Effect]) -> bool:
+    is_prompt = not any(shape.measure.density.lag for e in effects for shape in e.shapes)
+    return is_prompt and effects == {effect for part in parts for effect in part.family}
+
+
+def _parts(site: str | None, model: Description, predictor: Predictor) -> Iterator[Part]:
     by_size: dict[object, list[Effect]] = {}
     for effect in predictor.effects:
         for size in dict.fromkeys(_size(shape.measure) for shape in effect.shapes):
@@ -115,7 +134,7 @@ def _parts(model: Description, predictor: Predictor) -> Iterator[Part]:
             steps = np.arange(len(predictor.years)) + predictor.first_density
             years = model.modelled_years(predictor) & (steps >= line.shapes[0].measure.silent_years)
             own = [effect for effect in family if plain or _has_same_columns(effect, line)]
-            yield Part(predictor, line, tuple(own), years)
+            yield Part(site, predictor, line, tuple(own), years)
 
 
 def _size(measure: Measure) -> object:

@@ -1,14 +1,15 @@
-"""Whether a noisy series of log sizes returns to a level, or wanders.
+"""Whether noisy series of log sizes return to a level, or wander.
 
-The series is a Gompertz process, x[t + 1] = c * x[t] + noise, seen with error. c = 1 is a random
+A series is a Gompertz process, x[t + 1] = c * x[t] + noise, seen with error. c = 1 is a random
 walk. Everything here is Gaussian algebra, shared by all series, so thousands cost little.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 # From weak regulation to overcompensation: a slope of c - 1 on log size.
 _PERSISTENCES = (0.8, 0.6, 0.4, 0.2, 0.0, -0.3)
@@ -26,28 +27,31 @@ class Schedule:
     observed: np.ndarray  # by occasion
     error_variance: np.ndarray  # by observed occasion, relative to the yearly noise
 
-    def without(self, number: int) -> "Schedule":
-        """With one of the observed occasions missed."""
+    def without(self, missed: np.ndarray) -> "Schedule":
+        """`missed` is by observed occasion."""
         observed = self.observed.copy()
-        observed[np.flatnonzero(observed)[number]] = False
-        return Schedule(self.intervals, observed, np.delete(self.error_variance, number))
+        observed[self.observed] = ~missed
+        return Schedule(self.intervals, observed, self.error_variance[~missed])
 
-    def regulation(self, series: np.ndarray) -> np.ndarray:
-        """The log Bayes factor of a return to a level against a random walk with drift.
+    def evidence(self, series: np.ndarray) -> np.ndarray:
+        """For each persistence, the log Bayes factor against a random walk with drift.
 
         `series` is shaped (..., observed occasion). Its level and scale make no difference.
         """
         changes, error = np.diff(series), self._error
         returns = [
-            np.log(weight / len(_PERSISTENCES))
-            + _scale_free_density(changes, self._process(c, 1 / (1 - c**2) + far**2) + error)
-            for c, (far, weight) in product(_PERSISTENCES, _DISTANCES.items())
+            [
+                np.log(weight)
+                + _scale_free_density(changes, self._process(c, 1 / (1 - c**2) + far**2) + error)
+                for c in _PERSISTENCES
+            ]
+            for far, weight in _DISTANCES.items()
         ]
         walks = [
             _scale_free_density(changes, self._process(1, 0) + sd**2 * self._drift + error)
             for sd in _DRIFTS
         ]
-        return np.logaddexp.reduce(returns) - np.logaddexp.reduce(walks) + np.log(len(walks))
+        return np.logaddexp.reduce(returns) - _log_mean_exp(walks)
 
     def walk_likelihood(
         self, series: np.ndarray, noise: np.ndarray, error: np.ndarray
@@ -62,10 +66,10 @@ class Schedule:
         misfit = precision @ changes**2 - (precision @ (changes * gaps)) ** 2 / on_drift
         return (np.log(precision).sum(axis=1) - np.log(on_drift) - misfit) / 2
 
-    def slopes(self, series: np.ndarray) -> np.ndarray:
-        """The least-squares slope of log growth on log size."""
+    def slope_parts(self, series: np.ndarray) -> np.ndarray:
+        """The numerator and denominator of the slope of log growth on log size."""
         x = series[..., :-1] - series[..., :-1].mean(axis=-1, keepdims=True)
-        return (x * np.diff(series) / self._gaps).sum(axis=-1) / ((x**2).sum(axis=-1) + 1e-12)
+        return np.array([(x * np.diff(series) / self._gaps).sum(axis=-1), (x**2).sum(axis=-1)])
 
     @cached_property
     def _gaps(self) -> np.ndarray:
@@ -88,6 +92,37 @@ class Schedule:
         shocks = np.array([np.sqrt(first_variance), *self.intervals / self.intervals.mean()])
         changes = np.diff((response * shocks)[self.observed], axis=0)
         return changes @ changes.T
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The schedules of one or more series, which lie end to end on the last axis.
+
+    They have one persistence, but each its own level, scale and drift.
+    """
+
+    schedules: Sequence[Schedule]
+
+    def split(self, series: np.ndarray) -> Iterator[tuple[Schedule, np.ndarray]]:
+        ends = np.cumsum([schedule.observed.sum() for schedule in self.schedules])
+        return zip(self.schedules, np.split(series, ends[:-1], axis=-1), strict=True)
+
+    def without(self, missed: np.ndarray) -> "Panel":
+        return Panel([schedule.without(own) for schedule, own in self.split(missed)])
+
+    def regulation(self, series: np.ndarray) -> np.ndarray:
+        """The log Bayes factor of a return to a level against a random walk with drift."""
+        return _log_mean_exp(sum(schedule.evidence(own) for schedule, own in self.split(series)))
+
+    def slopes(self, series: np.ndarray) -> np.ndarray:
+        """The least-squares slope of log growth on log size, within series."""
+        above, below = np.sum([s.slope_parts(own) for s, own in self.split(series)], axis=0)
+        return above / (below + 1e-12)
+
+
+def _log_mean_exp(values: ArrayLike) -> np.ndarray:
+    values = np.asarray(values)
+    return np.logaddexp.reduce(values) - np.log(len(values))
 
 
 def _scale_free_density(changes: np.ndarray, covariance: np.ndarray) -> np.ndarray:

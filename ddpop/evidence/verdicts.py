@@ -1,5 +1,6 @@
 """What a fit says about density dependence, in words that claim no more than it shows."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from ddpop.arguments import check_seed
 from ddpop.errors import ModelError
 from ddpop.evidence.by_rate import RateTest, not_judged
 from ddpop.evidence.density import DensityTest, density_test
+from ddpop.evidence.questions import POOLED_SITE
 from ddpop.models.words import Words, sentence
 from ddpop.rates.coefficients import owner_and_term
 from ddpop.results.posterior import Posterior
@@ -98,10 +100,13 @@ def _sentences(
 ) -> Iterator[str]:
     if not rates:
         yield "The model has no density term, so it does not say which rates respond to density."
-    owners = [owner_and_term(name)[0] for name in rates]
+    owners = {name: owner_and_term(name)[0] for name in rates}
+    slopes = Counter(owners[name] for name, rate in rates.items() if rate.obstacle != POOLED_SITE)
     called = {
-        name: words.name(owner) if owners.count(owner) == 1 else name
-        for name, owner in zip(rates, owners, strict=True)
+        name: words.name(owner)
+        if slopes[owner] == 1 and rates[name].obstacle != POOLED_SITE
+        else name
+        for name, owner in owners.items()
     }
     for key, claim in _WORDS.items():
         if names := [name for name in rates if verdicts[name] == key]:
@@ -118,6 +123,6 @@ def _sentences(
 
 
 def _with_p(name: str, rate: RateTest, key: str) -> str:
-    details = ["over the whole curve"] * rate.is_curved
+    details = [rate.scope] * bool(rate.scope)
     details += [f"p = {rate.p_directed:.2g}"] * (key != "unclear")
     return f"{name} ({', '.join(details)})" if details else name

@@ -126,6 +126,10 @@ class Term:
     def covariates(self) -> tuple[Covariate, ...]:
         return tuple(factor for factor in self.factors if isinstance(factor, Covariate))
 
+    @property
+    def names_sites(self) -> bool:
+        return any(name in SITE_NAMES for own in self.covariates for name, _ in own.variables)
+
 
 @dataclass(frozen=True)
 class Grouping:

@@ -59,6 +59,15 @@ class Description(ABC):
         """The model of each site, if there are several."""
         return {}
 
+    @property
+    def by_site(self) -> Mapping[str | None, "Description"]:
+        """Likewise, but a model without sites is its own only site, None."""
+        return dict(self.sites.items()) or {None: self}
+
+    def at(self, site: str | None, draws: Mapping[str, np.ndarray]) -> Draws:
+        """The draws as that site's own model takes them."""
+        return dict(draws)
+
     def require_whole(self, purpose: str) -> None:
         if self.site is not None:
             raise ModelError(

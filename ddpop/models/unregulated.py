@@ -2,13 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from ddpop.rates.density import Measure
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws, Effect, Predictor
+
+SharedSources = Mapping[int, np.ndarray]  # by year: the year whose luck all sites then get, by draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,16 +21,24 @@ class Estimates:
 
     sizes: Mapping[str, np.ndarray]  # by the name of the series
     rates: Mapping[str, Guide]  # by label, for the rates that have a density term
+    sites: Mapping[str, "Estimates"] = field(default_factory=dict)
+
+    def at(self, site: str | None) -> "Estimates":
+        return self if site is None else self.sites[site]
 
 
 class Unregulated(ABC):
-    """Simulates one population for each posterior draw, and observes it as the real one was."""
+    """Simulates a study for each posterior draw, and observes it as the real one was.
 
-    intervals: np.ndarray
-    observed: np.ndarray  # by occasion
-    years: tuple[int, ...]  # of the occasions
-    real: np.ndarray  # the real population's estimated log size, by observed occasion
+    Series by occasion hold those of its `populations` end to end.
+    """
+
     caveats: tuple[str, ...] = ()  # what could pass for density dependence
+
+    @property
+    @abstractmethod
+    def populations(self) -> Mapping[str | None, "UnregulatedPopulation"]:
+        """By site. That of a model without sites has the key None."""
 
     @abstractmethod
     def simulate(self, draws: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -42,9 +54,39 @@ class Unregulated(ABC):
     def real_study(self) -> Estimates:
         """The real data, reduced as those of `study` are."""
 
+
+class UnregulatedPopulation(Unregulated):
+    intervals: np.ndarray
+    observed: np.ndarray  # by occasion
+    years: tuple[int, ...]  # of the occasions
+    real: np.ndarray  # the real population's estimated log size, by observed occasion
+    shared_sources: SharedSources | None = None
+
+    @property
+    def populations(self) -> Mapping[str | None, "UnregulatedPopulation"]:
+        return {None: self}
+
+    @abstractmethod
+    def fitted_sizes(self, draws: Draws) -> np.ndarray:
+        """In proportion to what `simulate` calls the true sizes, and above zero."""
+
     @abstractmethod
     def information(self, predictor: Predictor) -> np.ndarray:
         """By year, what the rate's own data say of it, as in a `Guide`."""
+
+    def in_step(self, shared_sources: SharedSources) -> Self:
+        """As one of several sites, which have good and bad years together."""
+        population = copy(self)
+        population.shared_sources = shared_sources
+        return population
+
+    def _with_shared(self, sources: np.ndarray) -> np.ndarray:
+        """The steps that `sources` number give way to the shared ones that this site had too."""
+        if self.shared_sources is None:
+            return sources
+        years = self.years[:-1]
+        shared = np.column_stack([self.shared_sources[year] for year in years])
+        return np.where(np.isin(shared, years), np.searchsorted(years, shared), sources)
 
 
 def dated_part(predictor: Predictor, draws: Draws) -> np.ndarray:

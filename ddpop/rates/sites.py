@@ -168,7 +168,7 @@ class SitesBuilder(Builder):
             in_use = np.flatnonzero((columns != 0).any())
             if self._is_by_site(effect.columns, self._site_of_row) and in_use.size:
                 coefficient, columns = self._entry(coefficient, in_use[0]), columns.iloc[:, in_use]
-            elif not in_use.size and _names_sites(effect.term):
+            elif not in_use.size and effect.term.names_sites:
                 return None
         return Effect(coefficient, effect.term, shapes, columns)
 
@@ -183,10 +183,6 @@ class SitesBuilder(Builder):
         years = self._requests[site].rate.years
         own = replace(group, years=years, group_of_year=group.group_of_year[rows])
         return self._site_groups.setdefault((site, group), own)
-
-
-def _names_sites(term: Term) -> bool:
-    return any(name in SITE_NAMES for factor in term.covariates for name, _ in factor.variables)
 
 
 def _shape_at(shape: Shape, density: Density, measure: Measure) -> Shape:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.linalg import block_diag
 
 import ddpop
 from ddpop.evidence import conclusion, density_test, inclusion, variance_explained
@@ -36,8 +37,16 @@ def test_t_is_that_of_weighted_least_squares():
     covariance = np.linalg.inv(x.T * weights @ x)
     slopes = covariance @ (x.T * weights @ y)
     expected = slopes[0] / np.sqrt(covariance[0, 0] * (weights @ (y - x @ slopes) ** 2) / 9)
-    assert _t(x, y, weights, 9) == pytest.approx(expected)
-    assert _t(np.column_stack([x, 2 * x[:, 1]]), y, weights, 9) == pytest.approx(expected)
+    assert _t([(x, y, weights)], 9) == pytest.approx(expected)
+    assert _t([(np.column_stack([x, 2 * x[:, 1]]), y, weights)], 9) == pytest.approx(expected)
+
+
+def test_parts_share_only_the_first_regressor():
+    rng = np.random.default_rng(2)
+    x, y, weights = rng.normal(size=(2, 9, 2)), rng.normal(size=(2, 9)), rng.uniform(1, 5, (2, 9))
+    stacked = np.column_stack([x[..., 0].ravel(), block_diag(x[0, :, 1:], x[1, :, 1:])])
+    expected = _t([(stacked, y.ravel(), weights.ravel())], 15)
+    assert _t(zip(x, y, weights, strict=True), 15) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,14 @@ import numpy as np
 from ddpop.cycle import steps
 from ddpop.errors import ModelError
 from ddpop.models.ipm.structure import Structure
-from ddpop.models.unregulated import Estimates, Reshuffled, Unregulated, dated_part, estimated
+from ddpop.models.unregulated import (
+    Estimates,
+    Reshuffled,
+    Unregulated,
+    UnregulatedPopulation,
+    dated_part,
+    estimated,
+)
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws, Effect, Predictor
 
@@ -29,7 +36,7 @@ def unregulated(model: Structure, draws: Draws) -> list[Unregulated]:
     return [UnregulatedIpm(model, draws, steady) for steady in (False, True)[: 1 + is_steady]]
 
 
-class UnregulatedIpm(Unregulated):
+class UnregulatedIpm(UnregulatedPopulation):
     """Removals are in proportion to size, and so are immigrants unless they are steady."""
 
     def __init__(self, model: Structure, draws: Draws, steady_immigration: bool = False) -> None:
@@ -57,16 +64,14 @@ class UnregulatedIpm(Unregulated):
 
     def simulate(self, draws: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         lives = self._live(draws, rng)
-        true = lives.sizes["N"] if self.census.of == "young" else self.census.size(lives.sizes)
-        return true, self._log_counts(self._counted(lives, draws, rng))
+        return self._size(lives.sizes), self._log_counts(self._counted(lives, draws, rng))
 
     def study(
         self, draws: Draws, rng: np.random.Generator, kept: Collection[Effect]
     ) -> tuple[np.ndarray, Estimates]:
         lives = self._live(draws, rng, kept)
-        true = lives.sizes["N"]
         # The same share of the animals is studied, however many there are.
-        effort = (true + 1) / (self.model.rough.filled() + 1)
+        effort = (lives.sizes["N"] + 1) / (self.model.rough.filled() + 1)
         rates = {
             p.label: estimated(
                 p,
@@ -77,7 +82,7 @@ class UnregulatedIpm(Unregulated):
             )
             for p in self._with_guides()
         }
-        return true, self._estimates(self._counted(lives, draws, rng), rates)
+        return self._size(lives.sizes), self._estimates(self._counted(lives, draws, rng), rates)
 
     def real_study(self) -> Estimates:
         rates = {p.label: Guide(p.guide.estimate, self.information(p)) for p in self._with_guides()}
@@ -87,6 +92,13 @@ class UnregulatedIpm(Unregulated):
         if self.model.immigration and predictor is self._arrivals:  # guessed, unless counted
             return predictor.guide.information * self.model.immigration.observed
         return predictor.guide.information
+
+    def fitted_sizes(self, draws: Draws) -> np.ndarray:
+        cycle = self.model.cycle
+        return np.maximum(self._size(cycle.sizes(cycle.stacked(draws))), 0.5)
+
+    def _size(self, sizes: Draws) -> np.ndarray:
+        return sizes["N"] if self.census.of == "young" else self.census.size(sizes)
 
     def _counted(self, lives: _Lives, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         """In animals, also where the series is an index."""
@@ -132,7 +144,7 @@ class UnregulatedIpm(Unregulated):
     ) -> _Lives:
         """With `kept`, it also records what became of the animals."""
         model, cycle, last, n = self.model, self.model.cycle, len(self.intervals), len(draws["N"])
-        sources, rows = rng.integers(last, size=(n, last)), np.arange(n)
+        sources, rows = self._with_shared(rng.integers(last, size=(n, last))), np.arange(n)
         shuffled = Reshuffled(model.predictors, draws, sources, kept or ())
         counted, unobserved = self._immigration(draws)
         boost = np.ones(n) if self.steady_immigration else self._boost(draws, counted + unobserved)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ddpop.cycle.steps import MOST_ANIMALS, whole
 from ddpop.models.pradel.structure import Structure
-from ddpop.models.unregulated import Estimates, Reshuffled, Unregulated, dated_part
+from ddpop.models.unregulated import Estimates, Reshuffled, UnregulatedPopulation, dated_part
 from ddpop.rates.cut import growth_and_survival
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws, Effect, Predictor
@@ -23,7 +23,7 @@ class _Trapping(NamedTuple):
     missed: np.ndarray  # not caught, though caught both earlier and later
 
 
-class UnregulatedPradel(Unregulated):
+class UnregulatedPradel(UnregulatedPopulation):
     """The series starts at the reference occasion, as the model's density terms do."""
 
     def __init__(self, model: Structure, draws: Draws) -> None:
@@ -73,6 +73,9 @@ class UnregulatedPradel(Unregulated):
         """No rate can be told from recapture without animals that are caught again."""
         return np.minimum(predictor.guide.information, self._trapping.marked[1:])
 
+    def fitted_sizes(self, draws: Draws) -> np.ndarray:
+        return draws["index"][:, self.model.reference :]
+
     def _capture(self, trapping: _Trapping) -> np.ndarray:
         """As Jolly and Seber estimate it, but shrunk towards its usual value.
 
@@ -110,8 +113,10 @@ class UnregulatedPradel(Unregulated):
     ) -> tuple[np.ndarray, _Trapping]:
         model, capture = self.model, draws["recapture"]
         occasions, steps = model.occasions, len(model.intervals)
-        sources = rng.integers(model.reference, steps, size=(len(capture), steps))
-        sources[:, : model.reference] = np.arange(model.reference)
+        first = model.reference
+        sources = rng.integers(first, steps, size=(len(capture), steps))
+        sources[:, :first] = np.arange(first)
+        sources[:, first:] = first + self._with_shared(sources[:, first:] - first)
         shuffled = Reshuffled((model.free, model.bounded), draws, sources, kept)
         scale = occasions.seen.sum() / (draws["index"] * capture).sum(axis=1)
         unmarked = whole(rng, scale * draws["index"][:, 0])

@@ -10,6 +10,8 @@ import numpy as np
 from ddpop.errors import ModelError
 from ddpop.models.description import Description
 from ddpop.models.sites.text import merged, some
+from ddpop.models.sites.unregulated import unregulated
+from ddpop.models.unregulated import Unregulated
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Draws, Predictor
 from ddpop.sources.misfit import Check
@@ -90,8 +92,8 @@ class Sites(Description):
     def _numbers(self) -> dict[str, int]:
         return {site: number for number, site in enumerate(self.parts)}
 
-    def at(self, site: str, draws: Mapping[str, np.ndarray]) -> Draws:
-        """The draws as that site's own model takes them."""
+    def at(self, site: str | None, draws: Mapping[str, np.ndarray]) -> Draws:
+        assert site is not None
         model = self.parts[site]
         return {name: draws[name] for name in model.coefficients if name in draws} | {
             name: draws[name][self.place(site, name)] for name in model.series if name in draws
@@ -168,7 +170,7 @@ class Sites(Description):
         return (*merged(sized or self.parts, lambda model: model.remarks), *[local] * bool(rigid))
 
     def remarks_on(self, draws: Mapping[str, np.ndarray]) -> tuple[str, ...]:
-        return tuple(merged(self.parts, lambda m: m.remarks_on(self.at(str(m.site), draws))))
+        return tuple(merged(self.parts, lambda m: m.remarks_on(self.at(m.site, draws))))
 
     @property
     def uninformed(self) -> list[str]:
@@ -202,6 +204,9 @@ class Sites(Description):
             for site, model in self.parts.items()
         )
 
+    def unregulated(self, draws: Draws) -> list[Unregulated]:
+        return unregulated(self, draws)
+
     def on_raw_numbers(self) -> Self:
         parts = {site: model.on_raw_numbers() for site, model in self.parts.items()}
         kept = {p.label for model in parts.values() for p in model.predictors}
@@ -218,7 +223,7 @@ class Sites(Description):
             f"This is for one site at a time. Call it on fit.site({next(iter(self.parts))!r})."
         )
 
-    projection = unregulated = growth = seen = advance = _refuse
+    projection = growth = seen = advance = _refuse
 
 
 def _side_by_side(
