@@ -95,7 +95,9 @@ class Fit(Posterior, Result):
         """What the fit says of one site, given the data of all. It is used as any other fit."""
         own = super().site(name)
         model = replace(self.model, description=own.description)
-        return Fit(own.description, own.arrays, own.stats, own.settings, own.provenance, model)
+        fit = Fit(own.description, own.arrays, own.stats, own.settings, own.provenance, model)
+        vars(fit)["diagnostics"] = own.diagnostics
+        return fit
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file, which `ddpop.load` and ArviZ open."""

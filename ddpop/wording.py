@@ -2,12 +2,13 @@
 
 import html
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 _WIDTH = 100
+_MOST_NAMED = 6
 
 
 class Result:
@@ -70,6 +71,21 @@ def wrapped(text: str) -> str:
 
 def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def some(names: Sequence[str]) -> str:
+    rest = len(names) - _MOST_NAMED + 1
+    return listed([*names[: _MOST_NAMED - 1], f"{rest} more"] if rest > 1 else names)
+
+
+def said_once(by_site: Mapping[str, Iterable[str]]) -> Iterator[str]:
+    """What all sites say stands as it is, and the rest is given its sites."""
+    speakers: dict[str, list[str]] = {}
+    for site, sentences in by_site.items():
+        for sentence in dict.fromkeys(sentences):
+            speakers.setdefault(sentence, []).append(site)
+    for sentence, names in speakers.items():
+        yield sentence if len(names) == len(by_site) else f"At {some(names)}: {sentence}"
 
 
 def percent(share: float) -> str:

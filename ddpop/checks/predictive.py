@@ -1,6 +1,6 @@
 """Posterior predictive checks, one or more for each data source."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from ddpop.checks.year_effects import year_effect_checks
 from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
+from ddpop.sources.misfit import Check
 from ddpop.wording import Result, explained, noted
 
 _MOST_DRAWS = 1000
@@ -27,16 +28,25 @@ class PredictiveCheck(Result):
 
     observed: Mapping[str, np.ndarray]
     replicated: Mapping[str, np.ndarray]
-    _faults: Mapping[str, tuple[str, str | None]]  # of the checks that can be flagged
+    _checks: Mapping[str, Check]
 
     @property
     def p_values(self) -> pd.Series:
         """By check, how often replicated data fit worse than the real. Ties count half."""
-        shares = {
-            name: (1 + np.sign(self.replicated[name] - real).mean()) / 2
-            for name, real in self.observed.items()
-        }
+        shares = {name: _p_value(check) for name, check in self._checks.items()}
         return pd.Series(shares, name="p_value", dtype=float).rename_axis("check")
+
+    @property
+    def by_site(self) -> pd.DataFrame:
+        """By site and check: the `p_value` there. It has no rows for one population."""
+        rows = [
+            (site, name, _p_value(own))
+            for name, check in self._checks.items()
+            for site, own in check.sites.items()
+        ]
+        table = pd.DataFrame(rows, columns=["site", "check", "p_value"])
+        table = table.sort_values("site", key=lambda s: s.factorize()[0], kind="stable")
+        return noted(table.set_index(["site", "check"]))
 
     @property
     def ok(self) -> bool:
@@ -46,7 +56,7 @@ class PredictiveCheck(Result):
     @property
     def reading(self) -> str:
         """What fails and what to try, in plain words."""
-        return " ".join(self._complaints()) or (
+        return " ".join(filter(None, map(_complaint, self._checks.values()))) or (
             "No check finds a misfit: data simulated from the model look like the real ones. Year "
             "effects absorb much, so this is weak support for the model."
         )
@@ -59,15 +69,8 @@ class PredictiveCheck(Result):
                 for side in ("observed", "replicated")
             }
         ).rename_axis("check")
-        p = self.p_values
-        is_ok = p.between(_TAIL, 1 - _TAIL) | ~p.index.isin(self._faults)
-        return noted(table.assign(p_value=p, ok=is_ok))
-
-    def _complaints(self) -> Iterator[str]:
-        table = self.summary()
-        for name, p in table.loc[~table["ok"], "p_value"].items():
-            above, below = self._faults[str(name)]
-            yield f"{name} (p = {p:.3f}): {above if p < 0.5 else below or _UNDERDISPERSED}."
+        is_ok = {name: not _complaint(check) for name, check in self._checks.items()}
+        return noted(table.assign(p_value=self.p_values, ok=pd.Series(is_ok, dtype=bool)))
 
     def __repr__(self) -> str:
         return explained(self.summary(), self.reading)
@@ -78,7 +81,8 @@ def predictive_check(posterior: Posterior, *, seed: int | None = None) -> Predic
 
     A p-value near 0 means that the real data lie further from the model than simulated data do.
     Those outside 0.025 to 0.975 are flagged, with advice; the largest residual only if it is
-    large as well as improbable.
+    large as well as improbable. With sites each check is over all of them, and a single site is
+    flagged too if it stands out among that many.
 
     Args:
         seed: By default the fit's.
@@ -89,5 +93,33 @@ def predictive_check(posterior: Posterior, *, seed: int | None = None) -> Predic
     return PredictiveCheck(
         {check.name: check.observed for check in checks},
         {check.name: check.replicated for check in checks},
-        {check.name: (check.if_above, check.if_below) for check in checks if check.matters},
+        {check.name: check for check in checks},
     )
+
+
+def _p_value(check: Check) -> float:
+    return float(1 + np.sign(check.replicated - check.observed).mean()) / 2
+
+
+def _complaint(check: Check) -> str:
+    """What is wrong overall, or else at one site, which many good ones could hide."""
+    sites = {site: own for site, own in check.sites.items() if own.matters}
+    if check.matters and not _TAIL <= (p := _p_value(check)) <= 1 - _TAIL:
+        if not sites:
+            return _fault(check, p)
+        if check.is_extreme:
+            worst = max(sites, key=lambda site: sites[site].observed.mean())
+        else:
+            worst = (min if p < 0.5 else max)(sites, key=lambda site: _p_value(sites[site]))
+        return _fault(sites[worst], p, f", most of all at {worst}")
+    tail = _TAIL / max(len(check.sites), 1)
+    return " ".join(
+        _fault(own, p, f" at {site}")
+        for site, own in sites.items()
+        if not (check.is_extreme or tail <= (p := _p_value(own)) <= 1 - tail)
+    )
+
+
+def _fault(check: Check, p: float, place: str = "") -> str:
+    fault = check.if_above if p < 0.5 else check.if_below or _UNDERDISPERSED
+    return f"{check.name}{place} (p = {p:.3f}): {fault}."

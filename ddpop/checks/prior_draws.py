@@ -8,7 +8,7 @@ import pandas as pd
 
 from ddpop.arguments import check_known, check_whole, new_seed
 from ddpop.models import Description
-from ddpop.rates.predictor import Draws
+from ddpop.rates.predictor import Draws, GroupEffect
 from ddpop.results.draws import generator
 from ddpop.wording import Result, explained, noted
 
@@ -29,7 +29,7 @@ class PriorPredictive(Result):
 
     def draws(self, name: str) -> np.ndarray:
         """A coefficient, shaped (draw,), or a series such as `"N"`, `"counts"`, `"index"` or
-        `"survival[0]"`, shaped (draw, year)."""
+        `"survival[0]"`, shaped (draw, year), or with sites (draw, site, year)."""
         return self._arrays[check_known("This prior prediction", name, self._arrays)].copy()
 
     def years(self, name: str) -> tuple[int, ...]:
@@ -45,8 +45,9 @@ class PriorPredictive(Result):
     def __repr__(self) -> str:
         note = "The priors should cover every plausible value, and may well cover more."
         for name in self._years.keys() & {"N", "index"}:
-            sizes = self._arrays[name]
-            change = sizes[:, -1] / np.maximum(sizes[:, 0], 1e-300)
+            sizes = pd.DataFrame(self._arrays[name].reshape(-1, len(self._years[name])))
+            first, last = sizes.bfill(axis=1).iloc[:, 0], sizes.ffill(axis=1).iloc[:, -1]
+            change = (last / first.clip(lower=1e-300)).dropna()  # sites have their own years
             note += (
                 f" Over the study, {(change < 0.01).mean():.0%} of these populations shrink a "
                 f"hundredfold, and {(change > 100).mean():.0%} grow as much."
@@ -70,12 +71,20 @@ def prior_predictive(
     seed = new_seed() if seed is None else seed
     rng = generator(seed, seed)
     arrays = _coefficients(description, draws, rng)
-    for group in description.groups:
-        noise = rng.standard_normal((draws, len(group.guide.estimate)))[:, group.group_of_year]
-        arrays[group.name] = arrays[group.sd.name][:, None] * noise
+    noise = {
+        g.name: rng.standard_normal((draws, len(g.guide.estimate))) for g in description.groups
+    }
+    arrays |= description.gathered(
+        (model.site, {g.name: _by_year(g, arrays, noise[g.name]) for g in model.groups})
+        for model, _ in description.each_site({})
+    )
     series = description.populations(arrays, rng)
     years = {name: description.series.get(name, description.years) for name in series}
     return PriorPredictive(seed, arrays | series, years)
+
+
+def _by_year(group: GroupEffect, draws: Draws, noise: np.ndarray) -> np.ndarray:
+    return draws[group.sd.name][:, None] * noise[:, group.group_of_year]
 
 
 def _coefficients(model: Description, size: int, rng: np.random.Generator) -> Draws:

@@ -1,6 +1,6 @@
 """The tests of U-CARE (Choquet and others 2009): whether all marked animals have like chances."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,9 +11,9 @@ import pandas as pd
 from ddpop.ages import AgeClass
 from ddpop.checks.contingency import Independence, exact_p, independence, is_testable, pooled
 from ddpop.data import Captures, Data
-from ddpop.errors import DataError
+from ddpop.errors import DataError, at_site
 from ddpop.models import Description
-from ddpop.wording import Result, explained, noted
+from ddpop.wording import Result, explained, noted, said_once, some
 
 _LEVEL = 0.05
 _FIRM_LEVEL = 0.01  # seven p-values are read, so one below 0.05 is common by chance
@@ -160,18 +160,46 @@ def _behind_misfit(parts: pd.DataFrame) -> int:
 
 def model_capture_tests(description: Description) -> CaptureTests:
     """The tests of the animals that a model uses."""
-    return capture_tests(description.data, group=description.options.get("group"))
+    group = description.options.get("group")
+    if not description.sites:
+        return capture_tests(description.data, group=group)
+    return _of_sites({site: own.data for site, own in description.sites.items()}, group)
 
 
 def capture_tests(data: Data, *, group: str | int | None = None) -> CaptureTests:
     """Test the capture data for transients, trap dependence and other misfit, as U-CARE does.
 
-    Groups are tested apart and added up. Captures in the year of birth are left out, since the
-    young differ from adults in any case. M-arrays allow only 2.CT and 2.CL.
+    Groups and sites are tested apart and added up. Captures in the year of birth are left out, since
+    the young differ from adults in any case. M-arrays allow only 2.CT and 2.CL.
 
     Args:
         group: Test this group alone.
     """
+    if data._reads_as_one:
+        return _tested(*_tables(data, group))
+    return _of_sites({site: data.site(site) for site in data.sites}, group)
+
+
+def _of_sites(sites: Mapping[str, Data], group: str | int | None) -> CaptureTests:
+    tables: dict[str, Tables] = {}
+    notes: dict[str, list[str]] = {}
+    for site, data in sites.items():
+        if data.captures or data.marrays:
+            with at_site(site):
+                own, notes[site], _ = _tables(data, group)
+            for name, found in own.items():
+                label = site if len(own) == 1 else f"{site}, {name}"
+                tables[label + " (site)" * (label == _ALL)] = found
+    if not notes:
+        return capture_tests(next(iter(sites.values())))  # which says what is lacking
+    lacking = [site for site in sites if site not in notes]
+    unmarked = [f"There are no live recaptures at {some(lacking)}."] * bool(lacking)
+    has_histories = any(data.captures for data in sites.values())
+    return _tested(tables, [*said_once(notes), *unmarked], has_histories)
+
+
+def _tables(data: Data, group: str | int | None) -> tuple[dict[str, Tables], list[str], bool]:
+    """Those of each group, the notes on them, and whether they come from histories."""
     notes = []
     if (captures := data.captures) is not None:
         if captures.kind == "known-fate":
@@ -200,6 +228,10 @@ def capture_tests(data: Data, *, group: str | int | None = None) -> CaptureTests
         )
     else:
         raise DataError("These tests need capture histories or m-arrays, and the data have none.")
+    return tables, notes, captures is not None
+
+
+def _tested(tables: Mapping[str, Tables], notes: list[str], has_histories: bool) -> CaptureTests:
     testable = [
         (name, test, year, table)
         for name, own in tables.items()
@@ -210,7 +242,7 @@ def capture_tests(data: Data, *, group: str | int | None = None) -> CaptureTests
         [(*place, *independence(table)) for *place, table in testable],
         columns=["group", "test", "year", *Independence._fields],
     ).astype(Independence.__annotations__)
-    possible = _TESTS if captures is not None else ("2.CT", "2.CL")
+    possible = _TESTS if has_histories else ("2.CT", "2.CL")
     if untested := [test for test in possible if test not in set(components["test"])]:
         notes.append(f"There are too few occasions or recaptures for {', '.join(untested)}.")
     return CaptureTests(components, tuple(notes), tuple(table for *_, table in testable))

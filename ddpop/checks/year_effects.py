@@ -15,11 +15,13 @@ _SMALLEST_SD = 1e-3  # below it, rounding in the draws would pass for a year eff
 def year_effect_checks(
     model: Description, draws: Draws, rng: np.random.Generator
 ) -> Iterator[Check]:
-    if not (effects := dict(_standard_effects(model, draws))):
+    effects = dict(e for site in model.each_site(draws) for e in _standard_effects(*site))
+    if not effects:
         return
     real = np.column_stack(list(effects.values()))
     sizes, place = largest(real)
-    label, year = list(effects)[place]
+    label, year, site = list(effects)[place]
+    label += f" at {site}" * (site is not None)
     yield Check(
         "year effects: largest",
         sizes,
@@ -32,18 +34,19 @@ def year_effect_checks(
 
 def _standard_effects(
     model: Description, draws: Draws
-) -> Iterator[tuple[tuple[str, int], np.ndarray]]:
-    """By rate and year, draws that are standard normal if the model is right."""
+) -> Iterator[tuple[tuple[str, int, str | None], np.ndarray]]:
+    """By rate, year and any site, draws that are standard normal if the model is right."""
     for predictor in model.predictors:
         if predictor.year_sd is not None:
             scores = _scores(model, predictor, draws)
             for t in np.flatnonzero(model.modelled_years(predictor)).tolist():
-                yield (predictor.label, predictor.years[t]), scores[:, t]
+                yield (predictor.label, predictor.years[t], model.site), scores[:, t]
     for group in model.groups:
         if group.by == "year":
             scores = draws[group.name] / np.hypot(draws[group.sd.name], _SMALLEST_SD)[:, None]
             for t, year in enumerate(group.years):
-                yield (group.name.partition(":(")[0], year), scores[:, t]
+                site = model.site if group.is_local else None
+                yield (group.name.partition(":(")[0], year, site), scores[:, t]
 
 
 def _scores(model: Description, predictor: Predictor, draws: Draws) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The one interface through which everything else knows a model, whatever its family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -53,6 +53,8 @@ class Description(ABC):
     cautions: tuple[str, ...]
     pinned: Pinned
     site: str | None = field(default=None, kw_only=True)  # if it is one of a model's several
+    # Of such a site: the covariates that differ between sites alone, its name among them
+    traits: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
     @property
     def sites(self) -> Mapping[str, "Description"]:
@@ -67,6 +69,14 @@ class Description(ABC):
     def at(self, site: str | None, draws: Mapping[str, np.ndarray]) -> Draws:
         """The draws as that site's own model takes them."""
         return dict(draws)
+
+    def each_site(self, draws: Mapping[str, np.ndarray]) -> Iterator[tuple["Description", Draws]]:
+        """Each site's model with its part of the draws."""
+        return ((model, self.at(site, draws)) for site, model in self.by_site.items())
+
+    def gathered(self, by_site: Iterator[tuple[Any, Mapping[str, np.ndarray]]]) -> Draws:
+        """The way back from `each_site`, for pairs of a site's name and its draws."""
+        return {name: values for _, own in by_site for name, values in own.items()}
 
     def require_whole(self, purpose: str) -> None:
         if self.site is not None:

@@ -255,4 +255,5 @@ class Builder:
             group_of_year=group_of_year,
             guide=Guide(estimate, information * is_guided),
             intercepts=tuple(intercepts),
+            is_local=grouping.within is not None,
         )

@@ -50,6 +50,7 @@ class GroupEffect:
     group_of_year: np.ndarray  # counted from zero
     guide: Guide  # by group
     intercepts: tuple[Coefficient, ...]  # the guide estimates their mean plus this effect
+    is_local: bool = False  # whether each site has groups of its own
 
 
 @dataclass(frozen=True, eq=False)

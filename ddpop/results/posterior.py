@@ -13,6 +13,7 @@ from ddpop.errors import ModelError
 from ddpop.models import Description, Sites
 from ddpop.results.convergence import convergence_table
 from ddpop.results.diagnostics import Diagnostics, diagnose
+from ddpop.results.overall import over_sites
 from ddpop.results.settings import Settings
 from ddpop.results.summaries import interval_table, slope_table
 from ddpop.wording import listed, noted
@@ -52,9 +53,6 @@ class Posterior:
         series = self.description.series | {key: y for key, (y, _) in self._derived.items()}
         return series[check_known("This fit", name, series)]
 
-    def _has(self, name: str) -> bool:
-        return name in self.arrays or name in self._derived
-
     @property
     def sites(self) -> tuple[str, ...]:
         """The sites or groups along the third axis of `draws`. Empty for one population."""
@@ -67,22 +65,34 @@ class Posterior:
             raise ModelError("This fit is of one population, and has no sites.")
         name = check_known("This fit", str(name), whole.sites)
         arrays = whole.at(name, self.arrays)
-        return Posterior(whole.sites[name], arrays, self.stats, self.settings, self.provenance)
+        own = Posterior(whole.sites[name], arrays, self.stats, self.settings, self.provenance)
+        vars(own)["diagnostics"] = self.diagnostics  # one sampler drew all the sites
+        return own
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """By coefficient: mean, sd, the interval from lower to upper, ESS and R-hat."""
         intervals = interval_table(self._stacked(), self._convergence.index, level)
         return self._with_remarks(intervals.join(self._convergence))
 
-    def yearly(self, name: str = "N", level: float = 0.95) -> pd.DataFrame:
+    def yearly(
+        self, name: str = "N", level: float = 0.95, *, overall: bool = False
+    ) -> pd.DataFrame:
         """By year: mean, sd and interval of a size, of a rate such as `"survival[0]"`, or of
-        `"growth"`, which in an integrated model is next year's `N` over this year's."""
+        `"growth"`, which in an integrated model is next year's `N` over this year's.
+
+        With sites it is by site and year, unless `overall`. Then sizes are added up, in the years
+        that all sites have, and rates are averaged over the sites of each year.
+        """
         years = pd.Index(self.years(name), name="year")
-        if self.sites:
-            fits = ((site, self.site(site)) for site in self.sites)
-            tables = {site: fit.yearly(name, level) for site, fit in fits if fit._has(name)}
-            return noted(pd.concat(tables, names=["site"]))
-        return noted(interval_table(self.draws(name), years, level))
+        if not self.sites:
+            return noted(interval_table(self.draws(name), years, level))
+        if overall:
+            return over_sites(self.description, name, self.draws, years, level)
+        draws = self.draws(name)
+        has = ~np.isnan(draws[0, 0])
+        rows = pd.MultiIndex.from_product([self.sites, years], names=["site", "year"])
+        rows = rows[has.ravel()].remove_unused_levels()
+        return noted(interval_table(draws[..., has], rows, level))
 
     def density_dependence(self, level: float = 0.95) -> pd.DataFrame:
         """By slope on density: mean, sd, interval, and `p_negative`, the probability that the

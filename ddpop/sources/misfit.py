@@ -1,5 +1,6 @@
 """Measures of the distance between data and what a draw expects."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,23 @@ class Check(NamedTuple):
     if_above: str
     if_below: str | None = None
     matters: bool = True  # False where the misfit is too small to act on, whatever its p-value
+    sites: Mapping[str, "Check"] = {}  # those that it is made of
+
+    @property
+    def is_extreme(self) -> bool:
+        """Whether it is the largest of many discrepancies, and not their sum."""
+        return self.name.endswith("largest")
+
+    @classmethod
+    def over(cls, sites: Mapping[str, "Check"]) -> "Check":
+        first = next(iter(sites.values()))
+        join = np.max if first.is_extreme else np.sum
+        return first._replace(
+            observed=join([check.observed for check in sites.values()], axis=0),
+            replicated=join([check.replicated for check in sites.values()], axis=0),
+            matters=any(check.matters for check in sites.values()),
+            sites=sites,
+        )
 
 
 def freeman_tukey(

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from ddpop.data import Data
 from ddpop.errors import ModelError, at_site
 from ddpop.formula import parse_formula
@@ -48,8 +50,9 @@ def joined(kind: Any, order: Order, drafts: Mapping[str, Draft], data: Data) -> 
     whole.sort(key=lambda predictor: labels.index(predictor.label))
     variables = order.register.in_order([predictor.label for predictor in whole])
     options, sites = order.options.as_plain(), dict[str, Description]()
+    traits = _traits({site: order.sites[site] for site in parts})
     for site, own in parts.items():
-        own |= {"data": order.sites[site], "options": options, "site": site}
+        own |= {"data": order.sites[site], "options": options, "site": site, "traits": traits[site]}
         with at_site(site):
             sites[site] = kind.of(own | {"variables": _own(variables, own)}, order.options)
     first = next(iter(sites.values()))
@@ -68,6 +71,15 @@ def joined(kind: Any, order: Order, drafts: Mapping[str, Draft], data: Data) -> 
         pinned=order.pinned.joined({site: model.pinned for site, model in sites.items()}),
         parts=sites,
     )
+
+
+def _traits(sites: Mapping[str, Data]) -> dict[str, dict[str, Any]]:
+    """By site, the covariates that differ between sites and never within one."""
+    tables = {site: data.covariates for site, data in sites.items()}
+    by_site = (table := pd.concat(tables)).groupby(level=0, sort=False)
+    is_trait = (by_site.nunique().max() == 1) & (table.nunique() > 1)
+    values = by_site.first().loc[:, is_trait]
+    return {site: values.loc[site].dropna().to_dict() for site in sites}
 
 
 def _predictors(drafts: Mapping[str, Draft]) -> tuple[list[Predictor], dict[str, list[Predictor]]]:

@@ -1,31 +1,19 @@
 """What the sites have to say, said once."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
 from ddpop.models.description import Description
-from ddpop.wording import listed
+from ddpop.wording import said_once, some
 
-_MOST_NAMED = 6
 _MOST_UNEVEN = 5  # the factor between sites' counts up to which one count:sd may serve
-
-
-def some(names: Sequence[str]) -> str:
-    rest = len(names) - _MOST_NAMED + 1
-    return listed([*names[: _MOST_NAMED - 1], f"{rest} more"] if rest > 1 else names)
 
 
 def merged(
     sites: Mapping[str, Description], say: Callable[[Description], Iterable[str]]
 ) -> Iterator[str]:
-    """What all say stands as it is, and the rest is given its sites."""
-    speakers: dict[str, list[str]] = {}
-    for site, model in sites.items():
-        for sentence in dict.fromkeys(say(model)):
-            speakers.setdefault(sentence, []).append(site)
-    for sentence, names in speakers.items():
-        yield sentence if len(names) == len(sites) else f"At {some(names)}: {sentence}"
+    return said_once({site: say(model) for site, model in sites.items()})
 
 
 def cautions(sites: Mapping[str, Description]) -> Iterator[str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ddpop.errors import ModelError
 from ddpop.models.description import Description
-from ddpop.models.sites.text import some
+from ddpop.wording import some
 from ddpop.models.unregulated import Estimates, Unregulated, UnregulatedPopulation
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws, Effect

@@ -9,12 +9,13 @@ import numpy as np
 
 from ddpop.errors import ModelError
 from ddpop.models.description import Description
-from ddpop.models.sites.text import merged, some
+from ddpop.models.sites.text import merged
 from ddpop.models.sites.unregulated import unregulated
 from ddpop.models.unregulated import Unregulated
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Draws, Predictor
 from ddpop.sources.misfit import Check
+from ddpop.wording import some
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Sites(Description):
     def derived(
         self, draws: Mapping[str, np.ndarray]
     ) -> dict[str, tuple[tuple[int, ...], np.ndarray]]:
-        found = [model.derived(self.at(site, draws)) for site, model in self.parts.items()]
+        found = [model.derived(own) for model, own in self.each_site(draws)]
         return {
             name: _side_by_side([own.get(name) for own in found])
             for name in dict.fromkeys(name for own in found for name in own)
@@ -83,9 +84,10 @@ class Sites(Description):
         return {name: tuple(range(min(own), max(own) + 1)) for name, own in years.items()}
 
     def place(self, site: str, name: str) -> tuple[Any, int, slice]:
-        """Where a site's series lies in that of all sites."""
-        own = self.parts[site].series[name]
-        start = own[0] - self.series[name][0]
+        """Where a site's series lies in that of all sites. Made-up counts span the study."""
+        model = self.parts[site]
+        own = model.series.get(name, model.years)
+        start = own[0] - self.series.get(name, self.years)[0]
         return ..., self._numbers[site], slice(start, start + len(own))
 
     @cached_property
@@ -102,13 +104,15 @@ class Sites(Description):
     def gathered(self, by_site: Iterator[tuple[str, Mapping[str, np.ndarray]]]) -> Draws:
         """The way back from `at`. Years that a site lacks are NaN."""
         draws: Draws = {}
+        coefficients = set(self.coefficients)
         for site, own in by_site:
             for name, values in own.items():
-                if name not in self.series:
+                if name in coefficients:
                     draws[name] = values
                     continue
                 if name not in draws:
-                    shape = (*values.shape[:-1], len(self.parts), len(self.series[name]))
+                    years = self.series.get(name, self.years)
+                    shape = (*values.shape[:-1], len(self.parts), len(years))
                     draws[name] = np.full(shape, np.nan)
                 draws[name][self.place(site, name)] = values
         return draws
@@ -184,24 +188,16 @@ class Sites(Description):
         return self._fullest.has_own_data(predictor)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
-        """Each kind of misfit, added up over the sites."""
-        found: dict[str, list[Check]] = {}
-        for site, model in self.parts.items():
-            for check in model.checks(self.at(site, draws), rng):
-                found.setdefault(check.name, []).append(check)
-        return [
-            own[0]._replace(
-                observed=np.sum([check.observed for check in own], axis=0),
-                replicated=np.sum([check.replicated for check in own], axis=0),
-                matters=any(check.matters for check in own),
-            )
-            for own in found.values()
-        ]
+        """Each kind of misfit, over all sites."""
+        found: dict[str, dict[str, Check]] = {}
+        for model, own in self.each_site(draws):
+            for check in model.checks(own, rng):
+                found.setdefault(check.name, {})[str(model.site)] = check
+        return [Check.over(sites) for sites in found.values()]
 
     def populations(self, draws: Draws, rng: np.random.Generator) -> Draws:
         return self.gathered(
-            (site, model.populations(self.at(site, draws), rng))
-            for site, model in self.parts.items()
+            (str(model.site), model.populations(own, rng)) for model, own in self.each_site(draws)
         )
 
     def unregulated(self, draws: Draws) -> list[Unregulated]:
