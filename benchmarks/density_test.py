@@ -45,7 +45,7 @@ def two_stage(strength: float, acting: Collection[str] = VITAL, **settings: obje
         "fecundity": Rate(4.0, density=-0.008 * fecundity, sd=0.15),
         "recapture": Rate(0.7, sd=0.2),
     }
-    return ddpop.scenarios["demo"].update(rates=rates, years=20, **settings)
+    return ddpop.scenarios["demo"].update(rates=rates, **{"years": 20} | settings)
 
 
 def four_stage() -> Scenario:
@@ -57,6 +57,8 @@ def four_stage() -> Scenario:
 
 
 NOISY = {"count_error": "lognormal", "count_sd": 0.25, "options": {"count_error": "lognormal"}}
+SITES = {"years": 8, "sites": 8, "synchrony": 0.5}
+QUIET_SITES = dict.fromkeys(QUIET, (0, 0.08))
 BY_PARTS = [f"{rate} ~ density(log(N)) + (1|year)" for rate in ("survival", "recruitment")]
 CASES = {
     "two-stage-none": Case(two_stage(0), 300, QUIET),
@@ -75,6 +77,10 @@ CASES = {
     ),
     "four-stage-none": Case(four_stage(), 100, {}),
     "pradel-none-recruitment": Case(pradel(0).update(formulas=BY_PARTS, priors={}), 100, QUIET),
+    "sites-none": Case(two_stage(0, **SITES), 200, QUIET_SITES),
+    "sites-half": Case(two_stage(0.5, **SITES), 50, {}),
+    "64-years-half": Case(two_stage(0.5, years=64), 50, {}),
+    "pradel-sites-none": Case(pradel(0).update(**SITES), 60, {}),
 }
 
 

@@ -169,8 +169,8 @@ def model_capture_tests(description: Description) -> CaptureTests:
 def capture_tests(data: Data, *, group: str | int | None = None) -> CaptureTests:
     """Test the capture data for transients, trap dependence and other misfit, as U-CARE does.
 
-    Groups and sites are tested apart and added up. Captures in the year of birth are left out, since
-    the young differ from adults in any case. M-arrays allow only 2.CT and 2.CL.
+    Groups and sites are tested apart and added up. Captures in the year of birth are left out,
+    since the young differ from adults in any case. M-arrays allow only 2.CT and 2.CL.
 
     Args:
         group: Test this group alone.

@@ -207,13 +207,13 @@ def _t(parts: Iterable[_Rows], spare: int) -> np.ndarray:
 
 
 def _squares(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
-    """Of the first regressor and the response: net of the other regressors, and then as they are."""
+    """Of the first regressor and the response: net of the others, and then as they are."""
     root = np.sqrt(weights)
     *others, own, response = (c * root for c in (*np.moveaxis(x[..., 1:], -1, 0), x[..., 0], y))
     raw = [(own**2).sum(axis=-1), (response**2).sum(axis=-1)]
     others = [c / (np.linalg.norm(c, axis=-1, keepdims=True) + 1e-300) for c in others]
     while others:  # Gram-Schmidt, in which a redundant column does no harm
-        first, *rest = *others, own, response
+        first, rest = others[0], [*others[1:], own, response]
         length = (first**2).sum(axis=-1, keepdims=True) + 1e-14
         *others, own, response = (
             r - first * (first * r).sum(axis=-1, keepdims=True) / length for r in rest

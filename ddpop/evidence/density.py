@@ -98,7 +98,8 @@ class DensityTest(Result):
             "without density dependence, and observed as this one was, "
             f"{(self.null >= self.statistic).sum()} looked at least as regulated.",
             f"The slope of log growth on log size{' within sites' * has_sites} is {self.slope:.2f};"
-            f" chance and observation error alone typically give {np.median(self.null_slopes):.2f}.",
+            " chance and observation error alone typically give "
+            f"{np.median(self.null_slopes):.2f}.",
         ]
         if p > 0.05:
             each = round(self.n_sizes / self._n_sites)

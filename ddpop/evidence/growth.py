@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ddpop.arguments import check_choice
+from ddpop.errors import ModelError
 from ddpop.evidence.least_squares import regression_draws
 from ddpop.results.draws import generator
 from ddpop.results.posterior import Posterior
@@ -24,7 +25,7 @@ class GrowthRegression(Result):
         intercept: Draws, shaped (chain, draw).
         slope: Likewise.
         sd: Likewise, of the noise.
-        yearly: By year: the mean `size`, and the mean `log_growth` with its interval.
+        yearly: By any site and year: the mean `size`, and the mean `log_growth` with its interval.
         level: The probability that intervals hold.
     """
 
@@ -69,7 +70,8 @@ def growth_regression(
 
     Each regression gives one draw from its own posterior, so the result carries the uncertainty
     of both the sizes and the regression. A Pradel model's size is the index, from the reference
-    occasion on, and its growth is per unit of time, before losses on capture.
+    occasion on, and its growth is per unit of time, before losses on capture. Several sites share
+    the slope, which comes from the changes within each.
 
     Args:
         form: `"gompertz"` for a line in log size, or `"ricker"` for a line in size.
@@ -78,12 +80,27 @@ def growth_regression(
     """
     check_choice("form", form, ("gompertz", "ricker"))
     rng = generator(seed, posterior.settings.seed)
-    years, sizes, log_growth = posterior.description.growth(posterior.arrays)
-    x = np.log(sizes) if form == "gompertz" else sizes
+    model = posterior.description
+    xs, ys, tables = [], [], {}
+    for own, values in model.each_site(posterior.arrays):
+        if own.size_names or not model.sites:
+            years, sizes, log_growth = own.growth(values)
+            xs.append(np.log(sizes) if form == "gompertz" else sizes)
+            ys.append(log_growth)
+            table = interval_table(log_growth, pd.Index(years, name="year"), level)
+            tables[own.site] = table.drop(columns="sd").rename(columns={"mean": "log_growth"})
+            tables[own.site].insert(0, "size", sizes.mean(axis=(0, 1)))
+    if not tables:
+        raise ModelError("This fit has no counts, and so no growth.")
+    x, y = _levelled(xs), _levelled(ys)
     centre = float(x.mean())
     design = np.stack([np.ones_like(x), x - centre], axis=-1)
-    draws, sd = regression_draws(design, log_growth, rng, "growth")
-    yearly = interval_table(log_growth, pd.Index(years, name="year"), level)
-    yearly = yearly.drop(columns="sd").rename(columns={"mean": "log_growth"})
-    yearly.insert(0, "size", sizes.mean(axis=(0, 1)))
+    draws, sd = regression_draws(design, y, rng, "growth", absorbed=len(xs) - 1)
+    yearly = pd.concat(tables, names=["site"]) if model.sites else tables[model.site]
     return GrowthRegression(form, centre, draws[..., 0], draws[..., 1], sd, yearly, level)
+
+
+def _levelled(sites: list[np.ndarray]) -> np.ndarray:
+    """The sites' series end to end, each moved to the mean of all."""
+    mean = np.concatenate(sites, axis=-1).mean(axis=-1, keepdims=True)
+    return np.concatenate([x + (mean - x.mean(axis=-1, keepdims=True)) for x in sites], axis=-1)

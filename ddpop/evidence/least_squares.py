@@ -8,14 +8,15 @@ FEWEST_SPARE_YEARS = 2
 
 
 def regression_draws(
-    x: np.ndarray, y: np.ndarray, rng: np.random.Generator, subject: str
+    x: np.ndarray, y: np.ndarray, rng: np.random.Generator, subject: str, absorbed: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """One draw of the coefficients and the residual sd from each regression's own posterior.
 
     `x` is shaped (..., row, column) and `y` (..., row). The priors are flat, so with fixed data
-    the draws give the intervals of least squares.
+    the draws give the intervals of least squares. `absorbed` further terms have been taken out of
+    both already.
     """
-    rows, columns = x.shape[-2:]
+    rows, columns = x.shape[-2], x.shape[-1] + absorbed
     if rows < columns + FEWEST_SPARE_YEARS:
         raise ModelError(
             f"{rows} yearly values are too few to regress {subject} on {columns} terms: "

@@ -6,10 +6,10 @@ import numpy as np
 
 from ddpop.errors import ModelError
 from ddpop.models.description import Description
-from ddpop.wording import some
 from ddpop.models.unregulated import Estimates, Unregulated, UnregulatedPopulation
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws, Effect
+from ddpop.wording import some
 
 _FEWEST_SIZES = 3  # two would show a trend and no more
 
