@@ -10,6 +10,7 @@ import sys
 import time
 import warnings
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,13 @@ def four_stage() -> Scenario:
     return ddpop.scenarios["demo"].update(rates=rates, years=20, start=(60, 30, 15, 15))
 
 
+def with_runs(scenario: Scenario, ar: float) -> Scenario:
+    """Its vital rates have runs of good and bad years, and so has the model."""
+    rates = {k: replace(r, ar=ar) if k in VITAL else r for k, r in scenario.rates.items()}
+    formulas = [f"{rate} ~ density(N) + ar(1)" for rate in ("survival", "fecundity")]
+    return scenario.update(rates=rates, formulas=formulas)
+
+
 NOISY = {"count_error": "lognormal", "count_sd": 0.25, "options": {"count_error": "lognormal"}}
 SITES = {"years": 8, "sites": 8, "synchrony": 0.5}
 QUIET_SITES = dict.fromkeys(QUIET, (0, 0.08))
@@ -81,6 +89,8 @@ CASES = {
     "sites-half": Case(two_stage(0.5, **SITES), 50, {}),
     "64-years-half": Case(two_stage(0.5, years=64), 50, {}),
     "pradel-sites-none": Case(pradel(0).update(**SITES), 60, {}),
+    "two-stage-none-runs": Case(with_runs(two_stage(0), 0.5), 60, {}),
+    "two-stage-none-swings": Case(with_runs(two_stage(0), -0.5), 60, {}),
 }
 
 

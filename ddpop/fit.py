@@ -6,7 +6,7 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from ddpop import checks, evidence, plots
+from ddpop import checks, evidence, pictures
 from ddpop.data import Data
 from ddpop.dynamics import (
     contributions,
@@ -47,6 +47,7 @@ class Fit(Posterior, Result):
     density_test = evidence.density_test
     inclusion = evidence.inclusion
     variance_explained = evidence.variance_explained
+    synchrony = evidence.synchrony
     compare_estimators = evidence.compare_estimators
     predictive_check = checks.predictive_check
     prior_overlap = checks.prior_overlap
@@ -60,7 +61,7 @@ class Fit(Posterior, Result):
     regulation = regulating.regulation
     forecast = forecasting.forecast
     sustainable_yield = yields.sustainable_yield
-    plot = plots.plot
+    plot = pictures.plot
     report = page.report
     _repr_html_ = notebook.fit_html
 

@@ -1,6 +1,7 @@
 """Results that explain themselves when printed."""
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -76,6 +77,10 @@ def listed(items: Sequence[str]) -> str:
 def some(names: Sequence[str]) -> str:
     rest = len(names) - _MOST_NAMED + 1
     return listed([*names[: _MOST_NAMED - 1], f"{rest} more"] if rest > 1 else names)
+
+
+def sentences_of(text: str) -> list[str]:
+    return [part for part in re.split(r"(?<=\.) (?=[A-Z])", text) if part]
 
 
 def said_once(by_site: Mapping[str, Iterable[str]]) -> Iterator[str]:

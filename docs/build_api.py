@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import ddpop
 from ddpop import checks, evidence, wording
 from ddpop.data import Captures
-from ddpop.dynamics import contributions, forecasting, longrun, regulating, yields
+from ddpop.dynamics import contributions, forecast_result, longrun, regulating, yields
 from ddpop.results import Diagnostics
+from ddpop.results.by_site import BySite
 
 PAGE = Path(__file__).with_name("api.md")
 WIDTH = 100
@@ -36,7 +37,8 @@ RESULTS = (
     checks.PriorPredictive,
     contributions.Ltre,
     regulating.Regulation,
-    forecasting.Forecast,
+    forecast_result.Forecast,
+    BySite,
     yields.SustainableYield,
     longrun.Equilibrium,
     longrun.Attractor,

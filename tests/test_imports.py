@@ -11,7 +11,7 @@ LAYERS = [
     *("errors", "arguments", "ages", "files", "wording", "habits"),
     *("data", "datasets", "formula", "rates", "cycle", "sources"),
     *("models", "stan", "results", "typical"),
-    *("checks", "evidence", "plots", "dynamics", "report"),
+    *("checks", "evidence", "plots", "dynamics", "pictures", "report"),
     *("simulation", "studies", "fit", "model", "cli", "__main__"),
 ]
 

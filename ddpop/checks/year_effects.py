@@ -54,8 +54,7 @@ def _scores(model: Description, predictor: Predictor, draws: Draws) -> np.ndarra
 
     assert predictor.year_sd is not None
     sd = np.hypot(draws[predictor.year_sd.name], _SMALLEST_SD)[:, None]
-    mean = predictor.mean(draws, predictor.densities(draws))
-    mean = mean + sum(draws[group.name] for group in predictor.groups)
+    mean = predictor.expected(draws)
     with np.errstate(all="ignore"):
         scores = (predictor.to_link(draws[predictor.label]) - mean) / sd
         if (cut := model.cut) and predictor is cut.bounded:  # undo the cut

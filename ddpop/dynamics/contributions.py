@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,15 @@ from ddpop.dynamics.summaries import sampler_warning
 from ddpop.errors import ModelError
 from ddpop.models.words import Words
 from ddpop.results import Posterior
+from ddpop.results.by_site import at_each_site
 from ddpop.results.summaries import interval_table, tails
 from ddpop.typical.sizes import members
 from ddpop.wording import Result, Table, explained, noted, percent, wrapped
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ddpop.plots.panels import Panel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +73,22 @@ class Ltre(Result):
             known |= {f"{row}:{cause}": x for cause, x in zip(CAUSES, parts, strict=True)}
         return known[check_known("This result", name, known)].reshape(self._shape).copy()
 
+    def plot(self, kind: str = "variance", *, ax: Any = None, level: float = 0.95) -> "Figure":
+        """Draw the parts of the `"variance"`, or each year's `"changes"`, and return the figure."""
+        from ddpop.plots.panels import arrange
+
+        return arrange([self._panel(kind, level)], ax)
+
+    def _panel(self, kind: str, level: float) -> "Panel":
+        from ddpop.plots.contributions import changes_panel, variance_panel
+
+        check_choice("kind", kind, ("variance", "changes"))
+        if kind == "variance":
+            return variance_panel(self.summary(level), self._words, level)
+        return changes_panel(
+            self.changes()["mean"].unstack()[list(self._drivers.rows)], self._words
+        )
+
     @cached_property
     def _changes(self) -> np.ndarray:
         """Shaped (cause, draw, year, row), with sensitivities midway between the two years."""
@@ -114,6 +137,7 @@ class Ltre(Result):
         return f"Parts of the variance of growth\n{table}\n\n{wrapped(self.reading)}"
 
 
+@at_each_site()
 def ltre(posterior: Posterior, *, of: str = "N") -> Ltre:
     """Which rates made growth vary over the study, and how much of that came from density.
 

@@ -9,6 +9,7 @@ from ddpop.cycle.declaration import Rates
 from ddpop.dynamics.summaries import sampler_warning
 from ddpop.models.projection import Projection
 from ddpop.results import Posterior
+from ddpop.results.by_site import at_each_site
 from ddpop.results.summaries import interval_table
 from ddpop.typical.response import mean_rates
 from ddpop.typical.sizes import members, stages_by_year
@@ -17,6 +18,7 @@ from ddpop.wording import Table, noted
 _NUDGE = 1e-5
 
 
+@at_each_site()
 def elasticities(posterior: Posterior, level: float = 0.95) -> Table:
     """By rate class: the percent by which long-run growth rises when the rate rises by 1%.
 

@@ -1,96 +1,26 @@
 """Carry each posterior draw forward, with yearly and demographic noise."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ddpop.arguments import check_known, check_whole
 from ddpop.cycle.steps import whole_stages
-from ddpop.dynamics.future import Future
+from ddpop.dynamics.forecast_result import Forecast
+from ddpop.dynamics.new_years import Effects, Future, fitted_effects
 from ddpop.dynamics.removals import Quotas
 from ddpop.dynamics.scaling import Scaling
-from ddpop.dynamics.summaries import median_table, sampler_warning
-from ddpop.errors import ModelError
+from ddpop.dynamics.summaries import sampler_warning
+from ddpop.errors import at_site
 from ddpop.models.projection import Projection
 from ddpop.results import Posterior
 from ddpop.results.draws import flat, generator
-from ddpop.wording import Result, noted, percent, wrapped
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from ddpop.wording import percent, said_once, some
 
 _CEILING = 1e12
 _MOST_YEARS = 1000
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecast(Result):
-    """Possible futures of a population, one for each posterior draw.
-
-    Attributes:
-        years: The years after the study that the forecast covers.
-        seed: The seed that repeats it.
-        notes: What it assumes, and what a reader must know.
-        unmet: The share of draws with too few females to meet the removals in some year.
-    """
-
-    years: tuple[int, ...]
-    seed: int
-    notes: tuple[str, ...]
-    unmet: float
-    _draws: Mapping[str, np.ndarray]  # the total comes first
-    _posterior: Posterior
-
-    def draws(self, name: str | None = None) -> np.ndarray:
-        """The total size, or a stage such as `"N[1]"`, shaped (chain, draw, year).
-
-        The total is `"N"`, the breeding females, and in a Pradel model `"index"`. With delayed
-        breeding there are also `"nonbreeders"` and `"total"`.
-        """
-        name = next(iter(self._draws)) if name is None else name
-        return self._draws[check_known("This forecast", name, self._draws)].copy()
-
-    def summary(self, name: str | None = None, level: float = 0.95) -> pd.DataFrame:
-        """By year: the median and interval of the total size, or of a stage."""
-        by_year = self.draws(name).reshape(-1, len(self.years)).T
-        table = median_table(dict(zip(self.years, by_year, strict=True)), level)
-        return noted(table.rename_axis("year"))
-
-    def quasi_extinction(self, threshold: float) -> pd.Series:
-        """By year: the probability that the total has been at or below `threshold` in any year
-        of the forecast so far. In a Pradel model the threshold is a value of the index."""
-        if not (isinstance(threshold, Real) and 0 <= threshold < np.inf):
-            raise ModelError(f"threshold is a size of 0 or more, not {threshold!r}.")
-        if threshold == 0 and not self._posterior.description.projection().has_animals:
-            raise ModelError(
-                "An index never reaches zero. Choose a share of the reference size, such as 0.1."
-            )
-        lowest = np.minimum.accumulate(self.draws(), axis=-1)
-        risk = (lowest <= threshold).mean(axis=(0, 1))
-        return pd.Series(risk, pd.Index(self.years, name="year"), name="risk")
-
-    def plot(
-        self, *, ax: "Axes | None" = None, threshold: float | None = None, level: float = 0.95
-    ) -> "Figure":
-        """Draw the study's sizes and the forecast, on `ax` if given, and return the figure.
-
-        A `threshold` is drawn as a line, with the risk of reaching it.
-        """
-        from ddpop.plots.projections import plot_forecast
-
-        risk = None if threshold is None else self.quasi_extinction(threshold).iloc[-1]
-        total, draws = next(iter(self._draws.items()))
-        return plot_forecast(self._posterior, total, draws, ax, level, threshold, risk)
-
-    def __repr__(self) -> str:
-        head = f"Forecast of {next(iter(self._draws))}: medians and 95% intervals, seed {self.seed}"
-        table = self.summary().to_string(float_format="{:.4g}".format)
-        return f"{head}\n{table}\n\n{wrapped(' '.join(self.notes))}"
 
 
 def forecast(
@@ -106,16 +36,19 @@ def forecast(
 
     Each draw starts from its own last sizes, and gets new year effects and chance births and
     deaths, so the result holds the uncertainty of the coefficients as well as the noise. A Pradel
-    model has chance births and deaths only if it was given a `first_size`.
+    model has chance births and deaths only if it was given a `first_size`. Sites share the new
+    effects of `(1|year)`, and one whose study ended early is carried through the years between.
 
     Args:
         years: How many years to add.
         covariates: Their values after the study, where the data do not hold them: a DataFrame
             with a `year` column, or a dict with one value or a dict by year for each name.
+            With sites, the DataFrame may have a `site` column.
         removals: The females of age 1 or more that are taken after breeding: a number a year, a
             share below 1, a Series by year, or a list that starts with the first year whose
             removals the data lack. A dict gives these by age, as in `{"0": 10, "1+": 0.05}`.
             Removals recorded for the study's last year are always taken; by default no others.
+            With sites they are taken at each, unless a dict gives them by site.
         scale: Factors by which rates are multiplied in every step, as in `{"survival[1+]": 0.9}`.
             A bare rate stands for all its classes. Chances are cut at 1.
         seed: By default the fit's seed.
@@ -123,10 +56,60 @@ def forecast(
     check_whole("years, the number of years to add,", years, 1, _MOST_YEARS)
     rng = generator(seed, posterior.settings.seed)
     seed = posterior.settings.seed if seed is None else seed
+    after = range(last := posterior.description.years[-1] + 1, last + years)
+    sites = {site: posterior.site(site) for site in posterior.sites}
+    effects = fitted_effects(sites.values() or [posterior])
+    if not sites:
+        return _carried_on(posterior, after, covariates, removals, scale, effects, seed, rng)
+    uncounted = [site for site, own in sites.items() if not own.description.size_names]
+    if len(uncounted) == len(sites):
+        sites[uncounted[0]].description.projection()  # which says that there are no counts
+    futures, is_by_site = {}, _is_by_site(removals, sites)
+    for site in (site for site in sites if site not in uncounted):
+        given = (
+            _covariates_at(covariates, site, sites),
+            removals.get(site) if is_by_site else removals,
+        )
+        with at_site(site):
+            futures[site] = _carried_on(sites[site], after, *given, scale, effects, seed, rng)
+    notes = [*said_once({site: own.notes for site, own in futures.items()})]
+    notes += ["Those removals are taken at each site."] * (removals is not None and not is_by_site)
+    notes += [f"This leaves out {some(uncounted)}, with no counts."] * bool(uncounted)
+    return Forecast._joined(posterior, futures, after, *notes)
+
+
+def _is_by_site(removals: Any, sites: Mapping[str, Posterior]) -> bool:
+    if not (isinstance(removals, Mapping) and any(key in sites for key in removals)):
+        return False
+    return all(check_known("This fit", key, sites) for key in removals)
+
+
+def _covariates_at(given: Any, site: str, sites: Mapping[str, Posterior]) -> Any:
+    if not (isinstance(given, pd.DataFrame) and "site" in given):
+        return given
+    names = given["site"].astype(str)
+    for name in names.unique():
+        check_known("This fit", name, sites)
+    rows = given[names == site].drop(columns="site")
+    return rows if len(rows) else None
+
+
+def _carried_on(
+    posterior: Posterior,
+    after: range,
+    covariates: Any,
+    removals: Any,
+    scale: Mapping[str, float] | None,
+    effects: Effects,
+    seed: int,
+    rng: np.random.Generator,
+) -> Forecast:
+    """One population, from its own last year to the last of the years `after` the whole study."""
     projection, last = posterior.description.projection(), posterior.description.years[-1]
-    quotas = Quotas.of(removals, projection, last, years)
+    years, start = after[-1] - last, after[0] - 1
+    quotas = Quotas.of(removals, projection, last, range(start, after[-1]))
     scaling = Scaling.of(scale, projection)
-    future = Future(posterior, projection, covariates, last + years, rng)
+    future = Future(posterior, projection, covariates, after, effects, rng)
     past = np.stack([flat(posterior, stage) for stage in projection.stages], axis=-1)
     history = past[:, ::-1][:, : projection.lags + 1]
     unit = projection.animals_per_unit(past[:, 0, 0]) if projection.has_animals else None
@@ -135,8 +118,10 @@ def forecast(
     path, (capped, unmet, cut) = [], np.zeros((3, len(past)), dtype=bool)
     with np.errstate(all="ignore"):
         for year in range(last, last + years):
-            rates, is_cut = scaling.applied(future.rates(year, history))
-            cut |= is_cut
+            rates = future.rates(year, history)
+            if year >= start:
+                rates, is_cut = scaling.applied(rates)
+                cut |= is_cut
             if unit is None:
                 sizes = np.clip(projection.expected(rates, history[:, 0]), 1 / _CEILING, _CEILING)
                 capped |= sizes[:, 0] == _CEILING

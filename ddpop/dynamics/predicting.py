@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddpop.arguments import as_list
+from ddpop.arguments import as_list, check_known
 from ddpop.dynamics.summaries import sampler_warning
 from ddpop.errors import ModelError
+from ddpop.models import Description
 from ddpop.models.words import Words
 from ddpop.results import Posterior
+from ddpop.results.by_site import each_site, stacked
+from ddpop.results.overall import overall_label
 from ddpop.results.summaries import interval_table, tails
 from ddpop.typical.covariates import names_used
 from ddpop.typical.response import Response, mean_rates
@@ -25,11 +28,19 @@ def rates(posterior: Posterior, level: float = 0.95) -> Table:
     """By rate class, on its natural scale: mean, sd and interval of its average over the study.
 
     The interval is the uncertainty of that average. For the years themselves, see `yearly`.
-    Years in which nobody looked are left out of rates such as recapture.
+    Years in which nobody looked are left out of rates such as recapture. With sites the table is
+    by site and rate, and the site `"all"` is the mean over them.
     """
-    means = mean_rates(posterior)
-    index = pd.Index(list(means), name="rate")
-    table = interval_table(np.column_stack(list(means.values())), index, level)
+
+    def table_of(own: Posterior) -> pd.DataFrame:
+        means = mean_rates(own)
+        index = pd.Index(list(means), name="rate")
+        return interval_table(np.column_stack(list(means.values())), index, level)
+
+    table = table_of(posterior)
+    if sites := posterior.sites:
+        by_site = {site: table_of(posterior.site(site)) for site in sites}
+        table = stacked(by_site | {overall_label(sites): table})
     return noted(
         table,
         "Each rate's average over the study, and the uncertainty of that average.",
@@ -51,7 +62,7 @@ def predict(
 
     Year effects are at their mean. Unless you name them, size is at its mean and the effects of
     covariates are averaged over the study. The printed note says which inputs lie outside those
-    seen.
+    seen. With sites there are rows for each, or for those that `site=` names.
 
     Args:
         name: A rate class, a rate such as `"survival"` for all its classes, or `"growth"`.
@@ -73,6 +84,37 @@ def predict(
             f"the covariate in a dict, as in predict({name!r}, {{'level': [1, 2]}})."
         )
     tails(level := 0.95 if level is None else level)
+    if posterior.sites:
+        return _at_sites(posterior, name, points, level)
+    return _predicted(posterior, name, points, level)
+
+
+def _at_sites(posterior: Posterior, name: str, points: pd.DataFrame, level: float) -> Table:
+    models = posterior.description.sites
+    words = [word for word in points if word == "site" or _names_sites(word, models)]
+    for word in words:
+        for site in points[word]:
+            check_known("This fit", str(site), models)
+
+    def predicted(own: Posterior) -> Table | None:
+        rows = points[(points[words].astype(str) == own.description.site).all(axis=1)]
+        rows = rows.drop(columns=words).reset_index(drop=True)
+        return _predicted(own, name, rows, level) if len(rows) else None
+
+    found, left_out = each_site(posterior, predicted)
+    if not (tables := {site: table for site, table in found.items() if table is not None}):
+        raise ModelError(" ".join(left_out) or "No site has all those names. Give just site=.")
+    table = stacked(tables, *left_out)
+    rows = table.droplevel(1).rename_axis(words[0] if words else "site").reset_index()
+    return noted(rows, table.attrs["note"])
+
+
+def _names_sites(word: str, models: Mapping[str, Description]) -> bool:
+    return all(model.traits.get(word) == site for site, model in models.items())
+
+
+def _predicted(posterior: Posterior, name: str, points: pd.DataFrame, level: float) -> Table:
+    model = posterior.description
     labels = [label for label in model.rate_names if label.startswith(f"{name}[")] or [name]
     responses = [Response(posterior, label) for label in labels]
     tables = [

@@ -11,10 +11,12 @@ from ddpop.arguments import check_known
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
 from ddpop.results import Posterior
+from ddpop.results.by_site import at_each_site
 from ddpop.results.draws import flat
+from ddpop.results.overall import joint_size, joint_words
 from ddpop.typical.steady import Dynamics, sorted_eigenvalues
 from ddpop.typical.year import TypicalYear
-from ddpop.wording import Result, noted, percent, wrapped
+from ddpop.wording import Result, noted, percent, said_once, wrapped
 
 _REACH = 1000  # the search ends at this multiple, or fraction, of the mean size
 _STEPS = 24
@@ -103,6 +105,33 @@ class Regulation(Result):
         return "\n\n".join([wrapped(self.reading), *map(str.__add__, heads, texts)])
 
 
+def _overall(posterior: Posterior, sites: Mapping[str, Regulation]) -> Regulation:
+    """Sizes are joined in the draws in which all sites have them. The rest is averaged."""
+    model, results = posterior.description, list(sites.values())
+    draws = {}
+    for name in (n for n in results[0]._draws if all(n in own._draws for own in results)):
+        values = np.array([own._draws[name] for own in results])
+        is_size = not name.startswith(("return_rate", "strength", "share"))
+        mean = pd.DataFrame(values).mean().to_numpy()
+        draws[name] = joint_size(model, values) if is_size else mean
+    strength = np.where(draws["strength"] == 0, np.nan, draws["strength"])
+    for name in (name for name in draws if name.startswith("share:")):
+        draws[name] = draws[name.replace("share", "strength", 1)] / strength
+    complete = float(np.isfinite(draws["carrying_capacity"]).mean())
+    note = (
+        f"These are means over the sites. The capacity of all is their {joint_words(model)}, in "
+        f"the draws in which each has one: {percent(complete)}."
+    )
+    return Regulation(
+        pd.concat([own.outcomes for own in results], axis=1).mean(axis=1).rename("share"),
+        float(pd.Series([own.outside for own in results]).mean()),
+        (note, *said_once({site: own.notes for site, own in sites.items()})),
+        draws,
+        results[0]._shape,
+    )
+
+
+@at_each_site(_overall)
 def regulation(
     posterior: Posterior, *, covariates: Mapping[str, Any] | None = None, year: int | None = None
 ) -> Regulation:
@@ -110,7 +139,8 @@ def regulation(
 
     In each draw, this finds the equilibrium that a population of the study's mean size heads for
     in typical years, with year effects at their mean. The result says in what share of the
-    draws there is none. A Pradel model's capacity is on the scale of its index.
+    draws there is none. A Pradel model's capacity is on the scale of its index. With sites,
+    the result is a `BySite`.
 
     Args:
         covariates: Values to hold covariates at, as in `{"rain": 300}`. The effects of the others

@@ -38,21 +38,25 @@ class Quotas:
     plans: Mapping[AgeClass, np.ndarray]  # numbers in those years, or shares if all are below 1
 
     @classmethod
-    def of(cls, given: Any, projection: Projection, last: int, steps: int) -> "Quotas":
-        years = range(last + (projection.last_removals is not None), last + steps)
+    def of(cls, given: Any, projection: Projection, last: int, steps: range) -> "Quotas":
+        """The `steps` start in the study's last year, which may be after this site's `last`."""
+        is_recorded = projection.last_removals is not None and last in steps
+        years = steps[is_recorded:]
         plans: dict[AgeClass, np.ndarray] = {}
-        for label, amounts in _by_age(given, last):
+        for label, amounts in _by_age(given, steps[0]):
             ages = ages_taken(label, projection)
             if any(ages.overlaps(other) for other in plans):
                 raise ModelError(f"removals names some of the ages {ages} twice. Keep one.")
             recorded = projection.last_removals and projection.last_removals.get(ages, 0)
-            plans[ages] = _by_year(amounts, years, steps, last, recorded)
+            plans[ages] = _by_year(
+                amounts, years, len(steps), steps[0], recorded if is_recorded else None
+            )
         return cls(projection, last, years, plans)
 
     def in_year(self, year: int, rates: Rates, animals: np.ndarray) -> tuple[dict, dict]:
         """All that is taken, and the part of it that is a fixed number."""
         if year not in self.years:
-            return (dict(self.projection.last_removals or {}),) * 2
+            return (dict(self.projection.last_removals or {}) if year == self.last else {},) * 2
         amounts = {ages: plan[year - self.years[0]] for ages, plan in self.plans.items()}
         numbers = {ages: n for ages, n in amounts.items() if self.plans[ages].max() >= 1}
         shares = {

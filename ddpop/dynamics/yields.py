@@ -14,6 +14,7 @@ from ddpop.dynamics.removals import ADDED_DEATHS, GROWN, ages_taken
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
 from ddpop.results import Posterior
+from ddpop.results.by_site import at_each_site
 from ddpop.results.draws import flat
 from ddpop.typical.steady import Values
 from ddpop.typical.year import TypicalYear
@@ -124,6 +125,7 @@ def _rounded(number: float) -> str:
     return f"{number:.0f}" if number >= 100 else f"{number:.3g}"
 
 
+@at_each_site()
 def sustainable_yield(
     posterior: Posterior,
     *,

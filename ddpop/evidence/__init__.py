@@ -5,7 +5,7 @@ from ddpop.evidence.density import DensityTest, density_test
 from ddpop.evidence.estimators import compare_estimators
 from ddpop.evidence.growth import GrowthRegression, growth_regression
 from ddpop.evidence.indicators import inclusion
-from ddpop.evidence.variance import variance_explained
+from ddpop.evidence.variance import synchrony, variance_explained
 from ddpop.evidence.verdicts import Conclusion, conclusion
 
 __all__ = [
@@ -19,5 +19,6 @@ __all__ = [
     "density_test",
     "growth_regression",
     "inclusion",
+    "synchrony",
     "variance_explained",
 ]

@@ -1,6 +1,8 @@
 """The two older ways to estimate a slope on density, for comparison with the integrated one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from ddpop.errors import ModelError, warn
 from ddpop.evidence.least_squares import regression_draws
 from ddpop.models import Description, rebuilt
+from ddpop.models.description import YEARLY
 from ddpop.rates.predictor import Draws, Effect, Predictor
 from ddpop.results.draws import generator, refit
 from ddpop.results.posterior import Posterior
@@ -65,15 +68,21 @@ def _two_step(posterior: Posterior, seed: int | None) -> Draws:
     """Refit with `~ (1|year)` for each density-dependent rate, then regress in each draw.
 
     The regression has the formula's terms, flat priors and no pooling, so the mean of partly
-    pooled slopes is left out.
+    pooled slopes is left out. Each site has its own level.
     """
     model, rng = posterior.description, generator(seed, posterior.settings.seed)
-    dependent = _dependent(model)
-    arrays = refit(posterior, _years_only(model), "the two-step regression", seed).arrays
+    _require_slope(model)
+    first = refit(posterior, _years_only(model), "the two-step regression", seed)
+    series = [
+        _series(own, predictor, first.description.at(site, first.arrays))
+        for site, own in model.by_site.items()
+        for predictor in own.predictors
+        if predictor.measures
+    ]
     draws: dict[str, np.ndarray] = {}
-    for predictors in _tied(dependent):
+    for tied in _tied(series):
         try:
-            draws |= _regress(model, predictors, arrays, rng)
+            draws |= _regress(tied, rng)
         except ModelError as error:
             warn(f"A two-step slope is missing. {error}")
     return {name: draws[name] for name in model.slopes if name in draws}
@@ -86,10 +95,12 @@ def _conventional(posterior: Posterior, seed: int | None) -> Draws:
     immigration, on the size of a stage, and of a rate without data of its own.
     """
     model = posterior.description
-    dependent = _dependent(model)
+    _require_slope(model)
     names = {
         name
-        for predictor in dependent
+        for predictor in dict.fromkeys(
+            p for m in (model, *model.sites.values()) for p in m.predictors
+        )
         for effect in predictor.effects
         if model.has_own_data(predictor) and _is_on_total(effect)
         for coefficient in (
@@ -106,19 +117,19 @@ def _conventional(posterior: Posterior, seed: int | None) -> Draws:
     return {name: variant.arrays[name] for name in slopes}
 
 
-def _dependent(model: Description) -> list[Predictor]:
+def _require_slope(model: Description) -> None:
     held = {name for c in model.variables if c.is_constant for name in c.names}
     if not set(model.slopes) - held:
         raise ModelError(
             "This model estimates no slope on density. Add one, as in "
             "'survival ~ density(N) + (1|year)'."
         )
-    return [predictor for predictor in model.predictors if predictor.measures]
 
 
 def _years_only(model: Description) -> Description:
     changed = {p.formula.text: p.formula.left.text for p in model.predictors if p.measures}
-    texts = [f"{changed[text]} ~ (1|year)" if text in changed else text for text in model.formulas]
+    yearly = YEARLY[bool(model.sites)]
+    texts = [f"{changed[text]} ~ {yearly}" if text in changed else text for text in model.formulas]
     # A prior that the user gave for a dropped term would be refused, so pass them by full name.
     firsts = {c.name: str(c.prior) for c in model.with_priors if c.role == "first"}
     scales = {key: text for key, text in model.stated_priors.items() if key.startswith("detection")}
@@ -131,43 +142,50 @@ def _years_only(model: Description) -> Description:
     return rebuilt(model, texts, priors=priors | firsts, **options)
 
 
-def _tied(predictors: Sequence[Predictor]) -> list[list[Predictor]]:
-    """The classes that share a coefficient, and so must be regressed together."""
-    groups: dict[object, list[Predictor]] = {}
-    for predictor in predictors:
-        is_tied = any(effect.term.shared for effect in predictor.effects)
-        groups.setdefault(predictor.formula if is_tied else predictor, []).append(predictor)
-    return list(groups.values())
+class _Series(NamedTuple):
+    """One class at one site: its linked rate and its regressors, each shaped (..., year)."""
+
+    label: str
+    y: np.ndarray
+    x: dict[str, np.ndarray]  # by coefficient
+    is_centred: bool  # whether its own level has been taken out
 
 
-def _regress(
-    model: Description,
-    predictors: Sequence[Predictor],
-    arrays: Mapping[str, np.ndarray],
-    rng: np.random.Generator,
-) -> dict[str, np.ndarray]:
-    free = [e.coefficient for p in predictors for e in p.effects if not e.coefficient.is_constant]
-    names = list(dict.fromkeys(name for coefficient in free for name in coefficient.names))
-    xs, ys = [], []
-    for predictor in predictors:
-        years = model.modelled_years(predictor)
-        y = predictor.to_link(arrays[predictor.label][..., years])
-        x = np.zeros((*y.shape, len(names)))
-        densities = predictor.densities(arrays)
-        for effect in predictor.effects:
-            coefficient, regressors = effect.coefficient, effect.regressors(densities)
-            if regressors.shape[-2] > 1:
-                regressors = regressors[..., years, :]
-            if coefficient.prior and coefficient.is_constant:
-                y = y - coefficient.prior.bounds[0] * regressors.sum(axis=-1)
-            else:
-                x[..., [names.index(name) for name in coefficient.names]] = regressors
-        xs.append(x)
-        ys.append(y)
-    if not names:
-        return {}
-    subject = ", ".join(predictor.label for predictor in predictors)
-    draws, _ = regression_draws(np.concatenate(xs, -2), np.concatenate(ys, -1), rng, subject)
+def _series(model: Description, predictor: Predictor, arrays: Draws) -> _Series:
+    years, x = model.modelled_years(predictor), Draws()
+    y, densities = predictor.to_link(arrays[predictor.label]), predictor.densities(arrays)
+    for effect in predictor.effects:
+        coefficient = effect.coefficient
+        regressors = effect.regressors(densities) + np.zeros((*y.shape, 1))
+        if coefficient.prior and coefficient.is_constant:
+            y = y - coefficient.prior.bounds[0] * regressors.sum(axis=-1)
+        else:
+            columns = np.moveaxis(regressors[..., years, :], -1, 0)
+            x |= dict(zip(coefficient.names, columns, strict=True))
+    y = y[..., years]
+    if model.site is None:
+        return _Series(predictor.label, y, x, False)
+    x = {name: v - v.mean(axis=-1, keepdims=True) for name, v in x.items() if np.ptp(v, -1).any()}
+    return _Series(predictor.label, y - y.mean(axis=-1, keepdims=True), x, True)
+
+
+def _tied(series: Sequence[_Series]) -> list[list[_Series]]:
+    """Those that share a coefficient, and so must be regressed together."""
+    groups: list[list[_Series]] = []
+    for own in (own for own in series if own.x):
+        shares = [any(own.x.keys() & other.x.keys() for other in group) for group in groups]
+        joined = [other for group in compress(groups, shares) for other in group]
+        groups = [*compress(groups, np.logical_not(shares)), [*joined, own]]
+    return groups
+
+
+def _regress(series: Sequence[_Series], rng: np.random.Generator) -> dict[str, np.ndarray]:
+    names = list(dict.fromkeys(name for own in series for name in own.x))
+    x = [np.stack([own.x.get(name, 0 * own.y) for name in names], axis=-1) for own in series]
+    y = np.concatenate([own.y for own in series], axis=-1)
+    subject = ", ".join(dict.fromkeys(own.label for own in series))
+    levels = sum(own.is_centred for own in series)
+    draws, _ = regression_draws(np.concatenate(x, axis=-2), y, rng, subject, levels)
     return dict(zip(names, np.moveaxis(draws, -1, 0), strict=True))
 
 

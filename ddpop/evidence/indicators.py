@@ -124,18 +124,21 @@ def _stretched(log_odds: float, values: np.ndarray, prior: Prior, factor: float)
     return probability if is_sound or probability > 0.99 else np.nan
 
 
-def _conditionals(model: Description, draws: Draws, name: str) -> Conditionals | None:
+def _conditionals(whole: Description, everywhere: Draws, name: str) -> Conditionals | None:
     """Given the yearly rates, a slope is that of a plain regression with known variance."""
-    users = [p for p in model.predictors if any(name in e.coefficient.names for e in p.effects)]
-    precision = score = np.zeros(len(draws[name]))
-    for predictor in users:
+    users = [
+        (own, values, p)
+        for own, values in whole.each_site(everywhere)
+        for p in own.predictors
+        if any(name in effect.coefficient.names for effect in p.effects)
+    ]
+    precision = score = np.zeros(len(everywhere[name]))
+    for model, draws, predictor in users:
         if predictor.year_sd is None or not draws[predictor.year_sd.name].all():
             return None
         years, sd = model.modelled_years(predictor), draws[predictor.year_sd.name]
-        densities = predictor.densities(draws)
-        groups = sum(draws[group.name] for group in predictor.groups)
         without, unit = (
-            (predictor.mean(draws | {name: np.full(len(sd), value)}, densities) + groups)[:, years]
+            predictor.expected(draws | {name: np.full(len(sd), value)})[:, years]
             for value in (0.0, 1.0)
         )
         x, y = unit - without, predictor.to_link(draws[predictor.label][:, years]) - without

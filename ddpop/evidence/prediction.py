@@ -13,7 +13,7 @@ import numpy as np
 from ddpop.errors import ModelError
 from ddpop.evidence.integrate import Integral
 from ddpop.models import Description, build
-from ddpop.models.ahead import Carried, NewYear, Noise
+from ddpop.models.ahead import Carried, NewYear, Noise, trend_name
 from ddpop.models.options import Pinned
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import merged
@@ -40,8 +40,8 @@ def until(model: Description, year: int) -> Description:
     data = model.data.between(model.data.years[0], min(year, model.data.years[-1]))
     pinned = Pinned(model.pinned.centred_year)
     early = build(model.family, model.formulas, data, pinned, **model.options_until(year))
-    for site, whole in _parts(model).items():
-        own, where = _parts(early).get(site), f" at {site}" * bool(site)
+    for site, whole in model.by_site.items():
+        own, where = early.by_site.get(site), f" at {site}" * bool(site)
         if own is None:
             raise ModelError(f"There are no data{where} yet.")
         needed = [*whole.series, *(c.name for c in whole.variables if c.role == "sd")]
@@ -49,10 +49,6 @@ def until(model: Description, year: int) -> Description:
             raise ModelError(f"No data{where} bear on {lacking[0]} yet.")
         _carried(whole, own)
     return early
-
-
-def _parts(model: Description) -> dict[str, Description]:
-    return dict(model.sites) or {"": model}
 
 
 def _carried(whole: Description, early: Description) -> list[Carried]:
@@ -69,7 +65,8 @@ class Forecaster:
     """Weighted draws of one population, given its data before the year `next`."""
 
     def __init__(self, whole: Description, early: Description, draws: Draws) -> None:
-        self._model, self._rates, self._past = whole, _carried(whole, early), draws
+        trends = {trend_name(p.label): p.trend(draws) for p in early.predictors if p.year_ar}
+        self._model, self._rates, self._past = whole, _carried(whole, early), draws | trends
         self._t = len(early.years)
         self._weights = np.full(n := len(draws[early.predictors[0].label]), 1 / n)
 
@@ -142,7 +139,7 @@ def _refitted(
     settings = replace(settings, seed=int(rng.integers(2**31)))
     fit = sample_posterior(until(model, year - 1), settings, quickest_to_start())
     forecasters = []
-    for site, whole in _parts(model).items():
+    for site, whole in model.by_site.items():
         if year in whole.years:
             own = fit.site(site) if site else fit
             forecasters.append(forecaster := Forecaster(whole, own.description, merged(own)))

@@ -107,19 +107,22 @@ def _read_ages(label: Span) -> AgeClass:
 
 
 def _read_right(span: Span, shared: bool = False) -> tuple[tuple[Term, ...], tuple[Grouping, ...]]:
-    """formulaic knows neither bars nor `shared`, so these are taken out before it parses."""
+    """formulaic knows no bars, `ar` or `shared`, so these are taken out before it parses."""
     special: list[Term] = []
     groupings: list[Grouping] = []
     plain = list(span.source)
     for part in _split(span, "+-"):
         in_brackets, in_shared = _inside(part), _inside(part, "shared")
+        in_ar = _inside(part, "ar")
         has_bar = in_brackets is not None and len(_split(in_brackets, "|")) > 1
-        if in_shared is None and not has_bar:
+        if in_shared is None and in_ar is None and not has_bar:
             continue
         before = span.source[span.start : part.start].rstrip()
         if before.endswith("-"):
             raise part.error("This cannot be subtracted. Leave it out instead.")
-        if in_shared is not None:
+        if in_ar is not None:
+            groupings.append(_read_ar(part, in_ar, shared))
+        elif in_shared is not None:
             if shared or not in_shared.text:
                 raise part.error("shared() takes terms, such as shared(density(N)).")
             terms, inner = _read_right(in_shared, shared=True)
@@ -139,6 +142,14 @@ def _read_right(span: Span, shared: bool = False) -> tuple[tuple[Term, ...], tup
         if grouping in groupings[:index]:
             raise grouping.span.error("This random effect is given twice.")
     return terms, tuple(groupings)
+
+
+def _read_ar(span: Span, order: Span, shared: bool) -> Grouping:
+    if order.text != "1":
+        raise span.error("A year effect can follow just the year before. Write `ar(1)`.")
+    if shared:
+        raise span.error("Each class has an ar(1) of its own. Take it out of shared().")
+    return Grouping("year", span, has_runs=True)
 
 
 def _read_bar(span: Span, shared: bool) -> Sequence[Grouping | Term]:

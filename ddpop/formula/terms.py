@@ -133,16 +133,24 @@ class Term:
 
 @dataclass(frozen=True)
 class Grouping:
-    """A random intercept, `(1|by)`, or with `within` one for each site, `(1|site:by)`."""
+    """A random intercept, `(1|by)`, or with `within` one for each site, `(1|site:by)`.
+
+    `ar(1)` is one by year that `has_runs`. Each site has its own.
+    """
 
     by: str
     span: Span = field(compare=False)
     shared: bool = False
     within: str | None = None
+    has_runs: bool = False
 
     @property
     def label(self) -> str:
         return f"{self.within}:{self.by}" if self.within else self.by
+
+    @property
+    def is_of_site_years(self) -> bool:
+        return self.has_runs or (self.by == "year" and self.within is not None)
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,9 @@ def _effects(part: str) -> list[Term | Grouping]:
 
 def _identity(effect: Term | Grouping) -> Hashable:
     """The same whether or not it is shared or pooled."""
-    return frozenset(effect.factors) if isinstance(effect, Term) else effect.by
+    if isinstance(effect, Term):
+        return frozenset(effect.factors)
+    return effect.by, effect.within
 
 
 def _without(part: tuple[str, str], unwanted: set[Hashable]) -> Iterator[tuple[str, str]]:

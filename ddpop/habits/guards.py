@@ -32,6 +32,7 @@ def guarded(function: Function) -> Function:
             raise CallError(_misplaced(name, error, by_name)) from None
         return function(*args, **keywords)
 
+    vars(checked)["is_guarded"] = True
     return cast(Function, checked)
 
 
@@ -46,7 +47,7 @@ def helpful(kind: Class) -> Class:
     """Guards a class's public methods, and answers for the attributes that it lacks."""
     for name in dir(kind):
         member = inspect.getattr_static(kind, name)
-        if name[0] != "_" and inspect.isfunction(member) and not hasattr(member, "__wrapped__"):
+        if name[0] != "_" and inspect.isfunction(member) and not hasattr(member, "is_guarded"):
             setattr(kind, name, guarded(member))
 
     def missing(self: object, name: str) -> Any:

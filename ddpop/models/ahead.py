@@ -23,6 +23,11 @@ class Carried(NamedTuple):
     modelled: np.ndarray  # by the years of `whole`
 
 
+def trend_name(label: str) -> str:
+    """Among the series of the past, that of `Predictor.trend`. Rates with ar(1) need it."""
+    return f"trend of {label}"
+
+
 class NewYear:
     """Study year `t`: its rates since the last census, and its sizes. They gather in `now`."""
 
@@ -58,7 +63,16 @@ class NewYear:
         }
         columns = {term: x.loc[[predictor.years[place]]] for term, x in rate.columns.items()}
         mean = rate.early.mean(self.past, densities, columns)[..., 0] + sum(groups)
+        if runs := rate.early.year_ar:
+            mean = mean + self.past[runs.name] * self._last_effect(rate, mean, place)
         return mean, self.past[rate.early.year_sd.name] if rate.early.year_sd else None
+
+    def _last_effect(self, rate: Carried, trend: np.ndarray, place: int) -> np.ndarray:
+        """Also keeps this year's trend, against which the next year will measure its effect."""
+        label = rate.early.label
+        self.now[key := trend_name(label)] = trend
+        effect = rate.early.to_link(self.past[label][:, place - 1]) - self.past[key][:, place - 1]
+        return np.nan_to_num(effect, posinf=0, neginf=0) * rate.modelled[place - 1]
 
     def _place(self, predictor: Predictor) -> int:
         return self.t - self._n_years + len(predictor.years)

@@ -45,6 +45,7 @@ def _equation(predictor: Predictor) -> Iterator[str]:
         f"{'shared ' * (owner != predictor.label)}Normal(0, {term})"
         for owner, term in (owner_and_term(sd.name) for sd in sds)
     ]
+    noises += ["ar(1) * last year's effect"] * bool(predictor.year_ar)
     yield f"{predictor.link} {predictor.label} = {' + '.join(terms + noises)}"
 
 

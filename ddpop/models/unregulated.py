@@ -122,8 +122,8 @@ class Reshuffled:
             rest = predictor.to_link(np.clip(rate, 1e-12, highest)) - dated
             densities = acting.densities(draws)
             rest = np.where(rate > 0, rest - acting.mean(draws, densities), 0)  # 0: no effort
-            self._linked[predictor.label] = dated + np.take_along_axis(
-                rest, sources[:, : rest.shape[1]], 1
+            self._linked[predictor.label] = dated + _resampled(
+                predictor, draws, rest, sources[:, : rest.shape[1]]
             )
             self._acting.append(acting)
             self._ranges |= {m: (np.nanmin(x, 1), np.nanmax(x, 1)) for m, x in densities.items()}
@@ -155,6 +155,25 @@ class Reshuffled:
         resource = 1.0 if measure.resource is None else measure.resource[then]
         size = sum(sizes[name][:, then] for name in measure.sizes)
         return np.clip(measure.at(size, resource), lowest, highest)
+
+
+def _resampled(
+    predictor: Predictor, draws: Draws, effects: np.ndarray, sources: np.ndarray
+) -> np.ndarray:
+    """With ar(1), what was new in each year is resampled, so that runs last as long as they did."""
+    shuffled = np.take_along_axis(effects, sources, 1)
+    if predictor.year_ar is None:
+        return shuffled
+    share, first = draws[predictor.year_ar.name], len(predictor.idle_years)
+    level = effects[:, first:].mean(axis=1, keepdims=True)
+    away = effects[:, first:] - level
+    news = away - share[:, None] * np.pad(away[:, :-1], ((0, 0), (1, 0)))
+    news[:, 0] *= np.sqrt(1 - share**2)
+    news = np.pad(news - news.mean(axis=1, keepdims=True), ((0, 0), (first, 0)))
+    news = np.take_along_axis(news, sources, 1)
+    for t in range(first + 1, effects.shape[1]):
+        shuffled[:, t] = level[:, 0] + share * (shuffled[:, t - 1] - level[:, 0]) + news[:, t]
+    return shuffled
 
 
 def estimated(

@@ -93,6 +93,8 @@ class Words:
         for density in (m.density for m in self.model.measures if m.density.label == term):
             transforms = "scaled " * density.scale + "log " * density.log
             return f"slope on {transforms}{self.density(density)}"
+        if term == "ar(1)":
+            return f"correlation between successive {self.model.time_step}s"
         return "trend" if term == "year" else term
 
     def coefficient(self, name: str) -> str:

@@ -1,5 +1,1 @@
-"""Pictures of a fit. Importing this package does not import matplotlib."""
-
-from ddpop.plots.choose import plot
-
-__all__ = ["plot"]
+"""All drawing: the panels of a fit, and the pictures of projections and studies."""

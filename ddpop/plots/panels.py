@@ -1,5 +1,6 @@
 """Pictures as lists of panels, which go on the user's axes or on a new figure."""
 
+import math
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -36,6 +37,18 @@ class Panel:
     size: tuple[float, float] = (3.3, 2.7)  # inches
     # The medians alone in a given style of line, to lay several sites over one another
     sketch: Callable[[Axes, dict[str, Any]], None] | None = None
+
+
+def titled(panel: Panel, title: str) -> Panel:
+    """As one of many small panels, which their titles tell apart."""
+
+    def draw(ax: Axes) -> None:
+        panel.draw(ax)
+        ax.set_title(wrapped(title, 26), fontsize="medium")
+        ax.set_ylabel(wrapped(ax.get_ylabel().replace(r"\$", "$").replace("\n", " "), 22))
+        ax.locator_params(axis="x", nbins=4)
+
+    return Panel(f"{panel.name} at {title}", draw, (3.0, 2.3))
 
 
 def arrange(
@@ -76,6 +89,7 @@ def _new_axes(panels: Sequence[Panel], figure: Figure | None) -> list[Axes]:
     figure = figure or new_figure(panels[0].size)
     width = panels[0].size[0]
     columns = 1 if width > 5 else 2 if len(panels) == 4 else min(len(panels), 3)
+    columns = max(columns, math.isqrt(len(panels)) - 1) if width <= 5 else columns
     heights = [panel.size[1] for panel in panels[::columns]]
     stretch = 1.4 if len(panels) == 1 and width <= 5 else 1
     figure.set_size_inches(width * columns * stretch, sum(heights) * stretch + 0.3)

@@ -1,4 +1,4 @@
-"""Pictures of matrix models and forecasts."""
+"""Pictures of matrix models."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from ddpop.arguments import check_choice
 from ddpop.errors import ModelError
-from ddpop.plots.bands import band, draw_sizes
 from ddpop.plots.style import (
     BLUE,
     ORANGE,
@@ -22,10 +21,6 @@ from ddpop.plots.style import (
     style,
     whole_years,
 )
-from ddpop.results import Posterior
-from ddpop.results.draws import flat
-from ddpop.results.summaries import tails
-from ddpop.wording import percent
 
 
 class Projection(Protocol):
@@ -121,36 +116,3 @@ def _bifurcation(
     ax.plot(x, y, ".", color="black", markersize=1.5, markeredgewidth=0, rasterized=True)
     ax.set(xlabel=plain(parameter), ylabel="Total size in the long run", ylim=(0, None))
     return ax
-
-
-def plot_forecast(
-    posterior: Posterior,
-    total: str,
-    future: np.ndarray,
-    ax: Axes | None,
-    level: float,
-    threshold: float | None,
-    risk: float | None,
-) -> Figure:
-    """`future` continues the fit's series `total`, and is shaped (chain, draw, year)."""
-    tails(level)
-    past = flat(posterior, total)
-    paths = np.column_stack([past[:, -1], future.reshape(len(past), -1)])
-    years = posterior.years(total)[-1] + np.arange(paths.shape[1])
-    ax = one_axes(ax, (7.5, 3.8))
-    draw_sizes(ax, posterior, total, level)
-    past_top = ax.get_ylim()[1]
-    upper = band(ax, years, paths, level, "Forecast", color=ORANGE, linestyle="--")
-    examples = ax.plot(years, paths[:: -(-len(paths) // 4)].T, color="0.45", linewidth=0.5)
-    examples[0].set_label("Single futures")
-    ax.axvline(years[0], color="0.6", linewidth=0.8, zorder=0)
-    if threshold is not None and risk is not None:
-        end = f"{posterior.description.time_step} {years[-1]}".removeprefix("year ")
-        label = f"Risk of {threshold:g} or less by {end}: {percent(risk)}"
-        ax.axhline(threshold, color="black", linestyle=":", linewidth=1.2, label=label)
-    top = max(past_top, 1.05 * upper.max(), 1.05 * (threshold or 0))
-    if top > 5 * past_top:  # runaway draws would flatten everything else
-        ax.set_yscale("symlog", linthresh=past_top / 10)
-    ax.set_ylim(0, top)
-    legend_above(ax, columns=3)
-    return figure_of(ax)

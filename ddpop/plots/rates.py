@@ -16,7 +16,8 @@ from ddpop.plots.style import BLUE, plain, whole_years
 from ddpop.results import Posterior
 from ddpop.results.summaries import tails
 from ddpop.typical.covariates import names_used
-from ddpop.typical.relations import Relation, relations, terms
+from ddpop.typical.relations import Relation, between_sites, relations, terms
+from ddpop.typical.response import mean_rates
 
 
 def rates(posterior: Posterior, names: Names, level: float, against: Names = None) -> list[Panel]:
@@ -51,6 +52,25 @@ def growth(posterior: Posterior, names: Names, level: float, against: Names = No
     return rates(posterior, chosen(names, ["growth"], ["growth"]), level, against or "N")
 
 
+def across_sites(
+    posterior: Posterior, names: Names, level: float, trait: str, kind: str
+) -> list[Panel]:
+    """Against a covariate that differs between sites alone: each site's average, and any curve."""
+    model = posterior.description
+    users = [p.label for p in model.predictors if trait in names_used([p])]
+    if kind == "growth" and "growth" not in model.rate_names:
+        raise ModelError(f"Growth has no formula here. Try plot('rates', against={trait!r}).")
+    default = ["growth"] if kind == "growth" else users or [p.label for p in model.predictors]
+
+    def draw(rate: str, ax: Axes) -> None:
+        relation = between_sites(posterior, rate, trait)
+        means = [mean_rates(posterior.site(site))[rate] for site in relation.seen.index]
+        _fitted(posterior, relation, np.column_stack(means), "sites", level, ax)
+
+    picked = chosen(names, model.rate_names, default)
+    return [Panel(f"{rate} against {trait}", partial(draw, rate)) for rate in picked]
+
+
 def panel(posterior: Posterior, relation: Relation, level: float) -> Panel:
     return Panel(
         f"{relation.rate} against {relation.words}",
@@ -60,16 +80,22 @@ def panel(posterior: Posterior, relation: Relation, level: float) -> Panel:
 
 
 def _draw(posterior: Posterior, relation: Relation, level: float, ax: Axes) -> None:
+    steps = f"{posterior.description.time_step}s"
+    _fitted(posterior, relation, _yearly(posterior, relation), steps, level, ax)
+
+
+def _fitted(
+    posterior: Posterior, relation: Relation, points: np.ndarray, unit: str, level: float, ax: Axes
+) -> None:
     (x, grid), curve = _places(relation), relation.curve.to_numpy()
     label, line = "Fitted, all else equal", {"color": BLUE, "linestyle": "-"}
     if not relation.has_term:
         label, line = "Fitted without this term", {"color": "0.4", "linestyle": "--"}
-    if relation.rate == "growth" and posterior.description.projection().recorded:
+    if relation.rate == "growth" and posterior.description.data.removals is not None:
         label += ", no removals"
     (boxes if relation.has_levels else band)(ax, grid, curve, level, label, linewidth=2, **line)
-    yearly, step = _yearly(posterior, relation), posterior.description.time_step
-    ax.vlines(x, *np.quantile(yearly, tails(level), axis=0), color="0.55", linewidth=0.6)
-    ax.plot(x, np.median(yearly, axis=0), "o", color="black", markersize=3, label=f"Single {step}s")
+    ax.vlines(x, *np.quantile(points, tails(level), axis=0), color="0.55", linewidth=0.6)
+    ax.plot(x, np.median(points, axis=0), "o", color="black", markersize=3, label=f"Single {unit}")
     _label(posterior, relation, ax)
 
 

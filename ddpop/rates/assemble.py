@@ -19,6 +19,8 @@ from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Effect, GroupEffect, Predictor
 
 YEAR_SD = normal(0, 1)
+_CORRELATION = normal(0, 0.5)
+_OF_OBSERVATION = ("recapture", "recovery", "detection")
 
 
 @dataclass(frozen=True)
@@ -103,11 +105,30 @@ class Builder:
         """Whether it gives every row an effect of its own."""
         return grouping.by == "year"
 
+    def _label(self, yearly: Grouping) -> str:
+        return yearly.label
+
+    def _yearly(self, groupings: Sequence[Grouping]) -> Grouping | None:
+        yearly = sorted(filter(self._is_yearly, groupings), key=lambda g: not g.has_runs)
+        if yearly and yearly[0].has_runs:
+            if len(yearly) > 1:
+                raise yearly[1].span.error(
+                    "ar(1) is this year effect already. Keep one of the two."
+                )
+            if self.rate.name in _OF_OBSERVATION:
+                raise yearly[0].span.error(
+                    f"ar(1) is for the population's own rates. Give {self.rate.name} (1|year)."
+                )
+        return next(iter(yearly), None)
+
+    def _correlation(self, owner: Owner) -> Coefficient:
+        return self.register.add(owner, "ar", "ar(1)", "correlation", _CORRELATION, spread=0.2)[0]
+
     def predictor(self, ages: AgeClass | None) -> Predictor:
         owner = self.rate.owner([ages])
         own = [grouping for grouping in self.formula.groupings if not grouping.shared]
         groups = [self._group(owner, g, [ages]) for g in own if not self._is_yearly(g)]
-        yearly = next(filter(self._is_yearly, own), None)
+        yearly = self._yearly(own)
         return Predictor(
             rate=self.rate.name,
             ages=ages,
@@ -120,7 +141,11 @@ class Builder:
             design=self.design,
             effects=tuple(self.effects[ages]),
             groups=(*self.shared_groups, *groups),
-            year_sd=self._sd(owner, "sd", f"sd({yearly.label})", YEAR_SD) if yearly else None,
+            year_sd=self._sd(owner, "sd", f"sd({self._label(yearly)})", YEAR_SD)
+            if yearly
+            else None,
+            year_ar=self._correlation(owner) if yearly and yearly.has_runs else None,
+            idle_years=self.rate.idle_years,
             guide=self.guides[ages],
             is_capped=self.rate.is_capped,
         )

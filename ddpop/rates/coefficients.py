@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal
 
@@ -14,7 +14,11 @@ from ddpop.errors import PriorError, did_you_mean
 from ddpop.formula import Prior, parse_prior
 from ddpop.formula.links import Link, from_link
 
-Role = Literal["intercept", "slope", "density", "curve", "sd", "early", "first"]
+Role = Literal["intercept", "slope", "density", "curve", "sd", "correlation", "early", "first"]
+_LIMITS = {
+    "sd": "a standard deviation: its prior cannot be below zero",
+    "correlation": "a correlation: its prior must allow values between -1 and 1",
+}
 _OWNER_AND_TERM = re.compile(r"(\w+(?:\[.*?\])?):(.*)", re.DOTALL)
 
 
@@ -185,7 +189,7 @@ class Register:
         self._used.add(_squeezed(winner))
         prior = _suited(self._given[_squeezed(winner)][1], role)
         if not prior.is_possible:
-            raise PriorError(f"{keys[0]} is a standard deviation: its prior cannot be below zero.")
+            raise PriorError(f"{keys[0]} is {_LIMITS[role]}.")
         if link and winner in means:
             return _on_rate(prior, link, winner)
         if link and (habit := _jags_habit(prior, link, owner)):
@@ -234,6 +238,10 @@ class Register:
 
 
 def _suited(prior: Prior, role: Role) -> Prior:
+    if role == "correlation":
+        lowest, highest = prior.bounds
+        prior = replace(prior, lower=-1.0) if lowest < -1 else prior
+        return replace(prior, upper=1.0) if highest > 1 else prior
     return prior.cut_at_zero() if role == "sd" else prior
 
 

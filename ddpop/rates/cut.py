@@ -114,15 +114,17 @@ class Cut:
         limits = bounds({self.free.rate: free}, self.bounded.rate)
         if self.bounded.year_sd is None:
             return np.clip(mean, *limits)
-        return cut_mean(mean, self._sd(values), *limits)
+        sd = self._sd(values)
+        if runs := self.bounded.year_ar:  # roughly as one normal with their long-run spread
+            sd = sd / np.sqrt(np.maximum(1 - np.square(values[runs.name]), 0.01))[..., None]
+        return cut_mean(mean, sd, *limits)
 
     def share_cut_off(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
         """The part of the year effect's normal that lay out of bounds in each year of a fit."""
         from scipy.special import ndtr
 
         second = self.bounded
-        mean = second.mean(draws, second.densities(draws))
-        mean = mean + sum(draws[group.name] for group in second.groups)
+        mean = second.expected(dict(draws))
         lowest, highest = bounds({self.free.rate: draws[self.free.label]}, second.rate)
         return ndtr((lowest - mean) / self._sd(draws)) + ndtr((mean - highest) / self._sd(draws))
 

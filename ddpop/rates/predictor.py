@@ -71,11 +71,18 @@ class Predictor:
     year_sd: Coefficient | None
     guide: Guide
     is_capped: bool = False  # a probability with a log link, which levels off below 1
+    year_ar: Coefficient | None = None  # the share of a year effect that lasts into the next year
+    idle_years: tuple[int, ...] = ()  # in which the formula does not apply
 
     @property
     def measures(self) -> tuple[Measure, ...]:
         shapes = [shape for effect in self.effects for shape in effect.shapes]
         return tuple(dict.fromkeys(shape.measure for shape in shapes))
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether a year's rate depends on the years before it."""
+        return bool(self.measures or self.year_ar)
 
     @property
     def has_year_effect(self) -> bool:
@@ -85,7 +92,7 @@ class Predictor:
     @property
     def has_site_years(self) -> bool:
         """Whether each site has years of its own."""
-        return any(g.by == "year" and g.within for g in self.formula.groupings)
+        return any(grouping.is_of_site_years for grouping in self.formula.groupings)
 
     @property
     def intercept(self) -> Coefficient | None:
@@ -134,17 +141,40 @@ class Predictor:
         zeros = dict.fromkeys(self.measures, np.zeros(len(self.years)))
         return self.mean(draws, zeros) + np.zeros_like(draws[self.label])
 
-    def in_year(self, draws: Draws, sizes: Draws, t: int) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and sd of the linked rate in its year `t`, from the sizes so far."""
-        n = len(next(iter(draws.values())))
-        mean = self.mean(draws, self.densities(sizes)) + np.zeros((n, len(self.years)))
-        mean = mean[:, t] + sum(draws[group.name][:, t] for group in self.groups)
-        sd = draws[self.year_sd.name] if self.year_sd else np.zeros(n)
+    def trend(self, draws: Draws, sizes: Draws | None = None) -> np.ndarray:
+        """The linked rate short of its own year effect, shaped (..., year)."""
+        mean = self.mean(draws, self.densities(draws if sizes is None else sizes))
+        return sum((draws[group.name] for group in self.groups), mean + np.zeros(len(self.years)))
+
+    def carried(self, draws: Draws, trend: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """What the effect of each year with these `rates` adds to the next year's linked rate."""
+        if self.year_ar is None:
+            return np.zeros(rates.shape)
+        with np.errstate(all="ignore"):
+            effects = np.nan_to_num(self.to_link(rates), posinf=0, neginf=0) - trend
+        return draws[self.year_ar.name][..., None] * effects * ~np.isin(self.years, self.idle_years)
+
+    def expected(
+        self, draws: Draws, sizes: Draws | None = None, rates: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The mean of each year's linked rate, given the years before; by default a fit's."""
+        trend = self.trend(draws, sizes)
+        carried = self.carried(draws, trend, draws[self.label] if rates is None else rates)
+        return trend + np.concatenate([0 * carried[..., :1], carried[..., :-1]], axis=-1)
+
+    def in_year(
+        self, draws: Draws, sizes: Draws, rates: np.ndarray, t: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and sd of the linked rate in its year `t`, from the sizes and rates so far."""
+        mean = self.expected(draws, sizes, rates)[:, t]
+        sd = draws[self.year_sd.name] if self.year_sd else np.zeros(len(rates))
         return np.clip(mean, -LARGEST_LINK, LARGEST_LINK), sd
 
-    def drawn(self, draws: Draws, sizes: Draws, t: int, rng: np.random.Generator) -> np.ndarray:
+    def drawn(
+        self, draws: Draws, sizes: Draws, rates: np.ndarray, t: int, rng: np.random.Generator
+    ) -> np.ndarray:
         """The rate in that year, with a new year effect."""
-        linked = rng.normal(*self.in_year(draws, sizes, t))
+        linked = rng.normal(*self.in_year(draws, sizes, rates, t))
         return self.inverse_link(np.clip(linked, -LARGEST_LINK, LARGEST_LINK))
 
     def with_known(self, densities: Mapping[Measure, np.ndarray]) -> "Predictor":

@@ -70,7 +70,10 @@ class SitesBuilder(Builder):
         return self._measures[plain]
 
     def _is_yearly(self, grouping: Grouping) -> bool:
-        return grouping.by == "year" and grouping.within is not None
+        return grouping.is_of_site_years
+
+    def _label(self, yearly: Grouping) -> str:
+        return "site:year" if yearly.has_runs else yearly.label
 
     def _levels(self, grouping: Grouping) -> np.ndarray:
         if len(self._requests) == 1 and grouping.by in SITE_NAMES:
@@ -145,6 +148,7 @@ class SitesBuilder(Builder):
             whole,
             years=request.rate.years,
             first_density=request.rate.first_density,
+            idle_years=request.rate.idle_years,
             design=self.design.part(rows[self.active]),
             effects=tuple(filter(None, effects)),
             groups=tuple(self._group_at(site, group, rows) for group in whole.groups),

@@ -9,8 +9,10 @@ from ddpop.models.words import Words
 from ddpop.report.blocks import Table
 from ddpop.results import Posterior
 from ddpop.results.summaries import tails
-from ddpop.typical.relations import Relation, fitted_relations
+from ddpop.typical.relations import Relation, averaged, between_sites, fitted_relations, terms
 from ddpop.typical.response import mean_rates
+
+_MOST_LEVELS = 4  # for more, the table of sites reads better than their differences
 
 
 def rates_table(posterior: Posterior) -> Table:
@@ -25,18 +27,29 @@ def rates_table(posterior: Posterior) -> Table:
     return Table(["Rate", "In formulas", "Mean", "95% interval"], rows, caption, labels=2)
 
 
+def sites_table(posterior: Posterior) -> Table:
+    words, names = Words(posterior.description), posterior.description.rate_names
+    means = {site: mean_rates(posterior.site(site)) for site in posterior.sites}
+    rows = [
+        [site, *(estimate(own[name]) if name in own else "\N{EN DASH}" for name in names)]
+        for site, own in means.items()
+    ]
+    return Table(["Site", *map(words.title, names)], rows, "The same at each site.")
+
+
 def effects_table(posterior: Posterior, verdicts: pd.Series) -> Table:
     """Each slope as the rate at both ends of what was seen."""
     words = Words(posterior.description)
     rows = [
         [words.title(relation.rate), *row, _verdict(relation, verdicts)]
-        for relation in fitted_relations(posterior)
+        for relation in _relations(posterior)
         for row in _effects(relation)
     ]
     caption = words.prose(
         "Each rate at the lowest and the highest value seen, or at two levels, with all else as in "
         "a typical year: means and 95% intervals."
     )
+    caption += " These are means over the sites." * bool(posterior.sites)
     head = ["Rate", "When this changes", "From", "To", "Difference", "Verdict"]
     if verdicts.empty:
         return Table(head[:-1], [row[:-1] for row in rows], caption, labels=2)
@@ -45,6 +58,24 @@ def effects_table(posterior: Posterior, verdicts: pd.Series) -> Table:
         "come from simulation and not from the intervals. Covariates get no verdict."
     )
     return Table(head, rows, caption, labels=2)
+
+
+def _relations(posterior: Posterior) -> Iterator[Relation]:
+    if not posterior.sites:
+        yield from fitted_relations(posterior)
+        return
+    alike: dict[tuple[str, str], list[Relation]] = {}
+    for site in posterior.sites:
+        for relation in fitted_relations(posterior.site(site)):
+            alike.setdefault((relation.rate, relation.words), []).append(relation)
+    yield from map(averaged, alike.values())
+    model = posterior.description
+    traits = next(iter(model.sites.values())).traits
+    for p in model.predictors:
+        for trait in (name for name in terms(p) if name in traits):
+            relation = between_sites(posterior, p.label, trait)
+            if relation.is_numeric or relation.seen.nunique() <= _MOST_LEVELS:
+                yield relation
 
 
 def _effects(relation: Relation) -> Iterator[list[str]]:

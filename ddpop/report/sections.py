@@ -11,19 +11,21 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from ddpop import checks, evidence
+from ddpop.dynamics.contributions import ltre
 from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
 from ddpop.dynamics.yields import sustainable_yield
 from ddpop.errors import DdpopError
 from ddpop.models.words import Words
+from ddpop.pictures.kinds import panels_of
 from ddpop.plots.checks import discrepancies
-from ddpop.plots.kinds import panels_of
 from ddpop.plots.panels import Names, arrange
 from ddpop.report import methods
-from ddpop.report.answers import effects_table, rates_table
+from ddpop.report.answers import effects_table, rates_table, sites_table
 from ddpop.report.blocks import Block, Code, Picture, Table, Text
 from ddpop.report.notebook import model_sections, sampler_verdict
 from ddpop.results import Posterior
+from ddpop.results.by_site import BySite
 from ddpop.results.summaries import slope_table
 from ddpop.typical.relations import terms
 
@@ -97,6 +99,8 @@ class Sections:
         if self._capture_tests.is_warning:
             yield Text("The capture data fail a test of fit; see Diagnostics.", is_warning=True)
         yield rates_table(posterior)
+        if posterior.sites:
+            yield sites_table(posterior)
         yield from (Text(remark, is_warning=True) for remark in posterior._uninformed())
 
     def _conclusion(self) -> Iterator[Block]:
@@ -113,7 +117,8 @@ class Sections:
         yield self._picture("sizes", "Estimated population size, with what was observed.")
         is_direct = any(p.label == "growth" and p.measures for p in model.predictors)
         if model.size_names and not is_direct:
-            bent = _BENT_BY_IMMIGRANTS * model.projection().has_steady_arrivals
+            sized = (own for own in model.by_site.values() if own.size_names)
+            bent = _BENT_BY_IMMIGRANTS * any(own.projection().has_steady_arrivals for own in sized)
             yield self._picture("growth", f"Growth against size. {_LEANING}{bent}")
         yield self._picture(
             "rates",
@@ -128,6 +133,22 @@ class Sections:
             explained = evidence.variance_explained(self.posterior)
             yield Table.of(explained, explained.attrs["note"], 2, self._words.title)
         yield self._picture("yearly", "The rates by year.")
+        if model.sites:
+            shared = _tried("Synchrony", lambda: evidence.synchrony(self.posterior))
+            if isinstance(shared, Text):
+                yield shared
+            else:
+                yield Table.of(shared, shared.attrs["note"], 2, self._words.title)
+        elif model.size_names:
+            yield from self._contributions()
+
+    def _contributions(self) -> Iterator[Block]:
+        found = _tried("What made growth vary", lambda: ltre(self.posterior))
+        if isinstance(found, Text):
+            yield found
+        else:
+            panels = [found._panel("variance", 0.95)]
+            yield _rendered(lambda figure: arrange(panels, figure=figure), found.reading)
 
     def _slopes(self) -> Iterator[Block]:
         posterior = self.posterior
@@ -148,6 +169,13 @@ class Sections:
         )
         found = _tried("The carrying capacity", lambda: regulation(self.posterior))
         yield found if isinstance(found, Text) else Text(found.reading)
+        if isinstance(found, BySite):
+            capacities = found.summary().xs("carrying_capacity", level=1)
+            yield Table.of(
+                capacities.assign(equilibrium=1 - found.no_equilibrium),
+                "The carrying capacity of each site, and the share of the draws that have one.",
+            )
+            found = found.overall
         if not isinstance(found, Text) and found.no_equilibrium < 1:
             yield Table.of(
                 found.summary(),
@@ -175,7 +203,10 @@ class Sections:
             return
 
         def draw(figure: Figure) -> None:
-            future.plot(ax=figure.add_subplot())
+            if future.sites:
+                arrange(future._panels(0.95, None, None), figure=figure)
+            else:
+                future.plot(ax=figure.add_subplot())
 
         yield _rendered(draw, f"The next {_FORECAST_YEARS} years. {' '.join(future.notes)}")
 
@@ -185,6 +216,11 @@ class Sections:
             yield found
             return
         yield Text(found.reading)
+        if isinstance(found, BySite):
+            table = found.summary()
+            caption = f"The largest steady yield in females a year. {table.attrs['note']}"
+            yield Table.of(table.xs("yield", level=1), caption)
+            return
         if found.outcomes["maximum"]:
             yield Table.of(
                 found.summary(),
@@ -234,8 +270,10 @@ class Sections:
 
     def _picture(self, kind: str, caption: str, against: Names = None) -> Block:
         def picture() -> Block:
-            panels = panels_of(self.posterior, kind, against=against)
-            return _rendered(lambda figure: arrange(panels, figure=figure), caption)
+            left_out: list[str] = []
+            panels = panels_of(self.posterior, kind, against=against, say=left_out.append)
+            words = " ".join([caption, *left_out])
+            return _rendered(lambda figure: arrange(panels, figure=figure), words)
 
         return _tried(f"The picture of {kind}", picture)
 

@@ -66,6 +66,8 @@ def true_coefficients(
             unexplained = np.std(system.y - fitted) if len(fitted) else np.nan
             for name, sd in _spreads(system, unexplained):
                 variances[name].append(sd**2)
+            if runs := system.predictor.year_ar:
+                values[runs.name] = system.rate.ar
     for truth, model in populations:
         for early in (v for v in model.variables if v.role == "early"):
             values[list(early.names)] = np.log(truth.rates["growth"].to_numpy()[: len(early.names)])
@@ -203,7 +205,8 @@ def _spreads(system: _System, unexplained: float) -> Iterator[tuple[str, float]]
     if predictor.year_sd is not None:
         is_uniform = isinstance(rate.value, tuple)
         uniform = uniform_on_link_scale(predictor.rate, rate.value).std() if is_uniform else 0  # type: ignore[arg-type]
+        own = rate.sd if predictor.year_ar else rate.sd / max(1 - rate.ar**2, 1e-9) ** 0.5
         yield (
             predictor.year_sd.name,
-            math.hypot(rate.sd, shared, uniform, unexplained, *left.values()),
+            math.hypot(own, shared, uniform, unexplained, *left.values()),
         )

@@ -59,6 +59,7 @@ class Environment:
         self.trends = {label: np.full(span, np.nan) for label in scenario.rates}
         # The part of each trend that is this site's random difference from a typical one.
         self.departures = {label: np.zeros(span) for label in scenario.rates}
+        self._effects = dict.fromkeys(scenario.rates, 0.0)  # each rate's latest year effect
         groups = {(self.names[k], by) for k, rate in scenario.rates.items() for by in rate.groups}
         self.group_draws = {(name, by): self._normal(name, by) for name, by in sorted(groups)}
         self._shared_years = {
@@ -107,7 +108,9 @@ class Environment:
         name, is_log = self.names[label], self.scenario.rates[label].log_link
         trend, offset, sd = self._predict(label, t, sizes)
         floor = -np.inf if above is None else link(name, above, is_log)
-        linear = _normal_above(trend + offset, sd, floor, self.rng)
+        carried = self.scenario.rates[label].ar * self._effects[label]
+        linear = _normal_above(trend + offset + carried, sd, floor, self.rng)
+        self._effects[label] = linear - trend - offset if sd else 0.0
         self.trends[label][t] = trend
         self.values[label][t] = value = inverse_link(name, linear, is_log)
         return value

@@ -99,6 +99,7 @@ class FittedRates:
             math.exp(level) if predictor.is_capped else inverse_link(predictor.rate, level),
             density=densities,
             sd=self._values[predictor.year_sd.name] if predictor.year_sd else 0,
+            ar=self._values[predictor.year_ar.name] if predictor.year_ar else 0,
             shared_sd=shared_sd,
             covariates=slopes,
             groups=groups,

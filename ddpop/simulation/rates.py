@@ -156,6 +156,7 @@ class Rate(Terse):
         value: The rate with every effect at zero; or (low, high), to draw it uniformly each year.
         density: A slope per female, zero at the starting size; or a `Density`; or several.
         sd: The standard deviation of the year effect. Each site has its own.
+        ar: The share of that effect which lasts into the next year. `sd` is then of what is new.
         shared_sd: That of a further year effect, which all sites share.
         site_sd: That of a lasting difference between sites.
         covariates: A slope for each covariate, by name.
@@ -174,6 +175,7 @@ class Rate(Terse):
     covariates: Mapping[str, float] = field(default_factory=dict)
     groups: Mapping[str, float] = field(default_factory=dict)
     log_link: bool = False
+    ar: float = 0.0
 
     def __post_init__(self) -> None:
         tidy = vars(self)
@@ -188,6 +190,9 @@ class Rate(Terse):
         tidy["density"] = tuple(d if isinstance(d, Density) else Density(d) for d in given)  # type: ignore[arg-type]
         for name in ("sd", "shared_sd", "site_sd"):
             tidy[name] = check_number(name, tidy[name], 0)
+        tidy["ar"] = check_number("ar", self.ar)
+        if abs(self.ar) > 1:
+            raise ModelError(f"ar is a correlation, between -1 and 1, not {self.ar:g}.")
         for name, low in (("covariates", -math.inf), ("groups", 0)):
             if not isinstance(tidy[name], Mapping):
                 raise ModelError(f"A rate's {name} are a dict, such as {{'rain': 0.3}}.")

@@ -90,7 +90,7 @@ class Step:
         self.stacks = {rate: stack for rate, stack in stacks.items() if stack and not self.steered}
         self.stacked = list(dict.fromkeys(p for stack in self.stacks.values() for p in stack))
         looped = [
-            p for p in model.predictors if p.measures and p not in (*self.stacked, *self.steered)
+            p for p in model.predictors if p.is_stepwise and p not in (*self.stacked, *self.steered)
         ]
         self.afterwards = [p for p in looped if p.label in model.effort]
         self.in_every_year = [p for p in looped if p.years == model.years]
@@ -177,4 +177,4 @@ def _is_line(predictor: Predictor) -> bool:
     shapes = [[shape.kind for shape in effect.shapes] for effect in predictor.effects]
     has_covariates = any(effect.columns is not None for effect in predictor.effects)
     is_plain = shapes == [[], ["power"]] and not has_covariates and not predictor.groups
-    return is_plain and predictor.year_sd is not None
+    return is_plain and predictor.year_sd is not None and predictor.year_ar is None

@@ -90,8 +90,8 @@ def _terms(rate: Rate, has_sites: bool) -> Iterator[str]:
     yield from (f"`{name}`" for name in rate.covariates if not name.startswith("_"))
     is_hidden = any(name.startswith("_") for name in (*rate.covariates, *rate.groups))
     varies = rate.sd or isinstance(rate.value, tuple)
-    if rate.shared_sd or is_hidden or (varies and not has_sites):
+    if has_sites and (rate.shared_sd or is_hidden):
         yield "(1|year)"
-    if has_sites and (varies or is_hidden):
-        yield "(1|site:year)"
+    if varies or is_hidden or (rate.shared_sd and not has_sites):
+        yield "ar(1)" if rate.ar else "(1|site:year)" if has_sites else "(1|year)"
     yield from (f"(1 | {name})" for name in rate.groups if not name.startswith("_"))

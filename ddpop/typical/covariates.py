@@ -47,24 +47,26 @@ class Covariates:
         for name, value in _by_name(given, table).items():
             if isinstance(value, pd.Series):
                 raise ModelError(f"Give '{name}' one value here, as in covariates={{{name!r}: 1}}.")
+            _keep_site(model, name, [value])
             table[name] = _suited(pd.Series(value, table.index), table[name])
         return cls(table)
 
     @classmethod
     def future(
-        cls, model: Description, predictors: Sequence[Predictor], given: Any, last_year: int
+        cls, model: Description, predictors: Sequence[Predictor], given: Any, years: range
     ) -> "Covariates":
-        """Given values fill the years after the study, and those that the data lack."""
-        table = _known(model, predictors, last_year)
+        """Given values fill the `years` after the study, and those that the data lack."""
+        table, last = _known(model, predictors, years[-1]), years[0] - 1
         for name, values in _by_name(given, table).items():
-            past = table[name].loc[: model.years[-1]].dropna()
+            _keep_site(model, name, np.ravel(values))
+            past = table[name].loc[:last].dropna()
             if not isinstance(values, pd.Series):
                 values = pd.Series(values, table.index.difference(past.index))
             values = _suited(values, table[name])
             if differing := [y for y in past.index if y in values.index and values[y] != past[y]]:
                 raise ModelError(
                     f"'{name}' was {past[differing[0]]} in {differing[0]}, not "
-                    f"{values[differing[0]]}. Give values for the years after {model.years[-1]}."
+                    f"{values[differing[0]]}. Give values for the years after {last}."
                 )
             new = values.reindex(table.index)
             table[name] = new.where(new.notna(), table[name])
@@ -111,7 +113,15 @@ def _known(model: Description, predictors: Sequence[Predictor], last_year: int) 
     table = model.data.covariates
     table = pd.DataFrame() if table is None else table[names_used(predictors)]
     years = [*table.index, model.years[0], model.years[-1], last_year]
-    return table.reindex(range(min(years), max(years) + 2))
+    traits = {name: value for name, value in model.traits.items() if name in table}
+    return table.reindex(range(min(years), max(years) + 2)).assign(**traits)
+
+
+def _keep_site(model: Description, name: str, values: Iterable[Any]) -> None:
+    """One site's part of a model lacks the coefficients of the others' levels."""
+    own = model.traits.get(name)
+    if isinstance(own, str) and any(value != own for value in values):
+        raise ModelError(f"At this site {name} is {own!r}. Choose a site with the {name} you want.")
 
 
 def _by_name(given: Any, known: pd.DataFrame) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A rate beside one size or covariate: what was seen of the two, and the fitted curve."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.models import Description
 from ddpop.models.words import Words, sentence
+from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Predictor
 from ddpop.results import Posterior
@@ -74,10 +75,11 @@ def terms(predictor: Predictor) -> list[str]:
 
 
 def fitted_relations(posterior: Posterior) -> Iterator[Relation]:
-    """One for each size or covariate in each formula."""
+    """One for each size or covariate in each formula, unless that just tells sites apart."""
     for predictor in posterior.description.predictors:
         for against in terms(predictor):
-            yield from relations(posterior, predictor.label, against)
+            if against not in posterior.description.traits:
+                yield from relations(posterior, predictor.label, against)
 
 
 def relations(posterior: Posterior, rate: str, against: str) -> list[Relation]:
@@ -96,6 +98,43 @@ def relations(posterior: Posterior, rate: str, against: str) -> list[Relation]:
         if groups:
             return [_on_density(posterior, predictor, measures) for measures in groups.values()]
     return [_on_size(posterior, rate, against)]
+
+
+def between_sites(posterior: Posterior, rate: str, trait: str) -> Relation:
+    """For a covariate with one value at each site. `seen` is by site, and the curve their mean."""
+    sites = {
+        s: posterior.site(s) for s, m in posterior.description.sites.items() if rate in m.series
+    }
+    responses = {site: Response(own, rate) for site, own in sites.items()}
+    seen = pd.Series({site: own.description.traits.get(trait) for site, own in sites.items()})
+    seen, has_term = seen.dropna(), any(trait in own.inputs for own in responses.values())
+
+    def at(grid: np.ndarray) -> np.ndarray:
+        if has_term and seen.dtype.kind in "iuf":
+            return np.mean([own.at({trait: grid}) for own in responses.values()], axis=0)
+        usual = {site: own.at({})[:, 0] for site, own in responses.items()}
+        groups = [seen.index[seen == level] if has_term else seen.index for level in grid]
+        return np.column_stack([np.mean([usual[site] for site in own], 0) for own in groups])
+
+    return Relation(rate, trait, trait, seen, has_term, at)
+
+
+def averaged(relations: Sequence[Relation]) -> Relation:
+    """The mean of several sites' relations, each from its own lowest value to its own highest."""
+    first = relations[0]
+    slopes = tuple(dict.fromkeys(name for own in relations for name in own.slopes))
+    if first.has_levels:
+        levels = pd.concat([own.seen for own in relations])
+
+        def at_levels(grid: np.ndarray) -> np.ndarray:
+            curves = [own.curve for own in relations]
+            return np.column_stack([np.mean([c[x] for c in curves if x in c], 0) for x in grid])
+
+        return replace(first, seen=levels, _at=at_levels, slopes=slopes)
+    varied = [own for own in relations if own.curve.shape[1] > 1] or relations
+    ends = pd.Series(["each site's lowest", "its highest"])
+    curve = np.mean([own.curve.iloc[:, [0, -1]] for own in varied], axis=0)
+    return replace(first, seen=ends, _at=lambda _: curve, slopes=slopes)
 
 
 def _predictor(model: Description, rate: str) -> Predictor | None:
@@ -128,8 +167,14 @@ def _on_density(posterior: Posterior, predictor: Predictor, measures: list[Measu
         seen[_fitted_years(posterior, predictor.label)].dropna(),
         True,
         partial(_along_density, posterior, predictor, _size_of(measure)),
-        tuple(name for effect in effects for name in effect.coefficient.names),
+        tuple(name for effect in effects for name in _slopes(effect.coefficient)),
     )
+
+
+def _slopes(coefficient: Coefficient) -> tuple[str, ...]:
+    """A site's partly pooled slope is judged through the mean of its pool."""
+    pool = coefficient.pool if coefficient.part_of else None
+    return pool.mean.names if pool and pool.mean else coefficient.names
 
 
 def _along_density(

@@ -18,8 +18,12 @@ from ddpop.wording import listed
 
 
 def mean_rates(posterior: Posterior) -> dict[str, np.ndarray]:
-    """By rate class: the draws of its mean over the years in which it means anything."""
+    """By rate class: the draws of its mean over the years in which it means anything,
+    and then over any sites."""
     model = posterior.description
+    if posterior.sites:
+        sites = [mean_rates(posterior.site(site)) for site in posterior.sites]
+        return {n: np.mean([own[n] for own in sites if n in own], 0) for n in model.rate_names}
     return {n: flat(posterior, n)[:, model.watched(n)].mean(axis=1) for n in model.rate_names}
 
 
@@ -127,7 +131,8 @@ class Response:
         """A sentence for each input with values outside those of the study."""
         for name in map(str, points):
             seen = self.seen(name)
-            if self.depends_on(name) and pd.api.types.is_numeric_dtype(seen):
+            is_trait = name in self._posterior.description.traits  # one value here, many in all
+            if self.depends_on(name) and not is_trait and pd.api.types.is_numeric_dtype(seen):
                 low, high = float(seen.min()), float(seen.max())
                 values = pd.to_numeric(points[name]).astype(float).drop_duplicates()
                 slack = 1e-9 * (high - low)
@@ -154,5 +159,6 @@ class Response:
         return [
             name
             for name in self.inputs
-            if name not in named and not (has_size if name in self._members else "year" in named)
+            if name not in (*named, *self._posterior.description.traits)
+            and not (has_size if name in self._members else "year" in named)
         ]

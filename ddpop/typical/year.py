@@ -63,8 +63,9 @@ class TypicalYear:
         self._resources = {m: self._resource(m) for p in predictors for m in p.measures}
         effects = [effect for predictor in predictors for effect in predictor.effects]
         self.draws = {n: flat(posterior, n) for effect in effects for n in effect.coefficient.names}
-        if (cut := Cut.among(predictors)) and (sd := cut.bounded.year_sd):
-            self.draws[sd.name] = flat(posterior, sd.name)
+        if cut := Cut.among(predictors):
+            for noise in filter(None, (cut.bounded.year_sd, cut.bounded.year_ar)):
+                self.draws[noise.name] = flat(posterior, noise.name)
         for predictor in predictors:
             for group in (group for group in predictor.groups if group.by != "year"):
                 if year is not None or group.by in list({} if covariates is None else covariates):

@@ -21,7 +21,7 @@ def _adult_immigrants():
 
 
 _MORE = {"biting cut": _biting_cut, "adult immigrants": _adult_immigrants}
-NAMES = [*(name for name in catalogue.NAMES if name not in catalogue.SITES), *_MORE]
+NAMES = [*catalogue.NAMES, *_MORE]
 
 
 def short_fit(name, file=None):

@@ -5,7 +5,7 @@ import pytest
 
 import ddpop
 from ddpop.evidence.prediction import ALL, until, yearly_scores
-from ddpop.models.ahead import Carried, NewYear
+from ddpop.models.ahead import Carried, NewYear, trend_name
 from ddpop.results.draws import merged
 from ddpop.sources.observed import latest
 
@@ -21,18 +21,12 @@ def test_the_last_years_get_scores(name, fit):
     scores = list(yearly_scores(fit, years[-2], draws=50, seed=1))
     assert [score.year for score in scores] == list(years[-2:])
     for score in scores:
-        print(
-            name,
-            {k: round(x, 1) for k, x in score.by_source.items()},
-            round(score.variance, 2),
-            score.is_sound,
-        )
         assert ALL in score.by_source
         assert np.isfinite([*score.by_source.values(), score.variance]).all()
 
 
 def test_a_new_year_without_noise_has_the_predictors_means(fit):
-    for site, model in (fit.description.sites or {None: fit.description}).items():
+    for site, model in fit.description.by_site.items():
         draws, n = merged(fit.site(site) if site else fit), len(model.years)
         rates = [
             Carried(
@@ -40,10 +34,11 @@ def test_a_new_year_without_noise_has_the_predictors_means(fit):
             )
             for p in model.predictors
         ]
+        draws |= {trend_name(p.label): p.trend(draws) for p in model.predictors if p.year_ar}
         past = {name: x[:, :-1] if x.ndim > 1 else x for name, x in draws.items()}
         year = NewYear(rates, n, n - 1, past, lambda name: 0)
         year.now = latest(draws, n - 1, n)
         for p in (p for p in model.predictors if model.modelled_years(p)[-1]):
             mean, _ = year.normal(p)
             groups = {g.name: np.c_[past[g.name], year.now[g.name] + 0 * mean] for g in p.groups}
-            assert mean == pytest.approx(p.in_year(draws | groups, draws, -1)[0])
+            assert mean == pytest.approx(p.expected(draws | groups)[:, -1])

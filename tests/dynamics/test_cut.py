@@ -10,7 +10,7 @@ from ddpop.dynamics.fitted import matrix_model
 from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
 from ddpop.models import build
-from ddpop.plots import plot
+from ddpop.pictures import plot
 from ddpop.rates.cut import cut_mean
 from ddpop.results import Settings, sample_posterior
 from tests.dynamics.fits import YEARS, by_hand, describe

@@ -110,6 +110,13 @@ INTEGRATED = {
         {"kind": "large"},
         {"count_error": "lognormal"},
     ),
+    "runs": (("survival ~ density(N) + ar(1)", "fecundity ~ ar(1)"), {}, {}),
+    "runs alone": (("survival ~ ar(1)", "fecundity ~ rain + ar(1)"), {"counts": None}, {}),
+    "large with runs": (
+        ("survival ~ ar(1)", "fecundity ~ density(N) + ar(1)", "immigrants ~ ar(1)"),
+        UNSEEN | {"kind": "large"},
+        {},
+    ),
     "four stages": (BOTH, {"kind": "staged"}, {}),
     "three stages": (
         (*BOTH, "survival[1:2] ~ density(N[2+]) + (1|year)", "immigrants ~ (1|year)"),
@@ -277,6 +284,8 @@ PRADEL = {
         {"survival_link": "log", "priors": {"survival:mean": "uniform(0, 1)"}},
     ),
     "log survival by year": (("recruitment ~ 1",), {"survival_link": "log"}),
+    "growth with runs": (("growth ~ density(log(N)) + ar(1)", "survival ~ ar(1)"), {}),
+    "recruitment with runs": (("recruitment ~ ar(1)",), {}),
     "constant seniority": (("growth ~ 1", "seniority ~ 1"), {}),
     "latent": ((f"growth ~ {GOMPERTZ}",), {"latent": "continuous", "first_size": 120}),
 }

@@ -27,7 +27,17 @@ def linked(predictor, values):
 
 def year_effects(predictor, values):
     mean = predictor.mean(values, predictor.densities(values))
+    mean = with_runs(predictor, values, mean)
     return stats.norm.logpdf(linked(predictor, values), mean, values[predictor.year_sd.name])
+
+
+def with_runs(predictor, values, mean, first=0):
+    """With ar(1), each year's mean holds a share of the effect of the year before."""
+    share, mean = values.get(f"{predictor.label}:ar(1)", 0), mean + np.zeros(len(predictor.years))
+    if not share:
+        return mean
+    effects = linked(predictor, values) - mean
+    return mean + share * np.concatenate([np.zeros(first + 1), effects[first:-1]])
 
 
 def multinomial(marrays, survival, recapture):

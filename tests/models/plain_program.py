@@ -7,6 +7,7 @@ import stanli
 
 from ddpop.rates.cut import bounds
 from ddpop.stan.templates import variable
+from tests.models.plain import with_runs
 
 
 class PlainProbe:
@@ -37,6 +38,7 @@ def plain_parameters(model, values):
         found[f"{group.variable}_noise"] = values[group.name][firsts] / values[group.sd.name]
     for p in (p for p in model.predictors if p.year_sd):
         mean = p.mean(values, p.densities(values)) + sum(values[g.name] for g in p.groups)
+        mean = with_runs(p, values, mean, len(p.idle_years))
         linked = p.to_link(values[f"unmasked {p.label}"])
         found[f"{p.variable}_year"] = (linked - mean) / values[p.year_sd.name]
     return found | (local_sizes if model.family == "ipm" else margins)(model, values, found)

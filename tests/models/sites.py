@@ -86,6 +86,7 @@ MODELS = {
         {},
         {"first_breeding": (1, 2), "count_error": "lognormal"},
     ),
+    "sites with runs": (("fecundity ~ density(N) + (1|site) + (1|year) + ar(1)",), {}, {}),
     "groups": (
         (f"growth ~ density(log(N)) + {ALL}", "survival ~ site", "recapture ~ (1|year)"),
         {"is_open": True},

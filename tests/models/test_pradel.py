@@ -112,7 +112,8 @@ def test_guided_density_equals_the_centred_one(name):
     def centred(values):
         total = plain.log_prior(pradel, values) + histories_log_likelihood(pradel, values)
         for p, x in noisy_rates(values).items():
-            mean = np.broadcast_to(p.mean(values, p.densities(values)), len(p.years))[-len(x) :]
+            mean = p.mean(values, p.densities(values))
+            mean = plain.with_runs(p, values, mean, len(p.years) - len(x))[-len(x) :]
             sd = values[p.year_sd.name]
             if p is second and pradel.is_cut:
                 limits = (b[len(early) :] for b in bounds(free.rate, second.rate, values))

@@ -10,7 +10,8 @@ import ddpop
 from ddpop import ModelError
 from ddpop.dynamics.predicting import predict
 from ddpop.models import build
-from ddpop.plots import coefficients, plot
+from ddpop.pictures import plot
+from ddpop.plots import coefficients
 from tests.dynamics.fits import by_hand, describe, intricate_fit, plain_fit, pradel_fit, study
 from tests.plots.conftest import line
 

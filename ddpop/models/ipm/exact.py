@@ -66,6 +66,8 @@ def _obstacle(model: Structure) -> str | None:
     if (largest := np.nanmax(model.census.counts)) > LARGEST_EXACT_COUNT:
         return f"takes counts up to {LARGEST_EXACT_COUNT}, and gains nothing at {largest:.0f}"
     for predictor in model.predictors:
+        if predictor.year_ar:
+            return f"allows no ar(1): give {predictor.label} (1|year)"
         if not predictor.measures:
             continue
         if predictor.label in model.effort or any(m.density.lag for m in predictor.measures):

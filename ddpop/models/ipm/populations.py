@@ -21,7 +21,7 @@ def populations(
         so_far = {name: np.maximum(size, 0.5) for name, size in cycle.sizes(stages).items()}
         for p in model.predictors:
             if 0 <= (own := t - p.first_density) < len(p.years):
-                rates[p.label][:, own] = p.drawn(draws, so_far, own, rng)
+                rates[p.label][:, own] = p.drawn(draws, so_far, rates[p.label], own, rng)
         if t < last and model.counts:
             year = {label: rate[:, t] for label, rate in rates.items()}
             local = steps.random(rng, cycle, year, stages[:, t], model.removed(t))

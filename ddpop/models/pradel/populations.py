@@ -12,21 +12,23 @@ def populations(model: Structure, draws: Draws, rng: np.random.Generator) -> Dra
     n, steps = len(draws[model.coefficients[0]]), len(model.intervals)
     size, growth, survival = np.ones((n, steps + 1)), np.zeros((n, steps)), np.zeros((n, steps))
     (recapture,) = model.of_rate("recapture")
-    capture = np.column_stack([recapture.drawn(draws, {}, t, rng) for t in range(steps + 1)])
+    capture, free, second = np.zeros((n, steps + 1)), np.zeros((n, steps)), np.zeros((n, steps))
+    for t in range(steps + 1):
+        capture[:, t] = recapture.drawn(draws, {}, capture, t, rng)
     capture *= model.occasions.effort
     for t, interval in enumerate(model.intervals):
         index = {"index": size / size[:, [model.reference]]}
-        pair = {model.free.rate: model.free.drawn(draws, index, t, rng)}
+        free[:, t] = model.free.drawn(draws, index, free, t, rng)
+        pair = {model.free.rate: free[:, t]}
         early = model.early_growth
         if early and early.prior and t < model.reference:
             rate, (mean, sd) = "growth", early.prior.arguments
             linked = cut_normal(mean, sd, *bounds(pair, rate), rng)
             draws[early.names[t]], pair[rate] = linked, np.exp(linked)
         else:
-            second = model.bounded
-            centre, spread = second.in_year(draws, index, t)
-            linked = cut_normal(centre, spread, *bounds(pair, second.rate), rng)
-            pair[second.rate] = second.inverse_link(linked)
+            centre, spread = model.bounded.in_year(draws, index, second, t)
+            linked = cut_normal(centre, spread, *bounds(pair, model.bounded.rate), rng)
+            pair[model.bounded.rate] = second[:, t] = model.bounded.inverse_link(linked)
         growth[:, t], survival[:, t] = growth_and_survival(pair)
         kept = size[:, t] * (1 - capture[:, t] * model.occasions.loss_share[t])
         size[:, t + 1] = np.clip(kept * growth[:, t] ** interval, 1 / MOST_ANIMALS, MOST_ANIMALS)

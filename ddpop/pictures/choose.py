@@ -22,11 +22,15 @@ def plot(
 ) -> "Figure":
     """Draw a picture of the fit, and return the matplotlib figure.
 
+    With sites, a picture of one quantity has a panel for each site. One of several quantities has
+    a panel for each of those, with a line for each site.
+
     Args:
         kind: `"sizes"`: the estimated sizes with the counts. `"rates"`: each rate against
             density or a covariate, with yearly estimates and the fitted band. `"growth"`: the same
-            for population growth. `"yearly"`: each rate by year. `"slopes"`: the slopes on density
-            by stage. `"estimators"`: their posteriors by the three methods of
+            for population growth. `"yearly"`: each rate by year. `"ltre"`: what made growth vary.
+            `"slopes"`: the slopes on density by stage.
+            `"estimators"`: their posteriors by the three methods of
             `compare_estimators`, which fits twice more. `"priors"`: prior against posterior.
             `"traces"`: the chains. `"checks"`: the posterior predictive checks.
         ax: Where to draw: one Axes for each panel. By default a new figure is made.
@@ -37,7 +41,7 @@ def plot(
         letters: Whether panels are marked (a), (b), ... By default they are on a new figure.
         seed: For `"checks"` and `"estimators"`; by default the fit's seed.
     """
-    from ddpop.plots.kinds import panels_of
+    from ddpop.pictures.kinds import panels_of
     from ddpop.plots.panels import arrange
 
     return arrange(panels_of(posterior, kind, names, level, seed, against), ax, letters=letters)

@@ -1,5 +1,6 @@
 """A fit's rates in the years after the study, with new year effects."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,33 +10,54 @@ from ddpop.models.projection import Projection
 from ddpop.rates.cut import cut_normal
 from ddpop.rates.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
-from ddpop.results.draws import flat
+from ddpop.results.draws import flat, merged
 from ddpop.typical.covariates import Covariates
 from ddpop.typical.year import group_draws, year_of
 
+Effects = dict[object, dict[Any, np.ndarray]]  # of groups of years, by their name and then label
+
+
+def fitted_effects(posteriors: Iterable[Posterior]) -> Effects:
+    """Sites have the groups in common that are not their own."""
+    effects: Effects = {}
+    for posterior in posteriors:
+        for group in posterior.description.groups:
+            effects.setdefault(_key(posterior, group), {}).update(group_draws(posterior, group))
+    return effects
+
+
+def _key(posterior: Posterior, group: GroupEffect) -> object:
+    return group.name, posterior.description.site if group.is_local else None
+
 
 class Future:
-    """Draws the rates that act on each census from the study's last to the one before `end`."""
+    """Draws the rates that act on each census from the population's last to the one before the last
+    of `years`, which follow the whole study. New groups are added to `effects`."""
 
     def __init__(
         self,
         posterior: Posterior,
         projection: Projection,
         covariates: Any,
-        end: int,
+        years: range,
+        effects: Effects,
         rng: np.random.Generator,
     ) -> None:
-        model = posterior.description
+        model, end = posterior.description, years[-1]
         self._posterior, self._projection, self._rng = posterior, projection, rng
-        self._covariates = Covariates.future(model, projection.predictors, covariates, end)
+        self._covariates = Covariates.future(model, projection.predictors, covariates, years)
         self._values = {name: flat(posterior, name) for name in model.coefficients}
-        self._groups = {
-            g: group_draws(posterior, g) for p in projection.predictors for g in p.groups
+        self._groups = {group: effects[_key(posterior, group)] for group in model.groups}
+        draws = merged(posterior)
+        self._carried = {
+            p: p.carried(draws, p.trend(draws), draws[p.label])[:, -1]
+            for p in projection.predictors
+            if p.year_ar
         }
         self._columns = {}
         for predictor in projection.predictors:
-            years = range(predictor.years[-1] + 1, year_of(predictor, posterior, end))
-            self._columns[predictor] = self._covariates.columns(predictor, years)
+            own = range(predictor.years[-1] + 1, year_of(predictor, posterior, end))
+            self._columns[predictor] = self._covariates.columns(predictor, own)
 
     def rates(self, census_year: int, history: np.ndarray) -> Rates:
         rates: dict[str, np.ndarray] = {}
@@ -51,7 +73,10 @@ class Future:
             columns = {term: table.loc[[year]] for term, table in self._columns[predictor].items()}
             mean = predictor.mean(self._values, densities, columns)[..., 0] + np.zeros(len(history))
             mean += sum(self._group_effect(group, year) for group in predictor.groups)
-            rates[predictor.label] = predictor.inverse_link(self._vary(predictor, mean, rates))
+            linked = self._vary(predictor, mean + self._carried.get(predictor, 0), rates)
+            if predictor.year_ar:
+                self._carried[predictor] = self._values[predictor.year_ar.name] * (linked - mean)
+            rates[predictor.label] = predictor.inverse_link(linked)
         return rates
 
     def _group_effect(self, group: GroupEffect, year: int) -> np.ndarray:
