@@ -97,7 +97,7 @@ class Fit(Posterior, Result):
         own = super().site(name)
         model = replace(self.model, description=own.description)
         fit = Fit(own.description, own.arrays, own.stats, own.settings, own.provenance, model)
-        vars(fit)["diagnostics"] = own.diagnostics
+        vars(fit)["_whole"] = self
         return fit
 
     def save(self, path: str | PathLike[str]) -> None:

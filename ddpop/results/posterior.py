@@ -66,7 +66,7 @@ class Posterior:
         name = check_known("This fit", str(name), whole.sites)
         arrays = whole.at(name, self.arrays)
         own = Posterior(whole.sites[name], arrays, self.stats, self.settings, self.provenance)
-        vars(own)["diagnostics"] = self.diagnostics  # one sampler drew all the sites
+        vars(own)["_whole"] = self
         return own
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -105,6 +105,8 @@ class Posterior:
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The sampler's health: `.ok`, `.divergences`, and advice when printed."""
+        if whole := vars(self).get("_whole"):  # one sampler drew all the sites
+            return whole.diagnostics
         varying = [
             name for c in self.description.variables if not c.is_constant for name in c.names
         ]

@@ -38,7 +38,9 @@ def lasting_covariates(fit, years):
         try:
             fit.forecast(years, covariates=given)
         except ddpop.DdpopError as error:
-            if (asked := re.search(r"'(.+)' is needed", str(error))) and asked[1] not in given:
-                given[asked[1]] = fit.data.covariates[asked[1]].iloc[-1]
+            if (asked := re.search(r"covariate '(.+)' is needed", str(error))) and asked[
+                1
+            ] not in given:
+                given[asked[1]] = fit.data.covariates[asked[1]].dropna().iloc[-1]
                 continue
         return given

@@ -1,5 +1,7 @@
 """Projections and curves are computed apart from the Stan program. They must agree with its fit."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.special import logit
@@ -9,7 +11,13 @@ from ddpop.cycle import steps as cycle_steps
 from ddpop.dynamics.drivers import Drivers
 from tests.catalogue.fits import lasting_covariates
 
-ON_LOG_SCALE = ("fecundity", "growth", "recruitment", "immigra")
+ON_LOG_SCALE = re.compile("fecundity|growth|recruitment|immigra", re.IGNORECASE)
+
+
+@pytest.fixture
+def fit(fit):
+    """Of several sites, the first."""
+    return fit.site(fit.sites[0]) if fit.sites else fit
 
 
 def unless_refused(analysis, *arguments, **options):
@@ -22,7 +30,7 @@ def unless_refused(analysis, *arguments, **options):
 
 
 def linked(rate, values):
-    return np.log(values) if rate.startswith(ON_LOG_SCALE) else logit(values)
+    return np.log(values) if ON_LOG_SCALE.search(rate) else logit(values)
 
 
 def stage_sizes(fit, stages):
@@ -45,9 +53,13 @@ def check_projected_years(fit, model):
     """With every other coefficient at zero, the intercepts can carry one year's fitted rates."""
     sizes = stage_sizes(fit, model.stages)[::4]
     steps = sizes.shape[1] - 1
-    rates = [name.removesuffix(":Intercept") for name in model.parameters if ":Intercept" in name]
-    intercepts = {f"{r}:Intercept": linked(r, fit.draws(r)[0, ::4, :steps]) for r in rates}
-    intervals = fit.model.description.options.get("intervals") or np.ones(steps)
+    description = fit.model.description
+    rates = {
+        p: next(e.coefficient.name for e in p.effects if e.coefficient.role == "intercept")
+        for p in description.projection().predictors
+    }
+    intercepts = {name: p.to_link(fit.draws(p.label)[0, ::4, :steps]) for p, name in rates.items()}
+    intervals = description.options.get("intervals") or np.ones(steps)
     blank = model.update(dict.fromkeys(model.parameters, 0))
     projected = np.zeros_like(sizes[:, 1:], dtype=float)
     for draw, t in np.ndindex(len(sizes), steps):
@@ -55,7 +67,7 @@ def check_projected_years(fit, model):
         now = sizes[draw, t] + 1e-9
         projected[draw, t] = now * (year.trajectory(now, 1).to_numpy()[1] / now) ** intervals[t]
     if fit.data.removals is not None:
-        projected -= lost_to_removals(fit, rates, sizes[:, :-1])
+        projected -= lost_to_removals(fit, [p.label for p in rates], sizes[:, :-1])
     expected, found = (x.sum(axis=1).mean(axis=0) for x in (projected, sizes[:, 1:]))
     # Chance in births and deaths is about Poisson. An index has none, but is net of losses.
     allowed = 0.05 * expected if model.stages == ("index",) else 1.5 * np.sqrt(expected)
@@ -85,8 +97,8 @@ def check_first_forecast_year(fit, model):
 
 def check_curves(figure):
     for ax in figure.axes:
-        lines = {line.get_label().split(",")[0]: line.get_xydata().T for line in ax.lines}
-        (grid, curve), (sizes, estimates) = lines["Fitted"], lines["Single years"]
+        lines = {line.get_label().split()[0].strip(","): line.get_xydata().T for line in ax.lines}
+        (grid, curve), (sizes, estimates) = lines["Fitted"], lines["Single"]
         rate = ax.get_ylabel()
         misses = linked(rate, estimates) - linked(rate, np.interp(sizes, grid, curve))
         error = misses.std() / np.sqrt(len(misses))

@@ -33,7 +33,7 @@ def series(fit):
 
 def predictions(fit):
     model = fit.model.description
-    sizes = {"N": fit.yearly(model.size)["mean"].iloc[:2]} if model.size_names else {}
+    sizes = {"N": list(fit.yearly(model.size)["mean"].iloc[:2])} if model.size_names else {}
     names = dict.fromkeys([*model.rate_names, "growth"])
     return [{"*": [name], **inputs} for name in names for inputs in (sizes, {"year": 2005})]
 
@@ -44,6 +44,8 @@ def ones(model):
 
 # By method: from its owner, the arguments of each call. Any other method is called with none.
 CALLS = {
+    "BySite.draws": lambda found: [{"*": [found.summary().index[0][1]]}],
+    "BySite.site": lambda found: [{"name": found.sites[-1]}],
     "Fit.compare_priors": lambda fit: [{"*": [{"Intercept": "normal(0, 1)"}]}],
     "Fit.density_test": lambda fit: [{"simulations": 99}],
     "Fit.draws": series,
@@ -57,12 +59,14 @@ CALLS = {
     ],
     "Fit.predict": predictions,
     "Fit.report": lambda fit: [{"path": "report.html"}],
-    "Fit.site": lambda fit: [{"name": name} for name in fit.sites[:1] or ["Buus"]],
-    "Fit.yearly": series,
+    "Fit.site": lambda fit: [{"name": name} for name in fit.sites[-1:] or ["Buus"]],
+    "Fit.yearly": lambda fit: [{**own, "overall": x} for own in series(fit) for x in (False, True)],
     "Fit.years": series,
     "Forecast.quasi_extinction": lambda future: [{"threshold": 0.5}],
+    "Forecast.site": lambda future: [{"name": name} for name in future.sites[-1:] or ["Buus"]],
     "GrowthRegression.predict": lambda regression: [{"sizes": [1, 2]}],
     "Ltre.draws": lambda found: [{"name": name} for name in ("density", "expected", "realised")],
+    "Ltre.plot": lambda found: [{"kind": kind} for kind in ("variance", "changes")],
     "MatrixModel.attractor": lambda model: [{"start": ones(model), "years": 512}],
     "MatrixModel.matrix": lambda model: [{"sizes": ones(model)}],
     "MatrixModel.plot": lambda model: [{"start": ones(model), "years": 5}],
@@ -72,7 +76,7 @@ CALLS = {
 # What goes into a fit, what stores it, and what does not depend on the model
 NOT_RESULTS = {
     *("Fit.arrays", "Fit.data", "Fit.description", "Fit.model", "Fit.stats"),
-    *("Fit.idata", "Fit.save"),
+    *("Fit.idata", "Fit.save", "Fit.update"),
     *("MatrixModel.bifurcation", "MatrixModel.stability_limit", "MatrixModel.update"),
     "MatrixModel.equilibria",  # equilibrium() calls it, and the search is slow
     *("Power.get", "Power.items", "Power.keys", "Power.values", "Power.plot"),
@@ -85,10 +89,20 @@ MAY_BE_NAN = {
     "fit.plot:*[Rr]ecapture*": "a gap in a year without effort",
     "fit.*plot:Breeding females": "a year without a count",
     "fit.*plot:Relative size*": "a year without effort",
-    "fit.power.summary:falls": "a coefficient that gets no verdict",
-    "fit.power.summary:rises": "likewise",
-    "fit.power.summary:power": "a coefficient that is no slope",
-    "fit.regulation.draws": "a draw without an equilibrium",
+    "fit.power.*:falls": "a coefficient that gets no verdict",
+    "fit.power.*:rises": "likewise",
+    "fit.power.*:power": "a coefficient that is no slope",
+    "fit.conclusion.to_frame:[pt]*": "a slope that is not judged",
+    "fit.matrix_model.attractor.lyapunov": "a population that dies out or never stops growing",
+    "fit.sustainable_yield.draws": "a draw without a maximum",
+    "fit.regulation*.draws": "a draw without an equilibrium",
+}
+AT_SITES = {
+    "fit.draws": "a year that a site lacks",
+    "fit.*plot:*": "likewise, in their sum",
+    "fit.regulation.*": "a site without an equilibrium in any draw",
+    "fit.sustainable_yield.*": "likewise",
+    "fit.power.*": "an sd between sites whose truth a spline leaves undefined",
 }
 
 
@@ -149,5 +163,10 @@ def cheaply(monkeypatch, tmp_path):
 
 
 def test_every_analysis_gives_a_result_or_a_reason(fit, cheaply):
-    found = set(problems(fit, "fit"))
-    assert not sorted(p for p in found if not any(fnmatchcase(p, ok) for ok in MAY_BE_NAN))
+    found = {path.replace("fit.site.", "fit.") for path in problems(fit, "fit")}
+    allowed = [*MAY_BE_NAN, *(AT_SITES if fit.sites else ())]
+    assert not sorted(
+        path
+        for path in found
+        if " raises " in path or not any(fnmatchcase(path, ok) for ok in allowed)
+    )

@@ -9,6 +9,7 @@ import ddpop
 from ddpop.studies import Power, Study
 from ddpop.wording import Result
 from docs import build_api
+from tests.catalogue.fits import short_fit
 from tests.habits.conftest import advice
 from tests.models.probe import quietly
 
@@ -25,6 +26,10 @@ def _study(fit):
 
 MAKERS = {
     "Attractor": lambda fit: fit.matrix_model().attractor(),
+    "BySite": lambda fit: short_fit("sites").regulation(),
+    "Comparison": lambda fit: ddpop.compare(
+        {"a": fit, "b": fit}, first=fit.data.years[-3], draws=50, progress=False
+    ),
     "CaptureTests": lambda fit: fit.capture_tests(),
     "Conclusion": lambda fit: fit.conclusion(),
     "DensityTest": lambda fit: fit.conclusion().test,

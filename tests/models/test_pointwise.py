@@ -47,7 +47,7 @@ def without_likelihood(model, sources):
     for source in sources:
         macros = templates._environment().get_template(f"sources/{source.name}.stan.j2").module
         lines = macros.likelihood(source).strip() if hasattr(macros, "likelihood") else ""
-        if lines:
+        if lines and lines.splitlines()[0] in code[code.index("\nmodel {") :]:
             start = code.index(lines.splitlines()[0], code.index("\nmodel {"))
             code = code[:start] + "".join(code[start:].splitlines(True)[lines.count("\n") + 1 :])
     return stanli.Model(stan_code=code, data=model.stan_data)
@@ -57,7 +57,8 @@ def without_likelihood(model, sources):
 def test_terms_add_up_to_the_programs_likelihood(name):
     model = catalogue.model(name)
     probe, points, values = probed(model, 4)
-    terms, sources = groups_of(model, values)["log_likelihood"], model.description.sources
+    terms = groups_of(model, values)["log_likelihood"]
+    sources = [source for site in model.description.by_site.values() for source in site.sources]
     if model.latent == "exact":  # the program sums these over the sizes
         summed = ["count", *(["immigrants_total"] if "immigration_rate" in values else [])]
         terms, sources = terms.drop_vars(summed), probe.program.context["size_free"]
@@ -67,20 +68,24 @@ def test_terms_add_up_to_the_programs_likelihood(name):
     assert np.ptp(totals(terms) - likelihood) < 1e-6
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_the_years_add_up_to_the_same(name):
-    """Marked animals count by the year of the news here, and by that of their release there."""
-    model = catalogue.model(name)
-    _, _, values = probed(model, 3)
-    n_years, by_year = len(model.description.years), 0
+def yearly_terms(description, values):
+    n_years = len(description.years)
     for t in range(n_years):
         past = {
             k: x if x.ndim == 1 else x[:, : max(x.shape[1] + t - n_years, 0)]
             for k, x in values.items()
         }
-        for source in model.description.sources:
+        for source in description.sources:
             for seen in source.observations(t, past):
-                by_year += seen.log_chance(latest(values, t, n_years)).sum(axis=1)
+                yield seen.log_chance(latest(values, t, n_years)).sum(axis=1)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_years_add_up_to_the_same(name):
+    """Marked animals count by the year of the news here, and by that of their release there."""
+    model = catalogue.model(name)
+    _, _, values = probed(model, 3)
+    by_year = sum(sum(yearly_terms(*site)) for site in model.description.each_site(values))
     assert by_year == pytest.approx(totals(groups_of(model, values)["log_likelihood"]))
 
 
@@ -100,7 +105,7 @@ def test_replicates_have_the_places_of_the_data(name):
     for table, never in (("marray", "never_recaptured"), ("recoveries", "never_recovered")):
         if table in replicates:
             new, real = (x[table].sum(x[table].dims[-1]) + x[never] for x in (replicates, observed))
-            assert (new == real).all()
+            assert (new.fillna(-1) == real.fillna(-1)).all()
 
 
 def test_exact_sizes_give_the_chance_of_a_rounded_count():
