@@ -1,4 +1,4 @@
-"""The cost of a gradient against years, animals and stages, and the memory of a large fit.
+"""The cost of a gradient against years, animals, stages and sites, and the memory of large fits.
 
 usage: python benchmarks/scaling.py
 """
@@ -40,6 +40,11 @@ def many_stage_model(stages: int) -> ddpop.Model:
     return ddpop.ipm(*FORMULAS, data=data, stages=stages)
 
 
+def many_site_model(sites: int) -> ddpop.Model:
+    data, truth = ddpop.simulate("demo", sites=sites, years=20, synchrony=0.5, seed=1)
+    return ddpop.ipm(*truth.scenario.formulas, data=data)
+
+
 def peak_megabytes(model: ddpop.Model) -> float:
     """A process's peak never falls, so ask for the smaller model first."""
     model.fit(seed=1, cores=2, backend="embedded", progress=False).summary()
@@ -61,7 +66,14 @@ def microseconds_per_gradient(model: ddpop.Model) -> float:
 def main() -> None:
     warnings.simplefilter("ignore", ddpop.DdpopWarning)
     print(f"A 50-year four-stage fit peaks at {peak_megabytes(four_stage_model(50, 100)):.0f} MB")
-    print(f"A 50-year 20-stage fit peaks at {peak_megabytes(many_stage_model(20)):.0f} MB\n")
+    print(f"A 50-year 20-stage fit peaks at {peak_megabytes(many_stage_model(20)):.0f} MB")
+    print(f"A 20-year fit of 50 sites peaks at {peak_megabytes(many_site_model(50)):.0f} MB\n")
+
+    print("sites  microseconds  per site  lines of Stan")
+    for sites in (5, 10, 25, 50, 100):
+        cost = microseconds_per_gradient(model := many_site_model(sites))
+        print(f"{sites:5} {cost:13.0f} {cost / sites:9.0f} {len(model.stan_code.splitlines()):14}")
+    print()
 
     print("stages  microseconds  per stage")
     for stages in (3, 5, 10, 15, 20):

@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018) of a small model of each family.
+"""Simulation-based calibration (Talts et al. 2018) of small models of four kinds.
 
     python benchmarks/validation/calibration.py ipm out/ipm.jsonl --replicates 200
 
@@ -9,6 +9,7 @@ The file gets a line for each replicate, and the run resumes from it.
 
 import argparse
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,31 @@ IPM_PRIORS = {
 }
 # These intercepts are drawn at SIZE, but the model centres them at the mean count.
 WIDER = {"survival[0]:Intercept": "normal(-1, 0.5)", "fecundity:Intercept": "normal(1.3, 0.4)"}
+DELAYED_PRIORS = {
+    "survival[0]:Intercept": "normal(-0.4, 0.2)",
+    "survival[0]:sd(year)": "normal(0, 0.3) T[0, ]",
+    "survival[1+]:Intercept": "normal(1.3, 0.2)",
+    "fecundity:Intercept": "normal(0.4, 0.15)",
+    "fecundity:density(N)": "normal(-0.005, 0.003)",
+    "fecundity:sd(year)": "normal(0, 0.2) T[0, ]",
+    "maturation:Intercept": "normal(-0.3, 0.3)",
+    "recovery:Intercept": "normal(-1.5, 0.3)",
+    "count:sd": "normal(4, 2) T[0, ]",
+}
+DELAYED_FIRST = {"N:first": f"normal({SIZE}, 8)", "nonbreeders:first": "normal(35, 5)"}
+SITES_PRIORS = {
+    "survival[0]:Intercept": "normal(-1, 0.15)",
+    "survival[1+]:Intercept": "normal(0, 0.2)",
+    "survival[1+]:sd(site)": "normal(0, 0.3) T[0, ]",
+    "survival[1+]:sd(year)": "normal(0, 0.3) T[0, ]",
+    "survival[1+]:sd(site:year)": "normal(0, 0.3) T[0, ]",
+    "fecundity:Intercept": "normal(1.3, 0.1)",
+    "fecundity:rain": "normal(0, 0.1)",
+    "fecundity:sd(site:year)": "normal(0, 0.2) T[0, ]",
+    "recapture:Intercept": "normal(0.5, 0.5)",
+    "count:sd": "normal(4, 2) T[0, ]",
+}
+SITES_FIRST = {"N:first": f"normal({SIZE}, 8)"}
 PRADEL_PRIORS = {
     "growth:Intercept": "normal(0, 0.1)",
     "growth:density(log(N))": "normal(-0.4, 0.3)",
@@ -55,24 +81,52 @@ def seed(rng):
     return int(rng.integers(2**31))
 
 
-def ipm(rng):
-    """Two priors of the model cannot be drawn from: the flat one on the first size, and those on
-    intercepts at a centre that depends on the data. So its draws are weighted to the priors used.
-    """
-    true = from_priors(IPM_PRIORS, rng)
-    first = round(FIRST_SIZE.rvs(random_state=rng))
-
-    def rate(name, inverse_link):
-        return Rate(
-            inverse_link(true[f"{name}:Intercept"]),
-            density=Density(true.get(f"{name}:density(N)", 0), at=SIZE),
-            sd=true.get(f"{name}:sd(year)", 0),
+def rates_of(true):
+    """The rates that have these coefficients, with density centred at SIZE."""
+    rates = {}
+    for name in (key.split(":")[0] for key in true if key.endswith(":Intercept")):
+        own = {key.split(":", 1)[1]: x for key, x in true.items() if key.startswith(f"{name}:")}
+        rates[name] = Rate(
+            (np.exp if name == "fecundity" else expit)(own["Intercept"]),
+            density=Density(own.get("density(N)", 0), at=SIZE),
+            sd=own.get("sd(site:year)", own.get("sd(year)", 0)),
+            shared_sd=own.get("sd(year)", 0) * ("sd(site:year)" in own),
+            site_sd=own.get("sd(site)", 0),
+            covariates={"rain": own["rain"]} if "rain" in own else {},
         )
+    return rates
 
-    rates = {name: rate(name, expit) for name in ("survival[0]", "survival[1+]", "recapture")}
+
+def recentred(fit, true, priors, wider):
+    """The draws with their intercepts at SIZE, and log weights that give those their priors.
+
+    The model's own centre depends on the data, so its intercepts cannot be drawn beforehand.
+    """
+    draws = {name: fit.draws(name) for name in true}
+    log_weights = 0
+    for name, prior in wider.items():
+        log_weights -= parse_prior(prior).log_density(draws[name])
+        slope = draws[name.replace("Intercept", "density(N)")]
+        draws[name] = draws[name] + slope * (SIZE - fit.data.counts.mean())
+        log_weights += parse_prior(priors[name]).log_density(draws[name])
+    return draws, log_weights
+
+
+def jittered(size, rng):
+    """A continuous size stands for the whole number nearest to it."""
+    return size + rng.uniform(-0.5, 0.5)
+
+
+def halves(size):
+    return round(size) // 2, round(size) - round(size) // 2
+
+
+def ipm(rng):
+    """The flat prior on the first size cannot be drawn from, so draws are weighted to another."""
+    true = from_priors(IPM_PRIORS, rng)
     data, truth = ddpop.simulate(
-        rates=rates | {"fecundity": rate("fecundity", np.exp)},
-        start=(first // 2, first - first // 2),
+        rates=rates_of(true),
+        start=halves(FIRST_SIZE.rvs(random_state=rng)),
         years=10,
         count_sd=true["count:sd"],
         marking=0.5,
@@ -88,17 +142,74 @@ def ipm(rng):
         priors=IPM_PRIORS | WIDER,
         latent="continuous",
     ).fit(seed=seed(rng), progress=False, **SAMPLER)
-    draws = {name: fit.draws(name) for name in true}
-    log_weights = FIRST_SIZE.logpdf(fit.draws("N")[..., 0])
-    for name, wider in WIDER.items():
-        log_weights -= parse_prior(wider).log_density(draws[name])
-        slope = draws[name.replace("Intercept", "density(N)")]
-        draws[name] = draws[name] + slope * (SIZE - data.counts.mean())
-        log_weights += parse_prior(IPM_PRIORS[name]).log_density(draws[name])
-    # A continuous size stands for the whole number nearest to it.
-    true["N, year 5"] = truth.N.iloc[4] + rng.uniform(-0.5, 0.5)
-    draws["N, year 5"] = fit.draws("N")[..., 4]
+    draws, log_weights = recentred(fit, true, IPM_PRIORS, WIDER)
+    log_weights += FIRST_SIZE.logpdf(fit.draws("N")[..., 0])
+    true["N, year 5"], draws["N, year 5"] = jittered(truth.N.iloc[4], rng), fit.draws("N")[..., 4]
     return fit, true, draws, np.exp(log_weights - log_weights.max())
+
+
+def delayed(rng):
+    """First breeding at 2 or 3, with survival from dead recoveries."""
+    true, first = from_priors(DELAYED_PRIORS, rng), from_priors(DELAYED_FIRST, rng)
+    waiting = first["nonbreeders:first"] * rng.dirichlet([1, 1])
+    # The simulator lets the usual share of the two-year-olds breed from the start.
+    started = waiting[1] * np.exp(true["maturation:Intercept"])
+    start = [waiting[0], waiting[1] + started, max(first["N:first"] - started, 0)]
+    data, truth = ddpop.simulate(
+        rates=rates_of(true),
+        start=[round(size) for size in start],
+        first_breeding=(2, 3),
+        years=12,
+        count_sd=true["count:sd"],
+        marking=0.5,
+        broods_found=0.5,
+        seed=seed(rng),
+    )
+    wider = {"fecundity:Intercept": "normal(0.4, 0.4)"}
+    fit = ddpop.ipm(
+        "survival[0] ~ (1|year)",
+        "survival[1+] ~ 1",
+        "fecundity ~ density(N) + (1|year)",
+        "maturation ~ 1",
+        "recovery ~ 1",
+        data=data,
+        first_breeding=(2, 3),
+        priors=DELAYED_PRIORS | DELAYED_FIRST | wider,
+    ).fit(seed=seed(rng), progress=False, **SAMPLER)
+    draws, log_weights = recentred(fit, true, DELAYED_PRIORS, wider)
+    for name, sizes in {"N": truth.N, "nonbreeders": truth.nonbreeders}.items():
+        true[f"{name}, year 5"] = jittered(sizes.iloc[4], rng)
+        draws[f"{name}, year 5"] = fit.draws(name)[..., 4]
+    return fit, true, draws, np.exp(log_weights - log_weights.max())
+
+
+def sites(rng):
+    """Without density: it is centred on each site's counts, which no simulator knows beforehand."""
+    true = from_priors(SITES_PRIORS, rng)
+    firsts = {site: from_priors(SITES_FIRST, rng)["N:first"] for site in "ABCD"}
+    data, truth = ddpop.simulate(
+        rates=rates_of(true),
+        start=halves(SIZE),
+        sites={site: {"start": halves(size)} for site, size in firsts.items()},
+        years=6,
+        covariates={"rain": {"mean": 0, "sd": 1}},
+        count_sd=true["count:sd"],
+        marking=0.5,
+        broods_found=0.5,
+        seed=seed(rng),
+    )
+    fit = ddpop.ipm(
+        "survival[0] ~ 1",
+        "survival[1+] ~ (1|site) + (1|year) + (1|site:year)",
+        "fecundity ~ rain + (1|site:year)",
+        "recapture ~ 1",
+        data=data,
+        priors=SITES_PRIORS | SITES_FIRST,
+    ).fit(seed=seed(rng), progress=False, **SAMPLER)
+    draws = {name: fit.draws(name) for name in true}
+    true["N at A, year 5"] = jittered(truth.site("A").N.iloc[4], rng)
+    draws["N at A, year 5"] = fit.site("A").draws("N")[..., 4]
+    return fit, true, draws, np.ones(draws["count:sd"].shape)
 
 
 def pradel(rng):
@@ -136,6 +247,9 @@ def pradel(rng):
     return fit, true, draws, np.ones(draws["growth:first"].shape)
 
 
+FAMILIES = {family.__name__: family for family in (ipm, delayed, sites, pradel)}
+
+
 def replicate(family, number):
     fit, true, draws, weights = family(np.random.default_rng([2018, number]))
     return {
@@ -163,11 +277,12 @@ def report(records):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("family", choices=["ipm", "pradel"])
+    parser.add_argument("family", choices=FAMILIES)
     parser.add_argument("file", type=Path)
     parser.add_argument("--replicates", type=int, default=200)
     arguments = parser.parse_args()
-    file, family = arguments.file, {"ipm": ipm, "pradel": pradel}[arguments.family]
+    warnings.simplefilter("ignore", ddpop.DdpopWarning)  # short chains often warn
+    file, family = arguments.file, FAMILIES[arguments.family]
     file.parent.mkdir(parents=True, exist_ok=True)
     records = list(map(json.loads, file.read_text().splitlines())) if file.exists() else []
     for number in range(len(records), arguments.replicates):

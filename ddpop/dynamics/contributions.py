@@ -137,7 +137,7 @@ class Ltre(Result):
         return f"Parts of the variance of growth\n{table}\n\n{wrapped(self.reading)}"
 
 
-@at_each_site()
+@at_each_site
 def ltre(posterior: Posterior, *, of: str = "N") -> Ltre:
     """Which rates made growth vary over the study, and how much of that came from density.
 

@@ -18,7 +18,7 @@ from ddpop.wording import Table, noted
 _NUDGE = 1e-5
 
 
-@at_each_site()
+@at_each_site
 def elasticities(posterior: Posterior, level: float = 0.95) -> Table:
     """By rate class: the percent by which long-run growth rises when the rate rises by 1%.
 

@@ -104,34 +104,34 @@ class Regulation(Result):
         heads = ["Medians and 95% intervals\n", "Each rate's share in regulation\n"]
         return "\n\n".join([wrapped(self.reading), *map(str.__add__, heads, texts)])
 
+    @staticmethod
+    def _overall(posterior: Posterior, sites: Mapping[str, "Regulation"]) -> "Regulation":
+        """Sizes are joined in the draws in which all sites have them. The rest is averaged."""
+        model, results = posterior.description, list(sites.values())
+        draws = {}
+        for name in (n for n in results[0]._draws if all(n in own._draws for own in results)):
+            values = np.array([own._draws[name] for own in results])
+            is_size = not name.startswith(("return_rate", "strength", "share"))
+            mean = pd.DataFrame(values).mean().to_numpy()
+            draws[name] = joint_size(model, values) if is_size else mean
+        strength = np.where(draws["strength"] == 0, np.nan, draws["strength"])
+        for name in (name for name in draws if name.startswith("share:")):
+            draws[name] = draws[name.replace("share", "strength", 1)] / strength
+        complete = float(np.isfinite(draws["carrying_capacity"]).mean())
+        note = (
+            f"These are means over the sites. The capacity of all is their "
+            f"{joint_words(model)}, in the draws in which each has one: {percent(complete)}."
+        )
+        return Regulation(
+            pd.concat([own.outcomes for own in results], axis=1).mean(axis=1).rename("share"),
+            float(pd.Series([own.outside for own in results]).mean()),
+            (note, *said_once({site: own.notes for site, own in sites.items()})),
+            draws,
+            results[0]._shape,
+        )
 
-def _overall(posterior: Posterior, sites: Mapping[str, Regulation]) -> Regulation:
-    """Sizes are joined in the draws in which all sites have them. The rest is averaged."""
-    model, results = posterior.description, list(sites.values())
-    draws = {}
-    for name in (n for n in results[0]._draws if all(n in own._draws for own in results)):
-        values = np.array([own._draws[name] for own in results])
-        is_size = not name.startswith(("return_rate", "strength", "share"))
-        mean = pd.DataFrame(values).mean().to_numpy()
-        draws[name] = joint_size(model, values) if is_size else mean
-    strength = np.where(draws["strength"] == 0, np.nan, draws["strength"])
-    for name in (name for name in draws if name.startswith("share:")):
-        draws[name] = draws[name.replace("share", "strength", 1)] / strength
-    complete = float(np.isfinite(draws["carrying_capacity"]).mean())
-    note = (
-        f"These are means over the sites. The capacity of all is their {joint_words(model)}, in "
-        f"the draws in which each has one: {percent(complete)}."
-    )
-    return Regulation(
-        pd.concat([own.outcomes for own in results], axis=1).mean(axis=1).rename("share"),
-        float(pd.Series([own.outside for own in results]).mean()),
-        (note, *said_once({site: own.notes for site, own in sites.items()})),
-        draws,
-        results[0]._shape,
-    )
 
-
-@at_each_site(_overall)
+@at_each_site
 def regulation(
     posterior: Posterior, *, covariates: Mapping[str, Any] | None = None, year: int | None = None
 ) -> Regulation:

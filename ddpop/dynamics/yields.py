@@ -125,7 +125,7 @@ def _rounded(number: float) -> str:
     return f"{number:.0f}" if number >= 100 else f"{number:.3g}"
 
 
-@at_each_site()
+@at_each_site
 def sustainable_yield(
     posterior: Posterior,
     *,

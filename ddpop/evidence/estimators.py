@@ -153,7 +153,8 @@ class _Series(NamedTuple):
 
 def _series(model: Description, predictor: Predictor, arrays: Draws) -> _Series:
     years, x = model.modelled_years(predictor), Draws()
-    y, densities = predictor.to_link(arrays[predictor.label]), predictor.densities(arrays)
+    rates = np.where(years, arrays[predictor.label], 0.5)  # zero in years without effort
+    y, densities = predictor.to_link(rates), predictor.densities(arrays)
     for effect in predictor.effects:
         coefficient = effect.coefficient
         regressors = effect.regressors(densities) + np.zeros((*y.shape, 1))

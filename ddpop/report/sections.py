@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -288,7 +289,8 @@ def _tried(what: str, work: Callable[[], _Result]) -> _Result | Text:
 
 def _rendered(draw: Callable[[Figure], object], caption: str) -> Picture:
     # Neither pyplot nor the user's style: no window opens, and the page is the same for all.
-    with matplotlib.style.context("default"):
+    with matplotlib.style.context("default"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # drawing has said so, with the mend
         figure, file = Figure((7.5, 3.8), layout="constrained"), io.BytesIO()
         draw(figure)
         figure.savefig(file, format="png", dpi=150, metadata={"Software": None})

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -112,21 +112,20 @@ class BySite(Result):
         return "\n\n".join([*parts, note]).rstrip()
 
 
-def at_each_site(
-    overall: Callable[[Posterior, Mapping[str, Any]], Any] | None = None,
-) -> Callable[[_Analysis], _Analysis]:
-    """Lets an analysis take a fit of several sites. Tables are stacked; the rest is a `BySite`."""
+def at_each_site(analysis: _Analysis) -> _Analysis:
+    """Lets an analysis take a fit of several sites. Tables are stacked; the rest is a `BySite`.
 
-    def decorate(analysis: Any) -> Any:
-        @wraps(analysis)
-        def dispatch(posterior: Posterior, *args: Any, **options: Any) -> Any:
-            if not posterior.sites:
-                return analysis(posterior, *args, **options)
-            found, left_out = each_site(posterior, lambda own: analysis(own, *args, **options))
-            if isinstance(next(iter(found.values())), pd.DataFrame):
-                return stacked(found, *left_out)
-            return BySite(overall and overall(posterior, found), found, tuple(left_out))
+    A kind of result that can speak for all sites together has a static method `_overall`.
+    """
 
-        return dispatch
+    @wraps(analysis)
+    def dispatch(posterior: Posterior, *args: Any, **options: Any) -> Any:
+        if not posterior.sites:
+            return analysis(posterior, *args, **options)
+        found, left_out = each_site(posterior, lambda own: analysis(own, *args, **options))
+        if isinstance(first := next(iter(found.values())), pd.DataFrame):
+            return stacked(found, *left_out)
+        overall = first._overall(posterior, found) if hasattr(first, "_overall") else None
+        return BySite(overall, found, tuple(left_out))
 
-    return decorate
+    return cast(_Analysis, dispatch)

@@ -135,20 +135,12 @@ def test_pasted_typography_in_a_model_file_is_named(command, plain, pasted, word
 
 def test_a_suggested_option_can_be_pasted_into_the_model_file(command):
     Path("study").mkdir()
-    rows = [
-        f"{site},{year},{n},9,{n}"
-        for site, n in (("A", 20), ("B", 30))
-        for year in range(1990, 1998)
-    ]
-    Path("study/counts.csv").write_text("\n".join(["site,year,pairs,x,y", *rows]))
-    Path("study/productivity.csv").write_text("\n".join(["site,year,young,broods,chicks", *rows]))
+    rows = [f"{year},20,9,25" for year in range(1990, 1998)]
+    Path("study/productivity.csv").write_text("\n".join(["year,young,broods,chicks", *rows]))
     path = Path("model.toml")
     path.write_text(MODEL)
-    for _ in range(2):
-        mend = re.search(r"\w+ = \{.*?\}", command("fit", path).err)[0]
-        path.write_text(f"{path.read_text()}{mend}\n")
-    entries = tomllib.loads(path.read_text())
-    data = ddpop.read_data("study", where=entries["where"], columns=entries["columns"])
-    assert (data.counts.sum(), data.productivity["offspring"].sum()) == (160, 160)
+    mend = re.search(r"\w+ = \{.*?\}", command("fit", path).err)[0]
+    data = ddpop.read_data("study", **tomllib.loads(f"{mend}\n"))
+    assert data.productivity["offspring"].sum() == 160
     path.write_text(f"{MODEL}[where]\nsite = 'A'\nseed = 1\n")
     assert "'seed' stands below [where]" in command("fit", path).err

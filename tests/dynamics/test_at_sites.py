@@ -116,7 +116,7 @@ def test_what_needs_one_site_says_how_to_choose_it():
 
 def test_pictures_and_the_report_name_the_sites_as_text(tmp_path):
     fit = short_fit()
-    titles = [ax.get_title("left") + ax.get_title() for ax in fit.forecast(2).plot().axes]
+    titles = [ax.get_title("left") + ax.get_title() for ax in quietly(fit.forecast(2).plot).axes]
     assert all(any(site in title for title in titles) for site in (BUUS, LATE, "<b>"))
     quietly(fit.report, tmp_path / "sites.html")
     page = (tmp_path / "sites.html").read_text(encoding="utf-8")

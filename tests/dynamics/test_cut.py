@@ -25,7 +25,7 @@ PAIRS = {
 
 
 def curve_and_points(figure):
-    fitted, points = figure.axes[0].lines
+    fitted, points, *_ = figure.axes[0].lines  # growth also has a line at 1
     figure.clear()
     return fitted.get_xydata().T, points.get_xydata().T
 

@@ -21,7 +21,8 @@ def _study(fit):
     numbers = {"truth": -1, "mean": -1, "lower": -2, "upper": 0, "r_hat": 1, "ess_bulk": 500}
     estimate = {"estimator": "integrated", "coefficient": "slope", "role": "density", **numbers}
     record = {"replicate": 1, "error": None, "divergences": 0, "estimates": [estimate]}
-    return Study({"estimators": ["integrated"], "scenario": {}}, [record])
+    scenario = ddpop.scenarios["demo"].to_dict()
+    return Study({"estimators": ["integrated"], "scenario": scenario}, [record])
 
 
 MAKERS = {

@@ -160,7 +160,7 @@ def test_latent_sizes_have_the_moments_of_survivors_and_recruits():
 def test_a_lone_formula_is_paired():
     data = catalogue.study("pradel")
     for rate, partner in [("seniority", "survival"), ("survival", "growth")]:
-        names = ddpop.pradel(f"{rate} ~ 1", data=data).description.coefficients
+        names = ddpop.pradel(f"{rate} ~ 1", data=data, no_effort=[2005]).description.coefficients
         assert {name.split(":")[0] for name in names} == {rate, partner, "recapture"}
 
 
@@ -192,8 +192,9 @@ def test_refusals(formulas, options, message):
 
 
 def test_few_occasions_and_the_bias_are_pointed_out():
+    data = catalogue.study("pradel")
     with pytest.warns(ddpop.DdpopWarning, match="Only 7 intervals"):
-        model = ddpop.pradel("growth ~ density(N) + (1|year)", data=catalogue.study("pradel"))
+        model = ddpop.pradel("growth ~ density(N) + (1|year)", data=data, no_effort=[2005])
     fit = quietly(model.fit, seed=1, chains=1, warmup=20, draws=20)
     assert "biased below zero" in str(fit.summary())
     assert "biased below zero" in str(fit.density_dependence())

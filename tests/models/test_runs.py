@@ -33,12 +33,13 @@ def test_what_cannot_be_is_refused(formula, message):
 def test_a_long_study_finds_the_correlation():
     rates = {"survival[0]": 0.25, "survival[1+]": 0.5, "recapture": 0.7}
     rates["fecundity"] = Rate(4, density=-0.003, sd=0.2, ar=0.6)
-    data, _ = ddpop.simulate(rates=rates, start=(100, 100), years=120, count_sd=5, seed=3)
+    data, truth = ddpop.simulate(rates=rates, start=(100, 100), years=120, count_sd=5, seed=3)
     formulas = "survival ~ 1", "recapture ~ 1", "fecundity ~ density(N) + ar(1)"
     model = ddpop.ipm(*formulas, data=data)
     fit = quietly(model.fit, seed=1, chains=1, warmup=150, draws=150, progress=False)
     share = fit.summary().loc["fecundity:ar(1)"]
-    assert 0.2 < share["lower"] < 0.6 < share["upper"]
+    effects = np.log(truth.rates["fecundity"]) + 0.003 * truth.N
+    assert 0.2 < share["lower"] < lag_one(effects.to_numpy()) < share["upper"]
 
 
 def test_a_forecast_carries_the_last_effect_on():

@@ -75,7 +75,7 @@ def test_a_pradel_page_stands_alone(tmp_path):
     page = written(fit, tmp_path, seed=5)
     addresses = [a[key] for _, a in page.tags for key in ("src", "href") if key in a]
     pictures = [a.removeprefix("data:image/png;base64,") for a in addresses if a[0] != "#"]
-    assert len(pictures) == 8
+    assert len(pictures) == 9
     assert all(base64.b64decode(picture).startswith(b"\x89PNG") for picture in pictures)
     assert list(tmp_path.iterdir()) == [tmp_path / "fit.html"]
     found = conclusion(fit, seed=5)

@@ -13,6 +13,7 @@ from ddpop.studies import Power, Study, read_study
 
 matplotlib.use("Agg")
 HERE = Path(__file__).parent
+DEMO = ddpop.scenarios["demo"].to_dict()
 TRUTHS = {"down": -1, "up": 1, "none": 0}
 VERDICTS = {
     "down": ["falls", "falls", "falls", "rises"],
@@ -30,7 +31,7 @@ def study_of(truths=TRUTHS, counted=True):
         for row in rows if counted else []:
             row["verdict"] = VERDICTS[row["coefficient"]][i]
         records.append({"replicate": i + 1, "error": None, "divergences": 0, "estimates": rows})
-    return Study({"estimators": ["integrated"], "scenario": {}}, records)
+    return Study({"estimators": ["integrated"], "scenario": DEMO}, records)
 
 
 def test_verdicts_are_counted_beside_intervals():
