@@ -67,6 +67,7 @@ def with_runs(scenario: Scenario, ar: float) -> Scenario:
 NOISY = {"count_error": "lognormal", "count_sd": 0.25, "options": {"count_error": "lognormal"}}
 SITES = {"years": 8, "sites": 8, "synchrony": 0.5}
 QUIET_SITES = dict.fromkeys(QUIET, (0, 0.08))
+IN_STEP = [f"{rate} ~ density(N) + (1|site) + (1|year)" for rate in ("survival", "fecundity")]
 BY_PARTS = [f"{rate} ~ density(log(N)) + (1|year)" for rate in ("survival", "recruitment")]
 CASES = {
     "two-stage-none": Case(two_stage(0), 300, QUIET),
@@ -91,6 +92,7 @@ CASES = {
     "pradel-sites-none": Case(pradel(0).update(**SITES), 60, {}),
     "two-stage-none-runs": Case(with_runs(two_stage(0), 0.5), 60, {}),
     "two-stage-none-swings": Case(with_runs(two_stage(0), -0.5), 60, {}),
+    "sites-none-in-step": Case(two_stage(0, **SITES).update(formulas=IN_STEP), 60, {}),
 }
 
 

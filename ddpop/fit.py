@@ -21,6 +21,7 @@ from ddpop.habits import helpful
 from ddpop.habits.keywords import SAMPLER, refuse_keywords
 from ddpop.report import notebook, page
 from ddpop.results import Posterior
+from ddpop.results.settings import DRAWS
 from ddpop.stan import render
 from ddpop.studies import Power, power
 from ddpop.wording import Result, Table, noted
@@ -119,6 +120,8 @@ class Fit(Posterior, Result):
         usual = render(self.description).target_accept
         if self.settings.retries or self.settings.target_accept == usual:
             settings["target_accept"] = None  # chosen for the old model, and not by the user
+        if settings["draws"] == DRAWS:
+            settings["draws"] = None  # so that the new fit may sample again
         settings["backend"] = "embedded" if self.backend == "embedded" else "auto"
         settings |= {name: changes.pop(name) for name in SAMPLER if name in changes}
         return self.model.update(*formulas, **changes).fit(**settings)

@@ -115,8 +115,10 @@ def not_judged(obstacles: Mapping[str, str]) -> Iterator[str]:
     """A sentence for each reason."""
     for reason in filter(None, dict.fromkeys(obstacles.values())):
         names = [name for name, own in obstacles.items() if own == reason]
-        subject = "The slopes of single sites" if reason == POOLED_SITE else listed(names)
-        yield f"{subject} {'is' if len(names) == 1 else 'are'} not judged: {reason}."
+        subject = f"{listed(names)} {'is' if len(names) == 1 else 'are'}"
+        if reason == POOLED_SITE:
+            subject = "The slopes of single sites are"
+        yield f"{subject} not judged: {reason}."
 
 
 class _Rows(NamedTuple):

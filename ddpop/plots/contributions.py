@@ -44,6 +44,7 @@ def _variance(table: pd.DataFrame, words: Words, level: float, ax: Axes) -> None
     )
     ax.axvline(0, color="0.5", linewidth=0.8)
     ax.set_yticks(rows, [wrapped(words.title(name), 22) for name in table.index])
+    ax.locator_params(axis="x", nbins=4)  # variances have long labels
     ax.use_sticky_edges = False
     ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Part of the variance of growth")
 
@@ -63,5 +64,6 @@ def _changes(parts: pd.DataFrame, words: Words, ax: Axes) -> None:
     ax.plot(parts.index, parts.sum(axis=1), "o", color="black", markersize=3, label="In all")
     ax.axhline(0, color="0.5", linewidth=0.8)
     ax.use_sticky_edges = False
+    ax.margins(y=0.05)
     ax.set_ylabel(wrapped(words.prose("Change in growth since the year before"), 24))
     whole_years(ax, words.model.time_step)

@@ -34,7 +34,7 @@ def sites_table(posterior: Posterior) -> Table:
         [site, *(estimate(own[name]) if name in own else "\N{EN DASH}" for name in names)]
         for site, own in means.items()
     ]
-    return Table(["Site", *map(words.title, names)], rows, "The same at each site.")
+    return Table(["Site", *map(words.title, names)], rows, "Each site's own averages.")
 
 
 def effects_table(posterior: Posterior, verdicts: pd.Series) -> Table:

@@ -17,7 +17,7 @@ _HEADINGS = {
     "lower": "2.5%",
     "upper": "97.5%",
     "p_negative": "P(slope < 0)",
-    "p_regulating": "P(regulates)",
+    "p_regulating": "P(share > 0)",
     "ess_bulk": "bulk ESS",
     "ess_tail": "tail ESS",
     "r_hat": "R-hat",

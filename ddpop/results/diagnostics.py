@@ -82,11 +82,14 @@ def diagnose(
     is_thinned = settings.thin > 1
     if divergences > TOLERATED_DIVERGENT_SHARE * total:
         target = higher_target(settings.target_accept)
+        longer = f" and draws={settings.draws * settings.thin}" * is_thinned
+        mend = f"Refit with target_accept={target}{longer}. If that fails, narrow the priors"
+        if target <= (settings.target_accept or 0):
+            mend = "Smaller steps will not mend that. Narrow the priors"
         problems[f"{divergences} divergence{'s' * (divergences != 1)}"] = (
             f"{divergences} of {total * settings.thin} transitions diverged: the sampler could not "
-            "enter part of the posterior, so estimates may be biased. Refit with "
-            f"target_accept={target}{f' and draws={settings.draws * settings.thin}' * is_thinned}. "
-            "If that fails, narrow the priors or drop terms that the data say little about."
+            f"enter part of the posterior, so estimates may be biased. {mend} or drop terms that "
+            "the data say little about."
         )
     elif divergences:
         notes.append("So few divergences rarely matter. A higher target_accept would remove them.")

@@ -2,6 +2,7 @@
 
 The data fix only the sum of an intercept and the means of its site and year effects. So the
 sampler moves that sum, and those means by their priors; guides act on the differences alone.
+Partly pooled slopes and their mean are treated likewise.
 """
 
 from collections.abc import Sequence
@@ -42,11 +43,22 @@ class SharedLayout(Layout):
             for c in (effect.coefficient for effect in p.effects if p.groups):
                 if c.role == "intercept" and c in self.sampled and not self.bounds(c):
                     self.sweeps.setdefault(c, {}).update(dict.fromkeys(p.groups))
-        self.remapped = tuple(self.sweeps)
+        self.site_slopes = tuple(c for c in self.sampled if len(c.names) > 1 and _mean_of(c))
+        means = filter(None, map(_mean_of, self.site_slopes))
+        self.remapped = (*self.sweeps, *filter(self._stands_alone, means))
+        # A few sites or years leave an sd with a tail so long that even steps would linger in it.
+        self.long_tailed = tuple(group.sd for group in model.groups)
         self._guided = list(model.groups)
+
+    def _stands_alone(self, c: Coefficient) -> bool:
+        is_centred = c in self.typical or self.centred_by(c)
+        return c in self.sampled and not (is_centred or self.bounds(c))
 
     def data(self, with_densities: bool = True) -> dict[str, Any]:
         data = self.coefficient_data() | self.regressors()
+        for c in self.site_slopes:
+            n, mean = len(c.names), _mean_of(c) or c
+            data[f"{c.variable}_information"] = np.full(n, mean.spread**-2 / n)
         for x in self.crossed:
             v = x.group.variable
             data |= {f"{v}_estimate": x.estimate, f"{v}_information": x.information}
@@ -57,6 +69,10 @@ class SharedLayout(Layout):
 
     def regressors(self, with_densities: bool = True) -> dict[str, Any]:
         return {f"{g.variable}_count": len(g.guide.estimate) for g in self.groups}
+
+
+def _mean_of(c: Coefficient) -> Coefficient | None:
+    return c.pool.mean if c.pool else None
 
 
 def _crossed(group: GroupEffect, predictors: Sequence[Predictor]) -> Crossed:

@@ -109,6 +109,19 @@ def test_a_stored_fit_that_was_not_allowed_a_retry_gets_one(model, sampler, tmp_
         assert model.fit(seed=1, progress=False, file=tmp_path / "fit.nc").diagnostics.ok
 
 
+def test_an_updated_fit_may_sample_again(model, sampler):
+    jobs = sampler("", "diverging", "")
+    new = model.fit(seed=1, progress=False).update("recapture ~ (1|year)", progress=False)
+    assert len(jobs) == 3
+    assert new.diagnostics.ok
+
+
+def test_the_highest_target_is_not_advised_again(model, sampler):
+    sampler("diverging")
+    with pytest.warns(ddpop.DdpopWarning, match="Smaller steps will not mend"):
+        model.fit(seed=1, progress=False, target_accept=0.999)
+
+
 def test_replicates_are_retried(sampler):
     sampler("diverging", "")
     scenario = "tenan/occasions-5-slope-0-growth-1.0"

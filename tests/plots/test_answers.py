@@ -8,6 +8,7 @@ from scipy.special import expit
 
 import ddpop
 from ddpop import ModelError
+from ddpop.dynamics.contributions import ltre
 from ddpop.dynamics.predicting import predict
 from ddpop.models import build
 from ddpop.pictures import plot
@@ -94,6 +95,18 @@ def test_panels_get_letters_on_a_figure_of_their_own():
     assert letters(letters=False) == letters(ax=Figure().subplots(2)) == ["", ""]
     assert letters(letters=True, ax=Figure().subplots(2)) == ["(a)", "(b)"]
     assert letters(names="fecundity") == [""]
+
+
+def test_the_bars_of_an_ltre_are_its_parts():
+    found = ltre(plain_fit())
+    parts, ax = found.summary(), plot(plain_fit(), "ltre").axes[0]
+    bars = {bar.get_label(): [patch.get_width() for patch in bar] for bar in ax.containers}
+    assert bars["Density"] == pytest.approx(parts["density"].tolist())
+    assert np.sum(list(bars.values()), axis=0) == pytest.approx(parts["mean"].tolist())
+    ax = found.plot("changes").axes[0]
+    totals = found.changes()["mean"].groupby("year").sum()
+    assert line(ax, "In all")[1] == pytest.approx(totals.tolist())
+    assert ax.get_ylim()[1] > totals.max()
 
 
 def test_traces_show_each_chain_and_the_worst_coefficient(ax):
