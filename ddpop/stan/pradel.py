@@ -20,12 +20,44 @@ class PradelProgram(Program):
 
     @property
     def target_accept(self) -> float:
-        """Small steps unless growth varies by far more than its error, which makes it easy."""
-        guide = self.model.growth_guide
+        """Small steps where growth varies little beside its error, and no guide makes up for it."""
         if len(self.model.years) < 10:
             return 0.98
-        is_easy = guide.estimate.var() * guide.information.mean() > 10
-        return super().target_accept if is_easy else 0.95
+        return super().target_accept if self._is_noisy or self._looks_ahead else 0.95
+
+    @property
+    def _is_noisy(self) -> bool:
+        guide = self.model.growth_guide
+        return bool(guide.estimate.var() * guide.information.mean() > 10)
+
+    @property
+    def _looks_ahead(self) -> bool:
+        """Whether log size is a plain autoregression with little noise, as in Tenan's model."""
+        model, growth = self.model, self.model.bounded
+        if not self.layout.remapped or self._is_noisy or model.free.rate != "survival":
+            return False
+        is_plain = len(growth.effects) == 2 and not (growth.groups or growth.year_ar)
+        is_gompertz = [m.density.log for m in model.measures] == [True]
+        is_even = (model.intervals == 1).all() and not model.occasions.lost.any()
+        return bool(is_plain and is_gompertz and is_even and not model.first_size)
+
+    @property
+    def context(self) -> dict[str, Any]:
+        return super().context | {"looks_ahead": self._looks_ahead}
+
+    def _size_guide(self) -> dict[str, np.ndarray]:
+        """Each occasion's marked survivors, plus the unmarked that its first captures imply."""
+        model, first = self.model, self.model.occasions.first
+        survival, recapture = (p.inverse_link(p.guide.shrunk) for p in model.predictors[1:])
+        marked = np.zeros(len(first))
+        for t, chance in enumerate(survival):
+            marked[t + 1] = (marked[t] + first[t]) * chance
+        return {
+            "size_estimate": np.log(marked + (first + 0.5) / recapture),
+            "size_information": np.append(0, model.growth_guide.information) + 0.1,
+            "first_before": np.append(0, np.cumsum(first)[:-1]) + 0.5,
+            "is_later": 1.0 * (np.arange(len(survival)) >= model.reference),
+        }
 
     def _autoregression(self) -> tuple[Coefficient, ...]:
         """Growth's intercept and its slope on this year's size, if both are free to vary."""
@@ -57,7 +89,7 @@ class PradelProgram(Program):
         later = model.bounded.guide.information[n_early:] if model.is_cut else np.empty(0)
         if information := [*model.growth_guide.information[:n_early], *later]:
             data["cut_information"] = np.array(information)
-        return data
+        return data | (self._size_guide() if self._looks_ahead else {})
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
         model = self.model

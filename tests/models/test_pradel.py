@@ -204,3 +204,17 @@ def test_a_fit_without_slopes_says_so():
     fit = quietly(catalogue.model("constant").fit, seed=1, chains=1, warmup=20, draws=20)
     assert fit.density_dependence().empty
     assert "no slope on density" in str(fit.density_dependence())
+
+
+@pytest.mark.parametrize("carry", [-1.2, 0.4, 1.3])
+def test_later_occasions_give_the_curvature_and_slope_of_a_joint_normal(carry):
+    sizes, precision = np.array([0.3, 0.5, 0.2, 0.6, 0.4]), np.array([9.0, 50, 0.1, 80, 120])
+    found = stan_function("later_occasions")(
+        estimate=sizes, precision=precision, carry=carry, noise=0.01
+    )
+    steps = np.arange(4)
+    reach = np.tril(carry ** np.subtract.outer(steps, steps).astype(float))
+    design = np.column_stack([carry * reach[:, 0], reach.sum(axis=1)])
+    weights = np.linalg.inv(0.01 * reach @ reach.T + np.diag(1 / precision[1:]))
+    curvature, slope = design.T @ weights @ design, design.T @ weights @ sizes[1:]
+    assert np.asarray(found)[0] == pytest.approx([*curvature[np.triu_indices(2)], *slope])
