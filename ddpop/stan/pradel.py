@@ -39,7 +39,9 @@ class PradelProgram(Program):
         is_plain = len(growth.effects) == 2 and not (growth.groups or growth.year_ar)
         is_gompertz = [m.density.log for m in model.measures] == [True]
         is_even = (model.intervals == 1).all() and not model.occasions.lost.any()
-        return bool(is_plain and is_gompertz and is_even and not model.first_size)
+        return bool(
+            is_plain and is_gompertz and is_even and model.reference and not model.first_size
+        )
 
     @property
     def context(self) -> dict[str, Any]:

@@ -284,6 +284,13 @@ def test_names_that_differ_on_purpose_pass(pair):
     assert Data(counts=counts).warnings == ()
 
 
+def test_one_site_under_two_names_is_warned_of():
+    broods = table("site,year,females,offspring A,2001,4,9 Moor,2002,5,8")
+    removals = table("site,year,count A,2001,1 Moor,2002,1")
+    with pytest.warns(DdpopWarning, match=r"'B' \(in counts\) and 'Moor'.*two sites"):
+        Data(counts=COUNTS, productivity=broods, removals=removals)
+
+
 def test_a_near_miss_waits_with_the_sites_of_one_population():
     captures = CAPTURES.assign(site=["Buus", "Buus", "*Buus", "*Buus"])
     data = Data(captures=captures)

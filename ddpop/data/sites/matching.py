@@ -51,7 +51,10 @@ def check_spellings(tables: Sequence[tuple[Table, Rows]]) -> None:
         is_stray = sizes[rare] <= min(_STRAY_ROWS, sizes[usual] / 2)
         is_apart = is_stray or set(homes[one]).isdisjoint(homes[other])
         is_alike = numbers == others and (a == b or (is_apart and _likeness(a, b) >= _ALIKE))
-        if is_alike or (is_stray and usual in rare and usual.isalpha() and len(usual) > 3):
+        is_longer = is_stray and usual in rare and usual.isalpha() and len(usual) > 3
+        # Each is in just those tables that lack the other, as if one site had two names.
+        fills_gaps = sorted(homes[one] + homes[other]) == sorted(t.source for t, _ in tables)
+        if is_alike or is_longer or (fills_gaps and len(tables) > 2):
             warn(
                 f"{show(one)} (in {', '.join(homes[one])}) and {show(other)} (in "
                 f"{', '.join(homes[other])}) are read as two sites. If they are one, spell them "
