@@ -5,11 +5,16 @@
 Draw coefficients from the prior, simulate animals, fit, and find each true value's quantile in
 its posterior. If simulator and model agree and the sampler works, the quantiles are uniform.
 The file gets a line for each replicate, and the run resumes from it.
+
+The simulated animals are marked and counted alike, while the model takes its sources to be
+independent. `ipm_apart` and `sites_apart` make them so, which shows what that assumption does.
 """
 
 import argparse
 import json
 import warnings
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +28,7 @@ from ddpop.studies import Density, Rate
 
 SAMPLER = {"chains": 2, "draws": 500, "cores": 1, "backend": "embedded"}
 SIZE = 80
+MARKED, BROODS = {"0": 75, "1+": 15}, 40  # a year, about as many as the simulator gives
 FIRST_SIZE = stats.norm(SIZE, 12)
 IPM_PRIORS = {
     "survival[0]:Intercept": "normal(-1, 0.2)",
@@ -121,7 +127,37 @@ def halves(size):
     return round(size) // 2, round(size) - round(size) // 2
 
 
-def ipm(rng):
+def other_animals(data, rates, rng):
+    """One site's tables, with marks and broods from other animals that have the same rates."""
+    years, histories = rates.index, []
+    for marked, age in product(range(len(years) - 1), MARKED):
+        seen, alive = np.zeros((MARKED[age], len(years)), int), np.ones(MARKED[age], bool)
+        seen[:, marked] = 1
+        for t in range(marked, len(years) - 1):
+            survival = rates[f"survival[{age if t == marked else '1+'}]"].iloc[t]
+            alive &= rng.random(len(alive)) < survival
+            seen[:, t + 1] = alive & (rng.random(len(alive)) < rates["recapture"].iloc[t + 1])
+        histories.append(pd.DataFrame(seen, columns=years.astype(str)).assign(age=age))
+    offspring = rng.poisson(BROODS * rates["fecundity"])
+    return {
+        "counts": data.counts.reset_index(),
+        "productivity": pd.DataFrame({"year": years, "females": BROODS, "offspring": offspring}),
+        "captures": pd.concat(histories, ignore_index=True),
+    }
+
+
+def apart(data, truth, rng):
+    if not data.sites:
+        return ddpop.Data(**other_animals(data, truth.rates, rng))
+    own = {site: other_animals(data.site(site), truth.site(site).rates, rng) for site in data.sites}
+    tables = {
+        name: pd.concat([own[site][name].assign(site=site) for site in own], ignore_index=True)
+        for name in ("counts", "productivity", "captures")
+    }
+    return ddpop.Data(**tables, covariates=data.covariates.reset_index())
+
+
+def ipm(rng, is_apart=False):
     """The flat prior on the first size cannot be drawn from, so draws are weighted to another."""
     true = from_priors(IPM_PRIORS, rng)
     data, truth = ddpop.simulate(
@@ -138,7 +174,7 @@ def ipm(rng):
         "survival[1+] ~ 1",
         "fecundity ~ density(N) + (1|year)",
         "recapture ~ 1",
-        data=data,
+        data=apart(data, truth, rng) if is_apart else data,
         priors=IPM_PRIORS | WIDER,
         latent="continuous",
     ).fit(seed=seed(rng), progress=False, **SAMPLER)
@@ -183,7 +219,7 @@ def delayed(rng):
     return fit, true, draws, np.exp(log_weights - log_weights.max())
 
 
-def sites(rng):
+def sites(rng, is_apart=False):
     """Without density: it is centred on each site's counts, which no simulator knows beforehand."""
     true = from_priors(SITES_PRIORS, rng)
     firsts = {site: from_priors(SITES_FIRST, rng)["N:first"] for site in "ABCD"}
@@ -203,7 +239,7 @@ def sites(rng):
         "survival[1+] ~ (1|site) + (1|year) + (1|site:year)",
         "fecundity ~ rain + (1|site:year)",
         "recapture ~ 1",
-        data=data,
+        data=apart(data, truth, rng) if is_apart else data,
         priors=SITES_PRIORS | SITES_FIRST,
     ).fit(seed=seed(rng), progress=False, **SAMPLER)
     draws = {name: fit.draws(name) for name in true}
@@ -248,6 +284,7 @@ def pradel(rng):
 
 
 FAMILIES = {family.__name__: family for family in (ipm, delayed, sites, pradel)}
+FAMILIES |= {f"{family.__name__}_apart": partial(family, is_apart=True) for family in (ipm, sites)}
 
 
 def replicate(family, number):

@@ -198,7 +198,9 @@ def tally(captures: Captures, oldest: int) -> Marrays:
 
 def captures_between(captures: Captures, first: int, last: int) -> Captures | None:
     """The histories of those years, as if each animal were marked when first seen in them."""
-    years = tuple(year for year in captures.years if first <= year <= last)
+    # A known fate, like a death, tells of the year after its occasion.
+    latest = last - (captures.kind == "known-fate")
+    years = tuple(year for year in captures.years if first <= year <= latest)
     if len(years) < 2:
         return None
     start = years[0] - captures.years[0]
@@ -207,6 +209,7 @@ def captures_between(captures: Captures, first: int, last: int) -> Captures | No
     if not rows.any():
         return None
     whole, died = captures.histories[rows], captures.died[rows]
+    died_in_time = (start <= died) & (died < min(stop, last - captures.years[0]))
     waited = start + whole[:, start:stop].argmax(axis=1) - whole.argmax(axis=1)
     ages = [
         f"{min(age, MAX_AGE)}{'+' * (label.endswith('+') or age > MAX_AGE)}"
@@ -226,7 +229,7 @@ def captures_between(captures: Captures, first: int, last: int) -> Captures | No
         # Animals that have aged must not add age classes to the model.
         oldest_class=captures.oldest_class,
         kind=captures.kind,
-        died=np.where((start <= died) & (died < stop), died - start, NOT_FOUND_DEAD),
+        died=np.where(died_in_time, died - start, NOT_FOUND_DEAD),
     )
 
 

@@ -37,7 +37,7 @@ class Score(NamedTuple):
 
 def until(model: Description, year: int) -> Description:
     """The same model on the data up to that year. Refuses if it could not predict the rest."""
-    data = model.data.between(model.data.years[0], min(year, model.data.years[-1]))
+    data = model.data.between(model.data.years[0], year)
     pinned = Pinned(model.pinned.centred_year)
     early = build(model.family, model.formulas, data, pinned, **model.options_until(year))
     for site, whole in model.by_site.items():

@@ -26,8 +26,9 @@ NAMES = [*catalogue.NAMES, *_MORE]
 
 def short_fit(name, file=None):
     model = quietly(_MORE[name]) if name in _MORE else catalogue.model(name)
-    # A long-lived species' posterior is stiff, and shallow trees do not reach it.
-    effort = {"warmup": 150, "max_depth": 6} if name in catalogue.LONG_LIVED else {"max_depth": 4}
+    # These posteriors are stiff, and shallow trees do not reach them.
+    is_stiff = name in catalogue.LONG_LIVED or name.startswith("large")
+    effort = {"warmup": 150, "max_depth": 6} if is_stiff else {"max_depth": 4}
     return quietly(model.fit, seed=1, cores=1, file=file, **SAMPLER | effort)
 
 

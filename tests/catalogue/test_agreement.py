@@ -9,6 +9,7 @@ from scipy.special import logit
 import ddpop
 from ddpop.cycle import steps as cycle_steps
 from ddpop.dynamics.drivers import Drivers
+from ddpop.results.draws import merged
 from tests.catalogue.fits import lasting_covariates
 
 ON_LOG_SCALE = re.compile("fecundity|growth|recruitment|immigra", re.IGNORECASE)
@@ -85,12 +86,15 @@ def check_first_forecast_year(fit, model):
     drawn = np.concatenate([stage_sizes(future, model.stages)[:, 0] for future in futures])
     model = fit.matrix_model(covariates=covariates, year=last)
     coefficients = {name: fit.draws(name)[0] for name in model.parameters if "|" not in name}
+    for p in fit.description.of_rate("fecundity"):  # that of the last year is known
+        if p.year_sd and p.intercept and p.intercept.name in coefficients:
+            effect = p.to_link(fit.draws(p.label)[0]) - p.trend(merged(fit))
+            coefficients[p.intercept.name] = fit.draws(p.intercept.name)[0] + effect[:, -1]
     typical = []
     for draw, now in enumerate(stage_sizes(fit, model.stages)[:, -1]):
         own = model.update({name: draws[draw] for name, draws in coefficients.items()})
         typical.append(own.trajectory(now + 1e-9, 1).to_numpy()[1])
     found, expected = np.median(drawn, axis=0), np.median(typical, axis=0)
-    # The forecast starts with the last year's own fecundity, which need not be typical.
     allowed = 0.1 * expected + (0 if model.stages == ("index",) else np.sqrt(expected))
     assert (np.abs(found - expected) < allowed).all(), (model.stages, found, expected)
 

@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -87,7 +88,7 @@ MAY_BE_NAN = {
     "fit.*test.by_rate:*": "a slope that is not judged",
     "fit.inclusion:*": "a slope that cannot be zero, or where only a refit can tell",
     "fit.plot:*[Rr]ecapture*": "a gap in a year without effort",
-    "fit.*plot:Breeding females": "a year without a count",
+    "fit.*plot:*[Ff]emales*": "a year without a count",
     "fit.*plot:Relative size*": "a year without effort",
     "fit.power.*:falls": "a coefficient that gets no verdict",
     "fit.power.*:rises": "likewise",
@@ -102,7 +103,6 @@ AT_SITES = {
     "fit.*plot:*": "likewise, in their sum",
     "fit.regulation.*": "a site without an equilibrium in any draw",
     "fit.sustainable_yield.*": "likewise",
-    "fit.power.*": "an sd between sites whose truth a spline leaves undefined",
 }
 
 
@@ -162,9 +162,22 @@ def cheaply(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
+def excused(fit):
+    """Patterns of the paths that may hold NaN for this fit."""
+    variables = fit.description.variables
+    yield from MAY_BE_NAN
+    yield from AT_SITES if fit.sites else ()
+    if any(c.is_constant for c in variables):
+        yield from ("fit.*:ess_*", "fit.*:r_hat")
+    if any(c.role == "curve" for c in variables):  # the sd of a spline's bends has no truth
+        yield from (f"fit.power.*:{name}" for name in ("truth", "bias", "rmse", "coverage"))
+    with suppress(ddpop.ModelError):
+        yield from ["fit.regulation.*"] * bool(np.min(fit.regulation().no_equilibrium) == 1)
+
+
 def test_every_analysis_gives_a_result_or_a_reason(fit, cheaply):
     found = {path.replace("fit.site.", "fit.") for path in problems(fit, "fit")}
-    allowed = [*MAY_BE_NAN, *(AT_SITES if fit.sites else ())]
+    allowed = list(excused(fit))
     assert not sorted(
         path
         for path in found

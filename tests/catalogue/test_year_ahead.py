@@ -18,6 +18,7 @@ def test_the_last_years_get_scores(name, fit):
         with pytest.raises(ddpop.DdpopError, match=REFUSED[name]):
             until(fit.description, years[-3])
         return
+    assert until(fit.description, years[-3]).years[-1] <= years[-3]
     scores = list(yearly_scores(fit, years[-2], draws=50, seed=1))
     assert [score.year for score in scores] == list(years[-2:])
     for score in scores:

@@ -233,7 +233,9 @@ LONG_LIVED = {
             "immigrants": long_lived.by_age({"1+": 2, "3": 1}, long_lived.YEARS[1:5]),
             "removals": long_lived.by_age({"0": 4, "1+": 4, "2": 2}),
         },
-        {"first_breeding": (1, 3), "stages": 6, "group": "F", "immigrant_stage": 2},
+        # With an estimated error for each of three small counts, a chain can stick.
+        {"first_breeding": (1, 3), "stages": 6, "group": "F", "immigrant_stage": 2}
+        | {"count_error": "poisson"},
     ),
     "harvested": (
         (*BOTH, "detection[survey] ~ year"),
