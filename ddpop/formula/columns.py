@@ -1,6 +1,7 @@
 """Evaluate a formula's covariates, year by year, with formulaic."""
 
 import math
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -16,6 +17,7 @@ from ddpop.errors import DataError, FormulaError, at_site, did_you_mean
 from ddpop.formula.syntax import alias
 from ddpop.formula.terms import SITE_NAMES, Covariate, Factor, Formula, Span, Term, YearUse
 from ddpop.formula.years import CALENDAR_YEAR, are_offsets
+from ddpop.wording import some
 
 MOST_COLUMNS = 1000
 NO_SITES = (
@@ -201,6 +203,13 @@ class Design:
                 )
         except Exception as error:  # transforms raise all kinds of errors on unsuitable values
             cause = str(error.__cause__ or error).splitlines()[0]
+            if isinstance(error.__cause__ or error, formulaic.errors.DataMismatchWarning):
+                levels = re.sub(
+                    r"np\.\w+\((.*?)\)", r"\1", cause.partition("{")[2].rpartition("}")[0]
+                )
+                cause = (
+                    f"these are not among the factor's levels: {some(sorted(levels.split(', ')))}."
+                )
             for term in self._terms:
                 cause = self._name(term, cause)
             raise FormulaError(

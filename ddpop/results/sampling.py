@@ -44,6 +44,7 @@ def sample_posterior(
         draws=settings.draws * settings.thin,
         target_accept=settings.target_accept or program.target_accept,
         max_depth=settings.max_depth,
+        thin=settings.thin,
     )
     samples = _thinned(engine.sample(job, cores=cores, progress=progress), settings.thin)
     provenance = {
@@ -59,11 +60,10 @@ def sample_posterior(
 
 
 def _thinned(samples: Samples, thin: int) -> Samples:
-    """The last of every `thin` draws. Each answers for the divergences and work on its way."""
-    last = np.s_[:, thin - 1 :: thin]
-    stats = {name: values[last] for name, values in samples.stats.items()}
+    """With statistics by kept draw. Each answers for the divergences and work on its way."""
+    stats = {name: values[:, thin - 1 :: thin] for name, values in samples.stats.items()}
     on_the_way = {name: x.reshape(len(x), -1, thin) for name, x in samples.stats.items()}
     stats["diverging"] = on_the_way["diverging"].max(axis=-1)
     stats["tree_depth"] = on_the_way["tree_depth"].max(axis=-1)
     stats["n_steps"] = on_the_way["n_steps"].sum(axis=-1)
-    return Samples({name: values[last] for name, values in samples.variables.items()}, stats)
+    return Samples(samples.variables, stats)

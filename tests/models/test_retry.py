@@ -28,7 +28,7 @@ def sampler(monkeypatch):
         def sample(self, job, **options):
             fault = faults[min(len(jobs), len(faults) - 1)]
             jobs.append(job)
-            few = real(self, replace(job, warmup=20, draws=20, max_depth=4), **options)
+            few = real(self, replace(job, warmup=20, draws=20, max_depth=4, thin=1), **options)
             rng = np.random.default_rng(job.seed)
             shape = (job.chains, job.draws)
             chain, draw = rng.integers(job.chains, size=shape), rng.integers(20, size=shape)
@@ -41,7 +41,9 @@ def sampler(monkeypatch):
             stats["diverging"] &= "diverging" in fault
             energy = rng.normal(size=shape)
             stats["energy"] = energy.cumsum(axis=1) if "tails" in fault else energy
-            return type(few)({name: x[chain, draw] for name, x in few.variables.items()}, stats)
+            kept = np.s_[:, job.thin - 1 :: job.thin]
+            variables = {name: x[chain, draw][kept] for name, x in few.variables.items()}
+            return type(few)(variables, stats)
 
         monkeypatch.setattr(Embedded, "sample", sample)
         return jobs
@@ -138,3 +140,13 @@ def test_a_thinned_run_is_part_of_the_long_one(backend):
     thinned = sample_posterior(model.description, Settings(1, 2, 50, 20, thin=3), backend)
     assert (thinned.draws("growth") == long.draws("growth")[:, 2::3]).all()
     assert thinned.stats["n_steps"].sum() == long.stats["n_steps"].sum()
+
+
+def test_a_long_thinned_run_goes_on_from_piece_to_piece(model):
+    long = sample_posterior(model.description, Settings(1, 2, 150, 999), "embedded")
+    thinned = sample_posterior(model.description, Settings(1, 2, 150, 700, thin=3), "embedded")
+    whole, pieces = (fit.draws("growth:Intercept") for fit in (long, thinned))
+    assert (pieces[:, :333] == whole[:, 2::3]).all()
+    assert pieces.shape == thinned.stats["lp"].shape == (2, 700)
+    assert not np.isin(pieces[:, 333:], whole).any()
+    assert pieces[:, 333:].mean() == pytest.approx(whole.mean(), abs=0.2 * whole.std())

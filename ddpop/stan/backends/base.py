@@ -27,7 +27,8 @@ class Job:
     """One run of the sampler.
 
     `inits` holds the constrained value of every parameter, in one mapping for each chain.
-    `keep` names the Stan variables to return.
+    `keep` names the Stan variables to return. Of the `draws` transitions after warm-up, all give
+    statistics, and the last of every `thin` gives variables.
     """
 
     code: str
@@ -40,14 +41,22 @@ class Job:
     draws: int
     target_accept: float
     max_depth: int
+    thin: int = 1
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Variables shaped (chain, draw, ...) and sampler statistics shaped (chain, draw)."""
+    """Variables shaped (chain, draw, ...) and sampler statistics shaped (chain, transition)."""
 
     variables: dict[str, np.ndarray]
     stats: dict[str, np.ndarray]
+
+    @classmethod
+    def end_to_end(cls, pieces: Sequence["Samples"]) -> "Samples":
+        def joined(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+            return {name: np.hstack([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+        return cls(joined([p.variables for p in pieces]), joined([p.stats for p in pieces]))
 
 
 class Backend(Protocol):
@@ -75,9 +84,10 @@ def collect(
     variables = {}
     for name in job.keep:
         if name in written:
-            variables[name] = np.array(variable(name), dtype=float, order="C")
+            kept = variable(name)[:, job.thin - 1 :: job.thin]
+            variables[name] = np.array(kept, dtype=float, order="C")
         elif re.search(rf"\b{re.escape(name)}\b", job.code):  # Stan omits what has no elements
-            variables[name] = np.empty((job.chains, job.draws, 0))
+            variables[name] = np.empty((job.chains, job.draws // job.thin, 0))
         else:
             raise BackendError(f"The Stan program has no variable '{name}'.")
     stats: dict[str, np.ndarray] = {

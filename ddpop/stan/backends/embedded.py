@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import cache, partial
 from types import ModuleType
 from typing import Any
@@ -14,6 +15,7 @@ from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
 from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
 
 _FEWEST_FOR_METRIC = 150  # Stan tunes only the step size in a shorter warm-up
+_PIECE = 1000  # transitions
 _WARM_UP_STREAM = 0x55555555
 # Stan's tuning ends on steps that are too short: at a target of 0.8 it accepts about 0.88.
 _USUAL_TARGET, _STRETCH = 0.8, 1.1
@@ -35,24 +37,26 @@ class Embedded:
         try:
             starts = np.array([plain.unconstrain(dict(values)) for values in job.inits])
             model = fast if _agree(plain, fast, starts) else plain
-            fit = _run_chains(stanli, model, job, starts, cores, progress)
+            return Samples.end_to_end(_run_chains(stanli, model, job, starts, cores, progress))
         except (RuntimeError, ValueError) as error:
             raise sampling_failed(self.name, str(error)) from error
 
-        # When a generated quantity fails, stanli blanks the draw's parameters with it.
-        if blank := int(np.isnan(fit.draws()).all(axis=2).sum()):
-            raise sampling_failed(self.name, f"generated quantities failed in {blank} draws")
-        return collect(
-            job,
-            fit.variables,
-            fit.draws,
-            lambda column: fit.sampler_stats[:, :, stanli.SAMPLER_COLUMNS.index(column)],
-        )
+
+def _collected(stanli: ModuleType, job: Job, fit: Any) -> Samples:
+    # When a generated quantity fails, stanli blanks the draw's parameters with it.
+    if blank := int(np.isnan(fit.draws()).all(axis=2).sum()):
+        raise sampling_failed(Embedded.name, f"generated quantities failed in {blank} draws")
+    return collect(
+        replace(job, draws=fit.n_draws),
+        fit.variables,
+        fit.draws,
+        lambda column: fit.sampler_stats[:, :, stanli.SAMPLER_COLUMNS.index(column)],
+    )
 
 
 def _run_chains(
     stanli: ModuleType, model: Any, job: Job, starts: np.ndarray, cores: int, progress: bool
-) -> Any:
+) -> list[Samples]:
     run = partial(
         model.sample,
         chains=job.chains,
@@ -64,22 +68,38 @@ def _run_chains(
     with progress_bar(job, Embedded.name, progress) as report, _reporting(stanli, report):
         if job.chains == 1 or job.warmup < _FEWEST_FOR_METRIC:
             settings = {"warmup": job.warmup, "adapt_engaged": job.warmup > 0}
-            return run(seed=job.seed, samples=job.draws, inits=starts, **settings)
+            fit = run(seed=job.seed, samples=job.draws, inits=starts, **settings)
+            return [_collected(stanli, job, fit)]
         warm = run(seed=job.seed ^ _WARM_UP_STREAM, warmup=job.warmup, samples=1, inits=starts)
-        tuning = _pooled_tuning(job, model, warm)
-        with _reporting(stanli, lambda chain, iteration: report(chain, job.warmup + iteration)):
-            return run(seed=job.seed, warmup=0, adapt_engaged=False, samples=job.draws, **tuning)
+        tuning, pieces = _pooled_tuning(job, model, warm), []
+        # stanli holds every variable of every transition, so a thinned run goes piece by piece.
+        length = job.draws if job.thin == 1 else _PIECE // job.thin * job.thin
+        for done in range(0, job.draws, length):
+            with _reporting(stanli, partial(_shifted, report, job.warmup + done)):
+                fit = run(
+                    seed=job.seed ^ done,
+                    warmup=0,
+                    adapt_engaged=False,
+                    samples=min(length, job.draws - done),
+                    **tuning,
+                )
+            tuning["inits"] = _last_points(job, model, fit)
+            pieces.append(_collected(stanli, job, fit))
+            del fit
+        return pieces
 
 
-def _unconstrained(job: Job, model: Any, fit: Any, n_last: int) -> np.ndarray:
-    """The last draws of each chain, shaped (chain, draw, parameter)."""
-    written = {name: fit.draws(name) for name in job.inits[0] if name in fit.variables}  # not empty
+def _shifted(report: Report, done: int, chain: int, iteration: int) -> None:
+    report(chain, done + iteration)
+
+
+def _last_points(job: Job, model: Any, fit: Any) -> np.ndarray:
+    """Where each chain stands, unconstrained."""
+    names = [name for name in job.inits[0] if name in fit.variables]  # the others are empty
+    last = {name: fit.draws(name)[:, -1].copy() for name in names}
     return np.array(
         [
-            [
-                model.unconstrain({**start, **{k: x[chain, i] for k, x in written.items()}})
-                for i in range(-n_last, 0)
-            ]
+            model.unconstrain({**start, **{name: x[chain] for name, x in last.items()}})
             for chain, start in enumerate(job.inits)
         ]
     )
@@ -90,7 +110,7 @@ def _pooled_tuning(job: Job, model: Any, warm: Any) -> dict[str, Any]:
     # A higher target asks for caution, and gets it in full.
     stretch = _STRETCH if job.target_accept <= _USUAL_TARGET else 1
     return {
-        "inits": _unconstrained(job, model, warm, 1)[:, 0],
+        "inits": _last_points(job, model, warm),
         "inv_metric": np.exp(np.log(warm.inv_metric).mean(axis=0)),
         "step_size": stretch * float(np.median(warm.step_size)),
     }
