@@ -96,8 +96,9 @@ def test_cuts_carry_the_deaths(read):
     data = read("ch,sex,dead|1100,F,2002|0110,M,2004|1000,M,2003|0100,M,2003", first_year=2001)
     assert (data.captures.female_group, data.captures.select("M").n_dead) == ("F", 3)
     assert data.captures.select("F").female_group is None
+    # The death in 2003 comes after that year's count.
     assert data.between(2002, 2003) == read(
-        "ch,age,sex,dead,oldest_class|10,2+,F,2002,1+|11,1+,M,,1+|10,1+,M,2003,1+", first_year=2002
+        "ch,age,sex,dead,oldest_class|10,2+,F,2002,1+|11,1+,M,,1+|10,1+,M,,1+", first_year=2002
     )
 
 

@@ -82,6 +82,16 @@ def test_both_back_ends_give_one_posterior(name):
     assert (abs(one["mean"] - other["mean"]) < 4.5 * error).all()
 
 
+@pytest.mark.cmdstan
+def test_cmdstan_runs_a_plain_program():
+    """Stan's compiler accepts some programs whose C++ then fails."""
+    model = catalogue.model("immigrants")
+    brief = {"seed": 1, "chains": 1, "warmup": 20, "draws": 5, "target_accept": 0.9, "max_depth": 4}
+    job = Job(model.plain_stan_code, model.plain_stan_data, [{}], (), **brief)
+    samples = choose_backend("cmdstan").sample(job, cores=1, progress=False)
+    assert np.isfinite(samples.stats["lp"]).all()
+
+
 def test_new_data_and_prior_values_leave_the_code_alone():
     model = catalogue.model("immigrants")
     other_data = catalogue.study(immigrants=None, no_count=[2006]).between(2002, 2008)
