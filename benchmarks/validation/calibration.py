@@ -103,6 +103,12 @@ def rates_of(true):
     return rates
 
 
+def simulated(true, rng, **population):
+    """An integrated study with these coefficients, in which half are marked and watched."""
+    field_work = {"count_sd": true["count:sd"], "marking": 0.5, "broods_found": 0.5}
+    return ddpop.simulate(rates=rates_of(true), seed=seed(rng), **field_work, **population)
+
+
 def recentred(fit, true, priors, wider):
     """The draws with their intercepts at SIZE, and log weights that give those their priors.
 
@@ -160,15 +166,7 @@ def apart(data, truth, rng):
 def ipm(rng, is_apart=False):
     """The flat prior on the first size cannot be drawn from, so draws are weighted to another."""
     true = from_priors(IPM_PRIORS, rng)
-    data, truth = ddpop.simulate(
-        rates=rates_of(true),
-        start=halves(FIRST_SIZE.rvs(random_state=rng)),
-        years=10,
-        count_sd=true["count:sd"],
-        marking=0.5,
-        broods_found=0.5,
-        seed=seed(rng),
-    )
+    data, truth = simulated(true, rng, start=halves(FIRST_SIZE.rvs(random_state=rng)), years=10)
     fit = ddpop.ipm(
         "survival[0] ~ density(N) + (1|year)",
         "survival[1+] ~ 1",
@@ -191,15 +189,8 @@ def delayed(rng):
     # The simulator lets the usual share of the two-year-olds breed from the start.
     started = waiting[1] * np.exp(true["maturation:Intercept"])
     start = [waiting[0], waiting[1] + started, max(first["N:first"] - started, 0)]
-    data, truth = ddpop.simulate(
-        rates=rates_of(true),
-        start=[round(size) for size in start],
-        first_breeding=(2, 3),
-        years=12,
-        count_sd=true["count:sd"],
-        marking=0.5,
-        broods_found=0.5,
-        seed=seed(rng),
+    data, truth = simulated(
+        true, rng, start=[round(size) for size in start], first_breeding=(2, 3), years=12
     )
     wider = {"fecundity:Intercept": "normal(0.4, 0.4)"}
     fit = ddpop.ipm(
@@ -223,16 +214,13 @@ def sites(rng, is_apart=False):
     """Without density: it is centred on each site's counts, which no simulator knows beforehand."""
     true = from_priors(SITES_PRIORS, rng)
     firsts = {site: from_priors(SITES_FIRST, rng)["N:first"] for site in "ABCD"}
-    data, truth = ddpop.simulate(
-        rates=rates_of(true),
+    data, truth = simulated(
+        true,
+        rng,
         start=halves(SIZE),
         sites={site: {"start": halves(size)} for site, size in firsts.items()},
         years=6,
         covariates={"rain": {"mean": 0, "sd": 1}},
-        count_sd=true["count:sd"],
-        marking=0.5,
-        broods_found=0.5,
-        seed=seed(rng),
     )
     fit = ddpop.ipm(
         "survival[0] ~ 1",

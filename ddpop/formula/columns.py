@@ -202,14 +202,7 @@ class Design:
                     frame, context=context, na_action="ignore"
                 )
         except Exception as error:  # transforms raise all kinds of errors on unsuitable values
-            cause = str(error.__cause__ or error).splitlines()[0]
-            if isinstance(error.__cause__ or error, formulaic.errors.DataMismatchWarning):
-                levels = re.sub(
-                    r"np\.\w+\((.*?)\)", r"\1", cause.partition("{")[2].rpartition("}")[0]
-                )
-                cause = (
-                    f"these are not among the factor's levels: {some(sorted(levels.split(', ')))}."
-                )
+            cause = _in_plain_words(error.__cause__ or error)
             for term in self._terms:
                 cause = self._name(term, cause)
             raise FormulaError(
@@ -224,3 +217,12 @@ class Design:
         if table.columns.empty:
             raise span.error(f"{term.label} does not vary, or repeats other terms. Leave it out.")
         return table
+
+
+def _in_plain_words(error: BaseException) -> str:
+    """formulaic lists unknown levels as a Python set, and goes on to speak of NaN."""
+    text = str(error).splitlines()[0]
+    if not isinstance(error, formulaic.errors.DataMismatchWarning):
+        return text
+    levels = re.sub(r"np\.\w+\((.*?)\)", r"\1", text.partition("{")[2].rpartition("}")[0])
+    return f"these are not among the factor's levels: {some(sorted(levels.split(', ')))}."

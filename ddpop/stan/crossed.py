@@ -43,9 +43,10 @@ class SharedLayout(Layout):
             for c in (effect.coefficient for effect in p.effects if p.groups):
                 if c.role == "intercept" and c in self.sampled and not self.bounds(c):
                     self.sweeps.setdefault(c, {}).update(dict.fromkeys(p.groups))
-        self.site_slopes = tuple(c for c in self.sampled if len(c.names) > 1 and _mean_of(c))
-        means = filter(None, map(_mean_of, self.site_slopes))
-        self.remapped = (*self.sweeps, *filter(self._stands_alone, means))
+        self.site_slopes = {
+            c: c.pool.mean for c in self.sampled if len(c.names) > 1 and c.pool and c.pool.mean
+        }
+        self.remapped = (*self.sweeps, *filter(self._stands_alone, self.site_slopes.values()))
         # A few sites or years leave an sd with a tail so long that even steps would linger in it.
         self.long_tailed = tuple(group.sd for group in model.groups)
         self._guided = list(model.groups)
@@ -56,8 +57,8 @@ class SharedLayout(Layout):
 
     def data(self, with_densities: bool = True) -> dict[str, Any]:
         data = self.coefficient_data() | self.regressors()
-        for c in self.site_slopes:
-            n, mean = len(c.names), _mean_of(c) or c
+        for c, mean in self.site_slopes.items():
+            n = len(c.names)
             data[f"{c.variable}_information"] = np.full(n, mean.spread**-2 / n)
         for x in self.crossed:
             v = x.group.variable
@@ -69,10 +70,6 @@ class SharedLayout(Layout):
 
     def regressors(self, with_densities: bool = True) -> dict[str, Any]:
         return {f"{g.variable}_count": len(g.guide.estimate) for g in self.groups}
-
-
-def _mean_of(c: Coefficient) -> Coefficient | None:
-    return c.pool.mean if c.pool else None
 
 
 def _crossed(group: GroupEffect, predictors: Sequence[Predictor]) -> Crossed:

@@ -43,7 +43,7 @@ class Layout:
             if coefficient.role != "early":  # the Pradel template makes it from a year effect
                 self._declare(coefficient)
         self.remapped: tuple[Coefficient, ...] = ()  # a template makes these from `..._free`
-        self.site_slopes: tuple[Coefficient, ...] = ()  # pooled ones that sites.stan.j2 guides
+        self.site_slopes: dict[Coefficient, Coefficient] = {}  # guided pools, with their means
         self.long_tailed: tuple[Coefficient, ...] = ()  # softened sds whose steps grow with them
         self.softened = [c for c in self.sampled if self.is_softened(c)]
 

@@ -39,9 +39,8 @@ def lasting_covariates(fit, years):
         try:
             fit.forecast(years, covariates=given)
         except ddpop.DdpopError as error:
-            if (asked := re.search(r"covariate '(.+)' is needed", str(error))) and asked[
-                1
-            ] not in given:
+            asked = re.search(r"covariate '(.+)' is needed", str(error))
+            if asked and asked[1] not in given:
                 given[asked[1]] = fit.data.covariates[asked[1]].dropna().iloc[-1]
                 continue
         return given

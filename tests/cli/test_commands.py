@@ -142,5 +142,7 @@ def test_a_suggested_option_can_be_pasted_into_the_model_file(command):
     mend = re.search(r"\w+ = \{.*?\}", command("fit", path).err)[0]
     data = ddpop.read_data("study", **tomllib.loads(f"{mend}\n"))
     assert data.productivity["offspring"].sum() == 160
+    path.write_text(f"{MODEL}{mend}\nchains = 1\nwarmup = 20\ndraws = 20\nseed = 1\n")
+    assert "160 offspring" in command("fit", path).out
     path.write_text(f"{MODEL}[where]\nsite = 'A'\nseed = 1\n")
     assert "'seed' stands below [where]" in command("fit", path).err

@@ -45,6 +45,7 @@ def check_spellings(tables: Sequence[tuple[Table, Rows]]) -> None:
                 "sums the others, remove its rows, or their animals count twice."
             )
     parts = {name: _parts(name) for name in homes}
+    sources = sorted(table.source for table, _ in tables)
     for one, other in combinations(homes, 2):
         (a, numbers), (b, others) = parts[one], parts[other]
         rare, usual = sorted((one, other), key=sizes.__getitem__)
@@ -53,7 +54,7 @@ def check_spellings(tables: Sequence[tuple[Table, Rows]]) -> None:
         is_alike = numbers == others and (a == b or (is_apart and _likeness(a, b) >= _ALIKE))
         is_longer = is_stray and usual in rare and usual.isalpha() and len(usual) > 3
         # Each is in just those tables that lack the other, as if one site had two names.
-        fills_gaps = sorted(homes[one] + homes[other]) == sorted(t.source for t, _ in tables)
+        fills_gaps = sorted(homes[one] + homes[other]) == sources
         if is_alike or is_longer or (fills_gaps and len(tables) > 2):
             warn(
                 f"{show(one)} (in {', '.join(homes[one])}) and {show(other)} (in "

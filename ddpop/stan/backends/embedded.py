@@ -83,9 +83,10 @@ def _run_chains(
                     samples=min(length, job.draws - done),
                     **tuning,
                 )
-            tuning["inits"] = _last_points(job, model, fit)
             pieces.append(_collected(stanli, job, fit))
-            del fit
+            if done + length < job.draws:
+                tuning["inits"] = _last_points(job, model, fit)
+            del fit  # before the next is made
         return pieces
 
 
