@@ -44,9 +44,9 @@ def _variance(table: pd.DataFrame, words: Words, level: float, ax: Axes) -> None
     )
     ax.axvline(0, color="0.5", linewidth=0.8)
     ax.set_yticks(rows, [wrapped(words.title(name), 22) for name in table.index])
-    ax.locator_params(axis="x", nbins=4)  # variances have long labels
+    ax.locator_params(axis="x", nbins=3, steps=[1, 2, 5, 10])  # variances have long labels
     ax.use_sticky_edges = False
-    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Part of the variance of growth")
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Part of growth's variance")
 
 
 def _changes(parts: pd.DataFrame, words: Words, ax: Axes) -> None:
