@@ -10,7 +10,6 @@ from ddpop.models import Ipm
 from ddpop.models.ipm.structure import among
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.density import Measure
-from ddpop.rates.predictor import Predictor
 from ddpop.sources import Immigrants
 from ddpop.stan.layout import prior_data
 from ddpop.stan.steering import Steering
@@ -86,12 +85,7 @@ class Step:
         names = [*map(self.size_of, model.measures), *(series.of for series in model.counts)]
         self.other_sizes = {n: None if n == "young" else self._span(n) for n in names if n != "N"}
 
-        stacks = {"fecundity": self._stack("fecundity"), "survival": self._stack("survival")}
-        self.stacks = {rate: stack for rate, stack in stacks.items() if stack and not self.steered}
-        self.stacked = list(dict.fromkeys(p for stack in self.stacks.values() for p in stack))
-        looped = [
-            p for p in model.predictors if p.is_stepwise and p not in (*self.stacked, *self.steered)
-        ]
+        looped = [p for p in model.predictors if p.is_stepwise and p not in self.steered]
         self.afterwards = [p for p in looped if p.label in model.effort]
         self.in_every_year = [p for p in looped if p.years == model.years]
         self.between_years = [p for p in looped if p not in (*self.afterwards, *self.in_every_year)]
@@ -113,34 +107,17 @@ class Step:
         names = ["N", *(first.name for first in self.firsts), *self.other_sizes]
         return {n: self._span(n) for n in names if n not in (*self.cycle.labels, "young")}
 
-    @property
-    def forks(self) -> dict[str, list[int]]:
-        """Numbered from 1: the transitions that start and wait, and the stages that they reach."""
-        if not self.cycle.forks:
-            return {}
-        starts, waits = np.transpose(self.cycle.forks)
-        started, waiting = self.cycle.entries.argmax(axis=0)[[starts, waits]]
-        numbers = {"starts": starts, "waits": waits, "started": started, "waiting": waiting}
-        return {name: (values + 1).tolist() for name, values in numbers.items()}
+    def number(self, stage: Stage | None) -> int:
+        """Counted from 1, with 0 for the daughters."""
+        return [None, *self.cycle.stages].index(stage)
+
+    def into(self, stage: Stage) -> list[Transition]:
+        return [t for t in self.cycle.transitions if t.target == stage]
 
     def fork_into(self, stage: Stage) -> tuple[Transition | None, Transition | None]:
         """The transitions that start and wait, if those that wait go to this stage."""
         pairs = ([self.cycle.transitions[i] for i in pair] for pair in self.cycle.forks)
         return next(((a, b) for a, b in pairs if b.target == stage), (None, None))
-
-    def _stack(self, rate: str) -> list[Predictor]:
-        """The rate of each stage, if all are lines in one measure and so can step as a vector."""
-        by_label = {predictor.label: predictor for predictor in self.model.predictors}
-        births, *moves = (transition.chance for transition in self.cycle.transitions)
-        if self.is_pooled or (
-            rate == "survival" and any(len(chance.rates) > 1 for chance in (births, *moves))
-        ):
-            return []
-        fecundities = [stage.fecundity for stage in self.cycle.stages if stage.fecundity]
-        owners = fecundities if rate == "fecundity" else [chance.rates[0] for chance in moves]
-        stack = [by_label[owner.label] for owner in owners]
-        is_alike = all(_is_line(p) and p.measures == stack[0].measures for p in stack)
-        return stack if is_alike and births.rates[0] not in owners else []
 
     @property
     def data(self) -> dict[str, Any]:
@@ -170,11 +147,3 @@ class Step:
         return starts | {
             "size_z": rng.uniform(-1, 1, steps if self.is_pooled else (self.n_stages, steps))
         }
-
-
-def _is_line(predictor: Predictor) -> bool:
-    """Whether its formula is an intercept, one plain slope on density, and a year effect."""
-    shapes = [[shape.kind for shape in effect.shapes] for effect in predictor.effects]
-    has_covariates = any(effect.columns is not None for effect in predictor.effects)
-    is_plain = shapes == [[], ["power"]] and not has_covariates and not predictor.groups
-    return is_plain and predictor.year_sd is not None and predictor.year_ar is None

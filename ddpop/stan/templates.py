@@ -34,11 +34,11 @@ def _block(text: str, indent: int = 2) -> str:
 
 
 def _fill(text: str, width: int = 98) -> str:
-    """One statement, broken where it is too long: before a plus, or else after a comma."""
+    """One statement, broken where it is too long: before a sign, or else after a comma."""
     pieces = [
         piece
-        for term in re.split(r" (?=\+ )", " ".join(text.split()))
-        for piece in (re.split(r"(?<=,) ", term) if len(term) > width - 4 else [term])
+        for term in re.split(r" (?=\+ )|(?<=[])]) (?=- )", " ".join(text.split()))
+        for piece in (re.split(r"(?<=,) (?!\d+\])", term) if len(term) > width - 4 else [term])
     ]
     lines = [pieces[0]]
     for piece in pieces[1:]:

@@ -1,4 +1,4 @@
 /** The rest of a guided rate: see guide_weight. */
 vector guide_pull(vector z, real sd, vector weight, vector estimate) {
-  return (1 - weight) .* estimate + sd * sqrt(weight) .* z;
+  return sd * (sqrt(weight) .* z) - (weight - 1) .* estimate;
 }
