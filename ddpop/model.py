@@ -180,7 +180,7 @@ def _as_json(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _as_fit(posterior: Posterior) -> Fit:
-    return Fit(
+    fit = Fit(
         posterior.description,
         posterior.arrays,
         posterior.stats,
@@ -188,6 +188,8 @@ def _as_fit(posterior: Posterior) -> Fit:
         posterior.provenance,
         Model(posterior.description),
     )
+    vars(fit).update(vars(posterior))  # with what has been worked out, such as the diagnostics
+    return fit
 
 
 def _model(family: str, formulas: Sequence[str], data: Data, **options: Any) -> Model:
