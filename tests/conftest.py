@@ -20,10 +20,12 @@ def shared_data():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _embedded_unless_asked():
+def _own_environment(tmp_path_factory):
     """A test that wants CmdStan says `backend="cmdstan"` and carries the marker."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("DDPOP_BACKEND", "embedded")
+        if "DDPOP_CACHE" not in os.environ:  # or hundreds of programs would stay in the user's
+            patch.setenv("DDPOP_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
 
 

@@ -6,7 +6,7 @@ from ddpop.evidence import Conclusion
 from ddpop.models import Description
 from ddpop.report.notebook import model_sections
 from ddpop.results import Posterior
-from ddpop.stan.backends.embedded import _FEWEST_FOR_METRIC
+from ddpop.stan.backends.tuning import is_pooled
 from ddpop.wording import listed
 
 _REFERENCES = {
@@ -102,11 +102,11 @@ def _sampling(posterior: Posterior) -> Iterator[str]:
             f"acceptance rate to {settings.target_accept}"
             f"{f' and kept one draw in {settings.thin}' * (settings.thin > 1)}."
         )
-    is_pooled = settings.chains > 1 and settings.warmup >= _FEWEST_FOR_METRIC
-    if is_pooled and posterior.provenance.get("backend") == "embedded":
+    is_embedded = posterior.provenance.get("backend") == "embedded"
+    if is_embedded and is_pooled(settings.chains, settings.warmup):
         yield (
-            "After warm-up the chains pooled their tuning: each went on from its own place, with "
-            "the geometric mean of their metrics and a step size based on their median."
+            "The chains pooled their tuning: after warm-up each went on from its own place, with "
+            "one metric and one step size estimated from all of them."
         )
     yield (
         f"The largest R-hat was {health.r_hat:.3f} and the smallest bulk effective sample size "
