@@ -12,6 +12,7 @@ from ddpop.results.settings import Settings
 
 MOST_RETRIES = 2
 MOST_THINNING = 8
+_STUCK_ACCEPTANCE = 0.5
 
 
 def sample_until_healthy(
@@ -31,8 +32,14 @@ def sample_until_healthy(
 def remedy(posterior: Posterior) -> Settings | None:
     """The settings for another run, if one is needed, allowed, and likely to be enough."""
     settings, health = posterior.settings, posterior.diagnostics
-    if health.ok or health.lengthening is None or len(settings.retries) >= MOST_RETRIES:
+    if health.ok or len(settings.retries) >= MOST_RETRIES:
         return None
+    retries = (*settings.retries, " and ".join(health.failures))
+    if health.lengthening is None:
+        # A chain in a place too narrow for its steps makes any model look hopeless.
+        is_stuck = posterior.stats["acceptance_rate"].mean(axis=1).min() < _STUCK_ACCEPTANCE
+        target = higher_target(settings.target_accept)
+        return replace(settings, target_accept=target, retries=retries) if is_stuck else None
     thin, target = math.ceil(settings.thin * health.lengthening), settings.target_accept
     # A longer run meets more divergences, and is allowed no more of them.
     expected = health.divergences * thin / settings.thin
@@ -40,12 +47,7 @@ def remedy(posterior: Posterior) -> Settings | None:
         target = higher_target(target)
     elif thin > 2 * MOST_THINNING:
         return None
-    return replace(
-        settings,
-        target_accept=target,
-        thin=min(thin, MOST_THINNING),
-        retries=(*settings.retries, " and ".join(health.failures)),
-    )
+    return replace(settings, target_accept=target, thin=min(thin, MOST_THINNING), retries=retries)
 
 
 def as_retried(asked: Settings, stored: Posterior) -> Settings:

@@ -39,6 +39,8 @@ def sampler(monkeypatch):
             stats = {name: x[chain, draw] for name, x in few.stats.items()}
             stats["diverging"] = np.arange(np.prod(shape)).reshape(shape) % 400 == 0
             stats["diverging"] &= "diverging" in fault
+            stats["acceptance_rate"] = np.full(shape, 0.8)
+            stats["acceptance_rate"][0] *= "stuck" not in fault
             energy = rng.normal(size=shape)
             stats["energy"] = energy.cumsum(axis=1) if "tails" in fault else energy
             kept = np.s_[:, job.thin - 1 :: job.thin]
@@ -67,6 +69,14 @@ def test_few_effective_draws_get_longer_chains_of_the_same_shape(model, sampler)
     assert jobs[1].draws == 1000 * fit.settings.thin > 1000
     assert jobs[1].target_accept == jobs[0].target_accept
     assert fit.draws("growth:Intercept").shape == fit.stats["lp"].shape == (4, 1000)
+
+
+def test_a_stuck_chain_gets_smaller_steps(model, sampler):
+    jobs = sampler("apart stuck", "")
+    fit = model.fit(seed=1, progress=False)
+    assert fit.diagnostics.ok
+    assert [job.draws for job in jobs] == [1000, 1000]
+    assert jobs[0].target_accept < jobs[1].target_accept
 
 
 def test_it_stops_after_two_and_thinning_hides_no_divergence(model, sampler):

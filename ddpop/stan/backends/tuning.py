@@ -13,6 +13,8 @@ _FEWEST_FOR_METRIC = 150
 _FIRST_STAGES, _LONGEST_STAGE = (40, 60), 100
 _ITERATIONS_PER_POINT = 6
 # Where steps are long, a few of them tell as much of the posterior's widths as a whole path.
+# But only whole paths find the narrow parts that a cautious target is meant for.
+_CAUTIOUS_TARGET = 0.95
 _LONG_STEP, _BRIEF_ITERATIONS, _BRIEF_DEPTH = 0.15, 300, 2
 # At a target of 0.8, Stan's tuning ends on steps that are accepted about 0.86 of the time. With
 # few coordinates, longer ones would come close to diverging.
@@ -36,9 +38,10 @@ def is_pooled(chains: int, warmup: int) -> bool:
 def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -> Tuning:
     """`run` takes the iterations done so far and the options of `model.sample`."""
     tuning = Tuning(starts, np.ones(starts.shape[1]), _LONG_STEP)
+    is_easy = job.thin == 1 and job.target_accept < _CAUTIOUS_TARGET
     for done, length in _stages(job.warmup):
         is_last = done + length == job.warmup
-        is_brief = job.thin == 1 and done < _BRIEF_ITERATIONS and tuning.step_size >= _LONG_STEP
+        is_brief = is_easy and done < _BRIEF_ITERATIONS and tuning.step_size >= _LONG_STEP
         fit = run(
             done,
             warmup=length - 1,
@@ -50,7 +53,9 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
         )
         points = unconstrained(job, model, fit, fit.n_draws // 4)
         metric = tuning.inv_metric if is_last else _metric(model, points, tuning.inv_metric)
-        tuning = Tuning(points[:, -1], metric, float(np.median(fit.step_size)))
+        # With caution, the chain that met the narrowest part sets the step for all.
+        step_size = np.median(fit.step_size) if is_easy else np.min(fit.step_size)
+        tuning = Tuning(points[:, -1], metric, float(step_size))
     # A higher target asks for caution, and gets it in full.
     may_stretch = job.target_accept <= _USUAL_TARGET and starts.shape[1] >= _MANY_COORDINATES
     return replace(tuning, step_size=_STRETCH * tuning.step_size) if may_stretch else tuning
