@@ -140,7 +140,7 @@ class SitesProgram(Program):
 
     @property
     def target_accept(self) -> float:
-        return 0.9
+        return 0.85
 
     @property
     def context(self) -> dict[str, Any]:
