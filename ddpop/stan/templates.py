@@ -1,4 +1,4 @@
-"""Render the Jinja templates, which hold all the Stan text there is."""
+"""Render the Jinja templates, which hold the text of every Stan program."""
 
 import re
 import sys

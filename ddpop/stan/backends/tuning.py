@@ -8,18 +8,19 @@ import numpy as np
 
 from ddpop.stan.backends.base import Job
 
-# Stan tunes its own metric from this many iterations on, so no stage has as many.
-_FEWEST_FOR_METRIC = 150
+_FEWEST_FOR_METRIC = 150  # iterations, from which Stan tunes its own; so stages are shorter
 _FIRST_STAGES, _LONGEST_STAGE = (40, 60), 100
-_ITERATIONS_PER_POINT = 6
+_ITERATIONS_PER_POINT, _MOST_STAGES_PER_METRIC = 6, 8
+_WEAKEST_TIE = 0.5
+
 # Where steps are long, a few of them tell as much of the posterior's widths as a whole path.
+_LONG_STEP, _BRIEF_ITERATIONS, _BRIEF_DEPTH = 0.15, 300, 2
 # But only whole paths find the narrow parts that a cautious target is meant for.
 _CAUTIOUS_TARGET = 0.95
-_LONG_STEP, _BRIEF_ITERATIONS, _BRIEF_DEPTH = 0.15, 300, 2
+
 # At a target of 0.8, Stan's tuning ends on steps that are accepted about 0.86 of the time. With
 # few coordinates, longer ones would come close to diverging.
 _USUAL_TARGET, _MANY_COORDINATES, _STRETCH = 0.8, 150, 1.1
-_WEAKEST_TIE = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
     """`run` takes the iterations done so far and the options of `model.sample`."""
     tuning = Tuning(starts, np.ones(starts.shape[1]), _LONG_STEP)
     is_easy = job.thin == 1 and job.target_accept < _CAUTIOUS_TARGET
+    recent: list[tuple[np.ndarray, np.ndarray]] = []  # by stage, the latest first
     for done, length in _stages(job.warmup):
         is_last = done + length == job.warmup
         is_brief = is_easy and done < _BRIEF_ITERATIONS and tuning.step_size >= _LONG_STEP
@@ -52,7 +54,13 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
             **vars(tuning),
         )
         points = unconstrained(job, model, fit, fit.n_draws // 4)
-        metric = tuning.inv_metric if is_last else _metric(model, points, tuning.inv_metric)
+        metric = tuning.inv_metric
+        if not is_last:
+            # The first half of the warm-up may have been far from the posterior.
+            n_stages = min(1 + done // (2 * _LONGEST_STAGE), _MOST_STAGES_PER_METRIC)
+            recent = [_with_gradients(model, points), *recent][:n_stages]
+            found = variances(*map(np.vstack, zip(*recent, strict=True)))
+            metric = np.where(np.isfinite(found) & (found > 0), found, metric)
         # With caution, the chain that met the narrowest part sets the step for all.
         step_size = np.median(fit.step_size) if is_easy else np.min(fit.step_size)
         tuning = Tuning(points[:, -1], metric, float(step_size))
@@ -87,10 +95,9 @@ def unconstrained(job: Job, model: Any, fit: Any, first: int) -> np.ndarray:
     )
 
 
-def _metric(model: Any, points: np.ndarray, so_far: np.ndarray) -> np.ndarray:
+def _with_gradients(model: Any, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     points = points.reshape(-1, points.shape[-1])
-    found = variances(points, np.array([model.log_prob_grad(point)[1] for point in points]))
-    return np.where(np.isfinite(found) & (found > 0), found, so_far)
+    return points, np.array([model.log_prob_grad(point)[1] for point in points])
 
 
 def variances(points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
