@@ -38,8 +38,8 @@ def remedy(posterior: Posterior) -> Settings | None:
     if health.lengthening is None:
         # A chain in a place too narrow for its steps makes any model look hopeless.
         is_stuck = posterior.stats["acceptance_rate"].mean(axis=1).min() < _STUCK_ACCEPTANCE
-        target = higher_target(settings.target_accept)
-        return replace(settings, target_accept=target, retries=retries) if is_stuck else None
+        higher = higher_target(settings.target_accept)
+        return replace(settings, target_accept=higher, retries=retries) if is_stuck else None
     thin, target = math.ceil(settings.thin * health.lengthening), settings.target_accept
     # A longer run meets more divergences, and is allowed no more of them.
     expected = health.divergences * thin / settings.thin

@@ -171,7 +171,9 @@ class Layout:
             elif c in self.remapped:
                 starts[f"{c.variable}_free"] = _shaped(c, jitter / 2)
             elif self.is_softened(c):
-                starts[f"{c.variable}_free"] = start / spread + jitter[0]
+                ratio = start / spread
+                centre = math.sqrt(1 + 2 * ratio) - 1 if c in self.long_tailed else ratio
+                starts[f"{c.variable}_free"] = centre + jitter[0]
             else:
                 start -= sum(
                     np.sum(self._typical(k, values) * values[k.variable])

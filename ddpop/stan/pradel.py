@@ -17,6 +17,9 @@ class PradelProgram(Program):
     def __init__(self, model: Pradel) -> None:
         super().__init__(model)
         self.layout.remapped = self._autoregression() if model.site is None else ()
+        # Where the cut hides the mean, even steps would linger in the sd's long tail.
+        if model.is_cut and model.bounded.year_sd in self.layout.softened:
+            self.layout.long_tailed = (model.bounded.year_sd,)
 
     @property
     def target_accept(self) -> float:

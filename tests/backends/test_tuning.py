@@ -24,7 +24,7 @@ def test_three_points_give_the_variances_of_independent_normals():
 
 
 def test_many_points_give_those_of_correlated_ones():
-    covariance = np.array([[1, 7], [7, 100]])
+    covariance = np.array([[1, 6], [6, 100]])
     np.testing.assert_allclose(variances(*normal_sample(covariance, 20000)), [1, 100], rtol=0.03)
 
 

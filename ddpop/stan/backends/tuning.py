@@ -11,7 +11,7 @@ from ddpop.stan.backends.base import Job
 _FEWEST_FOR_METRIC = 150  # iterations, from which Stan tunes its own; so stages are shorter
 _FIRST_STAGES, _LONGEST_STAGE = (40, 60), 100
 _ITERATIONS_PER_POINT, _MOST_STAGES_PER_METRIC = 6, 8
-_WEAKEST_TIE = 0.5
+_WEAKEST_TIE = 0.7
 
 # Where steps are long, a few of them tell as much of the posterior's widths as a whole path.
 _LONG_STEP, _BRIEF_ITERATIONS, _BRIEF_DEPTH = 0.15, 300, 2
@@ -105,7 +105,7 @@ def variances(points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
 
     A coordinate's covariance with its gradient is -1, so its variance is the ratio of their sds
     over the strength of their correlation. For an independent normal that is exact in any sample.
-    A weak correlation is poorly estimated, and is held at a floor that errs towards short steps.
+    A weak correlation marks a ridge or a funnel, and is held at a floor that keeps steps short.
     """
     x, g = points - points.mean(axis=0), gradients - gradients.mean(axis=0)
     with np.errstate(all="ignore"):
