@@ -17,6 +17,7 @@ _WEAKEST_TIE = 0.7
 _LONG_STEP, _BRIEF_ITERATIONS, _BRIEF_DEPTH = 0.15, 300, 2
 # But only whole paths find the narrow parts that a cautious target is meant for.
 _CAUTIOUS_TARGET = 0.95
+_MOST_SHORTENING = 1.5  # of the median step: one chain in a funnel must not make all of them crawl
 
 # At a target of 0.8, Stan's tuning ends on steps that are accepted about 0.86 of the time. With
 # few coordinates, longer ones would come close to diverging.
@@ -61,8 +62,9 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
             recent = [_with_gradients(model, points), *recent][:n_stages]
             found = variances(*map(np.vstack, zip(*recent, strict=True)))
             metric = np.where(np.isfinite(found) & (found > 0), found, metric)
-        # With caution, the chain that met the narrowest part sets the step for all.
-        step_size = np.median(fit.step_size) if is_easy else np.min(fit.step_size)
+        step_size = np.median(fit.step_size)
+        if not is_easy:  # the chain that met the narrowest part sets the step for all
+            step_size = max(fit.step_size.min(), step_size / _MOST_SHORTENING)
         tuning = Tuning(points[:, -1], metric, float(step_size))
     # A higher target asks for caution, and gets it in full.
     may_stretch = job.target_accept <= _USUAL_TARGET and starts.shape[1] >= _MANY_COORDINATES
