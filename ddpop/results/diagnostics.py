@@ -15,6 +15,7 @@ FEWEST_EFFECTIVE_DRAWS = 400
 TOLERATED_DIVERGENT_SHARE = 0.001
 LOWEST_BFMI = 0.3
 TOLERATED_TRUNCATION = 0.01
+_STUCK_ACCEPTANCE = 0.5
 _HOPELESS_R_HAT = 1.1  # beyond it, running longer is seldom the mend
 _COUNT_ERROR_ADVICE = (
     " Count error is hard to tell from year effects when few animals are marked, so an se column"
@@ -128,6 +129,10 @@ def diagnose(
         tuple(problems),
         lengthening,
     )
+
+
+def has_stuck_chain(stats: Mapping[str, np.ndarray]) -> bool:
+    return bool(stats["acceptance_rate"].mean(axis=1).min() < _STUCK_ACCEPTANCE)
 
 
 def higher_target(target_accept: float | None) -> float:

@@ -5,14 +5,13 @@ import sys
 from dataclasses import replace
 
 from ddpop.models import Description
-from ddpop.results.diagnostics import TOLERATED_DIVERGENT_SHARE, higher_target
+from ddpop.results.diagnostics import TOLERATED_DIVERGENT_SHARE, has_stuck_chain, higher_target
 from ddpop.results.posterior import Posterior
 from ddpop.results.sampling import sample_posterior
 from ddpop.results.settings import Settings
 
 MOST_RETRIES = 2
 MOST_THINNING = 8
-_STUCK_ACCEPTANCE = 0.5
 
 
 def sample_until_healthy(
@@ -37,9 +36,10 @@ def remedy(posterior: Posterior) -> Settings | None:
     retries = (*settings.retries, " and ".join(health.failures))
     if health.lengthening is None:
         # A chain in a place too narrow for its steps makes any model look hopeless.
-        is_stuck = posterior.stats["acceptance_rate"].mean(axis=1).min() < _STUCK_ACCEPTANCE
+        if not has_stuck_chain(posterior.stats):
+            return None
         higher = higher_target(settings.target_accept)
-        return replace(settings, target_accept=higher, retries=retries) if is_stuck else None
+        return replace(settings, target_accept=higher, retries=retries)
     thin, target = math.ceil(settings.thin * health.lengthening), settings.target_accept
     # A longer run meets more divergences, and is allowed no more of them.
     expected = health.divergences * thin / settings.thin

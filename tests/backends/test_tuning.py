@@ -10,8 +10,8 @@ import stanli
 
 from ddpop.stan.backends import choose_backend
 from ddpop.stan.backends.hooks import watching
-from ddpop.stan.backends.tuning import variances
-from tests.backends.tiny import JOB
+from ddpop.stan.backends.metric import variances
+from tests.backends.tiny import JOB, START
 
 
 def normal_sample(covariance, n):
@@ -58,6 +58,14 @@ def test_the_warm_up_is_as_long_as_asked_and_finds_the_metric(runs, warmup):
     assert len({run["seed"] for run in (*stages, drawing)}) == len(stages) + 1
     assert drawing["inv_metric"][0] == pytest.approx(0.5**2)  # mu's, which is normal
     assert drawing["max_depth"] == JOB.max_depth
+
+
+@pytest.mark.parametrize(("target", "widening"), [(0.8, 1.5), (0.9, 1)])
+def test_a_small_models_scalars_get_a_wider_metric_unless_caution_is_asked(runs, target, widening):
+    inits = [{**START, "mu": mu, "sigma": 2**mu, "grid": START["grid"] + mu} for mu in (0, 1, 2)]
+    mu, _, *grid = runs(inits=inits, target_accept=target, draws=10)[-1]["inv_metric"]
+    assert mu == pytest.approx(widening * 0.5**2)
+    assert grid == pytest.approx([0.1**2] * 6)
 
 
 def test_paths_are_cut_short_only_early_in_an_easy_first_run(runs):

@@ -11,9 +11,10 @@ from ddpop.errors import BackendError
 from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
 from ddpop.stan.backends.fusing import with_fused_loops
 from ddpop.stan.backends.hooks import watching
+from ddpop.stan.backends.metric import unconstrained
 from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
 from ddpop.stan.backends.translations import translated
-from ddpop.stan.backends.tuning import is_pooled, unconstrained, warm_up
+from ddpop.stan.backends.tuning import is_pooled, warm_up
 
 _PIECE = 1000  # transitions
 _STREAM_STRIDE = 0x9E3779B1  # odd and large, so that nearby seeds share no stream

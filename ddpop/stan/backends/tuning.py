@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ddpop.stan.backends.base import Job
+from ddpop.stan.backends.metric import is_scalar, unconstrained, variances, with_gradients
 
 _FEWEST_FOR_METRIC = 150  # iterations, from which Stan tunes its own; so stages are shorter
 _FIRST_STAGES, _LONGEST_STAGE = (40, 60), 100
 _ITERATIONS_PER_POINT, _MOST_STAGES_PER_METRIC = 6, 8
-_WEAKEST_TIE = 0.7
 
 # Where steps are long, a few of them tell as much of the posterior's widths as a whole path.
 _LONG_STEP, _BRIEF_ITERATIONS, _BRIEF_DEPTH = 0.15, 300, 2
@@ -19,9 +19,11 @@ _LONG_STEP, _BRIEF_ITERATIONS, _BRIEF_DEPTH = 0.15, 300, 2
 _CAUTIOUS_TARGET = 0.95
 _MOST_SHORTENING = 1.5  # of the median step: one chain in a funnel must not make all of them crawl
 
-# At a target of 0.8, Stan's tuning ends on steps that are accepted about 0.86 of the time. With
-# few coordinates, longer ones would come close to diverging.
-_USUAL_TARGET, _MANY_COORDINATES, _STRETCH = 0.8, 150, 1.1
+# At a target of 0.8, Stan's tuning ends on steps that are accepted about 0.86 of the time, so a
+# large model can take longer ones. A small one would come close to diverging. There the scalar
+# coefficients, which mix more slowly than the guided year effects, get a wider metric instead.
+_USUAL_TARGET, _MANY_COORDINATES = 0.8, 150
+_STRETCH, _WIDENING = 1.1, 1.5
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
     """`run` takes the iterations done so far and the options of `model.sample`."""
     tuning = Tuning(starts, np.ones(starts.shape[1]), _LONG_STEP)
     is_easy = job.thin == 1 and job.target_accept < _CAUTIOUS_TARGET
+    stretch, widening = _boldness(job, model)
     recent: list[tuple[np.ndarray, np.ndarray]] = []  # by stage, the latest first
     for done, length in _stages(job.warmup):
         is_last = done + length == job.warmup
@@ -59,16 +62,26 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
         if not is_last:
             # The first half of the warm-up may have been far from the posterior.
             n_stages = min(1 + done // (2 * _LONGEST_STAGE), _MOST_STAGES_PER_METRIC)
-            recent = [_with_gradients(model, points), *recent][:n_stages]
-            found = variances(*map(np.vstack, zip(*recent, strict=True)))
+            recent = [with_gradients(model, points), *recent][:n_stages]
+            found = widening * variances(*map(np.vstack, zip(*recent, strict=True)))
             metric = np.where(np.isfinite(found) & (found > 0), found, metric)
-        step_size = np.median(fit.step_size)
-        if not is_easy:  # the chain that met the narrowest part sets the step for all
-            step_size = max(fit.step_size.min(), step_size / _MOST_SHORTENING)
-        tuning = Tuning(points[:, -1], metric, float(step_size))
-    # A higher target asks for caution, and gets it in full.
-    may_stretch = job.target_accept <= _USUAL_TARGET and starts.shape[1] >= _MANY_COORDINATES
-    return replace(tuning, step_size=_STRETCH * tuning.step_size) if may_stretch else tuning
+        tuning = Tuning(points[:, -1], metric, _shared_step(fit.step_size, is_easy))
+    return replace(tuning, step_size=stretch * tuning.step_size)
+
+
+def _boldness(job: Job, model: Any) -> tuple[float, np.ndarray | float]:
+    """The factors on the last step size, and on the variances."""
+    if job.target_accept > _USUAL_TARGET:  # it asks for caution, and gets it in full
+        return 1, 1
+    if model.n_unconstrained >= _MANY_COORDINATES:
+        return _STRETCH, 1
+    return 1, np.where(is_scalar(job, model), _WIDENING, 1)
+
+
+def _shared_step(steps: np.ndarray, is_easy: bool) -> float:
+    """In a hard run, the chain that met the narrowest part sets the step for all."""
+    median = float(np.median(steps))
+    return median if is_easy else max(float(steps.min()), median / _MOST_SHORTENING)
 
 
 def _stages(warmup: int) -> Iterator[tuple[int, int]]:
@@ -80,36 +93,3 @@ def _stages(warmup: int) -> Iterator[tuple[int, int]]:
     for stages_left in range(-(-(warmup - done) // _LONGEST_STAGE), 0, -1):
         yield done, (length := (warmup - done) // stages_left)
         done += length
-
-
-def unconstrained(job: Job, model: Any, fit: Any, first: int) -> np.ndarray:
-    """The draws from the `first` on, in the sampler's coordinates, as (chain, draw, coordinate)."""
-    names = [name for name in job.inits[0] if name in fit.variables]  # the others are empty
-    draws = {name: fit.draws(name)[:, first:] for name in names}
-    return np.array(
-        [
-            [
-                model.unconstrain({**start, **{k: x[chain, i].copy() for k, x in draws.items()}})
-                for i in range(fit.n_draws - first)
-            ]
-            for chain, start in enumerate(job.inits)
-        ]
-    )
-
-
-def _with_gradients(model: Any, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    points = points.reshape(-1, points.shape[-1])
-    return points, np.array([model.log_prob_grad(point)[1] for point in points])
-
-
-def variances(points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-    """Each column's, from few draws and the gradients of the log density at them.
-
-    A coordinate's covariance with its gradient is -1, so its variance is the ratio of their sds
-    over the strength of their correlation. For an independent normal that is exact in any sample.
-    A weak correlation marks a ridge or a funnel, and is held at a floor that keeps steps short.
-    """
-    x, g = points - points.mean(axis=0), gradients - gradients.mean(axis=0)
-    with np.errstate(all="ignore"):
-        tie = -(x * g).mean(axis=0) / (x.std(axis=0) * g.std(axis=0))
-        return x.std(axis=0) / g.std(axis=0) / tie.clip(_WEAKEST_TIE, 1)
