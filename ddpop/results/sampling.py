@@ -45,6 +45,7 @@ def sample_posterior(
         target_accept=settings.target_accept or program.target_accept,
         max_depth=settings.max_depth,
         thin=settings.thin,
+        has_ridges=program.has_ridges,
     )
     samples = _thinned(engine.sample(job, cores=cores, progress=progress), settings.thin)
     provenance = {

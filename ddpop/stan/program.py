@@ -24,13 +24,18 @@ class Program:
         self.layout = Layout(model)
 
     @property
+    def has_ridges(self) -> bool:
+        """Whether a rate has rival densities, whose slopes trade off against each other."""
+        return any(len(p.measures) > 1 for p in self.model.predictors)
+
+    @property
     def target_accept(self) -> float:
         """Small steps in short studies, with few groups to pool, rival densities or runs."""
         model = self.model
         has_few_groups = any(c.pool for c in model.variables) or any(
             group.by != "year" for group in model.groups
         )
-        has_rivals = any(len(p.measures) > 1 or p.year_ar for p in model.predictors)
+        has_rivals = self.has_ridges or any(p.year_ar for p in model.predictors)
         is_short = len(model.years) < self.short_study
         return 0.95 if has_few_groups or has_rivals or is_short else 0.8
 

@@ -68,6 +68,13 @@ def test_a_small_models_scalars_get_a_wider_metric_unless_caution_is_asked(runs,
     assert grid == pytest.approx([0.1**2] * 6)
 
 
+def test_with_ridges_the_chains_pool_after_one_whole_warm_up(runs):
+    alone, drawing = runs(has_ridges=True, warmup=1000, draws=10)
+    assert alone["warmup"] + alone["samples"] == 1000
+    assert drawing["inv_metric"][0] == pytest.approx(0.5**2, rel=0.3)
+    assert len(np.unique(drawing["inits"][:, 0])) == JOB.chains
+
+
 def test_paths_are_cut_short_only_early_in_an_easy_first_run(runs):
     def depths(**changes):
         return [run["max_depth"] for run in runs(**{"draws": 10, **changes})[:-1]]

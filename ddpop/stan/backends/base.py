@@ -28,7 +28,8 @@ class Job:
 
     `inits` holds the constrained value of every parameter, in one mapping for each chain.
     `keep` names the Stan variables to return. Of the `draws` transitions after warm-up, all give
-    statistics, and the last of every `thin` gives variables.
+    statistics, and the last of every `thin` gives variables. `has_ridges` says that strong
+    correlations are expected.
     """
 
     code: str
@@ -42,6 +43,7 @@ class Job:
     target_accept: float
     max_depth: int
     thin: int = 1
+    has_ridges: bool = False
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,8 @@ def is_pooled(chains: int, warmup: int) -> bool:
 
 def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -> Tuning:
     """`run` takes the iterations done so far and the options of `model.sample`."""
+    if job.has_ridges:
+        return _after_stans_warm_up(job, model, starts, run)
     tuning = Tuning(starts, np.ones(starts.shape[1]), _LONG_STEP)
     is_easy = job.thin == 1 and job.target_accept < _CAUTIOUS_TARGET
     stretch, widening = _boldness(job, model)
@@ -67,6 +69,15 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
             metric = np.where(np.isfinite(found) & (found > 0), found, metric)
         tuning = Tuning(points[:, -1], metric, _shared_step(fit.step_size, is_easy))
     return replace(tuning, step_size=stretch * tuning.step_size)
+
+
+def _after_stans_warm_up(
+    job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]
+) -> Tuning:
+    """Short stages see too little of a ridge, so each chain tunes alone before they pool."""
+    fit = run(0, warmup=job.warmup - 1, samples=1, inits=starts)
+    places = unconstrained(job, model, fit, 0)[:, -1]
+    return Tuning(places, np.mean(fit.inv_metric, 0), _shared_step(fit.step_size, is_easy=False))
 
 
 def _boldness(job: Job, model: Any) -> tuple[float, np.ndarray | float]:
