@@ -9,6 +9,7 @@ import pytest
 import ddpop
 from ddpop.results import Settings
 from ddpop.results.diagnostics import diagnose
+from ddpop.stan import render
 from ddpop.studies import Density, Rate
 from tests.models import catalogue
 from tests.models.probe import quietly
@@ -188,8 +189,9 @@ def test_abadis_mean_rates_for_the_shrikes(shared_data):
 
 
 @pytest.mark.parametrize(("rival", "target"), [("", 0.8), (" + density(N, lag=1)", 0.95)])
-def test_several_densities_on_one_rate_get_small_steps(rival, target):
+def test_several_densities_on_one_rate_get_small_steps_and_a_warm_up_for_ridges(rival, target):
     data, _ = ddpop.simulate("demo", seed=1)
     model = ddpop.ipm(f"survival ~ density(N){rival} + (1|year)", data=data)
     fit = quietly(model.fit, seed=1, chains=1, warmup=0, draws=4, max_depth=1)
     assert fit.settings.target_accept == target
+    assert render(fit.description).has_ridges == bool(rival)
