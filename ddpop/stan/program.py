@@ -35,9 +35,9 @@ class Program:
         has_few_groups = any(c.pool for c in model.variables) or any(
             group.by != "year" for group in model.groups
         )
-        has_rivals = self.has_ridges or any(p.year_ar for p in model.predictors)
+        has_runs = any(p.year_ar for p in model.predictors)
         is_short = len(model.years) < self.short_study
-        return 0.95 if has_few_groups or has_rivals or is_short else 0.8
+        return 0.95 if has_few_groups or self.has_ridges or has_runs or is_short else 0.8
 
     @cached_property
     def code(self) -> str:
