@@ -41,7 +41,7 @@ class Steering:
         """The variance of growth that the rates' own data leave open, over that from chance."""
         spread = sum(
             self._leverage(p, self._value) ** 2
-            / (_USUAL_SD**-2 + self.information(p)[: len(self._sizes)])
+            / (_USUAL_SD**-2 + self._model.own_information(p)[: len(self._sizes)])
             for p in self.steered
         )
         return float(np.median(spread / self._chance))
@@ -53,12 +53,6 @@ class Steering:
         is_lasting = model.cycle.is_delayed or model.removals or model.of_rate("fidelity")
         is_vague = not all(series.is_census for series in model.counts)
         return bool(is_lasting or is_vague or self.stiffness > _PAYS)
-
-    def information(self, p: Predictor) -> np.ndarray:
-        """Of a rate's own guide. That of unseen immigrants is from the counts, so must go."""
-        immigration = self._model.immigration
-        is_unseen = immigration and p is immigration.predictor and not immigration.observed.any()
-        return p.guide.information * (not is_unseen)
 
     @cached_property
     def _value(self) -> np.ndarray:
@@ -108,13 +102,12 @@ class Steering:
         growth = self._log_next(value) - carry * np.log(self._sizes @ value)
         data: dict[str, Any] = {
             "n_passes": int(np.searchsorted(_PASSES, self.stiffness, side="right")),
-            "rough_size": rough.filled("total") * rough.share(self._size),
             "rough_carry": carry,
             "rough_growth": growth - sum(x * self._linked[p] for p, x in leverages.items()),
             "rough_chance": self._chance,
         }
         data |= {f"{p.variable}_leverage": x for p, x in leverages.items()}
-        data |= {f"{p.variable}_information": self.information(p) for p in self.steered}
+        data |= {f"{p.variable}_information": self._model.own_information(p) for p in self.steered}
         for m in self._model.measures:
             data[f"{m.variable}_unit"] = rough.share(self._size) / rough.share(m.density.animals)
         if self.is_partial:

@@ -13,6 +13,7 @@ from ddpop.rates.density import Measure
 from ddpop.sources import Immigrants
 from ddpop.stan.layout import prior_data
 from ddpop.stan.steering import Steering
+from ddpop.stan.witnesses import Witnesses
 
 Span = tuple[int, int]  # the first and the last of some stages, counted from 1
 
@@ -71,14 +72,16 @@ class Step:
             for f in model.firsts
         ]
 
+        self.witnesses = Witnesses(model, self.guided, self.guides)
         self.steering = Steering(model, self.guided)
         is_steered = self.guides and (self.steering.pays if steers is None else steers)
         self.steered = self.steering.steered if is_steered else []
         self.is_weighed = bool(self.steered) and self.steering.is_partial
         self.is_combined = len(self.guides) > 1 or any(c.detection for c in self.guides)
+        self.needs_rough_size = bool(self.steered or self.witnesses.rates)
         self.guess = (
             "size_guess"
-            if self.steered or self.is_combined
+            if self.needs_rough_size or self.is_combined
             else (self.guides or model.counts)[0].owner.variable
         )
 
@@ -122,6 +125,9 @@ class Step:
     @property
     def data(self) -> dict[str, Any]:
         data: dict[str, Any] = {"sex_ratio": self.cycle.sex_ratio, **self.arrivals_by_stage}
+        if self.needs_rough_size:
+            data["rough_size"] = self.model.rough.filled(self.guided)
+        data |= self.witnesses.data
         data |= self.steering.data if self.steered else {}
         for first in self.firsts:
             c = first.coefficient

@@ -117,6 +117,17 @@ INTEGRATED = {
         UNSEEN | {"kind": "large"},
         {},
     ),
+    "witnesses": (
+        (
+            "survival[0] ~ density(N) * food",
+            "survival[1+] ~ density(N) + density(log(N), lag=1)",
+            "fecundity ~ density(N / food, scale=True, degree=2) + (1|year)",
+            "recapture ~ density(N)",
+            "immigrants ~ density(N, lag=2)",
+        ),
+        {"no_count": [2004]},
+        {},
+    ),
     "four stages": (BOTH, {"kind": "staged"}, {}),
     "three stages": (
         (*BOTH, "survival[1:2] ~ density(N[2+]) + (1|year)", "immigrants ~ (1|year)"),

@@ -37,7 +37,7 @@ class Probe:
     def log_density(self, point):
         return self.stan.log_prob_grad(point)[0]
 
-    def variables(self, points):
+    def variables(self, points, *others):
         """Stan's variables at these unconstrained points, each shaped (point, 1, ...)."""
         points = np.atleast_2d(points)
         fit = self.stan.sample(
@@ -51,9 +51,8 @@ class Probe:
             parallel_chains=1,
             refresh=0,
         )
-        return {
-            name: fit.draws(name) for name in {*self.program.keep, *{"size_z"} & {*fit.variables}}
-        }
+        names = {*self.program.keep, *others, *{"size_z"} & {*fit.variables}}
+        return {name: fit.draws(name) for name in names}
 
     def values(self, points):
         """What a fit would return for these points, each shaped (point, ...)."""

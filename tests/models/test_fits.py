@@ -157,7 +157,8 @@ def test_a_spline_follows_a_hump():
 def test_a_slope_common_to_all_classes_is_recovered(term):
     data, _ = ddpop.simulate("lecoeur/S16", seed=1)
     formulas = (f"survival ~ {term} + (1|year)", f"fecundity ~ {term} + (1|year)")
-    fit = quietly(ddpop.ipm(*formulas, data=data).fit, **SHORT)
+    # The pooled slope on fecundity is negative with probability 0.985: its tail needs many draws.
+    fit = quietly(ddpop.ipm(*formulas, data=data).fit, **SHORT | {"draws": 2000})
     slopes = fit.density_dependence().loc[["survival:density(N)", "fecundity:density(N)"]]
     assert (abs(slopes["mean"] + 0.02) < 3 * slopes.sd).all() and (slopes.upper < 0).all()
 

@@ -99,6 +99,12 @@ class Ipm(Structure):
     def has_own_data(self, predictor: Predictor) -> bool:
         return predictor.rate in RATES and bool(predictor.guide.information.any())
 
+    def own_information(self, predictor: Predictor) -> np.ndarray:
+        """Of a rate's guide. That of unseen immigrants is from the counts, so is not its own."""
+        arrivals = self.immigration
+        is_unseen = arrivals and predictor is arrivals.predictor and not arrivals.observed.any()
+        return predictor.guide.information * (not is_unseen)
+
     @property
     def options_without_density(self) -> dict[str, Any]:
         return {"stages": self.stages}

@@ -1,0 +1,81 @@
+"""A rate that follows density is a witness of the size: its yearly estimates are a second count.
+
+Where counts are poor and a slope may be steep, the witnesses fix each size more tightly than its
+count does. A size guided by its count alone then lies in a funnel, and the slope passes its error
+on to the next year, enlarged. Like every guide, this changes the coordinates, never the posterior.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ddpop.models import Ipm
+from ddpop.rates.predictor import Effect, Predictor
+from ddpop.sources import Counts
+
+_NUDGE = 1e-4
+
+
+@dataclass(frozen=True)
+class Witness:
+    """What a rate tells of the size `lag` years before."""
+
+    rate: Predictor
+    lag: int
+
+    @property
+    def gradients(self) -> dict[str, Effect]:
+        """The effects that read that size, by the Stan name of their regressor's gradient."""
+        suffix = "_gradient" + f"_lag_{self.lag}" * bool(self.lag)
+        return {
+            effect.coefficient.variable + suffix: effect
+            for effect in self.rate.effects
+            if any(shape.measure.density.lag == self.lag for shape in effect.shapes)
+        }
+
+    @property
+    def shift(self) -> int:
+        """The rate with index t tells of the size with index t + shift."""
+        return self.rate.first_density - self.lag
+
+
+class Witnesses:
+    """`size` names what is counted, and `counts` are its series."""
+
+    def __init__(self, model: Ipm, size: str, counts: Sequence[Counts]) -> None:
+        self._model, self._size = model, size
+        # Each term is linearised at the rough size, which from an index may be far out.
+        is_near = counts and not any(series.detection for series in counts)
+        self.rates = [p for p in model.predictors if is_near and self._can_tell(p)]
+        lags = {p: sorted({m.density.lag for m in p.measures}) for p in self.rates}
+        self.each = [Witness(p, lag) for p in self.rates for lag in lags[p]]
+
+    def _can_tell(self, p: Predictor) -> bool:
+        """Only of the size that is counted: as a guide to that, one stage's size misleads."""
+        is_of_size = {m.sizes for m in p.measures} == {(self._size,)}
+        return is_of_size and bool(self._model.own_information(p).any())
+
+    @property
+    def regressors(self) -> dict[str, tuple[Predictor, Effect]]:
+        """The Stan names of each density term's tangent. A term that rates share stands once."""
+        return {
+            name: (witness.rate, effect)
+            for witness in self.each
+            for gradient, effect in witness.gradients.items()
+            for name in (f"{effect.coefficient.variable}_rough", gradient)
+        }
+
+    @property
+    def data(self) -> dict[str, Any]:
+        data: dict[str, Any] = {}
+        for witness in self.each:
+            p, rough = witness.rate, self._model.rough.filled(self._size)
+            data[f"{p.variable}_estimate"] = p.guide.estimate
+            data[f"{p.variable}_information"] = p.guide.information
+            here, above = (p.densities({self._size: x}) for x in (rough, rough + _NUDGE))
+            nudged = here | {m: x for m, x in above.items() if m.density.lag == witness.lag}
+            for name, effect in witness.gradients.items():
+                usual, larger = (effect.regressors(x).squeeze() for x in (here, nudged))
+                data[f"{effect.coefficient.variable}_rough"] = usual
+                data[name] = (larger - usual) / _NUDGE
+        return data
