@@ -18,7 +18,8 @@ def least_squares(ipm, values):
     pull = precision * np.nan_to_num(ipm.data.counts.to_numpy() - rough)
     for p in ipm.predictors:
         sd = values[p.year_sd.name] if p.year_sd else 0
-        weights = p.guide.information / (1 + sd**2 * p.guide.information)
+        variance = sd**2 / (1 - values[p.year_ar.name] ** 2) if p.year_ar else sd**2
+        weights = p.guide.information / (1 + variance * p.guide.information)
         usual = p.trend(values, {"N": rough})
         for t, nudge in enumerate(1e-4 * np.eye(len(rough))):
             slopes = (p.trend(values, {"N": rough + nudge}) - usual) / 1e-4
@@ -34,7 +35,7 @@ CURVES = (
 
 
 @pytest.mark.parametrize(
-    ("name", "changes"), [("closed", ()), ("witnesses", ()), ("closed", CURVES)]
+    ("name", "changes"), [("closed", ()), ("runs", ()), ("witnesses", ()), ("closed", CURVES)]
 )
 def test_sizes_are_guided_to_the_least_squares_estimate(name, changes):
     probe = Probe(quietly(catalogue.model(name).update, *changes))
