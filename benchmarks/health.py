@@ -34,6 +34,7 @@ SCENARIOS = (
     "abadi/detection-0.5",
     "abadi/detection-0.9",
     "lecoeur/S4",
+    "lecoeur/S8",
     "tenan/occasions-15-slope-0-growth-1.0",
     "tenan/occasions-15-slope-0.4-growth-1.0",
 )
