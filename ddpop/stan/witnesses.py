@@ -9,11 +9,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ddpop.models import Ipm
 from ddpop.rates.predictor import Effect, Predictor
 from ddpop.sources import Counts
 
 _NUDGE = 1e-4
+_MANY_STEPS, _SMALL_ERROR = 20, 1 / 3  # years, and a share of the counts' variance
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,23 @@ class Witnesses:
         self._model, self._size = model, size
         # Each term is linearised at the rough size, which from an index may be far out.
         is_near = counts and not any(series.detection for series in counts)
-        self.rates = [p for p in model.predictors if is_near and self._can_tell(p)]
+        is_wanted = is_near and self._pays
+        self.rates = [p for p in model.predictors if is_wanted and self._can_tell(p)]
         lags = {p: sorted({m.density.lag for m in p.measures}) for p in self.rates}
         self.each = [Witness(p, lag) for p in self.rates for lag in lags[p]]
+
+    @property
+    def _pays(self) -> bool:
+        """Not in a long, smooth series, whose counts are good enough to rule out steep slopes.
+
+        Half the mean squared step is at least the variance of count error. Sites are not asked
+        one by one, so that they share a program.
+        """
+        counts = self._model.rough.counted(self._size)
+        steps = np.diff(counts)
+        if self._model.site is not None or np.isfinite(steps).sum() < _MANY_STEPS:
+            return True
+        return bool(np.nanmean(steps**2) / 2 >= _SMALL_ERROR * np.nanvar(counts))
 
     def _can_tell(self, p: Predictor) -> bool:
         """Only of the size that is counted: as a guide to that, one stage's size misleads."""

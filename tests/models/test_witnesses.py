@@ -2,6 +2,7 @@
 test_guided_density.py; here, that they guide to the right place, and that it pays."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ddpop
@@ -72,6 +73,19 @@ def test_a_rate_that_follows_one_stage_is_no_witness(term):
     formulas = (f"survival ~ {term}", "fecundity ~ density(N)")
     model = quietly(ddpop.ipm, *formulas, data=catalogue.study())
     assert {p.rate for p in render(model.description).step.witnesses.rates} == {"fecundity"}
+
+
+@pytest.mark.parametrize(
+    ("years", "every", "error", "has_witnesses"),
+    [(30, 1, 2, False), (30, 1, 20, True), (15, 1, 2, True), (30, 2, 2, True)],
+)
+def test_only_a_long_smooth_series_does_without(years, every, error, has_witnesses):
+    data, _ = ddpop.simulate("demo", years=years, seed=1)
+    sizes = np.random.default_rng(1).normal(np.linspace(70, 120, years), error).round()
+    counts = pd.DataFrame({"year": data.counts.index, "count": sizes})[::every]
+    data = ddpop.Data(counts=counts, productivity=data.productivity, captures=data.captures)
+    model = quietly(ddpop.ipm, *catalogue.BOTH, data=data)
+    assert bool(render(model.description).step.witnesses.rates) == has_witnesses
 
 
 @pytest.mark.parametrize(
