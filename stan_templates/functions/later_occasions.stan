@@ -5,23 +5,29 @@
  */
 matrix later_occasions(vector estimate, vector precision, real carry, real noise) {
   int n = rows(estimate);
-  vector[n] uu = rep_vector(0, n);
-  vector[n] ud = uu;
-  vector[n] dd = uu;
-  vector[n] u = uu;
-  vector[n] d = uu;
+  matrix[n, 5] later = rep_matrix(0, n, 5);
+  real uu = 0;
+  real ud = 0;
+  real dd = 0;
+  real u = 0;
+  real d = 0;
   for (back in 1:(n - 1)) {
     int t = n - back;
-    real curvature = uu[t + 1] + precision[t + 1];
+    real curvature = uu + precision[t + 1];
     real kept = inv(1 + noise * curvature);
-    real slope = kept * (u[t + 1] + precision[t + 1] * estimate[t + 1]);
-    real both = kept * (curvature + ud[t + 1]);
-    real leak = noise * ud[t + 1];
-    uu[t] = square(carry) * kept * curvature;
-    ud[t] = carry * both;
-    dd[t] = dd[t + 1] + both + kept * ud[t + 1] * (1 - leak);
-    u[t] = carry * slope;
-    d[t] = d[t + 1] + slope * (1 - leak);
+    real slope = kept * (u + precision[t + 1] * estimate[t + 1]);
+    real both = kept * (curvature + ud);
+    real stays = 1 - noise * ud;
+    dd += both + kept * ud * stays;
+    uu = square(carry) * kept * curvature;
+    ud = carry * both;
+    u = carry * slope;
+    d += slope * stays;
+    later[t, 1] = uu;
+    later[t, 2] = ud;
+    later[t, 3] = dd;
+    later[t, 4] = u;
+    later[t, 5] = d;
   }
-  return append_col(append_col(append_col(uu, ud), append_col(dd, u)), d);
+  return later;
 }
