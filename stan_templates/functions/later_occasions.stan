@@ -5,29 +5,24 @@
  */
 matrix later_occasions(vector estimate, vector precision, real carry, real noise) {
   int n = rows(estimate);
-  matrix[n, 5] later = rep_matrix(0, n, 5);
-  real uu = 0;
-  real ud = 0;
-  real dd = 0;
-  real u = 0;
-  real d = 0;
+  // The same in m = d + carry * u, the mean of the next size. Only these need a loop.
+  vector[n] curvature = rep_vector(0, n);
+  vector[n] with_drift = curvature;
+  vector[n] slope = curvature;
   for (back in 1:(n - 1)) {
     int t = n - back;
-    real curvature = uu + precision[t + 1];
-    real kept = inv(1 + noise * curvature);
-    real slope = kept * (u + precision[t + 1] * estimate[t + 1]);
-    real both = kept * (curvature + ud);
-    real stays = 1 - noise * ud;
-    dd += both + kept * ud * stays;
-    uu = square(carry) * kept * curvature;
-    ud = carry * both;
-    u = carry * slope;
-    d += slope * stays;
-    later[t, 1] = uu;
-    later[t, 2] = ud;
-    later[t, 3] = dd;
-    later[t, 4] = u;
-    later[t, 5] = d;
+    real sharp = square(carry) * curvature[t + 1] + precision[t + 1];
+    real blur = 1 + noise * sharp;
+    curvature[t] = sharp / blur;
+    with_drift[t] = (carry * with_drift[t + 1] + sharp) / blur;
+    slope[t] = (carry * slope[t + 1] + precision[t + 1] * estimate[t + 1]) / blur;
   }
-  return later;
+  vector[n] uu = square(carry) * curvature;
+  vector[n] ud = carry * with_drift;
+  vector[n] next_ud = append_row(ud[2:n], 0);
+  vector[n] stays = 1 - noise * next_ud;
+  vector[n] dd_step = with_drift + (1 - noise * curvature) .* next_ud .* stays;
+  vector[n] dd = reverse(cumulative_sum(reverse(dd_step)));
+  vector[n] d = reverse(cumulative_sum(reverse(slope .* stays)));
+  return append_col(append_col(append_col(uu, ud), append_col(dd, carry * slope)), d);
 }
