@@ -22,12 +22,13 @@ def _adult_immigrants():
 
 _MORE = {"biting cut": _biting_cut, "adult immigrants": _adult_immigrants}
 NAMES = [*catalogue.NAMES, *_MORE]
+# Shallow trees do not reach these posteriors.
+_STIFF = {*catalogue.LONG_LIVED, "rate", "delayed sites"}
 
 
 def short_fit(name, file=None):
     model = quietly(_MORE[name]) if name in _MORE else catalogue.model(name)
-    # These posteriors are stiff, and shallow trees do not reach them.
-    is_stiff = name in catalogue.LONG_LIVED or name.startswith("large")
+    is_stiff = name in _STIFF or name.startswith("large")
     effort = {"warmup": 150, "max_depth": 6} if is_stiff else {"max_depth": 4}
     return quietly(model.fit, seed=1, cores=1, file=file, **SAMPLER | effort)
 

@@ -157,8 +157,10 @@ def test_a_spline_follows_a_hump():
 def test_a_slope_common_to_all_classes_is_recovered(term):
     data, _ = ddpop.simulate("lecoeur/S16", seed=1)
     formulas = (f"survival ~ {term} + (1|year)", f"fecundity ~ {term} + (1|year)")
-    # The pooled slope on fecundity is negative with probability 0.985: its tail needs many draws.
-    fit = quietly(ddpop.ipm(*formulas, data=data).fit, **SHORT | {"draws": 2000})
+    # Three classes hardly bound the slopes' sd. By default, the pooled slope on fecundity is
+    # negative with probability 0.98, too near 0.975 for a short chain to tell.
+    priors = {"sd(density(N) | age)": "normal(0, 0.01)"} if "age" in term else {}
+    fit = quietly(ddpop.ipm(*formulas, data=data, priors=priors).fit, **SHORT | {"draws": 500})
     slopes = fit.density_dependence().loc[["survival:density(N)", "fecundity:density(N)"]]
     assert (abs(slopes["mean"] + 0.02) < 3 * slopes.sd).all() and (slopes.upper < 0).all()
 
