@@ -133,13 +133,10 @@ class Fit(Posterior, Result):
             seed: For the simulations behind the tests; by default the fit's.
 
         Returns:
-            A `Conclusion`. It prints in plain words, and has `.verdicts` by slope.
+            A `Conclusion`. It prints in plain words, and has `.verdicts` by slope and one
+            `.p_value` for them all.
         """
-        return self._conclusion if seed is None else evidence.conclusion(self, seed=seed)
-
-    @cached_property
-    def _conclusion(self) -> evidence.Conclusion:
-        return evidence.conclusion(self)
+        return evidence.conclusion(self, seed=seed)
 
     def density_dependence(self, level: float = 0.95) -> Table:
         """By slope on density: mean, sd, interval, and `p_negative`, the probability that the
@@ -148,7 +145,7 @@ class Fit(Posterior, Result):
         table = super().density_dependence(level)
         if table.empty:
             return table
-        return noted(table, self._conclusion.on_rates, *self._remarks)
+        return noted(table, self.conclusion().on_rates, *self._remarks)
 
     def capture_tests(self) -> checks.CaptureTests:
         """U-CARE's tests of the capture data, for transience and for trap dependence."""

@@ -210,7 +210,7 @@ def ipm(
     *formulas: str,
     data: Data,
     priors: Mapping[str, str] | None = None,
-    count_error: str = "normal",
+    count_error: str = "auto",
     latent: str = "auto",
     stages: int | None = None,
     sex_ratio: float = 0.5,
@@ -218,16 +218,19 @@ def ipm(
     immigrant_stage: int | None = None,
     first_breeding: int | Sequence[int] = 1,
     group: str | None = None,
+    closed: bool = False,
 ) -> Model:
     """An integrated population model of counts, broods and marked animals.
 
     Args:
         formulas: For `survival`, `fecundity`, `recapture`, and `immigrants` or
-            `immigration_rate`. A rate without one gets `~ (1|year)`; immigration is then absent.
+            `immigration_rate`. A rate without one gets `~ (1|year)`. Immigration is then absent,
+            unless local births and survival cannot make the counts.
             Long-lived species may add `maturation`, `recovery`, `fidelity` and `detection`.
         data: From `read_data` or `Data`.
         priors: Overrides by coefficient, rate or term, as in `{"density(N)": "normal(0, 0.1)"}`.
-        count_error: `"normal"`, `"lognormal"`, `"poisson"` or `"negative_binomial"`.
+        count_error: `"normal"`, `"lognormal"`, `"poisson"` or `"negative_binomial"`. `"auto"`
+            is normal, but grows with size where sites differ much in size.
         latent: `"continuous"` sizes, `"exact"` whole ones, or `"auto"`: exact only for
             populations so small that it matters.
         stages: The age from which all females are alike, 2 to 20; by default the lowest needed.
@@ -236,7 +239,9 @@ def ipm(
         immigrant_stage: The age at which uncounted immigrants enter; by default the youngest
             that breeds.
         first_breeding: The age at which all start to breed, or the earliest and the latest.
-        group: The one group of capture histories to fit, such as `"female"`.
+        group: The one group of capture histories to fit, or `"all"` to pool them. By default
+            the females, where the groups are sexes, and otherwise all.
+        closed: True for no immigration, whatever the counts suggest.
     """
     return _model(
         "ipm",
@@ -251,6 +256,7 @@ def ipm(
         immigrant_stage=immigrant_stage,
         first_breeding=first_breeding,
         group=group,
+        closed=closed,
     )
 
 

@@ -8,7 +8,7 @@ import ddpop
 
 PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
-    *("errors", "arguments", "ages", "files", "wording", "habits"),
+    *("errors", "arguments", "ages", "files", "formats", "wording", "habits"),
     *("data", "datasets", "formula", "rates", "cycle", "sources"),
     *("models", "stan", "results", "typical"),
     *("checks", "evidence", "plots", "dynamics", "pictures", "report"),

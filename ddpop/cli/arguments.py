@@ -39,6 +39,12 @@ def parser() -> ArgumentParser:
     report = command("report", "write a stored fit's report as one HTML page")
     report.add_argument("stored", metavar="FIT.nc", type=Path, help="from `ddpop fit` or fit.save")
     _add_output(report, "PAGE.html", default="FIT.html")
+    report.add_argument(
+        "--assume",
+        choices=("evidence", "fitted", "none"),
+        default="evidence",
+        help="the density dependence behind capacity, yield and forecast; default: %(default)s",
+    )
 
     study = command("study", "simulate and fit a scenario many times, and tabulate the errors")
     study.add_argument(

@@ -8,13 +8,13 @@ from ddpop.cli.invocation import command_line
 from ddpop.cli.model_file import read_toml
 
 
-def run(stored: Path, output: Path | None) -> int:
+def run(stored: Path, output: Path | None, assume: str) -> int:
     _check_is_not_a_model_file(stored)
     fit = ddpop.load(stored)
     page = output or stored.with_suffix(".html")
     if page.exists() and page.samefile(stored):
         raise ddpop.StorageError(f"The report would replace the fit '{stored}'. Name it with -o.")
-    fit.report(page)
+    fit.report(page, assume=assume)
     print(f"Wrote {page}")
     return status.OK
 

@@ -1,6 +1,6 @@
 """One year of a life cycle in NumPy, without immigrants. Sizes are shaped (..., stage)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -39,18 +39,38 @@ def narrowest_first(removed: Removed) -> list[AgeClass]:
     return sorted(removed or (), key=lambda a: (a.last is None, (a.last or 0) - a.first, a.first))
 
 
+def after_breeding(cycle: Cycle, rates: Rates, sizes: np.ndarray) -> np.ndarray:
+    """By origin: the daughters expected, then each stage."""
+    born = np.nansum(sizes * daughters_each(cycle, rates), axis=-1, keepdims=True)  # NaN is 0 * inf
+    return np.concatenate([born, np.broadcast_to(sizes, (*born.shape[:-1], sizes.shape[-1]))], -1)
+
+
+def above_zero(sizes: np.ndarray) -> np.ndarray:
+    """The smooth floor of the Stan programs."""
+    return (sizes + np.sqrt(sizes**2 + 0.25)) / 2
+
+
+def after_removals(
+    cycle: Cycle,
+    present: np.ndarray,
+    removed: Removed,
+    floor: Callable[[np.ndarray], np.ndarray] = lambda x: np.maximum(x, 0),
+) -> np.ndarray:
+    """By origin, as `present` is."""
+    for ages in narrowest_first(removed):
+        pool = present * hunted(cycle, ages)
+        size = pool.sum(axis=-1)
+        spared = floor(size - (removed or {})[ages]) / np.maximum(floor(size), 1e-300)
+        present = present - pool * (1 - spared)[..., None]
+    return present
+
+
 def _setting_out(
     cycle: Cycle, rates: Rates, sizes: np.ndarray, removed: Removed
 ) -> tuple[np.ndarray, np.ndarray]:
     """By origin: the expected number left after removals, and its variance."""
-    born = np.nansum(sizes * daughters_each(cycle, rates), axis=-1, keepdims=True)  # NaN is 0 * inf
-    left = np.concatenate([born, np.broadcast_to(sizes, (*born.shape[:-1], sizes.shape[-1]))], -1)
-    variance = left * (np.arange(left.shape[-1]) == 0)
-    for ages in narrowest_first(removed):
-        pool = left * hunted(cycle, ages)
-        share = (removed or {})[ages] / np.maximum(pool.sum(axis=-1), 1e-300)
-        left = left - pool * np.minimum(share, 1)[..., None]
-    return left, variance
+    present = after_breeding(cycle, rates, sizes)
+    return after_removals(cycle, present, removed), present * (np.arange(present.shape[-1]) == 0)
 
 
 def expected(cycle: Cycle, rates: Rates, sizes: np.ndarray, removed: Removed = None) -> np.ndarray:

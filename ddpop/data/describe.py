@@ -225,7 +225,7 @@ def _covariate(name: str, values: pd.Series, years: tuple[int, ...]) -> str:
     if values.dtype.kind == "f":
         fact = f"{name}: from {known.min():g} to {known.max():g}"
     else:
-        fact = f"{name}: text ({_some(sorted(set(known)))})"
+        fact = f"{name}: text ({_some(known.drop_duplicates().sort_values().tolist())})"
     missing = set(years).difference(known.index)
     return f"{fact}; missing in {year_runs(missing)}" if missing else fact
 

@@ -11,7 +11,7 @@ from ddpop.data import names
 from ddpop.data.aligned import Contents
 from ddpop.data.sites.join import all_captures, stacked
 from ddpop.data.stored_captures import captures_frame
-from ddpop.data.tables.covariates import reads_as_label
+from ddpop.data.tables.covariates import order_heading, reads_as_label
 from ddpop.errors import DataError, StorageError
 from ddpop.files import atomic_path, write_csv
 
@@ -114,7 +114,9 @@ def _frames(contents: Contents) -> dict[str, pd.DataFrame]:
         for label, frame in contents.recoveries.frames().items():
             frames[f"recoveries_{label}"] = frame.reset_index()
     if contents.covariates is not None:
-        covariates = _as_cells(contents.covariates)
+        factors = contents.covariates.select_dtypes("category").items()
+        ranks = {order_heading(name): (x.cat.codes + 1.0).where(x.notna()) for name, x in factors}
+        covariates = _as_cells(contents.covariates.assign(**ranks))
         covariates.columns = [f"'{name}" if name[0] == "'" else name for name in covariates]
         frames["covariates"] = covariates.reset_index()
     if contents.captures:

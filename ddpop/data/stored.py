@@ -19,22 +19,19 @@ from ddpop.data.tables.marrays import Marrays
 from ddpop.data.tables.recoveries import Recoveries
 from ddpop.data.tables.yearly import by_year
 from ddpop.errors import DataError
+from ddpop.formats import FORMAT
 
-FORMAT_VERSION = 2
 _NEW_IN_FORMAT_2 = dict.fromkeys(
     ["recoveries", "fates", "estimates", "removals", "notes", "warnings"]
 )
 
 
 def to_dict(contents: Contents) -> dict[str, Any]:
-    covariates = contents.covariates
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT,
         "counts": _columns(contents.clean_counts()),
         **{name: _columns(getattr(contents, name)) for name in LONG_TABLES},
-        "covariates": None
-        if covariates is None
-        else {"years": covariates.index.tolist(), "columns": _columns(covariates)},
+        "covariates": _covariates_dict(contents.covariates),
         "captures": contents.captures and captures_to_dict(contents.captures),
         "marrays": contents.marrays and _marrays_dict(contents.marrays),
         "recoveries": contents.recoveries and _arrays_dict(contents.recoveries),
@@ -66,14 +63,13 @@ def _sites(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 def from_dict(stored: Mapping[str, Any]) -> Contents:
     try:
-        if stored["format_version"] > FORMAT_VERSION:
+        if stored["format_version"] > FORMAT:
             raise DataError("These data were stored by a newer ddpop. Upgrade to read them.")
         if stored["format_version"] < 2:
             stored = {**_NEW_IN_FORMAT_2, **stored}
-        covariates = stored["covariates"]
         contents = Contents(
             counts=_counts(stored["counts"]) if stored["counts"] else None,
-            covariates=covariates and by_year(covariates["years"], _values(covariates["columns"])),
+            covariates=stored["covariates"] and _covariates(stored["covariates"]),
             captures=stored["captures"] and captures_from_dict(stored["captures"]),
             marrays=stored["marrays"] and _marrays(stored["marrays"]),
             recoveries=stored["recoveries"] and _recoveries(stored["recoveries"]),
@@ -98,13 +94,21 @@ def _columns(frame: pd.DataFrame | None) -> dict[str, list] | None:
     }
 
 
-def _values(columns: Mapping[str, list]) -> dict[str, Any]:
-    return {
-        name: cells
-        if any(isinstance(cell, str) for cell in cells)
-        else np.array(cells, dtype=float)
-        for name, cells in columns.items()
+def _covariates_dict(table: pd.DataFrame | None) -> dict[str, Any] | None:
+    if table is None:
+        return None
+    levels = {name: list(x.cat.categories) for name, x in table.select_dtypes("category").items()}
+    return {"years": table.index.tolist(), "columns": _columns(table), "levels": levels}
+
+
+def _covariates(stored: Mapping[str, Any]) -> pd.DataFrame:
+    columns: dict[str, Any] = {
+        name: cells if any(isinstance(cell, str) for cell in cells) else np.array(cells, float)
+        for name, cells in stored["columns"].items()
     }
+    for name, levels in stored.get("levels", {}).items():
+        columns[name] = pd.Categorical(stored["columns"][name], levels, ordered=True)
+    return by_year(stored["years"], columns)
 
 
 def _counts(columns: Mapping[str, list]) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The result of a forecast."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +14,25 @@ from ddpop.errors import ModelError
 from ddpop.results import Posterior
 from ddpop.results.by_site import stacked
 from ddpop.results.overall import joint_size, joint_words, overall_label
-from ddpop.wording import Result, noted, wrapped
+from ddpop.wording import Result, explained, noted, percent, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ddpop.plots.panels import Panel
+
+_WITHOUT = "without density dependence"
+
+
+class _Risk(pd.Series):
+    """A Series that prints beside the same risk without density dependence."""
+
+    def __repr__(self) -> str:
+        return explained(
+            self.to_frame().assign(**{_WITHOUT: pd.Series(self.attrs[_WITHOUT])}),
+            "The evidence for density dependence is not firm, and if there is none the first "
+            "column can be far off. Plan for the larger of the two risks.",
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +54,14 @@ class Forecast(Result):
     _draws: Mapping[str, np.ndarray]  # the total comes first; with sites, of all together
     _posterior: Posterior
     _sites: Mapping[str, "Forecast"] = field(default_factory=dict)
+    _null: "Forecast | None" = None  # without density dependence, where its evidence is not firm
+
+    def _assuming(self, notes: Sequence[str], null: "Forecast | None") -> "Forecast":
+        sites = {s: own._assuming(notes, null and null.site(s)) for s, own in self._sites.items()}
+        if null and null.unmet > self.unmet:
+            short = f"Without density dependence, the removals fail in {percent(null.unmet)}."
+            notes = [*notes, short]
+        return replace(self, notes=(*self.notes, *notes), _sites=sites, _null=null)
 
     @classmethod
     def _joined(
@@ -97,7 +118,10 @@ class Forecast(Result):
     def quasi_extinction(self, threshold: float) -> pd.Series:
         """By year: the probability that the total has been at or below `threshold` in any year
         of the forecast so far. In a Pradel model the threshold is a value of the index. With sites
-        it is for their sum; for one of them, start with `site(name)`."""
+        it is for their sum; for one of them, start with `site(name)`.
+
+        Where the evidence for density dependence is not firm, it prints beside the risk without
+        any, which `forecast(assume="none")` gives."""
         if not (isinstance(threshold, Real) and 0 <= threshold < np.inf):
             raise ModelError(f"threshold is a size of 0 or more, not {threshold!r}.")
         one = next(iter(self._sites.values()), self)
@@ -107,7 +131,12 @@ class Forecast(Result):
             )
         lowest = np.minimum.accumulate(self.draws(overall=True), axis=-1)
         risk = (lowest <= threshold).mean(axis=(0, 1))
-        return pd.Series(risk, pd.Index(self.years, name="year"), name="risk")
+        if self._null is None:
+            return pd.Series(risk, pd.Index(self.years, name="year"), name="risk")
+        null = self._null.quasi_extinction(threshold)
+        found = _Risk(risk, null.index, name="risk")
+        found.attrs[_WITHOUT] = null.to_dict()
+        return found
 
     def plot(
         self, *, ax: Any = None, threshold: float | None = None, level: float = 0.95
@@ -120,13 +149,19 @@ class Forecast(Result):
         from ddpop.plots.forecasts import plot_forecast
         from ddpop.plots.panels import arrange
 
-        risk = None if threshold is None else self.quasi_extinction(threshold).iloc[-1]
+        risk = None if threshold is None else self._risk_in_words(threshold)
         total, draws = next(iter(self._draws.items()))
         if not self._sites:
             return plot_forecast(self._posterior, total, draws, ax, level, threshold, risk)
         return arrange(self._panels(level, threshold, risk), ax)
 
-    def _panels(self, level: float, threshold: float | None, risk: float | None) -> list["Panel"]:
+    def _risk_in_words(self, threshold: float) -> str:
+        risk = percent(self.quasi_extinction(threshold).iloc[-1])
+        if self._null is None:
+            return risk
+        return f"{risk}; {self._null._risk_in_words(threshold)} {_WITHOUT}"
+
+    def _panels(self, level: float, threshold: float | None, risk: str | None) -> list["Panel"]:
         from ddpop.plots.forecasts import site_panels
 
         futures = {site: own.draws() for site, own in self._sites.items()}

@@ -1,13 +1,15 @@
 """Carry each posterior draw forward, with yearly and demographic noise."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ddpop.arguments import check_known, check_whole
+from ddpop.arguments import check_known, check_seed, check_whole
 from ddpop.cycle.steps import whole_stages
+from ddpop.dynamics.assumptions import assumed
 from ddpop.dynamics.forecast_result import Forecast
 from ddpop.dynamics.new_years import Effects, Future, fitted_effects
 from ddpop.dynamics.removals import Quotas
@@ -27,6 +29,7 @@ def forecast(
     posterior: Posterior,
     years: int,
     *,
+    assume: str = "evidence",
     covariates: Any = None,
     removals: Any = None,
     scale: Mapping[str, float] | None = None,
@@ -41,6 +44,9 @@ def forecast(
 
     Args:
         years: How many years to add.
+        assume: `"evidence"` allows for there being no density dependence, as far as the data leave
+            that open, which may take a second fit. `"fitted"` takes the slopes as they are, and
+            `"none"` refits without them.
         covariates: Their values after the study, where the data do not hold them: a DataFrame
             with a `year` column, or a dict with one value or a dict by year for each name.
             With sites, the DataFrame may have a `site` column.
@@ -54,8 +60,23 @@ def forecast(
         seed: By default the fit's seed.
     """
     check_whole("years, the number of years to add,", years, 1, _MOST_YEARS)
-    rng = generator(seed, posterior.settings.seed)
-    seed = posterior.settings.seed if seed is None else seed
+    seed = check_seed(seed, posterior.settings.seed)
+    project = partial(_forecast, years, covariates, removals, scale, seed)
+    fitted = project(posterior)  # first, so that a mistake in the arguments waits for no refit
+    chosen, notes, null = assumed(posterior, assume)
+    found = fitted if chosen is posterior else project(chosen)
+    return found._assuming(notes, project(null) if null else None)
+
+
+def _forecast(
+    years: int,
+    covariates: Any,
+    removals: Any,
+    scale: Mapping[str, float] | None,
+    seed: int,
+    posterior: Posterior,
+) -> Forecast:
+    rng = generator(seed, seed)
     after = range(last := posterior.description.years[-1] + 1, last + years)
     sites = {site: posterior.site(site) for site in posterior.sites}
     effects = fitted_effects(sites.values() or [posterior])

@@ -8,18 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ddpop.arguments import check_known
+from ddpop.dynamics.assumptions import assumed
+from ddpop.dynamics.equilibria import equilibria, share_outside
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
-from ddpop.results.draws import flat
 from ddpop.results.overall import joint_size, joint_words
 from ddpop.typical.steady import Dynamics, sorted_eigenvalues
 from ddpop.typical.year import TypicalYear
 from ddpop.wording import Result, noted, percent, said_once, wrapped
-
-_REACH = 1000  # the search ends at this multiple, or fraction, of the mean size
-_STEPS = 24
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,7 +131,11 @@ class Regulation(Result):
 
 @at_each_site
 def regulation(
-    posterior: Posterior, *, covariates: Mapping[str, Any] | None = None, year: int | None = None
+    posterior: Posterior,
+    *,
+    assume: str = "evidence",
+    covariates: Mapping[str, Any] | None = None,
+    year: int | None = None,
 ) -> Regulation:
     """Carrying capacity, return rate and each rate's share in regulation, with uncertainty.
 
@@ -143,6 +145,9 @@ def regulation(
     the result is a `BySite`.
 
     Args:
+        assume: `"evidence"` allows for there being no density dependence, as far as the data leave
+            that open, which may take a second fit. `"fitted"` takes the slopes as they are, and
+            `"none"` refits without them.
         covariates: Values to hold covariates at, as in `{"rain": 300}`. The effects of the others
             are averaged over the study.
         year: Take the other covariates, and any trend, from this year instead.
@@ -155,35 +160,26 @@ def regulation(
             "Nothing in this model can regulate the population. Add a term such as density(N) to "
             "a rate, or see growth_regression() for the density dependence of growth itself."
         )
-    seen = flat(posterior, projection.total)
-    dynamics = typical.dynamics(typical.draws)
-    start = np.stack([flat(posterior, stage).mean(axis=1) for stage in projection.stages], axis=-1)
-    rises, rising, falling = _brackets(dynamics, start)
-    met = ~np.isnan(rising)
-    sizes = np.full((len(seen), len(projection.stages)), np.nan)
-    sizes[met] = dynamics.only(met).between(rising[met], falling[met])
-    if any(measure.sizes[0] not in (projection.total, "total") for measure in projection.measures):
-        # When single stages act, a total can have several structures, and the walk can miss one.
-        reached = dynamics.reached(start)
-        is_within = np.abs(np.log(reached.sum(axis=1) / start.sum(axis=1))) < np.log(_REACH)
-        sizes[is_within] = reached[is_within]
-    found = ~np.isnan(sizes[:, 0])
+    posterior, assumptions, _ = assumed(posterior, assume)
+    typical = TypicalYear(posterior, covariates, year)
+    ends = equilibria(posterior, typical)
+    sizes, found = ends.sizes, ends.found
     draws = projection.sizes(sizes)
     draws = {"carrying_capacity": draws.pop(projection.total), **draws}
-    for name, values in _responses(typical, dynamics.only(found), sizes[found]).items():
-        draws[name] = np.full(len(seen), np.nan)
+    dynamics = typical.dynamics(typical.draws).only(found)
+    for name, values in _responses(typical, dynamics, sizes[found]).items():
+        draws[name] = np.full(len(sizes), np.nan)
         draws[name][found] = values
     outcomes = {
         "stable": draws["return_rate"] > 0,
         "unstable": draws["return_rate"] <= 0,
-        "grows": ~(met | found) & rises,
-        "declines": ~(met | found) & ~rises,
-        "unresolved": met & ~found,
+        "grows": ends.grows,
+        "declines": ends.declines,
+        "unresolved": ~(found | ends.grows | ends.declines),
     }
-    capacity, means = draws["carrying_capacity"][found], seen.mean(axis=0)
-    outside = (capacity < means.min()) | (capacity > means.max())
     notes = [
         *sampler_warning(posterior),
+        *assumptions,
         *projection.equilibrium_notes(),
         *posterior.description.remarks,
     ]
@@ -194,27 +190,11 @@ def regulation(
         )
     return Regulation(
         pd.DataFrame(outcomes).mean().rename("share"),
-        float(outside.mean()) if found.any() else np.nan,
+        share_outside(posterior, projection.total, draws["carrying_capacity"]),
         tuple(notes),
         draws,
         posterior.stats["diverging"].shape,
     )
-
-
-def _brackets(dynamics: Dynamics, stages: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Walk from `stages` the way the population goes. Returns whether that is up, and a rising
-    and a falling size on either side of the first equilibrium, NaN where there is none."""
-    start = stages.sum(axis=1)
-    growth, structure = dynamics.settle(start, stages / start[:, None])
-    rises, before = growth > 1, start
-    near, far = np.full_like(start, np.nan), np.full_like(start, np.nan)
-    for progress in np.linspace(0, 1, _STEPS + 1)[1:] ** 2:  # short steps near the data
-        totals, rest = start * _REACH ** np.where(rises, progress, -progress), np.isnan(far)
-        growth[rest], structure[rest] = dynamics.only(rest).settle(totals[rest], structure[rest])
-        # With survival at 1 and no births, growth only touches one; that is no crossing.
-        crossed = rest & np.where(rises, growth < 1 - 1e-9, growth > 1 + 1e-9)
-        near[crossed], far[crossed], before = before[crossed], totals[crossed], totals
-    return rises, np.where(rises, near, far), np.where(rises, far, near)
 
 
 def _responses(

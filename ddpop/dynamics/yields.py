@@ -10,12 +10,13 @@ import pandas as pd
 from ddpop.ages import AgeClass
 from ddpop.arguments import check_known
 from ddpop.cycle.declaration import Rates
+from ddpop.dynamics.assumptions import assumed
+from ddpop.dynamics.equilibria import equilibria, share_outside
 from ddpop.dynamics.removals import ADDED_DEATHS, GROWN, ages_taken
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
-from ddpop.results.draws import flat
 from ddpop.typical.steady import Values
 from ddpop.typical.year import TypicalYear
 from ddpop.wording import Result, listed, noted, percent, wrapped
@@ -35,9 +36,10 @@ class SustainableYield(Result):
     """The largest steady yearly removal from a fitted population. Print it to read the result.
 
     Attributes:
-        outcomes: The share of draws that have a `maximum`; in which the population `grows` without
-            meeting a limit, or `declines` at every size even if none are taken; or that are
-            `unresolved` because the search failed.
+        outcomes: The share of draws that have a `maximum`; in which the population `grows` or
+            `declines` with no equilibrium, as in `regulation`; or that are `unresolved` because
+            the search failed. With a steady number of immigrants there is also `sink`, for draws
+            without slopes in which only those hold the population.
         outside: The share of the maxima that lie outside the sizes seen in the study.
         notes: What it assumes, and what a reader must know.
     """
@@ -53,6 +55,11 @@ class SustainableYield(Result):
     def no_maximum(self) -> float:
         """The share of draws that have no maximum, and so are not in the table."""
         return float(self.outcomes.drop("maximum").sum())
+
+    @property
+    def cautious(self) -> float:
+        """The yield that is sustainable with 95% confidence. A draw with no maximum counts as 0."""
+        return float(np.quantile(np.nan_to_num(self._draws["yield"]), _DOUBTFUL, method="lower"))
 
     def draws(self, name: str = "yield") -> np.ndarray:
         """A row of `summary()`, shaped (chain, draw). NaN where there is no maximum."""
@@ -79,15 +86,16 @@ class SustainableYield(Result):
         return plot_yield(self._posterior, self._curves, self._draws, ax, level)
 
     def _doubts(self) -> Iterator[str]:
-        if self.no_maximum > _DOUBTFUL:
+        if not self.cautious:
             yield "This fit does not establish a largest sustainable yield."
         endings = {
             "grows": "density never stops growth, so the yield has no maximum",
-            "declines": "the population declines at every size, so nothing can be taken",
+            "declines": "the population declines even if none are taken",
+            "sink": "only immigrants hold the population, so it has no yield of its own",
             "unresolved": "the search for a maximum failed",
         }
         for name, words in endings.items():
-            if self.outcomes[name]:
+            if self.outcomes.get(name):
                 yield f"In {percent(self.outcomes[name])} of the draws {words}."
         if 0 < self.no_maximum < 1:
             yield "The estimates leave those draws out."
@@ -98,14 +106,15 @@ class SustainableYield(Result):
             )
 
     def _answer(self) -> Iterator[str]:
-        if self.no_maximum <= _DOUBTFUL:
+        if self.cautious:
             taken, size = (
                 "{} (95% interval {} to {})".format(*map(_rounded, self.summary().loc[name]))
                 for name in ("yield", "N")
             )
             yield (
                 f"The largest steady removal is {taken} females a year, from a population held at "
-                f"{size} breeding females."
+                f"{size} breeding females. With 95% confidence it is {_rounded(self.cautious)} or "
+                "more."
             )
         if self.outcomes["maximum"]:
             yield (
@@ -129,6 +138,7 @@ def _rounded(number: float) -> str:
 def sustainable_yield(
     posterior: Posterior,
     *,
+    assume: str = "evidence",
     age: str | int | None = None,
     covariates: Mapping[str, Any] | None = None,
     year: int | None = None,
@@ -140,6 +150,9 @@ def sustainable_yield(
     says in what share of the draws there is no maximum.
 
     Args:
+        assume: `"evidence"` allows for there being no density dependence, as far as the data leave
+            that open, which may take a second fit. `"fitted"` takes the slopes as they are, and
+            `"none"` refits without them.
         age: The ages that are taken, such as `"0"` or `"2+"`. By default those of the study's
             removals, in the same shares; without any, `"1+"`.
         covariates: Values to hold covariates at, as in `regulation`.
@@ -156,35 +169,36 @@ def sustainable_yield(
             "gives a largest yield. Add a term such as density(N) to a rate, or try a quota with "
             "forecast(removals=...)."
         )
+    posterior, assumptions, _ = assumed(posterior, assume)
+    typical = TypicalYear(posterior, covariates, year)
     harvest = _Harvest(typical, {ages: n / sum(totals.values()) for ages, n in totals.items()})
-    start = np.stack([flat(posterior, stage).mean(axis=1) for stage in projection.stages], axis=-1)
+    ends = equilibria(posterior, typical)
     with np.errstate(all="ignore"):
-        points = [harvest.holding(start * factor) for factor in _GRID]
-        stages, surplus, yields = (np.stack(part, axis=1) for part in zip(*points, strict=True))
-        # The yield is sought below the first size at which growth gives way to decline.
-        is_past = np.maximum.accumulate(surplus > 0, axis=1) & (surplus < 0)
-        is_below = np.arange(len(_GRID)) <= is_past.argmax(axis=1)[:, None]
+        points = [harvest.holding(ends.start * factor) for factor in _GRID]
+        stages, _, yields = (np.stack(part, axis=1) for part in zip(*points, strict=True))
+        capacity = np.nan_to_num(ends.sizes.sum(axis=1) / ends.start.sum(axis=1), nan=_GRID[-1])
+        is_below = capacity[:, None] > _GRID
         best = np.where(is_below & ~np.isnan(yields), yields, -np.inf).argmax(axis=1)
         near = stages[np.arange(len(best)), best] / _GRID[best, None]
-        ends = (_GRID[np.clip(best + side, 0, len(_GRID) - 1)] for side in (-1, 1))
-        sizes, _, most = harvest.holding(harvest.peak(near, *ends))
+        low, high = (_GRID[np.clip(best + side, 0, len(_GRID) - 1)] for side in (-1, 1))
+        sizes, _, most = harvest.holding(harvest.peak(near, low, np.minimum(high, capacity)))
         share = most / projection.exposed(harvest.rates(typical.draws, sizes), sizes, totals)
-    is_limited, can_grow = is_past.any(axis=1), (surplus > 0).any(axis=1)
-    found = is_limited & (most > 0)
+    slopes = [e.coefficient for p in projection.predictors for e in p.effects if e.shapes]
+    has_slope = np.any([typical.draws[name] for c in slopes for name in c.names], axis=0)
+    is_sink = ends.found & ~has_slope
+    found = ends.found & ~is_sink & (most > 0)
     sums = {name: n for name, n in projection.sizes(sizes).items() if name in ("N", "total")}
     draws = {"yield": most, "share": share, **sums}
-    outcomes = {
-        "maximum": found,
-        "grows": can_grow & ~is_limited,
-        "declines": ~can_grow,
-        "unresolved": is_limited & ~found,
-    }
-    seen, at = flat(posterior, "N").mean(axis=0), sums["N"][found]
+    draws = {name: np.where(found, values, np.nan) for name, values in draws.items()}
+    outcomes = {"maximum": found, "grows": ends.grows, "declines": ends.declines}
+    outcomes |= {"sink": is_sink} if is_sink.any() else {}
+    outcomes["unresolved"] = ~np.any(list(outcomes.values()), axis=0)
+    remarks = posterior.description.remarks
     return SustainableYield(
         pd.DataFrame(outcomes).mean().rename("share"),
-        float(((at < seen.min()) | (at > seen.max())).mean()) if found.any() else np.nan,
-        (*sampler_warning(posterior), *harvest.notes(), *posterior.description.remarks),
-        {name: np.where(found, values, np.nan) for name, values in draws.items()},
+        share_outside(posterior, "N", draws["N"]),
+        (*sampler_warning(posterior), *assumptions, *harvest.notes(), *remarks),
+        draws,
         (projection.sizes(stages)["N"], yields),
         posterior,
     )
@@ -252,16 +266,9 @@ class _Harvest:
         mix = [f"{ages}" + f" ({percent(n)})" * (len(self.mix) > 1) for ages, n in self.mix.items()]
         yield (
             f"Females of age {listed(mix)} are taken after breeding, and every year is a typical "
-            "one; variation between years lowers what can be taken. Slopes lean below zero even "
-            "without density dependence, so trust a maximum only if fit.conclusion() shows a "
-            "fall with density in one of the rates."
+            "one; variation between years lowers what can be taken."
         )
-        if projection.recorded:
-            yield (
-                "Its test of growth is no guide here, since the study's removals can hide "
-                "regulation or pass for it."
-            )
-        else:
+        if not projection.recorded:
             yield ADDED_DEATHS
         if projection.has_steady_arrivals:
             yield "Immigrants keep coming however few are left, so part of the yield is theirs."

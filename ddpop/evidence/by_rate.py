@@ -4,7 +4,7 @@ A good year for a rate raises next year's size, so over a short series every rat
 with size. Each slope is therefore compared with those of populations in which it is zero.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,9 +13,12 @@ import numpy as np
 import pandas as pd
 
 from ddpop.errors import ModelError
+from ddpop.evidence.overall import Growth, overall_p_value
 from ddpop.evidence.questions import FEW_YEARS, NO_DIRECTION, POOLED_SITE, Part, Question, questions
+from ddpop.evidence.scores import Rows, Slopes, has_trend, slopes
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
 from ddpop.models.unregulated import Estimates, Unregulated
+from ddpop.rates.assemble import OF_OBSERVATION
 from ddpop.rates.predictor import Draws, Effect
 from ddpop.results.draws import merged
 from ddpop.results.posterior import Posterior
@@ -35,6 +38,7 @@ class RateTest:
     p_rise: float = np.nan
     p_unregulated: float = np.nan  # in the direction found, against a population with no slopes
     p_posterior: float = np.nan  # that the fitted slope has that direction too
+    p_beside_year: float = 0.0  # in that direction, with the year as a rival; 0 if it is none
     hangs_on: int | None = None
     scope: str = ""  # what the test takes in besides the slope itself
 
@@ -47,14 +51,20 @@ class RateTest:
         return min(self.p_value, self.p_rise)
 
 
+class RateTests(NamedTuple):
+    by_slope: dict[str, RateTest]
+    p_overall: float
+
+
 def rate_tests(
     posterior: Posterior,
     world: Unregulated,
     walks: np.ndarray,
     simulations: int,
     seed: int,
+    growth: Growth,
     p_growth: float,
-) -> dict[str, RateTest]:
+) -> RateTests:
     """`walks` are the draws, with repeats, under which the sizes are a likely random walk.
 
     `p_growth`, from the test of growth, answers the same question as a slope on growth, and better.
@@ -69,32 +79,39 @@ def rate_tests(
             tests[name] = RateTest(FEW_YEARS)
         else:
             regressions.append(regression)
-    if not regressions:
-        return tests
 
-    def simulated(chosen: Sequence[_Regression], kept: Collection[Effect]) -> np.ndarray:
+    def simulated(score: Callable[[Estimates], np.ndarray], kept: Collection[Effect]) -> np.ndarray:
         def simulate(batch: Draws) -> tuple[np.ndarray, np.ndarray]:
             sizes, estimates = world.study(batch, rng, kept)
-            return sizes, np.stack([regression.scores(estimates) for regression in chosen], 1)
+            return sizes, score(estimates)
 
-        rows = np.arange(len(draws[chosen[0].question.name])) if kept else walks
-        wanted = max(simulations // 2, 19)
-        return persisting(simulate, draws, rows, wanted, rng, surplus=1)[-1].swapaxes(0, 1)
+        rows = np.arange(len(next(iter(draws.values())))) if kept else walks
+        return persisting(simulate, draws, rows, max(simulations // 2, 19), rng, surplus=1)[-1]
+
+    def all_scores(estimates: Estimates) -> np.ndarray:
+        """Shaped (..., test, score), with growth first. It leaves no year out."""
+        of_growth = growth.scores(estimates.series)
+        padded = np.stack([*of_growth, of_growth.density, of_growth.density], -1)
+        return np.stack([padded, *(own.scores(estimates) for own in regressions)], -2)
 
     predictors = [p for own in model.by_site.values() for p in own.predictors]
     acting = {effect for p in predictors for effect in p.effects if effect.shapes}
-    for regression, unregulated in zip(regressions, simulated(regressions, ()), strict=True):
+    scores = np.concatenate([all_scores(real)[None], simulated(all_scores, ())]).swapaxes(0, 1)
+    of_rates, least_p = [], [growth.least_p]
+    for regression, own in zip(regressions, scores[1:], strict=True):
         question = regression.question
         kept = acting - question.effects
         try:
-            null = simulated([regression], kept)[0] if kept else unregulated
+            null = simulated(regression.scores, kept) if kept else own[1:]
         except ModelError:
-            tests[question.name] = RateTest("nearly all populations die out without the slope")
+            test = RateTest("nearly all populations die out without the slope")
         else:
-            tests[question.name] = regression.test(
-                null, unregulated, question.trend(model, draws), p_growth
-            )
-    return tests
+            test = regression.test(null, own[1:], question.trend(model, draws), p_growth)
+        tests[question.name] = test
+        if not (question.is_of_growth or question.parts[0].predictor.rate in OF_OBSERVATION):
+            of_rates.append(Slopes(*own.T[:3]))
+            least_p.append(0 if test.hangs_on is None else HANGS_ABOVE)
+    return RateTests(tests, overall_p_value(Slopes(*scores[0].T[:3]), of_rates, least_p))
 
 
 def rate_table(tests: Mapping[str, RateTest]) -> Table:
@@ -121,14 +138,6 @@ def not_judged(obstacles: Mapping[str, str]) -> Iterator[str]:
         yield f"{subject} not judged: {reason}."
 
 
-class _Rows(NamedTuple):
-    """One part's regression. `x` is shaped (..., year, column), with density first."""
-
-    x: np.ndarray
-    y: np.ndarray
-    weights: np.ndarray
-
-
 class _Regression:
     """Of a rate's own yearly estimates on observed density, beside the formula's other terms.
 
@@ -145,15 +154,16 @@ class _Regression:
         self._rank = 1
         for part, own, used in zip(question.parts, rows, self._used, strict=True):
             years.setdefault(part.site, set()).update(np.array(part.predictor.years)[used].tolist())
-            others[part.site] = max(others.get(part.site, 0), own.x.shape[-1] - 1)
-            self._rank += np.linalg.matrix_rank(own.x[used, 1:]) if used.any() else 0
+            others[part.site] = max(others.get(part.site, 0), own.others.shape[-1])
+            self._rank += np.linalg.matrix_rank(own.others[used]) if used.any() else 0
         self.spare_years = sum(max(len(years[site]) - others[site], 0) for site in years) - 1
         self._seen_years = sorted(set().union(*years.values()))
 
     def scores(self, estimates: Estimates) -> np.ndarray:
-        """The t statistic, and then the same without the year that most pulls it down, or up."""
+        """The three `Slopes`, then density's t without the year that most pulls it down, or up."""
         rows = self._rows(estimates)
-        return np.stack([self._without(year, rows) for year in (None, *self._telling_years)], -1)
+        whole, *fewer = (self._without(year, rows) for year in (None, *self._telling_years))
+        return np.stack([*whole, *(t.density for t in fewer)], -1)
 
     def test(
         self, null: np.ndarray, unregulated: np.ndarray, trend: np.ndarray, p_growth: float
@@ -163,7 +173,7 @@ class _Regression:
         fall, rise = (p_value(sign * real[0], sign * null[:, 0]) for sign in (-1, 1))
         fall = p_growth if self.question.is_of_growth else fall
         sign, side = (-1, 0) if fall <= rise else (1, 1)
-        without = p_value(sign * real[1 + side], sign * null[:, 1 + side])
+        without = p_value(sign * real[3 + side], sign * null[:, 3 + side])
         hangs = p_value(sign * real[0], sign * null[:, 0]) <= 0.05 and without > HANGS_ABOVE
         return RateTest(
             t=float(real[0]),
@@ -172,6 +182,7 @@ class _Regression:
             p_rise=rise,
             p_unregulated=p_value(sign * real[0], sign * unregulated[:, 0]),
             p_posterior=float((sign * trend > 0).mean()),
+            p_beside_year=p_value(sign * real[1], sign * null[:, 1]) if has_trend(real[2]) else 0,
             hangs_on=self._telling_years[side] if hangs else None,
             scope=self.question.scope,
         )
@@ -179,46 +190,24 @@ class _Regression:
     @cached_property
     def _telling_years(self) -> tuple[int, int]:
         rows = self._rows(self._real)
-        t = [self._without(year, rows, spare=1) for year in self._seen_years]
+        t = [self._without(year, rows, spare=1).density for year in self._seen_years]
         return self._seen_years[np.argmax(t)], self._seen_years[np.argmin(t)]
 
-    def _without(self, year: int | None, rows: Sequence[_Rows], spare: int = 0) -> np.ndarray:
+    def _without(self, year: int | None, rows: Sequence[Rows], spare: int = 0) -> Slopes:
         kept = [used & (years != year) for used, years in zip(self._used, self._years, strict=True)]
         rows = [own._replace(weights=own.weights * k) for own, k in zip(rows, kept, strict=True)]
-        return _t(rows, spare or sum(own.sum() for own in kept) - self._rank)
+        return slopes(rows, spare or sum(own.sum() for own in kept) - self._rank)
 
-    def _rows(self, estimates: Estimates) -> list[_Rows]:
+    def _rows(self, estimates: Estimates) -> list[Rows]:
         return [_rows_of(part, estimates.at(part.site)) for part in self.question.parts]
 
 
-def _rows_of(part: Part, estimates: Estimates) -> _Rows:
+def _rows_of(part: Part, estimates: Estimates) -> Rows:
     predictor, guide = part.predictor, estimates.rates[part.predictor.label]
     densities, y = predictor.densities(estimates.sizes), guide.estimate
     others = [e for e in predictor.effects if e not in part.family and e.term.factors]
     blocks = [*(effect.regressors(densities) for effect in (part.line, *others)), np.ones((1, 1))]
     x = np.concatenate([np.broadcast_to(b, (*y.shape, b.shape[-1])) for b in blocks], axis=-1)
-    is_seen = np.isfinite(x).all(axis=-1) & np.isfinite(y)
-    return _Rows(np.nan_to_num(x), np.nan_to_num(y), guide.weights * part.years * is_seen)
-
-
-def _t(parts: Iterable[_Rows], spare: int) -> np.ndarray:
-    """The t, in weighted least squares, of the first regressor, which the parts share."""
-    xx, xy, yy, raw_xx, raw_yy = np.sum([_squares(*part) for part in parts], axis=0)
-    correlation = xy / np.sqrt(xx * yy + 1e-20 * raw_xx * raw_yy + 1e-300)
-    return correlation * np.sqrt(max(spare, 1) / (1 - correlation**2 + 1e-12))
-
-
-def _squares(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
-    """Of the first regressor and the response: net of the others, and then as they are."""
-    root = np.sqrt(weights)
-    *others, own, response = (c * root for c in (*np.moveaxis(x[..., 1:], -1, 0), x[..., 0], y))
-    raw = [(own**2).sum(axis=-1), (response**2).sum(axis=-1)]
-    others = [c / (np.linalg.norm(c, axis=-1, keepdims=True) + 1e-300) for c in others]
-    while others:  # Gram-Schmidt, in which a redundant column does no harm
-        first, rest = others[0], [*others[1:], own, response]
-        length = (first**2).sum(axis=-1, keepdims=True) + 1e-14
-        *others, own, response = (
-            r - first * (first * r).sum(axis=-1, keepdims=True) / length for r in rest
-        )
-    pairs = (own, own), (own, response), (response, response)
-    return [*((a * b).sum(axis=-1) for a, b in pairs), *raw]
+    weights = guide.weights * part.years * (np.isfinite(x).all(axis=-1) & np.isfinite(y))
+    x = np.nan_to_num(x)
+    return Rows(np.nan_to_num(y), x[..., 0], np.array(predictor.years), x[..., 1:], weights)

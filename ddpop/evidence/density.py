@@ -11,7 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ddpop.arguments import check_whole
 from ddpop.errors import ModelError
-from ddpop.evidence.by_rate import RateTest, rate_table, rate_tests
+from ddpop.evidence.by_rate import RateTests, rate_table, rate_tests
+from ddpop.evidence.overall import Growth
 from ddpop.evidence.series import Panel, Schedule
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
 from ddpop.models.unregulated import Unregulated, UnregulatedPopulation
@@ -52,7 +53,7 @@ class DensityTest(Result):
     hangs_on: int | None
     _p_without: float
     _caveats: tuple[str, ...]
-    _test_rates: Callable[[float], dict[str, RateTest]]
+    _test_rates: Callable[[float], RateTests]
     _time_step: str = "year"
     _n_sites: int = 1
 
@@ -75,10 +76,10 @@ class DensityTest(Result):
         others as fitted. `p_value` is one-sided, for a fall, and `p_rise` for a rise. A slope that
         cannot be judged has NaN, and the printed note says why.
         """
-        return rate_table(self._rates)
+        return rate_table(self._rates.by_slope)
 
     @cached_property
-    def _rates(self) -> dict[str, RateTest]:
+    def _rates(self) -> RateTests:
         return self._test_rates(self.p_value)
 
     @property
@@ -152,6 +153,12 @@ def density_test(
     found, *steady = (_compare(world, draws, simulations, rng) for world in worlds)
     world, beyond = worlds[-1], steady[0].p_value if steady else None
     panel, real, series = found.panel, found.real, found.series
+    hangs_on, p_without = _decisive_year(found)
+    is_confounded = any(own.is_held_by_removals for own in world.populations.values())
+    growth = Growth(
+        panel, found.years, 1 if is_confounded else 0 if hangs_on is None else p_without
+    )
+    seed = int(rng.integers(2**62))
     return DensityTest(
         float(panel.regulation(real)),
         panel.regulation(series),
@@ -159,9 +166,10 @@ def density_test(
         panel.slopes(series),
         len(real),
         beyond,
-        *_decisive_year(found),
+        hangs_on,
+        p_without,
         (*_sampler_caveat(posterior), *world.caveats),
-        partial(rate_tests, posterior, world, found.rows, simulations, int(rng.integers(2**62))),
+        partial(rate_tests, posterior, world, found.rows, simulations, seed, growth),
         model.time_step,
         len(world.populations),
     )

@@ -1,6 +1,7 @@
 """The regression of population growth on size, done after the fit."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -85,13 +86,18 @@ def growth_regression(
     for own, values in model.each_site(posterior.arrays):
         if own.size_names or not model.sites:
             years, sizes, log_growth = own.growth(values)
+            seen = np.isin(years, own.years[own.observed_span][:-1])
+            if not seen.any():
+                continue
+            years, sizes = tuple(compress(years, seen)), sizes[..., seen]
+            log_growth = log_growth[..., seen]
             xs.append(np.log(sizes) if form == "gompertz" else sizes)
             ys.append(log_growth)
             table = interval_table(log_growth, pd.Index(years, name="year"), level)
             tables[own.site] = table.drop(columns="sd").rename(columns={"mean": "log_growth"})
             tables[own.site].insert(0, "size", sizes.mean(axis=(0, 1)))
     if not tables:
-        raise ModelError("This fit has no counts, and so no growth.")
+        raise ModelError("Growth needs counts in two years at least, and this fit lacks them.")
     x, y = _levelled(xs), _levelled(ys)
     centre = float(x.mean())
     design = np.stack([np.ones_like(x), x - centre], axis=-1)

@@ -14,7 +14,6 @@ from ddpop.errors import ModelError
 from ddpop.evidence.integrate import Integral
 from ddpop.models import Description, build
 from ddpop.models.ahead import Carried, NewYear, Noise, trend_name
-from ddpop.models.options import Pinned
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import merged
 from ddpop.results.posterior import Posterior
@@ -38,7 +37,7 @@ class Score(NamedTuple):
 def until(model: Description, year: int) -> Description:
     """The same model on the data up to that year. Refuses if it could not predict the rest."""
     data = model.data.between(model.data.years[0], year)
-    pinned = Pinned(model.pinned.centred_year)
+    pinned = replace(model.pinned, sizes={})
     early = build(model.family, model.formulas, data, pinned, **model.options_until(year))
     for site, whole in model.by_site.items():
         own, where = early.by_site.get(site), f" at {site}" * bool(site)

@@ -157,9 +157,16 @@ def _imposed(prior: Prior, values: np.ndarray) -> str:
         return CONSTANT
     if not prior.bounds[0] < 0 < prior.bounds[1]:
         return SIGN_FIXED
-    possible = prior.sample(np.random.default_rng(0), 4000)
-    at_zero, *elsewhere = prior.log_density(np.append(0, possible))
-    if np.quantile(elsewhere, 0.9) - at_zero > _PRIOR_AGAINST_ZERO:
+    if rules_out_zero(prior):
         return NOT_ZERO
+    possible = prior.sample(np.random.default_rng(0), 4000)
     before, after = (np.ptp(np.quantile(x, [0.1, 0.9])) for x in (possible, values))
     return PRIOR_ALONE if after > _MOST_OF_PRIOR * before else ""
+
+
+def rules_out_zero(prior: Prior) -> bool:
+    if prior.is_constant or not prior.bounds[0] <= 0 <= prior.bounds[1]:
+        return prior.bounds != (0, 0)
+    possible = prior.sample(np.random.default_rng(0), 4000)
+    at_zero, *elsewhere = prior.log_density(np.append(0, possible))
+    return bool(np.quantile(elsewhere, 0.9) - at_zero > _PRIOR_AGAINST_ZERO)

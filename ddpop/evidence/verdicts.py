@@ -1,5 +1,6 @@
 """What a fit says about density dependence, in words that claim no more than it shows."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from ddpop.rates.coefficients import owner_and_term
 from ddpop.results.posterior import Posterior
 from ddpop.wording import Result, listed, wrapped
 
-_LEVEL, _SUGGESTIVE = 0.05, 0.1
+LEVEL, _SUGGESTIVE = 0.05, 0.1
 _LEVEL_ALONE = 0.02  # shared among all slopes, for a verdict without the test of growth
 _POSTERIOR_AGREES = 0.9
 _WORDS = {
@@ -34,11 +35,14 @@ class Conclusion(Result):
 
     Attributes:
         test: The `DensityTest` that it rests on; None if the study allows none.
+        p_value: Against no density dependence in growth or in any rate, with the year as a rival.
+            A steady number of immigrants does not count. NaN if the study allows no test.
         on_growth: The words on population growth.
         on_rates: The words on the rates.
     """
 
     test: DensityTest | None
+    p_value: float
     on_growth: str
     on_rates: str
     _verdicts: Mapping[str, str]
@@ -61,20 +65,31 @@ class Conclusion(Result):
 
 
 def conclusion(posterior: Posterior, *, seed: int | None = None) -> Conclusion:
-    check_seed(seed, posterior.settings.seed)
+    seed = check_seed(seed, posterior.settings.seed)
+    return posterior._once(("conclusion", seed), lambda: _conclusion(posterior, seed))
+
+
+def _conclusion(posterior: Posterior, seed: int) -> Conclusion:
     model, test = posterior.description, None
     try:
         test = density_test(posterior, seed=seed)
-        on_growth, rates = test.reading, test._rates
+        on_growth, (rates, p) = test.reading, test._rates
     except ModelError as error:
         on_growth = test.reading if test else f"The test of population growth is left out. {error}"
-        rates = dict.fromkeys(model.slopes, RateTest("the study allows no test"))
-    is_regulated = test is not None and test.p_value <= _LEVEL and test.hangs_on is None
+        rates, p = dict.fromkeys(model.slopes, RateTest("the study allows no test")), math.nan
+    is_regulated = test is not None and test.p_value <= LEVEL and test.hangs_on is None
     n_judged = sum(not rate.obstacle for rate in rates.values())
     verdicts = {name: verdict(rate, is_regulated, n_judged) for name, rate in rates.items()}
     words = Words(model)
-    on_rates = words.prose(" ".join(_sentences(rates, verdicts, words)))
-    return Conclusion(test, words.prose(on_growth), on_rates, verdicts, posterior.diagnostics.ok)
+    sentences = [*_sentences(rates, verdicts, words)]
+    says_regulated = is_regulated or bool({"falls", "rises"} & set(verdicts.values()))
+    if rates and not math.isnan(p) and (p <= LEVEL) != says_regulated:
+        sentences.append(
+            "Over growth and all slopes together, and allowing for a steady trend, the evidence "
+            f"for density dependence is {'firm' if p <= LEVEL else 'not firm'} (p = {p:.2g})."
+        )
+    on_growth, on_rates = words.prose(on_growth), words.prose(" ".join(sentences))
+    return Conclusion(test, p, on_growth, on_rates, verdicts, posterior.diagnostics.ok)
 
 
 def verdict(rate: RateTest, is_regulated: bool, n_judged: int) -> str:
@@ -82,15 +97,19 @@ def verdict(rate: RateTest, is_regulated: bool, n_judged: int) -> str:
 
     For a fall that may be the test of growth. That one cannot speak for a rise, and misses delays
     and slopes that cancel, so a rate may also stand out from populations with no slope at all.
+    A hint without a second test is corrected for the number of slopes, as by Bonferroni.
     """
     if rate.obstacle:
         return "not judged"
     direction = "fall" if rate.is_fall else "rise"
     is_backed = (is_regulated and rate.is_fall) or rate.p_unregulated <= _LEVEL_ALONE / n_judged
     is_firm = is_backed and rate.hangs_on is None and rate.p_posterior >= _POSTERIOR_AGREES
-    if is_firm and rate.p_directed <= _LEVEL:
+    if is_firm and max(rate.p_directed, rate.p_beside_year) <= LEVEL:
         return f"{direction}s"
-    if rate.p_directed <= (_SUGGESTIVE if is_backed else _LEVEL) and rate.p_posterior > 0.5:
+    if (
+        rate.p_directed <= (_SUGGESTIVE if is_backed else LEVEL / n_judged)
+        and rate.p_posterior > 0.5
+    ):
         return f"may {direction}"
     return "unclear"
 
@@ -114,6 +133,12 @@ def _sentences(
     for name, rate in rates.items():
         if rate.hangs_on is not None and verdicts[name] != "unclear":
             yield f"For {called[name]} this hangs on one year, {rate.hangs_on}: check its data."
+    hints = [name for name in rates if verdicts[name].startswith("may")]
+    if trending := [called[name] for name in hints if rates[name].p_beside_year > LEVEL]:
+        yield (
+            f"For {listed(trending)}, density cannot be told apart from a steady trend over the "
+            "years."
+        )
     for excuse in not_judged({called[name]: rate.obstacle for name, rate in rates.items()}):
         yield excuse if excuse.startswith(tuple(rates)) else sentence(excuse)
     if {"falls", "rises"} & set(verdicts.values()):

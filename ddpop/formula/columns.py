@@ -14,6 +14,8 @@ from formulaic.parser.types import Factor as FormulaicFactor
 from formulaic.parser.types import Term as FormulaicTerm
 
 from ddpop.errors import DataError, FormulaError, at_site, did_you_mean
+from ddpop.formats import FORMAT
+from ddpop.formula import rewriting
 from ddpop.formula.syntax import alias
 from ddpop.formula.terms import SITE_NAMES, Covariate, Factor, Formula, Span, Term, YearUse
 from ddpop.formula.years import CALENDAR_YEAR, are_offsets
@@ -74,8 +76,8 @@ class Design:
     """A formula's columns. Transforms such as `scale` remember the years they first saw.
 
     A density factor counts as a column of ones here: what is left of an interaction is the
-    number by which the model multiplies the density. With `always_centred`, comparisons see the
-    centred year too, as they did in fits of format 1.
+    number by which the model multiplies the density. A stored fit's formula is read as it was in
+    the format that it was `fitted_in`.
     """
 
     def __init__(
@@ -84,20 +86,25 @@ class Design:
         covariates: Covariates,
         years: Sequence[int],
         middle_year: float,
-        always_centred: bool = False,
+        fitted_in: int = FORMAT,
     ) -> None:
         self._formula = formula
         self.middle_year = middle_year
         self._spec: Any = None
         self._terms = [term for term in formula.terms if term.covariates]
         self._factors = list(dict.fromkeys(f for term in self._terms for f in term.covariates))
+        self._levels: dict[str, list[str]] = {}  # by variable, where the data give them an order
+        self._codes = {f: rewriting.with_own_states(f.code) for f in self._factors}
         self._centred: set[YearUse] = set()
-        self._centred = {
-            use
-            for factor in self._factors
-            for use in factor.year_uses
-            if always_centred or self._needs_centring(use, covariates, years)
-        }
+        if fitted_in < 3:
+            uses = [use for factor in self._factors for use in factor.year_uses]
+            self._centred = {
+                use for use in uses if fitted_in == 1 or self._is_offset(use, covariates, years)
+            }
+        else:
+            self._refuse_offsets(covariates, years)
+            self._codes = {f: rewriting.with_logicals_as_numbers(c) for f, c in self._codes.items()}
+            self._constrain_splines(covariates, years)
         self._limit_columns(covariates, years)
         self.columns = self.evaluate(covariates, years)
 
@@ -114,10 +121,39 @@ class Design:
 
     @property
     def centred_factors(self) -> list[Covariate]:
-        """Those that set a number against the centred year, where a real year is usual."""
+        """In a stored fit, those that set a number against the centred year."""
         return [f for f in self._factors if self._centred.intersection(f.year_uses)]
 
-    def _needs_centring(self, use: YearUse, covariates: Covariates, years: Sequence[int]) -> bool:
+    def _refuse_offsets(self, covariates: Covariates, years: Sequence[int]) -> None:
+        for factor in self._factors:
+            # year - 2 is as good a trend as any, but a knot or a threshold at 2 is a mistake.
+            uses = [use for use in factor.year_uses if use.test or "knots=" in factor.code]
+            if any(self._is_offset(use, covariates, years) for use in uses):
+                raise factor.span.error(
+                    f"Set against a number, year is the real year, from {min(years)} to "
+                    f"{max(years)}. Write a real year, as in I(year > {int(self.middle_year)})."
+                )
+
+    def _constrain_splines(self, covariates: Covariates, years: Sequence[int]) -> None:
+        """The columns of cr(x) add up to 1, so cr(x) repeats the intercept and cr(x):z repeats z.
+
+        It stays free only where the formula has no other term for that sum.
+        """
+        present = {frozenset(term.factors) for term in self._formula.terms}
+        for spline in (f for f in self._factors if rewriting.is_free_spline(f.code)):
+            margins = {factors - {spline} for factors in present if spline in factors}
+            if frozenset() in margins - present:  # a factor's levels may stand for the intercept
+                frame = self._frame(covariates, years)
+                others = (f for f in self._factors if f != spline and frozenset({f}) in present)
+                if any(
+                    np.allclose(self._alone(self._code(f), frame).sum(axis=1), 1) for f in others
+                ):
+                    margins = present
+            if margins & present:
+                self._codes[spline] = rewriting.centred_spline(self._codes[spline])
+
+    def _is_offset(self, use: YearUse, covariates: Covariates, years: Sequence[int]) -> bool:
+        """Whether its numbers make sense only as distances from the middle year."""
         if use.test is None:
             return are_offsets(use.places, years, self.middle_year)
         real = self._frame(covariates, years)
@@ -133,7 +169,7 @@ class Design:
         if len(self._factors) > 1 or (self._factors and widths):
             frame = self._frame(covariates, years)
             for factor in self._factors:
-                alone = self._alone(factor.code, frame)
+                alone = self._alone(self._code(factor), frame)
                 # Crossing takes twice as long for each factor with levels, even with only one.
                 widths[factor] = max(alone.shape[1], 2 * bool(alone.model_spec.factor_contrasts))
         sizes = {t: math.prod(widths.get(f, 1) for f in t.factors) for t in self._formula.terms}
@@ -159,7 +195,7 @@ class Design:
         return tables
 
     def _code(self, factor: Factor) -> str:
-        return factor.code if isinstance(factor, Covariate) else alias(factor.label)
+        return self._codes[factor] if isinstance(factor, Covariate) else alias(factor.label)
 
     def _translate(self, term: Term) -> FormulaicTerm:
         factors = [FormulaicFactor(self._code(f), eval_method="python") for f in term.factors]
@@ -178,13 +214,24 @@ class Design:
             for name, lag in factor.variables:
                 values = covariate_values(covariates, name, [y - lag for y in years], factor.span)
                 values = values - self.middle_year if name == "year" else values
-                is_number = pd.api.types.is_numeric_dtype(values)
-                values = values if is_number else values.astype(object)
+                if not pd.api.types.is_numeric_dtype(values):
+                    values = self._labels(alias(name, lag), values)
                 variables[alias(name, lag)] = values.reset_index(drop=True)
             for use in factor.year_uses:
                 origin = self.middle_year if use in self._centred else 0
                 variables |= {name: np.array(years) - lag - origin for name, lag in use.variables}
         return pd.DataFrame(variables)
+
+    def _labels(self, variable: str, values: pd.Series) -> pd.Series:
+        """In the order of the levels that were fitted. Any others follow, to be refused."""
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            self._levels.setdefault(
+                variable, list(values.cat.remove_unused_categories().dtype.categories)
+            )
+        if variable not in self._levels:
+            return values.astype(object)
+        levels = list(dict.fromkeys([*self._levels[variable], *values]))
+        return pd.Series(pd.Categorical(values.astype(object), levels, ordered=True))
 
     def _alone(self, code: str, frame: pd.DataFrame) -> Any:
         factor = FormulaicFactor(code, eval_method="python")

@@ -96,7 +96,7 @@ def _translated(name: str, value: Any, given: Mapping[str, Any]) -> dict[str, st
 
 def _is_elsewhere(key: str, function: str) -> bool:
     if function == "fit":
-        return key in ("data", "priors", "count_error", "latent", "stages")
+        return key in ("data", "priors", "count_error", "latent", "stages", "closed")
     return function in _MAKERS and key in SAMPLER
 
 

@@ -42,7 +42,6 @@ def _centred_years(predictor: Predictor) -> Iterator[str]:
         )
     for factor in predictor.design.centred_factors:
         yield (
-            f"In {factor.label}, year is read as year - {middle:g}, its distance from the middle "
-            "of the study. To be sure of the meaning, write real years, as in I(year > "
-            f"{int(middle)})."
+            f"In {factor.label}, year is read as year - {middle:g}, as it was when this fit was "
+            "stored. A new model reads the real year."
         )

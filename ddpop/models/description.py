@@ -149,6 +149,11 @@ class Description(ABC):
         return "year" if is_yearly else "occasion"
 
     @property
+    def observed_span(self) -> slice:
+        """Of `years`, for a population with sizes: from the first that was observed to the last."""
+        return slice(0, len(self.years))
+
+    @property
     def size_unit(self) -> str:
         """What `size` is relative to, if it is no number of animals."""
         return ""
@@ -165,12 +170,15 @@ class Description(ABC):
         return Cut.among(self.predictors)
 
     def data_in_use(self) -> list[str]:
-        lines = [line for source in self.sources for line in source.lines()]
-        if "group" in self.options:
-            lines.append(f"group: {self.options['group']} only")
-        elif self.captures is not None and len(self.captures.group_names) > 1:
-            lines.append(f"groups: {', '.join(self.captures.group_names)} pooled")
-        return lines
+        return [
+            *(line for source in self.sources for line in source.lines()),
+            *self.groups_in_use(),
+        ]
+
+    def groups_in_use(self) -> list[str]:
+        if self.captures is not None and len(self.captures.group_names) > 1:
+            return [f"groups: {', '.join(self.captures.group_names)} pooled"]
+        return [f"group: {self.options['group']} only"] if "group" in self.options else []
 
     @property
     def program(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from ddpop.arguments import check_whole
 from ddpop.data import Captures, Data
 from ddpop.errors import ModelError, PriorError
+from ddpop.formats import FORMAT
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,11 @@ class Options:
 class Pinned:
     """What gives a stored fit's coefficients their meaning, whatever a later release would do."""
 
-    centred_year: bool = False  # comparisons too see the centred year, as in format 1
+    fitted_in: int = FORMAT  # the format whose rules for formulas, data and defaults apply
     sizes: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # guessed, to centre
+    # What the data decided, or None until they have. Variants on other data keep these too.
+    added: Sequence[str] | None = None  # formulas
+    count_error: str | None = None
 
     def at(self, site: str | None) -> "Pinned":
         """With sites, `sizes` is keyed as in `N at Buus`."""
@@ -70,9 +74,10 @@ class Pinned:
         }
         return replace(self, sizes=own)
 
-    def joined(self, sites: Mapping[str, "Pinned"]) -> "Pinned":
+    @staticmethod
+    def joined(sites: Mapping[str, "Pinned"]) -> "Pinned":
         sizes = {f"{k} at {site}": x for site, own in sites.items() for k, x in own.sizes.items()}
-        return replace(self, sizes=sizes)
+        return replace(next(iter(sites.values())), sizes=sizes)
 
 
 def check_priors(priors: object) -> None:

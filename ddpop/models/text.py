@@ -55,6 +55,7 @@ def _measure(model: Description, measure: Measure) -> Iterator[str]:
     value = f"({value}) / {measure.scale:.4g}" if density.scale else value
     if model.sites and not measure.is_index:
         value = f"{density.size}, {'standardised' if density.scale else 'centred'} within each site"
+        value += " from its first count" * (model.pinned.fitted_in >= 3)
     when = Words(model).earlier(density.lag)
     start = f"; 0 before {model.years[measure.silent_years]}" if measure.silent_years else ""
     yield f"{density.label} = {value}{when}{start}"

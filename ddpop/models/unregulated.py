@@ -19,6 +19,7 @@ SharedSources = Mapping[int, np.ndarray]  # by year: the year whose luck all sit
 class Estimates:
     """What a study shows without a model. Arrays are (..., year), and NaN where nobody looked."""
 
+    series: np.ndarray  # the estimated log sizes, by observed occasion
     sizes: Mapping[str, np.ndarray]  # by the name of the series
     rates: Mapping[str, Guide]  # by label, for the rates that have a density term
     sites: Mapping[str, "Estimates"] = field(default_factory=dict)
@@ -61,6 +62,7 @@ class UnregulatedPopulation(Unregulated):
     years: tuple[int, ...]  # of the occasions
     real: np.ndarray  # the real population's estimated log size, by observed occasion
     shared_sources: SharedSources | None = None
+    is_held_by_removals = False  # whether a larger share was taken in crowded years
 
     @property
     def populations(self) -> Mapping[str | None, "UnregulatedPopulation"]:

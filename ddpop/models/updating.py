@@ -57,6 +57,9 @@ def _with_dot(model: Description, formulas: list[str], text: str) -> list[str]:
         left = _only_left_side(formulas, right_side(text).text)
     subject = parse_formula(f"{left} ~ 1")
     rates = [predictor.rate for predictor in model.predictors]
+    added = [text for text in model.pinned.added or () if parse_formula(text).rate == subject.rate]
+    if not any(parse_formula(given).rate == subject.rate for given in formulas):
+        formulas = [*formulas, *added]
     reached = _reached(model, [parse_formula(given) for given in formulas], subject)
     if not reached:
         raise (

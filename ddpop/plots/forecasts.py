@@ -15,7 +15,6 @@ from ddpop.results import Posterior
 from ddpop.results.draws import flat
 from ddpop.results.overall import joint_size, joint_words
 from ddpop.results.summaries import tails
-from ddpop.wording import percent
 
 
 def plot_forecast(
@@ -25,7 +24,7 @@ def plot_forecast(
     ax: Axes | None,
     level: float,
     threshold: float | None,
-    risk: float | None,
+    risk: str | None,
 ) -> Figure:
     """`future` continues the fit's series `total`, and is shaped (chain, draw, year)."""
     tails(level)
@@ -41,7 +40,7 @@ def site_panels(
     joint: np.ndarray,
     level: float,
     threshold: float | None,
-    risk: float | None,
+    risk: str | None,
 ) -> list[Panel]:
     """One for each site, and one for all."""
     model = posterior.description
@@ -69,7 +68,7 @@ def _continued(
     future: np.ndarray,
     level: float,
     threshold: float | None,
-    risk: float | None,
+    risk: str | None,
     ax: Axes,
 ) -> None:
     draw_sizes(ax, posterior, total, level)
@@ -82,7 +81,7 @@ def _ahead(
     future: np.ndarray,
     level: float,
     threshold: float | None,
-    risk: float | None,
+    risk: str | None,
     ax: Axes,
 ) -> None:
     paths = np.column_stack([last, future.reshape(len(last), -1)])
@@ -94,7 +93,7 @@ def _ahead(
     ax.axvline(years[0], color="0.6", linewidth=0.8, zorder=0)
     if threshold is not None and risk is not None:
         end = f"{posterior.description.time_step} {years[-1]}".removeprefix("year ")
-        label = f"Risk of {threshold:g} or less by {end}: {percent(risk)}"
+        label = f"Risk of {threshold:g} or less by {end}: {risk}"
         ax.axhline(threshold, color="black", linestyle=":", linewidth=1.2, label=label)
     top = max(past_top, 1.05 * np.nanmax(upper), 1.05 * (threshold or 0))
     if top > 5 * past_top:  # runaway draws would flatten everything else

@@ -1,5 +1,6 @@
 """Turn a formula into predictors with their coefficients and default priors."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.formats import FORMAT
 from ddpop.formula import Density, Design, Formula, Grouping, Prior, Term
 from ddpop.formula.columns import NO_SITES, Covariates, covariate_values
 from ddpop.formula.links import Link
@@ -20,7 +22,8 @@ from ddpop.rates.predictor import Effect, GroupEffect, Predictor
 
 YEAR_SD = normal(0, 1)
 _CORRELATION = normal(0, 0.5)
-_OF_OBSERVATION = ("recapture", "recovery", "detection")
+_RESERVED = re.compile(r"Intercept|sd\(.*\)|ar\(1\)")
+OF_OBSERVATION = ("recapture", "recovery", "detection")
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Setting:
     covariates: pd.DataFrame | None
     years: tuple[int, ...]
     measure: Callable[[Density], Measure]
-    centred_year: bool = False  # see Design
+    fitted_in: int = FORMAT  # see Design
     has_sizes: bool = True  # False at a site without counts, beside others that have them
 
 
@@ -81,10 +84,12 @@ class Builder:
         self.setting, self.register, self.covariates = setting, setting.register, covariates
         self.active, self.active_years = active, np.array(rate.years)[active].tolist()
         middle = float(np.mean(setting.years))
-        self.design = Design(formula, covariates, self.active_years, middle, setting.centred_year)
+        self.design = Design(formula, covariates, self.active_years, middle, setting.fitted_in)
         self.everyone = rate.owner([] if request.is_whole_rate else list(guides), shared=True)
         self.blocks = [block for term in formula.terms for block in self._blocks(term)]
         self._refuse_lone_sharing()
+        if setting.fitted_in >= 3:
+            self._refuse_namesakes()
         self.effects = self._all_effects()
         self.shared_groups = [
             self._group(self.everyone, grouping, list(guides))
@@ -101,6 +106,17 @@ class Builder:
                 "Name several classes on the left, or write the plain term."
             )
 
+    def _refuse_namesakes(self) -> None:
+        """Draws and priors go by name, so a covariate must not take another coefficient's."""
+        names = [name for block in self.blocks for name in block.names]
+        for block in (block for block in self.blocks if block.term.covariates):
+            for name in block.names:
+                if names.count(name) > 1 or _RESERVED.fullmatch(name):
+                    raise block.term.covariates[0].span.error(
+                        f"'{name}' is also the name of another coefficient. Rename the covariate, "
+                        f"or write I(`{name}`)."
+                    )
+
     def _is_yearly(self, grouping: Grouping) -> bool:
         """Whether it gives every row an effect of its own."""
         return grouping.by == "year"
@@ -115,7 +131,7 @@ class Builder:
                 raise yearly[1].span.error(
                     "ar(1) is this year effect already. Keep one of the two."
                 )
-            if self.rate.name in _OF_OBSERVATION:
+            if self.rate.name in OF_OBSERVATION:
                 raise yearly[0].span.error(
                     f"ar(1) is for the population's own rates. Give {self.rate.name} (1|year)."
                 )

@@ -96,7 +96,8 @@ def owner_and_term(coefficient: str) -> tuple[str, str]:
     return match[1], match[2]
 
 
-def _squeezed(key: str) -> str:
+def squeezed(key: str) -> str:
+    """A key of `priors=`, without the spellings that make no difference."""
     return "".join(key.split()).replace("^", "**").replace("`", "")
 
 
@@ -107,9 +108,9 @@ class Register:
         self._owners: dict[Coefficient, Owner] = {}
         self._given: dict[str, tuple[str, Prior]] = {}
         for key, text in (priors or {}).items():
-            if _squeezed(key) in self._given:
+            if squeezed(key) in self._given:
                 raise PriorError(f"The prior for '{key}' is given twice.")
-            self._given[_squeezed(key)] = key, parse_prior(text, f"'{key}'")
+            self._given[squeezed(key)] = key, parse_prior(text, f"'{key}'")
         self._valid: dict[str, None] = {}
         self._used: set[str] = set()
         self._variables: set[str] = set()
@@ -166,8 +167,8 @@ class Register:
     def given(self, key: str) -> Prior | None:
         """The user's prior for something that is no coefficient, and has just this key."""
         self._valid[key] = None
-        self._used.add(_squeezed(key))
-        return self._given.get(_squeezed(key), ("", None))[1]
+        self._used.add(squeezed(key))
+        return self._given.get(squeezed(key), ("", None))[1]
 
     def intercept_prior(self, owner: Owner, link: Link) -> Prior | None:
         """The user's, if there is one."""
@@ -183,11 +184,11 @@ class Register:
             for name in (column, term, *(["mean"] if f"{scope}mean" in means else []))
         ]
         self._valid.update(dict.fromkeys(keys))
-        winner = next((key for key in keys if _squeezed(key) in self._given), None)
+        winner = next((key for key in keys if squeezed(key) in self._given), None)
         if winner is None:
             return None
-        self._used.add(_squeezed(winner))
-        prior = _suited(self._given[_squeezed(winner)][1], role)
+        self._used.add(squeezed(winner))
+        prior = _suited(self._given[squeezed(winner)][1], role)
         if not prior.is_possible:
             raise PriorError(f"{keys[0]} is {_LIMITS[role]}.")
         if link and winner in means:
@@ -209,16 +210,16 @@ class Register:
 
     def finish(self) -> list[str]:
         """Refuse keys that matched nothing. Returns a caution for each doubtful one."""
-        valid = set(map(_squeezed, self._valid))
+        valid = set(map(squeezed, self._valid))
         cautions = [*self._habits.values(), *self._lone_sd()]
-        for squeezed, (key, _) in self._given.items():
-            if squeezed not in valid:
+        for short, (key, _) in self._given.items():
+            if short not in valid:
                 listed = sorted(self._valid, key=lambda name: (name.count(":"), name))
                 raise PriorError(
                     f"The prior for '{key}' matches no coefficient."
                     f"{did_you_mean(key, listed)} The valid keys are:\n  " + "\n  ".join(listed)
                 )
-            if squeezed not in self._used:
+            if short not in self._used:
                 cautions.append(
                     f"The prior for '{key}' has no effect: every coefficient that it matches has "
                     "a more specific prior. Remove it, or one of those."

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import ddpop
-from ddpop.arguments import check_seed
+from ddpop.arguments import check_choice, check_seed
+from ddpop.dynamics.assumptions import ASSUMPTIONS
 from ddpop.errors import StorageError
 from ddpop.files import atomic_path, check_writable
 from ddpop.report.blocks import template
@@ -18,6 +19,7 @@ def report(
     path: str | os.PathLike[str],
     *,
     title: str = "Density dependence",
+    assume: str = "evidence",
     covariates: Any = None,
     seed: int | None = None,
 ) -> Path:
@@ -29,11 +31,13 @@ def report(
     Args:
         path: The file, ending in `.html`. One that is there is replaced once the new one is whole.
         title: The page's heading.
+        assume: For the capacity, the yield and the forecast, as `forecast` takes it.
         covariates: Their values in the ten years of the forecast, as `forecast` takes them.
         seed: For the density test, the checks and the forecast; by default the fit's seed.
     """
     from ddpop.report.sections import Sections
 
+    check_choice("assume", assume, ASSUMPTIONS)
     check_writable(path)
     target = Path(path).expanduser()
     # A new file with no suffix misleads nobody.
@@ -46,7 +50,7 @@ def report(
     page = template("page").render(
         title=title,
         subtitle=model_sections(posterior.description)[0],
-        sections=Sections(posterior, seed, covariates).all(),
+        sections=Sections(posterior, seed, covariates, assume).all(),
         provenance={k: v for k, v in posterior.provenance.items() if k != "stan_code"},
         version=ddpop.__version__,
         seed=seed,

@@ -46,6 +46,7 @@ class Sections:
     posterior: Posterior
     seed: int
     covariates: Any
+    assume: str
 
     def all(self) -> dict[str, list[Block]]:
         sections: dict[str, Iterable[Block]] = {
@@ -168,7 +169,9 @@ class Sections:
             "This section shows what follows if the model is true as written. It adds no evidence "
             "for density dependence."
         )
-        found = _tried("The carrying capacity", lambda: regulation(self.posterior))
+        found = _tried(
+            "The carrying capacity", lambda: regulation(self.posterior, assume=self.assume)
+        )
         yield found if isinstance(found, Text) else Text(found.reading)
         if isinstance(found, BySite):
             capacities = found.summary().xs("carrying_capacity", level=1)
@@ -195,7 +198,12 @@ class Sections:
         if self.posterior.description.data.removals is not None:
             yield from self._yield()
         project = partial(
-            forecast, self.posterior, _FORECAST_YEARS, covariates=self.covariates, seed=self.seed
+            forecast,
+            self.posterior,
+            _FORECAST_YEARS,
+            assume=self.assume,
+            covariates=self.covariates,
+            seed=self.seed,
         )
         # A mistake in covariates that the user gave is an error, not a note on the page.
         future = _tried("The forecast", project) if self.covariates is None else project()
@@ -212,15 +220,20 @@ class Sections:
         yield _rendered(draw, f"The next {_FORECAST_YEARS} years. {' '.join(future.notes)}")
 
     def _yield(self) -> Iterator[Block]:
-        found = _tried("The sustainable yield", lambda: sustainable_yield(self.posterior))
+        found = _tried(
+            "The sustainable yield", lambda: sustainable_yield(self.posterior, assume=self.assume)
+        )
         if isinstance(found, Text):
             yield found
             return
         yield Text(found.reading)
         if isinstance(found, BySite):
             table = found.summary()
-            caption = f"The largest steady yield in females a year. {table.attrs['note']}"
-            yield Table.of(table.xs("yield", level=1), caption)
+            caption = (
+                "The largest steady yield in females a year. The cautious one is sustainable with "
+                f"95% confidence. {table.attrs['note']}"
+            )
+            yield Table.of(table.xs("yield", level=1).assign(cautious=found.cautious), caption)
             return
         if found.outcomes["maximum"]:
             yield Table.of(

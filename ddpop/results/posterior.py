@@ -1,9 +1,10 @@
 """Draws under the names that users know."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from types import MappingProxyType
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from ddpop.results.overall import over_sites
 from ddpop.results.settings import Settings
 from ddpop.results.summaries import interval_table, slope_table
 from ddpop.wording import listed, noted
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +72,18 @@ class Posterior:
         vars(own)["_whole"] = self
         return own
 
+    @property
+    def _all_sites(self) -> "Posterior":
+        """The fit of all sites that this one is a part of, or else itself."""
+        return vars(self).get("_whole", self)
+
+    def _once(self, key: Hashable, work: Callable[[], _Result]) -> _Result:
+        """What several analyses of this fit share, worked out once."""
+        known = vars(self).setdefault("_remembered", {})
+        if key not in known:
+            known[key] = work()
+        return known[key]
+
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """By coefficient: mean, sd, the interval from lower to upper, ESS and R-hat."""
         intervals = interval_table(self._stacked(), self._convergence.index, level)
@@ -105,8 +120,8 @@ class Posterior:
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The sampler's health: `.ok`, `.divergences`, and advice when printed."""
-        if whole := vars(self).get("_whole"):  # one sampler drew all the sites
-            return whole.diagnostics
+        if self._all_sites is not self:  # one sampler drew them all
+            return self._all_sites.diagnostics
         varying = [
             name for c in self.description.variables if not c.is_constant for name in c.names
         ]

@@ -37,7 +37,7 @@ def resolved(description: Description) -> dict[str, Any]:
 def from_record(record: Mapping[str, Any]) -> Description:
     """The model that was fitted. Its formulas and priors pass the same checks as a user's."""
     family, data, then = record["family"], Data.from_dict(record["data"]), record["resolved"]
-    pinned = Pinned(**record.get("pinned", {"centred_year": True}))
+    pinned = _pinned(record.get("pinned", {"centred_year": True}))
     description = build(family, record["formulas"], data, pinned, **record["options"])
     now = resolved(description)
     cautions: tuple[str, ...] = ()
@@ -54,6 +54,13 @@ def from_record(record: Mapping[str, Any]) -> Description:
     return replace(
         spelt, formulas=description.formulas, options=description.options, cautions=cautions
     )
+
+
+def _pinned(stored: Mapping[str, Any]) -> Pinned:
+    """Format 1 had none. Format 2 says with `centred_year` that it holds a fit of format 1."""
+    if "fitted_in" in stored:
+        return Pinned(**stored)
+    return Pinned(1 if stored["centred_year"] else 2, stored.get("sizes", {}), (), "normal")
 
 
 def _first_size_of_format_1(

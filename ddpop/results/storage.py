@@ -12,13 +12,12 @@ import numpy as np
 
 from ddpop.errors import DdpopError, StorageError
 from ddpop.files import atomic_path
+from ddpop.formats import FORMAT
 from ddpop.models import Description
 from ddpop.results.posterior import Posterior
 from ddpop.results.record import from_record, resolved, to_record
 from ddpop.results.settings import Settings
 from ddpop.stan import render
-
-FORMAT_VERSION = 2
 
 Arrays = dict[str, np.ndarray]
 
@@ -47,7 +46,7 @@ def save_posterior(posterior: Posterior, path: str | os.PathLike[str]) -> None:
         }
     )
     tree = xr.DataTree.from_dict(groups)
-    tree.attrs["ddpop_format"] = FORMAT_VERSION
+    tree.attrs["ddpop_format"] = FORMAT
     # Built in memory, because HDF5 does not recover well from a full disk.
     content = tree.to_netcdf(engine="h5netcdf", encoding={"/ddpop": {"record": {"zlib": True}}})
     with atomic_path(path) as temporary:
@@ -83,6 +82,8 @@ def _changes(
     yield from changes
     if not changes and stored.provenance.get("stan_code") != render(description).code:
         yield "this release of ddpop writes another Stan program for the model"
+    elif not changes and not _has_same_inputs(stored.description, description):
+        yield "this release of ddpop reads the formulas or the data differently"
 
     before = {**asdict(stored.settings), "the back end": stored.provenance.get("backend")}
     now = {**asdict(settings), "the back end": backend_name}
@@ -97,8 +98,6 @@ def _model_changes(old: Description, new: Description) -> Iterator[str]:
     before, now = resolved(old), resolved(new)
     if old.formulas != new.formulas:
         yield "the formulas changed"
-    if _centred(old) != _centred(new):
-        yield "comparisons in formulas now use real years"
     yield from _changed_values(before["options"], now["options"])
     priors = now["priors"].items()
     differing = [name for name, prior in priors if before["priors"].get(name, prior) != prior]
@@ -108,8 +107,12 @@ def _model_changes(old: Description, new: Description) -> Iterator[str]:
         yield f"the priors changed ({', '.join(differing)})"
 
 
-def _centred(model: Description) -> set[str]:
-    return {factor.label for p in model.predictors for factor in p.design.centred_factors}
+def _has_same_inputs(old: Description, new: Description) -> bool:
+    before, now = render(old).data, render(new).data
+    return before.keys() == now.keys() and all(
+        np.shape(x) == np.shape(now[name]) and np.allclose(x, now[name], equal_nan=True)
+        for name, x in before.items()
+    )
 
 
 def _changed_values(before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
@@ -152,10 +155,10 @@ def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays, Arrays]
 def _check_format(path: str | os.PathLike[str], attribute: Any) -> None:
     if attribute is None:
         raise StorageError(f"'{path}' was not written by fit.save. Try arviz.from_netcdf on it.")
-    if (found := np.asarray(attribute).item()) > FORMAT_VERSION:
+    if (found := np.asarray(attribute).item()) > FORMAT:
         raise StorageError(
             f"'{path}' comes from a newer ddpop: it has format {found}, and this release reads "
-            f"up to format {FORMAT_VERSION}. Upgrade ddpop to open it."
+            f"up to format {FORMAT}. Upgrade ddpop to open it."
         )
 
 

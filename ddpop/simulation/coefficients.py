@@ -125,7 +125,7 @@ def _across_sites(systems: list[_System], solved: pd.DataFrame) -> Iterator[tupl
 
 
 def _count_errors(scenario: Scenario, model: Description) -> Iterator[tuple[str, float]]:
-    if model.options.get("count_error", "normal") == scenario.count_error:
+    if model.options_in_effect.get("count_error") == scenario.count_error:
         all_series = series_of(scenario.counts)
         for name, series in all_series.items():
             owner = f"count[{name}]" if len(all_series) > 1 else "count"

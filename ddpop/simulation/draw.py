@@ -8,7 +8,8 @@ import pandas as pd
 from ddpop.data import Data
 from ddpop.errors import ModelError
 from ddpop.simulation.environment import Environment, Region
-from ddpop.simulation.fieldwork import MOST_ANIMALS, Run
+from ddpop.simulation.fieldwork import Run
+from ddpop.simulation.limits import MOST_ANIMALS, check_size
 from ddpop.simulation.scenario import Scenario, population_of
 from ddpop.simulation.sites import by_site
 from ddpop.simulation.truth import Truth
@@ -21,7 +22,9 @@ ENDINGS = {
 
 
 def draw(scenario: Scenario, seed: int) -> tuple[Data, Truth]:
-    if not (sites := by_site(scenario)):
+    sites = by_site(scenario)
+    check_size(list(sites.values()) or [scenario])
+    if not sites:
         return _population(scenario, seed, np.random.default_rng(seed), None)
     # With a stream for each, the first sites are the same however many follow.
     common, *streams = map(

@@ -10,8 +10,6 @@ from ddpop.data.captures import NOT_FOUND_DEAD, Captures, gather
 from ddpop.simulation.setup import Setup
 
 UNMARKED = -1
-# More animals than this, young included, is runaway growth.
-MOST_ANIMALS = 500_000
 
 
 class Ledger:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
-from ddpop.arguments import check_whole
 from ddpop.errors import ModelError, warn
 from ddpop.formula.terms import SITE_NAMES
 from ddpop.models import Description
 from ddpop.results import Posterior
+from ddpop.simulation.limits import check_years
 from ddpop.simulation.predictor_rates import FittedRates
 from ddpop.simulation.rates import Rate
 
@@ -22,13 +22,14 @@ def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[s
     first = description.years[0]
     if "first_year" in settings:
         raise ModelError("A simulation from a fit starts in the fit's first year; drop first_year.")
-    length = check_whole("years", settings.get("years", len(description.years)), 3)
+    length = check_years(settings.get("years", len(description.years)))
     years = range(first, first + length)
     fitted = FittedRates(description, _means(posterior), years)
     options = dict(description.options)
     options.pop("group", None)
     idle = {*options.pop("no_effort", ()), *data.missed_years}
     idle |= {*description.years} - _marking_years(description)
+    formulas = description.formulas and (*description.formulas, *(description.pinned.added or ()))
     return {
         "title": f"The rates and effort of a fit to {first}-{description.years[-1]}",
         "rates": fitted.rates,
@@ -37,7 +38,7 @@ def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[s
         "first_year": first,
         "no_effort": sorted(idle & {*years}),
         "losses": _losses(posterior),
-        "formulas": [fitted.with_sites(formula) for formula in description.formulas],
+        "formulas": [fitted.with_sites(formula) for formula in formulas],
         "priors": {fitted.with_sites(k): v for k, v in options.pop("priors", {}).items()},
         "options": options,
     }

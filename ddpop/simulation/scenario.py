@@ -11,6 +11,7 @@ import numpy as np
 from ddpop.arguments import as_list, check_choice, check_number, check_whole
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.simulation import sites
+from ddpop.simulation.limits import check_years
 from ddpop.simulation.plain_dataclasses import build
 from ddpop.simulation.population import Population
 from ddpop.simulation.rates import OWN_LEVELS, PROBABILITIES, Rate, plain_label, split_label
@@ -91,7 +92,8 @@ def _tidy_shared(given: dict[str, Any]) -> None:
         given["keep"] = build(Filter, given["keep"])
     if not isinstance(given["keep"], Filter | None):
         raise ModelError(f"keep must be a Filter, not {given['keep']!r}.")
-    for name, low in (("years", 3), ("burn_in", 0), ("first_year", 0), ("reference", 1)):
+    given["years"] = check_years(given["years"])
+    for name, low in (("burn_in", 0), ("first_year", 0), ("reference", 1)):
         given[name] = check_whole(name, given[name], low)
     for name in ("losses", "sex_ratio", "breeding", "unknown_age", "broods_found"):
         given[name] = check_number(name, given[name], 0, 1)

@@ -14,6 +14,7 @@ from ddpop.data.limits import MAX_SITES
 from ddpop.data.names import fold
 from ddpop.data.sites.split import site_name
 from ddpop.errors import ModelError
+from ddpop.simulation.limits import check_years
 from ddpop.simulation.plain_dataclasses import build
 from ddpop.simulation.rates import Rate, plain_label
 from ddpop.simulation.setup import Setup
@@ -203,7 +204,7 @@ def _at(
         settings["rates"] = {k: _in_step(rate, share) for k, rate in settings["rates"].items()}
     try:
         first = check_whole("first_year", settings["first_year"])
-        years = range(first, first + check_whole("years", settings["years"], 3))
+        years = range(first, first + check_years(settings["years"]))
         for key in {"no_effort", "no_count"} - own.keys():
             settings[key] = [year for year in settings[key] if year in years]
         site = build(type(scenario), settings)

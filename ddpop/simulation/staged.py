@@ -9,7 +9,8 @@ from ddpop.ages import AgeClass, single_ages
 from ddpop.simulation import from_fit
 from ddpop.simulation import staged_settings as settings
 from ddpop.simulation.environment import Environment
-from ddpop.simulation.fieldwork import MOST_ANIMALS, UNMARKED, Run, age_label
+from ddpop.simulation.fieldwork import UNMARKED, Run, age_label
+from ddpop.simulation.limits import MOST_ANIMALS
 from ddpop.simulation.population import Population
 from ddpop.simulation.rates import IMMIGRATION, classes_of, size_of, split_label
 from ddpop.simulation.setup import Setup
@@ -74,6 +75,7 @@ class StagedPopulation(Population):
         self.breeding = self._first_breeders()
         # Marked animals that have left for good. They may still be found dead.
         self.ages_away = self.marks_away = np.zeros(0, dtype=int)
+        self.fallen = self.ages_away, self.marks_away  # taken this year, and likewise
         self.sizes = np.zeros((len(environment.years), 2, self.stages), dtype=int)
         self.young = np.zeros(len(environment.years), dtype=int)
 
@@ -182,7 +184,9 @@ class StagedPopulation(Population):
             number = _number_taken(plan, max(step, 0), len(present), self.rng)
             taken[self.rng.choice(present, number, replace=False)] = True
             self.records.note("removals", t, label, number)
-        if step >= 0:
+        if not settings.has_recaptures(self.scenario.rates) and self.classes["recovery"]:
+            self.fallen = self.ages[taken], self.marks[taken]  # a table of recoveries has no losses
+        elif step >= 0:
             self.ledger.taken(self.marks[taken])
         # Being taken is one more way for a marked animal to be met again.
         for label, ages in self.classes["recapture"].items():
@@ -198,7 +202,9 @@ class StagedPopulation(Population):
         lives = self._befalls("survival", t, ages)
         self._track(t, lives[here])
         if self.classes["recovery"]:
-            self.ledger.found_dead(marks[~lives & self._befalls("recovery", t, ages)])
+            at_risk, dead = np.append(ages, self.fallen[0]), np.where(lives, UNMARKED, marks)
+            found = self._befalls("recovery", t, at_risk)
+            self.ledger.found_dead(np.append(dead, self.fallen[1])[found])
         stays = here & (self._befalls("fidelity", t, ages) if self.classes["fidelity"] else True)
         is_away = lives & ~stays & (marks >= 0)
         self.ages_away, self.marks_away = ages[is_away] + 1, marks[is_away]

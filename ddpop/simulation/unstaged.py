@@ -9,7 +9,8 @@ from ddpop.arguments import as_list, check_number
 from ddpop.errors import ModelError
 from ddpop.simulation import from_fit
 from ddpop.simulation.environment import Environment
-from ddpop.simulation.fieldwork import MOST_ANIMALS, UNMARKED, Run
+from ddpop.simulation.fieldwork import UNMARKED, Run
+from ddpop.simulation.limits import MOST_ANIMALS
 from ddpop.simulation.population import Population
 from ddpop.simulation.rates import size_in
 from ddpop.simulation.setup import Setup

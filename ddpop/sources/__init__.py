@@ -11,7 +11,17 @@ from ddpop.sources.recoveries import Recoveries
 from ddpop.sources.removals import Removals
 from ddpop.sources.source import Source
 
-__all__ = ["KINDS", "Broods", "Counts", "Fates", "Immigrants", "Recaptures", "Removals", "Source"]
+__all__ = [
+    "KINDS",
+    "Broods",
+    "Counts",
+    "Fates",
+    "Immigrants",
+    "LiveDead",
+    "Recaptures",
+    "Removals",
+    "Source",
+]
 
 # Those of an integrated model, in the order in which it lists them.
 KINDS: tuple[type[Source], ...] = (

@@ -26,6 +26,7 @@ class Cohorts:
     ages: Sequence[str]  # the tables' classes
     are_recaptured: bool
     deaths: Deaths
+    n_lost: int = 0  # animals that were not released
 
     @classmethod
     def of(
@@ -40,14 +41,15 @@ class Cohorts:
         """From histories or from tables by age. To the model all are alike from age `oldest`."""
         if not isinstance(records, Captures):
             finest = max(oldest, *(AgeClass.parse(label).first for label in records))
-            marks = Marks.of_tables(records, years, finest, are_found_dead)
+            marks = Marks.of_tables(records, years, finest, are_found_dead, oldest)
             deaths: Deaths = "recoveries" if are_found_dead else None
             return cls(marks, years, list(records), are_recaptured, deaths)
-        marks = Marks.of_histories(records, years, max(oldest, records.oldest_class))
+        marks = Marks.of_histories(records, years, max(oldest, records.oldest_class), oldest)
         ages = list(map(str, single_ages(0, records.oldest_class)))
+        n_lost = int(records.freq @ records.lost)
         if are_found_dead:
-            return cls(marks, years, ages, are_recaptured, "found_dead")
-        return cls(marks.without_deaths(), years, ages, are_recaptured, None)
+            return cls(marks, years, ages, are_recaptured, "found_dead", n_lost)
+        return cls(marks.without_deaths(), years, ages, are_recaptured, None, n_lost)
 
     def log_likelihood(self, odds: Odds) -> Iterator[Cells]:
         variable = "marray" if self.are_recaptured else str(self.deaths)

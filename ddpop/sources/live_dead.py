@@ -51,7 +51,9 @@ class LiveDead(Recaptures):
             )
             marks = cohorts.marks.pooled(oldest)
             firsts = np.eye(captures.n_occasions, dtype=np.uint8)[captures.histories.argmax(axis=1)]
-            marked = Marks.of_histories(replace(captures, histories=firsts), study.years, oldest)
+            marked = Marks.of_histories(
+                replace(captures, histories=firsts), study.years, oldest, oldest
+            )
             looked, searched = years_looked(study, marks), years_searched(study, captures)
             yield cls(study.years, marks, rates, cohorts, looked, study.no_effort, searched, marked)
 
@@ -85,4 +87,6 @@ class LiveDead(Recaptures):
 
     def clues(self) -> Iterator[Clue]:
         yield from super().clues()
-        yield from recovery_clues(self.from_marking, self.rates, self.searched)
+        yield from self._net_of_removals(
+            recovery_clues(self.from_marking, self.rates, self.searched)
+        )

@@ -1,21 +1,24 @@
 """What the sources of marked animals share: their rates by age, checks and Stan data."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
 from ddpop.ages import AgeClass, single_ages
+from ddpop.formula.links import from_link, to_link
 from ddpop.rates.classes import Classes, Resolution
 from ddpop.rates.coefficients import Owner
+from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
 from ddpop.sources.cohorts import Cohorts
-from ddpop.sources.marks import Marks, Odds
+from ddpop.sources.marks import Marks, Odds, by_year
 from ddpop.sources.misfit import Check
 from ddpop.sources.observed import Cells, Observed
-from ddpop.sources.source import Source
+from ddpop.sources.removals import Removals
+from ddpop.sources.source import Clue, Source
 
 ByAge = Mapping[str, Sequence[Owner]]
 
@@ -29,6 +32,9 @@ class Marked(Source):
     marks: Marks
     rates: ByAge  # each rate's class at each age of `marks`
     cohorts: Cohorts
+    # Those that take marked animals unrecorded, and crudely the share of each age that they spare
+    removals: Removals | None = field(default=None, kw_only=True)
+    crudely_spared: np.ndarray | None = field(default=None, kw_only=True)
 
     @property
     @abstractmethod
@@ -38,17 +44,80 @@ class Marked(Source):
     def n_ages(self) -> int:
         return len(self.marks.never)
 
-    def odds(self, draws: Mapping[str, np.ndarray], when: int | slice = slice(None)) -> Odds:
-        """From the draws of all intervals, or from those of the one interval `when`."""
+    @property
+    def ages(self) -> list[AgeClass]:
+        return list(single_ages(0, self.n_ages - 1))
+
+    def beside(self, removals: Removals, present: np.ndarray) -> Self:
+        """In a population with removals, whose crude numbers are `present`.
+
+        Marked females that are taken vanish as if they had died, so the marks show survival times
+        the share spared. That is unless they are recorded as lost, which they are taken to be if
+        the losses come to half of those expected among the animals known to be alive.
+        """
+        spared = np.array([removals.spared(present[:-1], ages) for ages in self.ages])
+        alive = self.marks.released + by_year(self.marks.alive + self.marks.dead)[1]
+        if self.cohorts.n_lost >= (alive * (1 - spared)).sum() / 2:
+            return self
+        return replace(self, removals=removals, crudely_spared=spared.clip(0.05))
+
+    def alone(self) -> Self:
+        return replace(self, removals=None, crudely_spared=None)
+
+    @property
+    def exposed(self) -> dict[AgeClass, np.ndarray]:
+        """The ages that unrecorded removals reach, each with its origins in the life cycle."""
+        if (removals := self.removals) is None:
+            return {}
+        origins = {ages: removals.origins(ages) for ages in self.ages}
+        return {ages: own for ages, own in origins.items() if (removals.hunted & own).any()}
+
+    def equations(self) -> Iterator[str]:
+        if self.exposed:
+            yield f"The {self.words} show survival * (1 - the share of that age removed)."
+
+    def _spared(self, draws: Mapping[str, np.ndarray], n_intervals: int) -> list[np.ndarray]:
+        """By age, shaped (draw, interval)."""
+        if self.removals is None:
+            return [np.ones(n_intervals)] * self.n_ages
+        present = self.removals.present(draws, n_intervals)
+        return [self.removals.spared(present, ages) for ages in self.ages]
+
+    def _net_of_removals(self, clues: Iterable[Clue]) -> Iterator[Clue]:
+        """With a = s * k for a share spared k: (1 - s) d logit s = (1 - a) d logit a - d log k."""
+        for clue in clues:
+            if self.crudely_spared is None or clue.rate not in self.rates["survival"]:
+                yield clue
+                continue
+            guide, own = clue.guide, np.array(self.rates["survival"]) == clue.rate
+            weights = self.marks.released.sum(axis=1)[own] + 1e-9
+            log_k = np.log(np.average(self.crudely_spared[own], 0, weights))
+            usual = np.average(log_k, weights=guide.information + 1e-9)
+            a = from_link("logit", np.array(guide.mean))
+            s = np.minimum(a / np.exp(usual), np.maximum(a, 0.97))
+            change = ((1 - a) * (guide.estimate - guide.mean) - (log_k - usual)) / (1 - s)
+            information = guide.information * ((1 - s) / (1 - a)) ** 2
+            yield clue._replace(guide=Guide(to_link("logit", s) + change, information))
+
+    def odds(self, draws: Mapping[str, np.ndarray]) -> Odds:
+        """From the draws of all intervals."""
+        return self._odds(draws, self._spared(draws, len(self.years) - 1), slice(None))
+
+    def _odds(
+        self, rates: Mapping[str, np.ndarray], spared: Sequence[np.ndarray], when: int | slice
+    ) -> Odds:
+        """`rates` are those of the intervals `when`."""
 
         def by_age(rate: str, otherwise: float) -> list:
             effort = self.effort[rate][when] if rate in self.effort else 1
-            return [draws[o.label] * effort for o in self.rates.get(rate, ())] or [otherwise]
+            return [rates[o.label] * effort for o in self.rates.get(rate, ())] or [otherwise]
 
-        return Odds(*map(by_age, Odds._fields, (1, 1, 0, 0)))
+        odds = Odds(*map(by_age, Odds._fields, (1, 1, 0, 0)))
+        lives = [s * k[..., when] for s, k in zip(odds.survival, spared, strict=True)]
+        return odds._replace(survival=lives)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
-        for age, ages in enumerate(single_ages(0, self.n_ages - 1)):
+        for age, ages in enumerate(self.ages):
             if self.marks.released[age].any():
                 misfit = self.marks.misfit(age, self.odds(draws), rng)
                 yield Check(f"{self.check_name}[{ages}]", *misfit, self.advice)
@@ -56,8 +125,10 @@ class Marked(Source):
     def observations(self, t: int, past: Draws) -> Iterator[Observed]:
         if t and any(effort[t - 1] for effort in self.effort.values()):
             labels = [owner.label for owners in self.rates.values() for owner in owners]
-            earlier = [self.odds({x: past[x][:, i] for x in labels}, i) for i in range(t - 1)]
-            yield from self.cohorts.news(earlier, lambda now: self.odds(now, t - 1))
+            spared = self._spared(past, t)
+            rates = [{x: past[x][:, i] for x in labels} for i in range(t - 1)]
+            earlier = [self._odds(own, spared, i) for i, own in enumerate(rates)]
+            yield from self.cohorts.news(earlier, lambda now: self._odds(now, spared, t - 1))
 
     def log_likelihood(self, draws: Draws, n_years: int) -> Iterator[Cells]:
         return self.cohorts.log_likelihood(self.odds(draws))

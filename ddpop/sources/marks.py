@@ -32,9 +32,17 @@ class Marks:
 
     @classmethod
     def of_tables(
-        cls, tables: Mapping[str, pd.DataFrame], years: Sequence[int], oldest: int, are_dead: bool
+        cls,
+        tables: Mapping[str, pd.DataFrame],
+        years: Sequence[int],
+        oldest: int,
+        are_dead: bool,
+        adult: int = 0,
     ) -> "Marks":
-        """From m-arrays or tables of recoveries, by age. Ages above `oldest` are pooled into it."""
+        """From m-arrays or tables of recoveries, by age. Ages above `oldest` are pooled into it.
+
+        Animals of an open class, such as 1+, are of the age `adult` at least.
+        """
         n = len(years) - 1
         cells, never = np.zeros((oldest + 1, n, n)), np.zeros((oldest + 1, n))
         for label, table in tables.items():
@@ -45,7 +53,7 @@ class Marks:
                     "that class. Give one for each age, the last open-ended, such as 0, 1 and 2+."
                 )
             if not table.empty:
-                numbers, age = table.to_numpy(float), min(ages.first, oldest)
+                numbers, age = table.to_numpy(float), min(_least_age(ages, adult), oldest)
                 rows = table.index.to_numpy(int) - years[0]
                 columns = table.columns[:-1].to_numpy(int) - years[0] - (not are_dead)
                 cells[age][np.ix_(rows, columns)] += numbers[:, :-1]
@@ -53,13 +61,15 @@ class Marks:
         return cls(0 * cells, cells, never) if are_dead else cls(cells, 0 * cells, never)
 
     @classmethod
-    def of_histories(cls, captures: Captures, years: Sequence[int], oldest: int) -> "Marks":
+    def of_histories(
+        cls, captures: Captures, years: Sequence[int], oldest: int, adult: int = 0
+    ) -> "Marks":
         n, start = len(years) - 1, captures.years[0] - years[0]
         alive, dead = np.zeros((2, oldest + 1, n + 1, n + 1))
         never = np.zeros((oldest + 1, n + 1))
         row, t = np.nonzero(captures.histories)
         is_last, following = np.append(row[1:] != row[:-1], True), np.roll(t, -1)
-        marked_at = np.array([AgeClass.parse(label).first for label in captures.ages])
+        marked_at = np.array([_least_age(AgeClass.parse(label), adult) for label in captures.ages])
         age = np.minimum((marked_at - captures.histories.argmax(axis=1))[row] + t, oldest)
         freq, died = captures.freq[row], captures.died[row]
         np.add.at(alive, (age, start + t, start + following - 1), freq * ~is_last)
@@ -95,6 +105,10 @@ class Marks:
             real, cells, released = real[possible], cells[:, possible], int(real.sum())
             totals += freeman_tukey(real, rng.multinomial(released, cells), released * cells)
         return totals[0], totals[1]
+
+
+def _least_age(ages: AgeClass, adult: int) -> int:
+    return max(ages.first, adult) if ages.last is None else ages.first
 
 
 def cell_chances(age: int, release: int, odds: Odds) -> np.ndarray:

@@ -43,7 +43,10 @@ class Recaptures(Marked):
             captures.oldest_known_age if captures else max(AgeClass.parse(a).first for a in labels)
         )
         known = None if known is None else max(known, 1)
-        return resolved(labels, known, "capture data", "survival", "fidelity", "recapture")
+        # Adults of unknown age are taken for breeders, so recapture can change up to that age.
+        of_adults = known and max(known, study.adult_age - 1)
+        found = resolved(labels, known, "capture data", "survival", "fidelity")
+        return found | resolved(labels, of_adults, "capture data", "recapture")
 
     @classmethod
     def made(cls, plan: Plan) -> Iterator[Self]:
@@ -88,7 +91,7 @@ class Recaptures(Marked):
             membership(self.rates[rate]) for rate in ("survival", "recapture")
         )
         guides = capture_guides(self._as_if_live, in_survival, in_recapture)
-        yield from (
+        yield from self._net_of_removals(
             Clue(rate, g, is_apparent=True) for rate, g in zip(survival, guides[0], strict=True)
         )
         yield from map(Clue, recapture, guides[1])

@@ -72,7 +72,7 @@ class Recoveries(Marked):
         yield "Recoveries gave survival and the chance that a death is reported (Seber 1970)."
 
     def clues(self) -> Iterator[Clue]:
-        return recovery_clues(self.marks, self.rates, self.searched)
+        return self._net_of_removals(recovery_clues(self.marks, self.rates, self.searched))
 
     def cautions(self) -> Iterator[str]:
         return age_cautions(self.marks, self.rates)

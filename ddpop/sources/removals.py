@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.cycle import steps
+from ddpop.cycle import Cycle, steps
 from ddpop.errors import ModelError
 from ddpop.rates.classes import MOST_STAGES
 from ddpop.rates.predictor import Draws
@@ -25,6 +25,7 @@ class Removals(Source):
     hunted: np.ndarray  # by class of `taken`, and by origin in the life cycle
     listed: np.ndarray  # whether the table has the year
     oldest: AgeClass  # the ages of the last stage
+    cycle: Cycle
 
     @classmethod
     def made(cls, plan: Plan) -> Iterator[Self]:
@@ -41,7 +42,7 @@ class Removals(Source):
         order = steps.narrowest_first(taken)
         hunted = np.array([steps.hunted(plan.cycle, ages) for ages in order])
         is_listed, oldest = np.isin(years, table["year"]), AgeClass(plan.classes.stages, None)
-        yield cls(tuple(years), {a: taken[a] for a in order}, hunted, is_listed, oldest)
+        yield cls(tuple(years), {a: taken[a] for a in order}, hunted, is_listed, oldest, plan.cycle)
 
     @property
     def total(self) -> np.ndarray:
@@ -53,6 +54,22 @@ class Removals(Source):
 
     def in_year(self, t: int | np.ndarray) -> dict[AgeClass, np.ndarray]:
         return {ages: numbers[t] for ages, numbers in self.taken.items()}
+
+    def origins(self, ages: AgeClass) -> np.ndarray:
+        """Those that hold any of these ages."""
+        return steps.hunted(self.cycle, ages)
+
+    def spared(self, present: np.ndarray, ages: AgeClass) -> np.ndarray:
+        """The share of these ages that is left, from numbers shaped (..., year, origin)."""
+        removed = self.in_year(np.arange(present.shape[-2]))
+        left = steps.after_removals(self.cycle, present, removed, steps.above_zero)
+        return (left @ self.origins(ages) + 1e-9) / (present @ self.origins(ages) + 1e-9)
+
+    def present(self, draws: Mapping[str, np.ndarray], n_years: int) -> np.ndarray:
+        """The numbers before removal in so many first years, as `spared` takes them."""
+        labels = [stage.fecundity.label for stage in self.cycle.stages if stage.fecundity]
+        early = {name: draws[name][..., :n_years] for name in (*labels, *self.cycle.labels)}
+        return steps.after_breeding(self.cycle, early, self.cycle.stacked(early))
 
     @property
     def stan_data(self) -> dict[str, Any]:

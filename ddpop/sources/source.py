@@ -29,6 +29,7 @@ class Study:
     no_effort: tuple[int, ...]
     count_error: str
     series: Mapping[str, float]  # the mean count of each series, over all sites
+    adult_age: int  # by which all breed
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,10 @@ class Source(ABC):
     def made(cls, plan: Plan) -> Iterable[Self]:
         """For an integrated model: none, one, or one for each series."""
         return ()
+
+    def alone(self) -> Self:
+        """As it is fitted without the population's sizes."""
+        return self
 
     @property
     @abstractmethod

@@ -7,10 +7,12 @@ import numpy as np
 
 from ddpop.models import Description
 from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.cut import bounds
 from ddpop.rates.density import same_shapes
 from ddpop.rates.predictor import Effect, GroupEffect, Predictor
 
 _NUDGE = 1e-4
+_ALMOST_NO_SD = -6.0  # before log1p_exp
 
 
 class Layout:
@@ -157,34 +159,60 @@ class Layout:
             data[f"{g.variable}_of_year"] = g.group_of_year + 1
         return data
 
-    def starting_values(self, rng: np.random.Generator, scatter: float = 1) -> dict[str, Any]:
-        """Scattered around the guesses, so that R-hat can show chains that fail to meet."""
+    def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
+        """Scattered around the guesses, so that R-hat can show chains that fail to meet.
+
+        The data are possible at every start. Slopes on density are not scattered, since one of the
+        wrong sign makes sizes explode; nor is a pair of rates of which one bounds the other.
+        """
         values: dict[str, Any] = {
             c.variable: c.prior.bounds[0] for c in self.variables if c.prior and c.is_constant
         }
-        starts = {}
+        starts, held = {}, self._within_cut()
         for c in self.sampled:
-            jitter = scatter * rng.uniform(-1.5, 1.5, len(c.names))
             start, spread = _start_and_spread(c)
+            jitter = rng.uniform(-1.5, 1.5, len(c.names)) * (c.role not in ("density", "curve"))
+            if c in held:
+                jitter = np.full(len(c.names), (held[c] - start) / spread)
             if c.pool:
                 starts[f"{c.variable}_z"] = _shaped(c, jitter / 3)
             elif c in self.remapped:
-                starts[f"{c.variable}_free"] = _shaped(c, jitter / 2)
+                starts[f"{c.variable}_free"] = _shaped(c, jitter if c in held else jitter / 2)
             elif self.is_softened(c):
                 ratio = start / spread
                 centre = math.sqrt(1 + 2 * ratio) - 1 if c in self.long_tailed else ratio
-                starts[f"{c.variable}_free"] = centre + jitter[0]
+                starts[f"{c.variable}_free"] = _ALMOST_NO_SD if c in held else centre + jitter[0]
             else:
                 start -= sum(
                     np.sum(self._typical(k, values) * values[k.variable])
                     for k in self.centred_by(c)
                 )
-                starts[c.variable] = _shaped(c, _within_bounds(c, start + spread * jitter, spread))
+                room = spread / 100 if c in held else spread
+                starts[c.variable] = _shaped(c, _within_bounds(c, start + spread * jitter, room))
                 values[c.variable] = starts[c.variable]
         for guided in self._guided:
-            length = len(guided.guide.estimate)
-            starts[f"{guided.variable}_z"] = rng.uniform(-scatter, scatter, length)
+            starts[f"{guided.variable}_z"] = rng.uniform(-1, 1, len(guided.guide.estimate))
         return starts
+
+    def _within_cut(self) -> dict[Coefficient, float]:
+        """Where no year effect can keep a rate within its bounds: starts at which both rates are
+        the same in all years, and the bounded one lies well inside."""
+        cut = self.model.cut
+        if cut is None or cut.bounded.year_sd:
+            return {}
+        held: dict[Coefficient, float] = {}
+        for p in (cut.free, cut.bounded):
+            sds = [p.year_sd, *(group.sd for group in p.groups)]
+            held |= dict.fromkeys(filter(None, sds), 0.0)
+            held |= {e.coefficient: _start_and_spread(e.coefficient)[0] for e in p.effects}
+        free, second = (
+            [e.coefficient for e in p.effects if e.coefficient.role == "intercept"]
+            for p in (cut.free, cut.bounded)
+        )
+        level = cut.free.inverse_link(np.array([held[free[0]] if free else 0.0]))
+        (lowest,), (highest,) = bounds({cut.free.rate: level}, cut.bounded.rate)
+        margin = min(0.1, (highest - lowest) / 4)
+        return held | {c: np.clip(held[c], lowest + margin, highest - margin) for c in second}
 
     def _typical(self, child: Coefficient, values: dict[str, Any]) -> np.ndarray:
         if child not in self.drifting:

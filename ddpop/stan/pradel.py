@@ -98,8 +98,7 @@ class PradelProgram(Program):
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
         model = self.model
-        # With no year effect to absorb it, a scattered start could put survival above growth.
-        starts = self.layout.starting_values(rng, scatter=1 if model.bounded.year_sd else 0.1)
+        starts = self.layout.starting_values(rng)
         if model.early_growth and not model.bounded.year_sd:
             starts["early_z"] = rng.uniform(-0.1, 0.1, model.reference)
         if model.first_size:

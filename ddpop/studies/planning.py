@@ -1,7 +1,9 @@
 """How many years and sites are enough: one study for each design."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -10,9 +12,12 @@ import pandas as pd
 from ddpop.arguments import as_list, check_whole
 from ddpop.data.limits import MAX_SITES
 from ddpop.errors import CallError, ModelError
-from ddpop.simulation.sites import synchrony_in_words
+from ddpop.simulation.limits import MOST_DESIGNS, check_size, check_years
+from ddpop.simulation.setup import Setup
+from ddpop.simulation.sites import by_site, synchrony_in_words
 from ddpop.studies.outcome import NO_TEST, Study
 from ddpop.studies.runner import study
+from ddpop.studies.single_run import resolve
 from ddpop.wording import Result, noted, wrapped
 
 if TYPE_CHECKING:
@@ -141,9 +146,10 @@ def power(
         **options: As in `ddpop.study`, such as `replicates=50`, `marking=0.9`, or
             `verdicts=False` to save time by counting intervals alone.
     """
-    lengths = sorted({check_whole("Each of years", length, 3) for length in as_list(years)})
+    lengths = sorted({check_years(n, "Each of years") for n in _tried("years", years)})
     if not lengths:
         raise ModelError("years is empty. Give the lengths to try, such as [15, 30, 50].")
+    sites = _tried("sites", sites, MAX_SITES) if isinstance(sites, range | Iterator) else sites
     is_numbered = sites is not None and not any(isinstance(n, str) for n in as_list(sites))
     designs: dict[Any, dict[str, Any]] = {n: {"years": n} for n in lengths}
     if is_numbered:
@@ -153,9 +159,26 @@ def power(
         designs = {(t, n): {"years": t, "sites": n} for t in lengths for n in numbers}
     elif sites is not None:
         options["sites"] = sites
+    _tried("The grid of years and sites", designs)
+    # The largest design is checked first, so that its refusal does not wait for the others.
+    settings = {name: x for name, x in options.items() if name in Setup.__annotations__}
+    with warnings.catch_warnings(action="ignore"):
+        largest = resolve(source, **[*designs.values()][-1], **settings)
+    check_size(list(by_site(largest).values()) or [largest])
     studies = {}
     for key, design in designs.items():
         name = "-".join(f"{setting}-{n}" for setting, n in design.items())
         own = None if folder is None else Path(folder) / name
         studies[key] = study(source, folder=own, **design, **options)
     return Power(studies)
+
+
+def _tried(name: str, values: Any, most: int = MOST_DESIGNS) -> list[Any]:
+    """As a list, of which no more is read than may be tried."""
+    is_one = isinstance(values, str) or not isinstance(values, Iterable)
+    if len(found := [values] if is_one else list(islice(values, most + 1))) > most:
+        raise ModelError(
+            f"{name} has more than the limit of {most:,} entries. Each is a whole study: try a "
+            "few that lie far apart, and then some between them."
+        )
+    return found

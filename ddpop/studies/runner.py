@@ -14,6 +14,7 @@ from ddpop.errors import DdpopError, ModelError, warn
 from ddpop.models import Description
 from ddpop.results.settings import DRAWS, WARMUP, Settings
 from ddpop.simulation.draw import draw
+from ddpop.simulation.limits import MOST_REPLICATES, MOST_WORKERS
 from ddpop.simulation.scenario import Scenario
 from ddpop.stan import render
 from ddpop.stan.backends import choose_backend
@@ -72,9 +73,9 @@ def study(
         **settings: Any setting of `Scenario`, such as `years=15` or `sites=8`.
     """
     scenario = resolve(scenario, **settings)
-    numbers = range(1, check_whole("replicates", replicates, 1) + 1)
+    numbers = range(1, check_whole("replicates", replicates, 1, MOST_REPLICATES) + 1)
     if workers is not None:
-        workers = check_whole("workers", workers, 1)
+        workers = check_whole("workers", workers, 1, MOST_WORKERS)
         if client is not None:
             raise ModelError("Give workers= or client=, not both: a cluster has its own workers.")
     if client is not None:

@@ -112,6 +112,7 @@ class Covariates:
 def _known(model: Description, predictors: Sequence[Predictor], last_year: int) -> pd.DataFrame:
     table = model.data.covariates
     table = pd.DataFrame() if table is None else table[names_used(predictors)]
+    table = table.astype(dict.fromkeys(table.select_dtypes("category"), object))
     years = [*table.index, model.years[0], model.years[-1], last_year]
     traits = {name: value for name, value in model.traits.items() if name in table}
     return table.reindex(range(min(years), max(years) + 2)).assign(**traits)

@@ -39,7 +39,7 @@ class Relation:
     @cached_property
     def curve(self) -> pd.DataFrame:
         """A row for each draw, and a column for each level seen or for points over their range."""
-        levels = np.unique(self.seen)
+        levels = self.seen.drop_duplicates().sort_values().to_numpy()
         if self.against != "year" and self.is_numeric and len(levels) > 2:
             grid = np.linspace(levels[0], levels[-1], _POINTS)
             try:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -71,3 +72,18 @@ def test_without_cmdstan_its_libraries_are_not_imported(tmp_path, monkeypatch):
         "print(choose_backend().name, 'cmdstanpy' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "embedded False\n"
+
+
+@pytest.mark.parametrize("home", ["x" * 5000, "/dev/null"], ids=["unreadable", "no folder"])
+def test_a_home_folder_that_cannot_be_read(home):
+    """Root may read any folder, but not one whose name is too long."""
+    fit = (
+        "import ddpop; data, _ = ddpop.simulate('demo', years=6, seed=1); "
+        "print(ddpop.ipm(data=data).fit(seed=1, chains=1, warmup=5, draws=5).backend)"
+    )
+    unset = ("CMDSTAN", "DDPOP_BACKEND", "DDPOP_CACHE", "XDG_CACHE_HOME")
+    environment = {k: x for k, x in os.environ.items() if k not in unset} | {"HOME": home}
+    run = subprocess.run(
+        [sys.executable, "-c", fit], env=environment, capture_output=True, text=True
+    )
+    assert run.stdout.strip() == "embedded", run.stderr

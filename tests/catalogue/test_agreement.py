@@ -79,7 +79,8 @@ def check_first_forecast_year(fit, model):
     """The forecast is the typical year of each draw, plus noise."""
     covariates, last = lasting_covariates(fit, 1), fit.years(model.stages[0])[-1]
     try:
-        futures = [fit.forecast(1, covariates=covariates, seed=seed) for seed in range(5)]
+        ahead = {"covariates": covariates, "assume": "fitted"}
+        futures = [fit.forecast(1, seed=seed, **ahead) for seed in range(5)]
     except ddpop.ModelError as error:
         assert "C(year)" in str(error)
         return

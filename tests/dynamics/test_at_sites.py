@@ -14,6 +14,7 @@ from tests.models import sites
 from tests.models.probe import quietly
 
 MANY = 4000
+FITTED = {"assume": "fitted"}
 BUUS, LATE, THIRD, MARKUP = sites.NAMES
 
 
@@ -48,14 +49,14 @@ def adults_only(shared=0.0, own=0.0, **more):
 
 def test_the_sites_futures_share_the_shared_years_alone():
     fit = adults_only(shared=0.3, own=0.4)
-    sizes = fit.forecast(2).draws()[0]
+    sizes = fit.forecast(2, **FITTED).draws()[0]
     survival = logit(sizes[..., 1] / sizes[..., 0])
     assert np.cov(survival.T) == pytest.approx(0.09 + 0.16 * np.eye(4), abs=0.02)
     assert fit.synchrony().loc["survival[1+]", "mean"] == pytest.approx(0.09 / 0.25)
 
 
 def test_a_site_that_ended_early_is_carried_through_the_years_between():
-    future = adults_only(draws=10).forecast(1)
+    future = adults_only(draws=10).forecast(1, **FITTED)
     assert future.years == (2010,)
     assert future.site(THIRD).years == (2007, 2008, 2009, 2010)
     step = future.site(THIRD).draws()[..., 1:] / future.site(THIRD).draws()[..., :-1]
@@ -75,7 +76,9 @@ def test_the_sum_is_of_the_same_draws():
 
 def test_removals_by_site_are_taken_there_alone():
     fit = adults_only(draws=10)
-    kept = fit.forecast(1, removals={LATE: 0.2}).draws() / fit.forecast(1).draws()
+    kept = (
+        fit.forecast(1, removals={LATE: 0.2}, **FITTED).draws() / fit.forecast(1, **FITTED).draws()
+    )
     assert kept.mean(axis=(0, 1, 3)) == pytest.approx([1, 0.8, 1, 1], rel=0.01)
     with pytest.raises(ModelError, match="Did you mean 'Buus'"):
         fit.forecast(1, removals={LATE: 0.2, "buus": 1})
@@ -85,8 +88,8 @@ def test_each_capacity_follows_from_its_own_counts_and_they_add_up():
     values = {"survival[0]:Intercept": logit(0.25), "survival[1+]:Intercept": 0}
     values |= {"fecundity:Intercept": np.log(8), "fecundity:density(log(N))": -1}
     fit = by_hand(values, size=60, draws=4)
-    usual = fit.data.counts.groupby(level="site", sort=False).mean().to_numpy()
-    found = fit.regulation()
+    usual = sites.centres(fit.data)
+    found = fit.regulation(**FITTED)
     assert found.draws("carrying_capacity")[0, 0] == pytest.approx(2 * usual, rel=1e-4)
     overall = found.summary().loc[("all", "carrying_capacity"), "median"]
     assert overall == pytest.approx(2 * usual.sum(), rel=1e-4)

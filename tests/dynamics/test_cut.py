@@ -7,12 +7,11 @@ from scipy.special import expit, logit
 
 import ddpop
 from ddpop.dynamics.fitted import matrix_model
-from ddpop.dynamics.forecasting import forecast
-from ddpop.dynamics.regulating import regulation
 from ddpop.models import build
 from ddpop.pictures import plot
 from ddpop.rates.cut import cut_mean
 from ddpop.results import Settings, sample_posterior
+from tests.dynamics.as_fitted import forecast, regulation
 from tests.dynamics.fits import YEARS, by_hand, describe
 
 # By free and second rate: growth and survival
@@ -94,7 +93,7 @@ def test_biased_slopes_are_named(rate, side):
     posterior = by_hand(describe(f"{rate} ~ density(N) + (1|year)", family="pradel"), survival=0.5)
     words = f"A slope on {rate} is biased {side} zero"
     assert words in posterior.summary().attrs["note"]
-    assert words in " ".join(forecast(posterior, 1).notes)
+    assert "can promise regulation that is not there" in " ".join(forecast(posterior, 1).notes)
 
 
 def test_the_moths_settle_near_their_capacity(shared_data):

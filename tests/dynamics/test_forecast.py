@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from ddpop import ModelError
-from ddpop.dynamics.forecasting import forecast
+from tests.dynamics.as_fitted import forecast
 from tests.dynamics.fits import AWKWARD, YEARS, by_hand, describe, intricate_fit, plain_fit, study
 
 MANY = 20_000

@@ -9,11 +9,10 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from ddpop import ModelError
-from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.predicting import predict, rates
-from ddpop.dynamics.regulating import regulation
 from ddpop.results import Settings, sample_posterior
 from ddpop.typical.response import Response
+from tests.dynamics.as_fitted import forecast, regulation
 from tests.dynamics.fits import YEARS, by_hand, describe, study
 from tests.models import catalogue
 

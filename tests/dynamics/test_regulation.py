@@ -8,10 +8,9 @@ from scipy.special import expit, logit
 import ddpop
 from ddpop import ModelError
 from ddpop.dynamics.fitted import matrix_model
-from ddpop.dynamics.forecasting import forecast
-from ddpop.dynamics.regulating import regulation
 from ddpop.models import build
 from ddpop.results.draws import merged
+from tests.dynamics.as_fitted import forecast, regulation
 from tests.dynamics.fits import YEARS, by_hand, describe, intricate_fit, pradel_fit, study
 
 CENTRE = study()["counts"]["count"].mean()

@@ -6,10 +6,8 @@ import pytest
 from scipy.special import lambertw, logit
 
 import ddpop
-from ddpop.dynamics.forecasting import forecast
-from ddpop.dynamics.regulating import regulation
-from ddpop.dynamics.yields import sustainable_yield
 from ddpop.models import build
+from tests.dynamics.as_fitted import forecast, regulation, sustainable_yield
 from tests.dynamics.fits import YEARS, by_hand, describe, study
 
 LAST, YOUNG, ADULT = YEARS[-1], 0.3, 0.7

@@ -64,7 +64,7 @@ def test_a_true_model_of_three_stages_passes(fit):
     ],
 )
 def test_misfit_is_flagged_in_its_source(fit, changes, settings, name):
-    assert name in flagged(fit("ipm", CONSTANT, study(changes, **settings)))
+    assert name in flagged(fit("ipm", CONSTANT, study(changes, **settings), closed=True))
 
 
 @pytest.mark.thorough

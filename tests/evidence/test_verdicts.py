@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 
 import ddpop
 from ddpop.evidence import conclusion, density_test, inclusion, variance_explained
-from ddpop.evidence.by_rate import RateTest, _t
+from ddpop.evidence.by_rate import RateTest
 from ddpop.evidence.estimators import two_step
+from ddpop.evidence.scores import Rows, slopes
 from ddpop.evidence.verdicts import verdict
 from ddpop.models.ipm.unregulated import UnregulatedIpm
 from ddpop.results.draws import merged, picked
@@ -30,37 +31,52 @@ def tables(data, **replaced):
     return given | replaced
 
 
-def test_t_is_that_of_weighted_least_squares():
-    rng = np.random.default_rng(1)
-    x = np.column_stack([rng.normal(size=(12, 2)), np.ones(12)])
-    y, weights = rng.normal(size=12), rng.uniform(1, 5, 12)
+def t_of_first(x, y, weights, spare):
     covariance = np.linalg.inv(x.T * weights @ x)
-    slopes = covariance @ (x.T * weights @ y)
-    expected = slopes[0] / np.sqrt(covariance[0, 0] * (weights @ (y - x @ slopes) ** 2) / 9)
-    assert _t([(x, y, weights)], 9) == pytest.approx(expected)
-    assert _t([(np.column_stack([x, 2 * x[:, 1]]), y, weights)], 9) == pytest.approx(expected)
+    found = covariance @ (x.T * weights @ y)
+    return found[0] / np.sqrt(covariance[0, 0] * (weights @ (y - x @ found) ** 2) / spare)
 
 
-def test_parts_share_only_the_first_regressor():
-    rng = np.random.default_rng(2)
-    x, y, weights = rng.normal(size=(2, 9, 2)), rng.normal(size=(2, 9)), rng.uniform(1, 5, (2, 9))
-    stacked = np.column_stack([x[..., 0].ravel(), block_diag(x[0, :, 1:], x[1, :, 1:])])
-    expected = _t([(stacked, y.ravel(), weights.ravel())], 15)
-    assert _t(zip(x, y, weights, strict=True), 15) == pytest.approx(expected)
+def test_t_is_that_of_weighted_least_squares():
+    rng, years = np.random.default_rng(1), np.arange(2001, 2013)
+    (density, rain, y), weights = rng.normal(size=(3, 12)), rng.uniform(1, 5, 12)
+    others = np.column_stack([rain, np.ones(12)])
+    expected = [
+        t_of_first(np.column_stack([*first, others]), y, weights, 9)
+        for first in ([density], [density, years], [years])
+    ]
+    for columns in (others, np.column_stack([others, 2 * rain])):
+        assert slopes([Rows(y, density, years, columns, weights)], 9) == pytest.approx(expected)
+
+
+def test_parts_share_only_density_and_the_year():
+    rng, years = np.random.default_rng(2), np.arange(9)
+    (x, y, z), weights = rng.normal(size=(3, 2, 9)), rng.uniform(1, 5, (2, 9))
+    others = np.stack([z, np.ones((2, 9))], axis=-1)
+    shared = [x.ravel(), np.tile(years, 2)]
+    expected = [
+        t_of_first(np.column_stack([*first, block_diag(*others)]), y.ravel(), weights.ravel(), 15)
+        for first in (shared[:1], shared, shared[1:])
+    ]
+    parts = map(Rows, y, x, [years] * 2, others, weights)
+    assert slopes(parts, 15) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
     ("p_value", "changes", "is_regulated", "expected"),
     [
         (0.03, {}, True, "falls"),
-        (0.03, {}, False, "may fall"),
+        (0.03, {}, False, "unclear"),  # among three slopes
+        (0.015, {}, False, "may fall"),
+        (0.03, {"p_beside_year": 0.2}, True, "may fall"),
         (0.03, {"p_unregulated": 0.005}, False, "falls"),
-        (0.03, {"p_unregulated": 0.01}, False, "may fall"),
+        (0.015, {"p_unregulated": 0.01}, False, "may fall"),
         (0.03, {"hangs_on": 2001}, True, "may fall"),
         (0.03, {"p_posterior": 0.3}, True, "unclear"),
         (0.08, {}, True, "may fall"),
         (0.08, {}, False, "unclear"),
-        (0.97, {}, True, "may rise"),
+        (0.97, {}, True, "unclear"),
+        (0.985, {}, True, "may rise"),
         (0.97, {"p_unregulated": 0.005}, True, "rises"),
         (0.001, {"obstacle": "no data"}, True, "not judged"),
     ],

@@ -268,6 +268,12 @@ LONG_LIVED = {
         },
         {"priors": {"detection:mean": "lognormal(-0.9, 0.1)"}},
     ),
+    "hunted marks": (
+        (f"survival[1+] ~ {DENSITY}", "recovery ~ 1"),
+        ["marrays", "recoveries"],
+        {"starting": (3, 3), "taken": 10},
+        {"first_breeding": 3, "count_error": "poisson"},
+    ),
     "young counted": (
         (f"fecundity ~ {DENSITY}", "survival ~ 1"),
         [],

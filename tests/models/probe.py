@@ -8,6 +8,7 @@ import stanli
 
 import ddpop
 from ddpop.stan import render
+from ddpop.stan.layout import _start_and_spread, _within_bounds
 from ddpop.stan.templates import function_sources
 
 
@@ -31,8 +32,23 @@ class Probe:
         self.stan = stanli.Model(stan_code=model.stan_code, data=model.stan_data)
         self.rng = np.random.default_rng(seed)
 
+    def start(self):
+        """Starting values, but with slopes that are not zero, so that density terms are tried."""
+        layout, start = self.program.layout, self.program.starting_values(self.rng)
+        cut = self.model.description.cut
+        scatter = 0.15 if cut and not cut.bounded.year_sd else 1.5
+        for c in (c for c in layout.sampled if c.role in ("density", "curve")):
+            name = c.variable + ("_z" if c.pool else "_free" if c in layout.remapped else "")
+            jitter = self.rng.uniform(-scatter, scatter, np.shape(start[name]))
+            if name != c.variable:
+                start[name] = start[name] + jitter / 3
+            else:
+                spread = _start_and_spread(c)[1]
+                start[name] = _within_bounds(c, start[name] + spread * jitter, spread)
+        return start
+
     def point(self):
-        return self.stan.unconstrain(self.program.starting_values(self.rng))
+        return self.stan.unconstrain(self.start())
 
     def log_density(self, point):
         return self.stan.log_prob_grad(point)[0]

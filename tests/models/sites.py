@@ -63,6 +63,12 @@ def study(n_sites=3, is_open=False, lacking=()):
     return quietly(ddpop.Data, **tables)
 
 
+def centres(data):
+    """Of log density, in animals: each first count, times the usual ratio of mean to first."""
+    counts = data.counts.groupby(level="site", sort=False)
+    return (counts.first() * np.exp(np.log(counts.mean() / counts.first()).mean())).to_numpy()
+
+
 ALL = "(1|site) + (1|year) + (1|site:year)"
 # name: formulas, arguments of `study`, options
 MODELS = {

@@ -61,12 +61,12 @@ def test_refusals(formula, tables, options, message):
         ("", "recoveries", {}, LATE, ""),
         ("detection ~ 1", "recoveries", INDEX, KNOWN, ""),
         ("", "live-dead", {}, {"group": "F"}, ""),
-        ("", "live-dead", {}, {}, "both sexes.*group='F'"),
+        ("", "live-dead", {}, {}, ""),
         ("", "marrays", {}, {"priors": {"survival:Intercept": "uniform(0, 1)"}}, "0.5 and 0.73"),
         ("", "marrays", {}, {"priors": {"recapture:Intercept": "beta(1, 1)"}}, "'recapture:mean'"),
         ("", "marrays", {}, {"priors": {"sd": "normal(0, 1)"}}, "reaches only count:sd"),
         ("immigrants ~ 1", "recoveries", {}, LATE, "Maturation is confounded with immigration"),
-        ("", "recoveries", {"taken": 8}, {}, "count twice"),
+        ("", "recoveries", {"taken": 8}, {}, ""),
         ("", "known-fate", {"removals": by_age({"6": 2})}, {}, r"any female of 4\+.*stages=7"),
         ("", "known-fate", {"removals": by_age({"6": 2})}, {"stages": 7}, ""),
         ("", "known-fate", {"removals": by_age({"1": 60}, YEARS[:1])}, {}, ""),
@@ -142,9 +142,10 @@ def test_recovery_by_age_needs_marked_adults():
 
 @pytest.mark.parametrize("marks", ["marrays", "live-dead"])
 def test_the_mend_for_the_recapture_of_nonbreeders_works(marks):
-    made = model("", marks, {}, LATE)
+    made = model("recapture ~ 1", marks, {}, LATE)
     mended = quietly(made.update, re.search(r"'(recapture\[.*?)'", str(made))[1])
-    assert "Recapture is the same" not in str(mended)
+    assert "is the same at all ages" in str(made)
+    assert "is the same at all ages" not in str(mended)
 
 
 def test_equations_show_who_is_taken_and_who_is_joined():

@@ -66,7 +66,7 @@ def histories(animals, are_recaptured=True):
     return slow
 
 
-@pytest.mark.parametrize("group", [None, "F"])
+@pytest.mark.parametrize("group", ["all", "F", None])
 def test_live_and_dead_encounters(group):
     model = without_counts(
         f"survival[0, 1:2, 3+] ~ {YEARLY}",
@@ -76,7 +76,7 @@ def test_live_and_dead_encounters(group):
         group=group,
         **long_lived.marks("live-dead"),
     )
-    animals = [animal for animal in long_lived.animals() if group in (None, animal[-1])]
+    animals = [animal for animal in long_lived.animals() if (group or "F") in ("all", animal[-1])]
     assert_likelihood(model, histories(animals))
 
 

@@ -141,7 +141,7 @@ def test_rates_and_index_are_consistent(name):
 
 def test_latent_sizes_have_the_moments_of_survivors_and_recruits():
     probe = Probe(catalogue.model("latent"))
-    start = probe.program.starting_values(probe.rng) | {"size_z": np.zeros(9)}
+    start = probe.start() | {"size_z": np.zeros(9)}
     nodes, weights = np.polynomial.hermite_e.hermegauss(12)
     points = [probe.stan.unconstrain(start | {"size_z": z * np.eye(9)[1]}) for z in nodes]
     sizes, values = probe.variables(points)["N"][:, 0], probe.values(points)

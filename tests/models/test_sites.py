@@ -87,6 +87,10 @@ def test_with_nothing_shared_the_density_is_the_sum_of_the_sites_own(is_open):
         )
         for site in data.sites
     }
+    for site, model in alone.items():  # alone, a site would be centred on its mean count
+        vars(model.description.measures[0])["centre"] = (
+            both.description.sites[site].measures[0].centre
+        )
     probe, plain = Probe(both), plain_probe(both)
     differences = []
     for values in site_values(probe, [probe.point() for _ in range(4)]):
@@ -117,11 +121,10 @@ def test_the_program_does_not_grow_with_the_sites():
     assert not any(name in few.stan_code for name in sites.NAMES[1::2])
 
 
-def test_density_is_centred_within_each_site():
+def test_sites_are_exchangeable_at_their_first_counts():
     whole = sites.model("sites").description
-    for site, part in whole.sites.items():
-        (measure,) = part.measures
-        assert measure.centre == pytest.approx(np.log(whole.data.site(site).counts.mean()))
+    centres = [measure.centre for part in whole.sites.values() for measure in part.measures]
+    assert centres == pytest.approx(np.log(sites.centres(whole.data)))
 
 
 def test_a_rate_without_a_formula_gets_all_three_random_terms():

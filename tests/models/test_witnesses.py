@@ -40,7 +40,7 @@ CURVES = (
 )
 def test_sizes_are_guided_to_the_least_squares_estimate(name, changes):
     probe = Probe(quietly(catalogue.model(name).update, *changes))
-    start = probe.program.starting_values(probe.rng)
+    start = probe.start()
     point = probe.stan.unconstrain(start | {"size_z": 0 * start["size_z"]})
     values = {key: x[0] for key, x in probe.values(point).items()}
     guide = probe.variables(point, "size_information", "size_noise", "size_variance")
@@ -59,7 +59,7 @@ def test_steering_follows_a_steep_witness_where_counts_are_vague():
     priors = {"count:sd": "constant(20000)", "fecundity:density(N)": "constant(-0.0005)"}
     model = catalogue.model("large").update("survival ~ (1|year)", priors=priors)
     probe = Probe(model)
-    start = probe.program.starting_values(probe.rng)
+    start = probe.start()
     still = {name: 0 * x for name, x in start.items() if name.endswith("_z")}
     values = {key: x[0] for key, x in probe.values(probe.stan.unconstrain(start | still)).items()}
 

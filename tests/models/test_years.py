@@ -19,33 +19,35 @@ def model(term, first, last):
 
 
 @pytest.mark.parametrize(
-    ("term", "first", "last", "meaning", "is_centred"),
+    ("term", "first", "last", "meaning"),
     [
-        ("I(year == 2)", 1, 7, lambda y: y == 2, False),
-        ("I(lag(year) == 2)", 1, 7, lambda y: y == 3, False),
-        ("I(year > 2005)", 1991, 2020, lambda y: y > 2005, False),
-        ("C(year > 2000)", 1991, 2020, lambda y: y > 2000, False),
-        ("I((year - 2000) * (year > 2000))", 1991, 2020, lambda y: (y - 2000).clip(0), False),
-        ("year", 1991, 2020, lambda y: y - 2005.5, False),
-        ("I(year > 0)", 1991, 2020, lambda y: y > 2005, True),
-        ("I((year - 2) * (year > 2))", 2001, 2007, lambda y: (y - 2006).clip(0), True),
-        *(
-            (
-                f"bs(year, knots=[{knot}], degree=1, extrapolation='extend')",
-                *(2001, 2007, lambda y: (y - 2005).clip(0) / 2, knot == 1),
-            )
-            for knot in (2005, 1)
+        ("I(year == 2)", 1, 7, lambda y: y == 2),
+        ("I(lag(year) == 2)", 1, 7, lambda y: y == 3),
+        ("I(year > 2005)", 1991, 2020, lambda y: y > 2005),
+        ("C(year > 2000)", 1991, 2020, lambda y: y > 2000),
+        ("I((year - 2000) * (year > 2000))", 1991, 2020, lambda y: (y - 2000).clip(0)),
+        ("I(year - 2)", 1991, 2020, lambda y: y - 2),
+        ("year", 1991, 2020, lambda y: y - 2005.5),
+        (
+            "bs(year, knots=[2005], degree=1, extrapolation='extend')",
+            *(2001, 2007, lambda y: (y - 2005).clip(0) / 2),
         ),
     ],
 )
-def test_terms_in_the_study_and_in_forecasts(term, first, last, meaning, is_centred):
+def test_terms_in_the_study_and_in_forecasts(term, first, last, meaning):
     made, years = model(term, first, last), np.arange(first, last + 4)
     fecundity = made.description.at_age("fecundity", 1)
     tables = (*fecundity.design.columns.values(), *fecundity.columns_in(None, years[-3:]).values())
     assert np.hstack([table.iloc[:, -1] for table in tables]) == pytest.approx(1.0 * meaning(years))
-    centre = f"year - {(first + last) / 2:g}"
-    assert any(f"is read as {centre}" in c for c in made.description.cautions) == is_centred
-    assert (f"stands for {centre}" in str(made)) == (is_centred or term == "year")
+    assert (f"stands for year - {(first + last) / 2:g}" in str(made)) == (term == "year")
+
+
+@pytest.mark.parametrize(
+    "term", ["I(year > 0)", "I((year - 2) * (year > 2))", "bs(year, knots=[1])"]
+)
+def test_a_distance_from_the_middle_year_is_refused(term):
+    with pytest.raises(ddpop.FormulaError, match=r"real year.*I\(year > 2005\)"):
+        model(term, 1991, 2020)
 
 
 def test_a_centred_year_beside_a_real_one_is_pointed_out():
@@ -73,5 +75,5 @@ def test_a_fit_of_format_1_keeps_its_meaning_until_it_is_refitted(tmp_path):
     new = quietly(ddpop.ipm, *old.model.formulas, data=old.data)
     with pytest.warns(ddpop.DdpopWarning) as said:
         new.fit(seed=1, chains=1, warmup=60, draws=20, progress=False, file=file)
-    assert "now use real years" in str(said[0].message)
+    assert "this release of ddpop" in str(said[0].message)
     assert marked_year(ddpop.load(file)) == 2

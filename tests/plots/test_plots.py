@@ -102,7 +102,7 @@ def test_checks_show_real_against_simulated_misfit(ax):
 
 
 def test_a_forecast_continues_the_study(ax):
-    future = forecast(plain_fit(), 5)
+    future = forecast(plain_fit(), 5, assume="fitted")
     future.plot(ax=ax, threshold=70)
     years, medians = line(ax, "Forecast")
     assert years.tolist() == list(range(2015, 2021))

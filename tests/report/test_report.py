@@ -136,8 +136,11 @@ def test_users_text_stays_text(tmp_path, no_pictures):
 def test_the_forecast_takes_covariates(no_pictures):
     fit = fits.by_hand(fits.describe("fecundity ~ rain"))
     with pytest.raises(ddpop.ModelError, match="Did you mean 'rain'"):
-        list(sections.Sections(fit, 1, {"rein": 1})._dynamics())
-    assert "The next 10 years" in list(sections.Sections(fit, 1, {"rain": 1})._dynamics())[-1].text
+        list(sections.Sections(fit, 1, {"rein": 1}, "evidence")._dynamics())
+    assert (
+        "The next 10 years"
+        in list(sections.Sections(fit, 1, {"rain": 1}, "evidence")._dynamics())[-1].text
+    )
 
 
 def test_a_fit_without_counts_says_what_it_lacks(tmp_path, no_pictures):

@@ -11,7 +11,7 @@ import xarray as xr
 
 import ddpop
 from ddpop import StorageError
-from ddpop.models import build
+from ddpop.models import build, rebuilt
 from ddpop.rates import assemble
 from ddpop.results import storage
 from ddpop.results.record import from_record, resolved, to_record
@@ -118,7 +118,7 @@ def test_a_file_cut_short(path, share):
 
 def test_newer_foreign_and_absent_files(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["ddpop_format"] = storage.FORMAT_VERSION + 1
+        file.attrs["ddpop_format"] = storage.FORMAT + 1
     with pytest.raises(StorageError, match="newer ddpop"):
         ddpop.load(path)
     xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf")
@@ -136,7 +136,7 @@ def test_the_record_can_be_read_without_ddpop(model, path):
     assert record["provenance"]["stan_code"] == model.stan_code
 
 
-@pytest.mark.parametrize("name", ["format1-ipm", "format1-pradel", "format2-ipm"])
+@pytest.mark.parametrize("name", sorted(file.stem for file in FIXTURES.glob("*.nc")))
 def test_fits_of_every_format_still_open(name):
     fit = ddpop.load(FIXTURES / f"{name}.nc")
     then = pd.read_csv(FIXTURES / f"{name}.csv", index_col=0)
@@ -162,3 +162,32 @@ def test_the_tables_of_format_2_come_back_and_reach_arviz():
     cohort, young = {"marking_age": "0", "marking_year": 1992}, data.recoveries["0"]
     assert seen["recoveries"].sel(cohort).values.tolist() == young.loc[1992].tolist()[:-1]
     assert seen["never_recovered"].sel(cohort) == young.loc[1992, "never"] > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "log_likelihoods"),
+    [
+        ("defaults", {"count": -697.692876, "offspring": -429.787115, "marray": -11185.153640}),
+        ("intercept", {"offspring": -412.164416, "marray": -4886.291344}),
+        ("sites", {"count": -449.676733, "offspring": -702.538187, "marray": -17970.391582}),
+    ],
+)
+def test_fits_of_format_2_keep_the_meaning_that_they_were_fitted_with(
+    name, log_likelihoods, tmp_path
+):
+    """The totals are those that the release which stored them worked out."""
+    ddpop.load(FIXTURES / f"format2-{name}.nc").save(tmp_path / "again.nc")
+    for fit in map(ddpop.load, (FIXTURES / f"format2-{name}.nc", tmp_path / "again.nc")):
+        found = {key: float(x.sum()) for key, x in fit.idata.log_likelihood.items()}
+        assert found == pytest.approx(log_likelihoods)
+        assert resolved(rebuilt(fit.description)) == resolved(fit.description)
+        for model, draws in fit.description.each_site(fit.arrays):
+            for p in (p for p in model.predictors if not p.year_sd and name != "intercept"):
+                np.testing.assert_allclose(p.inverse_link(p.trend(draws)), draws[p.label])
+
+
+def test_a_stored_fit_is_not_reused_where_the_data_are_now_read_otherwise():
+    old = ddpop.load(FIXTURES / "format2-sites.nc")
+    new = build("ipm", old.model.formulas, old.data, count_error="normal")
+    old = replace(old, provenance={**old.provenance, "stan_code": ddpop.Model(new).stan_code})
+    assert "data differently" in storage.stale_reason(old, new, old.settings, "embedded")

@@ -104,7 +104,8 @@ def test_the_truth_of_a_model_of_sites():
     slopes = true.filter(like="density(N):site[")
     assert slopes.tolist() == pytest.approx([line[0] for line in lines])
     assert true["survival[0]:sd(density(N) | site)"] == pytest.approx(slopes.std())
-    levels = np.log(2) - 0.005 * (model.data.counts.groupby("site").mean() - 70)
+    counts = model.data.counts.groupby("site")
+    levels = np.log(2) - 0.005 * (counts.first() + (counts.mean() - counts.first()).mean() - 70)
     assert true["fecundity:Intercept"] == pytest.approx(levels.mean())
     assert true["fecundity:sd(site)"] == pytest.approx(levels.std())
     with pytest.raises(ModelError, match=r"truth.site\(name\)"):

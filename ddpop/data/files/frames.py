@@ -40,6 +40,9 @@ def frame_table(frame: pd.DataFrame, source: str) -> Table:
     labels = frame.index.tolist() if frame.index.is_unique else range(len(frame))
     table = Table(source, header, columns, labels)
     for name, values in frame.items():
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            levels = [as_text(to_cell(level)) for level in values.cat.categories]
+            table.levels[heading(to_cell(name))] = levels
         if names.simplify(str(name)) in names.SITES:
             table.padded = {*table.padded, *padded_texts(set(map(str, values.tolist())))}
     return without_blanks(table)

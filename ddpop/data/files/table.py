@@ -65,6 +65,7 @@ class Table:
     rows_are_broods: bool = False  # as the rows of other sites have shown
     whole: "Table | None" = None  # if these are one site's rows; it settles how cells are written
     padded: Collection[str] = ()  # text that had blanks around it
+    levels: dict[str, list[str]] = field(default_factory=dict)  # by heading, of factors, in order
     notes: list[str] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
     sought: set[str] = field(default_factory=set)

@@ -295,8 +295,12 @@ def _covariates(
     for site in sites.keys() & rows.keys():
         own = rows[site] if years else rows[site] * len(sites[site].years)
         index = [years[row] for row in own] if years else sites[site].years
-        frames[site] = by_year(index, {k: [v[row] for row in own] for k, v in values.items()})
+        frames[site] = by_year(index, {k: _rows_of(v, own) for k, v in values.items()})
     return frames
+
+
+def _rows_of(values: Sequence[object], rows: Sequence[int]) -> Sequence[object]:
+    return values.take(rows) if isinstance(values, pd.Categorical) else [values[r] for r in rows]
 
 
 def _merged(remarks: Mapping[str, Sequence[str]]) -> list[str]:

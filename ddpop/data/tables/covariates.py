@@ -38,7 +38,35 @@ def covariate_columns(table: Table) -> dict[str, Sequence[object]]:
         table.used.add(column)
     if not columns:
         raise DataError(f"{table.source} has no covariate beside its years.")
-    return columns
+    for name in list(columns):
+        if order_heading(name) in columns:
+            ranks = pd.Series(columns.pop(order_heading(name)), columns[name]).dropna()
+            table.levels[name] = _levels_by_rank(table, name, ranks)
+    return {name: _in_order(values, table.levels.get(name)) for name, values in columns.items()}
+
+
+def order_heading(name: str) -> str:
+    """A file has no factors, so a column with this heading numbers the levels of one."""
+    return f"order({name})"
+
+
+def _levels_by_rank(table: Table, name: str, ranks: pd.Series) -> list[str]:
+    pairs = ranks.rename("rank").reset_index().drop_duplicates()
+    is_text = all(isinstance(level, str) for level in ranks.index)
+    is_one_each = pairs["index"].is_unique and pairs["rank"].is_unique
+    if not (is_text and is_one_each and pd.api.types.is_numeric_dtype(ranks)):
+        raise DataError(
+            f"{table.source}: the column {show(order_heading(name))} must give each label of "
+            f"{show(name)} a number of its own, with 1 for the reference level."
+        )
+    return pairs.sort_values("rank")["index"].tolist()
+
+
+def _in_order(values: Sequence[object], levels: Sequence[str] | None) -> Sequence[object]:
+    """Labels stay plain text unless their levels are in another order than the alphabet's."""
+    present = sorted({value for value in values if isinstance(value, str)})
+    used = [level for level in dict.fromkeys([*(levels or ()), *present]) if level in present]
+    return values if used == present else pd.Categorical(values, used, ordered=True)
 
 
 def _covariate(table: Table, column: int) -> Sequence[object]:

@@ -57,6 +57,9 @@ class Ipm(Structure):
     def data_in_use(self) -> list[str]:
         return [*super().data_in_use(), *text.pooled_ages(self)]
 
+    def groups_in_use(self) -> list[str]:
+        return text.sexes(self) or super().groups_in_use()
+
     def projection(self) -> IpmProjection:
         return IpmProjection(self)
 
@@ -119,7 +122,7 @@ class Ipm(Structure):
             self,
             predictors=tuple(p.with_known(raw) for p in self.predictors if p.rate in RATES),
             variables=tuple(c for c in self.variables if c.name.startswith(tuple(RATES))),
-            sources=tuple(source for source in self.sources if not source.needs_sizes),
+            sources=tuple(source.alone() for source in self.sources if not source.needs_sizes),
             latent="continuous",
             immigration=None,
             firsts=(),

@@ -31,5 +31,5 @@ def _stages(model: Structure, year: NewYear) -> np.ndarray:
     root = np.linalg.cholesky(covariance + 1e-9 * (1 + covariance) * stages)
     noise = np.stack([year.noise(label) for label in cycle.labels], axis=-1)
     local = mean + (root * noise[..., None, :]).sum(axis=-1)
-    local = (local + np.sqrt(local**2 + 0.25)) / 2
+    local = steps.above_zero(local)
     return local + immigration.counted_shared_out(t, local) if immigration else local

@@ -2,21 +2,15 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from ddpop.ages import AgeClass
 from ddpop.models.ipm.structure import Structure, among
 from ddpop.sources import Broods, Fates, Recaptures
-from ddpop.sources.marked import Marked
 
-# Yearly growth by which the rough estimates may differ without a contradiction.
-_GROWTH_TOLERANCE = 0.12
 _MOST_DOUBT = 3  # the factor within which a prior must hold the sizes behind an index
 
 
 def cautions(model: Structure) -> list[str]:
     own = [caution for source in model.sources for caution in source.cautions()]
-    doubts = (_both_sexes, _confounded, _counted_twice, _contradictions)
+    doubts = (_confounded, _contradictions)
     gaps = model.gaps if model.site is None else ()
     return [*own, *gaps, *(caution for doubt in doubts for caution in doubt(model))]
 
@@ -89,14 +83,6 @@ def missing_sources(model: Structure) -> Iterator[str]:
                 )
 
 
-def _both_sexes(model: Structure) -> Iterator[str]:
-    if model.captures and (females := model.captures.female_group):
-        yield (
-            "The capture data hold both sexes, which are pooled, though the model is of females. "
-            f"If their survival or recapture may differ, pass group={females!r}."
-        )
-
-
 def _sees_maturation(model: Structure) -> bool:
     return _has_data(model, "maturation") or len({s.of for s in model.counts} - {"young"}) > 1
 
@@ -124,14 +110,11 @@ def _confounded(model: Structure) -> Iterator[str]:
     live, latest = among(model.sources, Recaptures), model.cycle.stages[-1].ages.first + 1
     has_young = live and model.cycle.is_delayed and live.marks.released[0].any()
     if has_young and model.at_age("recapture", 1) is model.at_age("recapture", latest):
-        tables = [AgeClass.parse(label).first for label in model.data.marrays]
-        known = model.captures.oldest_known_age if model.captures else max(tables)
-        latest = latest if known is None else min(latest, max(known, 1) + 1)
         classes = ", ".join(map(str, range(1, latest)))
         yield (
-            "Recapture is the same at all ages, but the young do not breed yet. If only breeders "
-            "are seen, that biases their survival low. Give them their own, as in "
-            f"'recapture[{classes}, {latest}+] ~ 1'; it is then confounded with maturation."
+            "This formula for recapture is the same at all ages, but the young do not breed yet. "
+            "If only breeders are seen, that biases their survival low. Remove the formula, or "
+            f"split it, as in 'recapture[{classes}, {latest}+] ~ 1'."
         )
     if model.rough.doubt > _MOST_DOUBT:
         yield (
@@ -143,52 +126,30 @@ def _confounded(model: Structure) -> Iterator[str]:
         ) + " Add a full count of any year, or a narrow prior on 'detection:mean'."
 
 
-def _counted_twice(model: Structure) -> Iterator[str]:
-    has_losses = model.captures is not None and model.captures.lost.any()
-    if model.removals and among(model.sources, Marked) and not has_losses:  # type: ignore[type-abstract]
-        yield (
-            "Survival from marks already includes the deaths of marked animals that were taken, "
-            "so with a removals table those count twice. Record them as lost on capture, or "
-            "leave them out of the marks; or drop the table."
-        )
-
-
 def _contradictions(model: Structure) -> Iterator[str]:
-    """Compare the growth that the vital rates imply with that of the counts."""
-    vital = (*model.of_rate("survival"), *model.of_rate("fecundity"))
-    if not model.counts or not all(p.guide.information.any() for p in vital):
+    if (balance := model.balance) is None:
         return
-    sizes, immigration, growth = (
-        model.rough.filled("total"),
-        model.immigration,
-        model.rough.local_growth,
-    )
-    before = sizes[:-1].sum()
-    counted = sizes[1:].sum() / before
-    taken = model.removals.total[:-1].sum() if model.removals else 0
-    pool = before + model.rough.filled("young")[:-1].sum() * model.cycle.sex_ratio * bool(
-        model.removals and model.removals.takes_young
-    )
-    implied = growth * (1 - taken / pool) + (
-        immigration.known_total.sum() / before if immigration else 0
-    )
-    error = max((p.guide.information.sum() + 1) ** -0.5 for p in vital) * growth / 3
-    tolerance = _GROWTH_TOLERANCE + 2.5 * np.sqrt(error**2 + 1 / before)
+    immigration = model.immigration
+    arriving = immigration.predictor if immigration and not immigration.observed.all() else None
     evidence = (
-        f"The data sources contradict each other: the vital rates imply that the population is "
-        f"multiplied by {implied:.2f} a year, but the counts by {counted:.2f}. Estimates will be "
-        "pulled to make them agree."
+        f"The data sources contradict each other: {balance}. Estimates will be pulled to make "
+        "them agree."
     )
-    has_unobserved = immigration and immigration.predictor and not immigration.observed.all()
-    if implied < counted - tolerance and not has_unobserved:
-        mend = "Check that the immigrants table is complete, and that it counts females."
-        yield f"{evidence} " + (
-            mend
-            if immigration
-            else "Immigration usually fills such a gap: add the formula 'immigrants ~ (1|year)'."
-        )
-    elif implied > counted + tolerance:
+    if balance.is_over:
         yield (
             f"{evidence} Check that offspring are of both sexes (else set sex_ratio=1), that "
             "failed and non-breeding females are included, and that counts miss few females."
+        )
+    elif balance.is_short and not arriving:
+        yield f"{evidence} " + (
+            "Check that the immigrants table is complete, and that it counts females."
+            if immigration
+            else "Immigration usually fills such a gap: make the model again without closed=True."
+        )
+    elif balance.is_short and arriving and arriving.formula.text not in model.formulas:
+        size = "" if model.site else f": {balance}"
+        yield (
+            f"Local births and survival cannot make the counts{size}. So the model has "
+            f"immigration, as '{arriving.formula.text}'. To choose its form, write a formula for "
+            "immigration_rate or immigrants; for none, pass closed=True."
         )

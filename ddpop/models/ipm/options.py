@@ -10,18 +10,23 @@ from ddpop.models.options import Options
 from ddpop.rates.classes import MOST_STAGES
 from ddpop.sources.count_options import COUNT_ERRORS
 
+ALL_GROUPS = "all"
+
 
 @dataclass(frozen=True)
 class IpmOptions(Options):
-    count_error: str = "normal"
+    count_error: str = "auto"
     stages: int | None = None
     sex_ratio: float = 0.5
     immigrant_stage: int | None = None
     first_breeding: int | Sequence[int] = 1
+    closed: bool = False
 
     def check(self, years: Sequence[int]) -> None:
         super().check(years)
-        check_choice("count_error", self.count_error, COUNT_ERRORS)
+        check_choice("count_error", self.count_error, ("auto", *COUNT_ERRORS))
+        if self.closed not in (True, False):
+            raise ModelError(f"closed must be True or False, not {self.closed!r}.")
         check_choice("latent", self.latent, ("auto", "continuous", "exact"))
         latest = self.starting_ages[1]
         if self.stages is not None:

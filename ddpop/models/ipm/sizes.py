@@ -1,12 +1,13 @@
 """Rough sizes from the counts. They centre the density terms, and guide the sampler."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ddpop.cycle import steps
-from ddpop.errors import ModelError
+from ddpop.errors import DdpopError, ModelError
 from ddpop.formula import Density, Prior
 from ddpop.models.options import Pinned
 from ddpop.rates.density import Measure, delayed, density_variable, resource_by_year
@@ -34,6 +35,8 @@ class RoughSizes:
         structure = self._brooding() if is_plain and len(stable) <= 4 else stable
         self.structure = structure / structure.sum()
         self._measures: dict[Density, Measure] = {}
+        self._centred: dict[Density, tuple[Measure, float]] = {}
+        self.peers: Sequence[RoughSizes] = ()  # those of all sites with counts, this one too
         self.guessed: dict[str, list[float | None]] = {}
         self.doubt = 1.0  # the factor by which the sizes may be larger than they seem
         self.detection = self._detection(removals) if any(c.detection for c in counts) else {}
@@ -65,6 +68,11 @@ class RoughSizes:
 
     def filled(self, size: str = "N") -> np.ndarray:
         return fill_gaps(self.counted(size))
+
+    def after_breeding(self) -> np.ndarray:
+        """By year: the daughters, then each stage."""
+        daughters = self.filled("young") * self._plan.cycle.sex_ratio
+        return np.column_stack([daughters, np.outer(self.filled("total"), self.structure)])
 
     def plausible(self, origins: np.ndarray, knows_ages: bool) -> np.ndarray:
         """A generous number by year of some females: `origins` marks the daughters, then stages.
@@ -133,13 +141,32 @@ class RoughSizes:
         return float(np.exp(np.min(widths).clip(max=50))) if widths else np.inf
 
     def measure(self, density: Density) -> Measure:
-        """Makes each distinct measure once."""
+        """Makes each distinct measure once.
+
+        A site's mean count holds the luck of its later years, and a regressor centred on it biases
+        the slope, as in dynamic panels (Nickell 1981). So each site's centre is its first count,
+        plus the sites' average distance from first count to mean.
+        """
         plain = replace(density, degree=1, threshold=None, spline=0)
         if plain not in self._measures:
-            self._measures[plain] = self._measure(plain)
+            own, first = self._about_mean(plain)
+            firsts = []
+            for peer in self.peers or [self]:
+                with suppress(DdpopError):  # a site that needs the term says so itself
+                    firsts.append(peer._about_mean(plain)[1])
+            shift = first - np.mean(firsts)
+            self._measures[plain] = replace(
+                own,
+                variable=density_variable(len(self._measures)),
+                centre=float(own.centre + shift * own.scale),
+                rough=delayed(own.rough - shift, plain.lag, plain.lag),
+            )
         return self._measures[plain]
 
-    def _measure(self, density: Density) -> Measure:
+    def _about_mean(self, density: Density) -> tuple[Measure, float]:
+        """Centred on the mean count and not yet lagged, with its value at the first count."""
+        if density in self._centred:
+            return self._centred[density]
         study, cycle = self._plan.study, self._plan.cycle
         if not self._counts:
             raise density.span.error(
@@ -172,15 +199,8 @@ class RoughSizes:
             scale = float(seen[~np.isnan(counts)].std(ddof=1))
             if not scale > 0:
                 raise density.span.error("The counts do not vary, so they cannot scale density.")
-        return Measure(
-            variable=density_variable(len(self._measures)),
-            density=density,
-            sizes=(size,)
-            if size in cycle.sums
-            else tuple(np.array(cycle.labels)[members].tolist()),
-            centre=centre,
-            scale=scale,
-            resource=resource,
-            rough=delayed((transform(rough) - centre) / scale, density.lag, density.lag),
-            silent_years=density.lag,
-        )
+        sizes = [size] if size in cycle.sums else np.array(cycle.labels)[members].tolist()
+        values = (transform(rough) - centre) / scale
+        measure = Measure("", density, tuple(sizes), centre, scale, resource, values, density.lag)
+        first = float(values[np.isfinite(counts).argmax()])
+        return self._centred.setdefault(density, (measure, first))

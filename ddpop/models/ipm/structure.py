@@ -7,21 +7,30 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ddpop.ages import AgeClass
 from ddpop.cycle import Cycle
 from ddpop.cycle.steps import Removed
 from ddpop.models.description import Description
+from ddpop.models.ipm.balance import Balance
 from ddpop.models.ipm.first import FirstSize
 from ddpop.models.ipm.immigration import Immigration
 from ddpop.models.ipm.options import IpmOptions
 from ddpop.models.ipm.sizes import RoughSizes
 from ddpop.rates.coefficients import Coefficient
 from ddpop.sources import Counts, Removals, Source
+from ddpop.sources.marked import Marked
 
 _Kind = TypeVar("_Kind", bound=Source)
 
 
 def among(sources: Iterable[Source], kind: type[_Kind]) -> _Kind | None:
     return next((source for source in sources if isinstance(source, kind)), None)
+
+
+def span_of(counted: np.ndarray) -> slice:
+    """From the first year with a count to the last."""
+    first, last = np.flatnonzero(counted)[[0, -1]].tolist()
+    return slice(first, last + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +42,7 @@ class Structure(Description):
     immigration: Immigration | None
     firsts: tuple[FirstSize, ...]
     rough: RoughSizes
+    balance: Balance | None
 
     @property
     def counts(self) -> list[Counts]:
@@ -42,6 +52,10 @@ class Structure(Description):
     def census(self) -> Counts | None:
         """The series that says most of the breeders."""
         return self.rough.best() if self.counts else None
+
+    @property
+    def observed_span(self) -> slice:
+        return span_of(np.any([series.counted for series in self.counts], axis=0))
 
     @property
     def removals(self) -> Removals | None:
@@ -83,7 +97,19 @@ class Structure(Description):
 
     @property
     def options_in_effect(self) -> dict[str, Any]:
-        return super().options_in_effect | {"latent": self.latent, "stages": self.stages}
+        settled = {"latent": self.latent, "stages": self.stages, "count_error": self.count_error}
+        return super().options_in_effect | settled
+
+    @property
+    def count_error(self) -> str:
+        given = self.options.get("count_error")
+        return str(given or self.pinned.count_error)
+
+    @property
+    def spared(self) -> dict[AgeClass, np.ndarray]:
+        """The ages of marked animals that removals reach, each with its origins in the cycle."""
+        marked = (source for source in self.sources if isinstance(source, Marked))
+        return {a: origins for source in marked for a, origins in source.exposed.items()}
 
     @property
     def with_priors(self) -> tuple[Coefficient, ...]:

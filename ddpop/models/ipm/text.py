@@ -5,6 +5,7 @@ from itertools import compress
 
 from ddpop.ages import AgeClass
 from ddpop.cycle.equations import equations as cycle_equations
+from ddpop.models.ipm.options import ALL_GROUPS
 from ddpop.models.ipm.structure import Structure
 from ddpop.wording import listed
 
@@ -78,6 +79,17 @@ def pooled_ages(model: Structure) -> Iterator[str]:
                 )
 
 
+def sexes(model: Structure) -> list[str]:
+    """Which marks are used, where the model has left out a sex or taken in unsexed animals."""
+    whole, own = model.data.captures, model.captures
+    if whole is None or own is None or own.group_names == whole.group_names:
+        return []
+    unsexed = own.n_animals - sum(whole.select(name).n_animals for name in own.group_names)
+    line = f"group: {listed(own.group_names)} only"
+    line += f", with {unsexed} unsexed animals that stand for it" * bool(unsexed)
+    return [line + f"; group={ALL_GROUPS!r} would pool the sexes" * ("group" not in model.options)]
+
+
 def methods(model: Structure) -> Iterator[str]:
     works = "Abadi et al. 2012; Schaub and Kéry 2022" + "; Le Coeur et al." * (model.stages > 2)
     sources = listed(list(dict.fromkeys(source.words for source in model.sources)))
@@ -85,6 +97,8 @@ def methods(model: Structure) -> Iterator[str]:
         f"We fitted an integrated population model ({works}) to {sources} from {model.years[0]} "
         f"to {model.years[-1]}."
     )
+    if sexes(model) and "group" not in model.options:
+        yield "The marks were those of females, with their expected share of any unsexed animals."
     observed = dict.fromkeys(sentence for source in model.sources for sentence in source.methods())
     if not model.counts:
         yield from (*observed, "Without counts, population size was not modelled.")

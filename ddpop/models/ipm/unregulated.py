@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ddpop.ages import AgeClass
 from ddpop.cycle import steps
 from ddpop.errors import ModelError
-from ddpop.models.ipm.structure import Structure
+from ddpop.models.ipm.structure import Structure, span_of
 from ddpop.models.unregulated import (
     Estimates,
     Reshuffled,
@@ -19,6 +20,7 @@ from ddpop.models.unregulated import (
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws, Effect, Predictor
 
+_SLIGHT_SLOPE = 0.05  # of the share taken on log size: far less than the test could find
 Tally = tuple[str, np.ndarray, np.ndarray]  # a rate's label, events and trials
 
 
@@ -37,14 +39,20 @@ def unregulated(model: Structure, draws: Draws) -> list[Unregulated]:
 
 
 class UnregulatedIpm(UnregulatedPopulation):
-    """Removals are in proportion to size, and so are immigrants unless they are steady."""
+    """Removals are in proportion to size, and so are immigrants unless they are steady.
+
+    The series runs from the first count to the last, and so does the population's own course.
+    Before that it keeps to the fitted sizes, which lags may read.
+    """
 
     def __init__(self, model: Structure, draws: Draws, steady_immigration: bool = False) -> None:
         if (census := model.census) is None:
             raise ModelError("The test needs population sizes, and the data have no counts.")
         self.model, self.census, self.steady_immigration = model, census, steady_immigration
-        self.intervals, self.years = np.ones(len(model.years) - 1), model.years
-        self.observed = census.counted
+        self._span = span_of(census.counted)
+        self._first, self._last = self._span.start, self._span.stop - 1
+        self.years, self.observed = model.years[self._span], census.counted[self._span]
+        self.intervals = np.ones(len(self.years) - 1)
         self._arrivals = model.immigration and model.immigration.predictor
         index = [
             p for p in model.predictors if census.detection and p.label == census.detection.label
@@ -61,6 +69,15 @@ class UnregulatedIpm(UnregulatedPopulation):
             "test. Each rate's own test is not affected in either way."
         )
         self.caveats = (known,) * (census.scale is None) + (taken,) * bool(model.removals)
+
+    @property
+    def is_held_by_removals(self) -> bool:  # type: ignore[override]
+        if (removals := self.model.removals) is None:
+            return False
+        present, years = self.model.rough.after_breeding()[:-1], slice(self._first, self._last)
+        taken = 1 - removals.spared(present, AgeClass(0 if removals.takes_young else 1, None))
+        x = np.log(present[years, 1:].sum(axis=1))
+        return bool((x - x.mean()) @ taken[years] > _SLIGHT_SLOPE * x.var() * len(x))
 
     def simulate(self, draws: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         lives = self._live(draws, rng)
@@ -98,7 +115,7 @@ class UnregulatedIpm(UnregulatedPopulation):
         return np.maximum(self._size(cycle.sizes(cycle.stacked(draws))), 0.5)
 
     def _size(self, sizes: Draws) -> np.ndarray:
-        return sizes["N"] if self.census.of == "young" else self.census.size(sizes)
+        return (sizes["N"] if self.census.of == "young" else self.census.size(sizes))[:, self._span]
 
     def _counted(self, lives: _Lives, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         """In animals, also where the series is an index."""
@@ -106,7 +123,7 @@ class UnregulatedIpm(UnregulatedPopulation):
         return self.census.replicate(mean, draws, rng) / self._per_animal
 
     def _log_counts(self, counts: np.ndarray) -> np.ndarray:
-        return np.log(np.maximum(counts[..., self.observed], 0) + 0.5)
+        return np.log(np.maximum(counts[..., self.census.counted], 0) + 0.5)
 
     @property
     def _needs_stages(self) -> bool:
@@ -117,9 +134,9 @@ class UnregulatedIpm(UnregulatedPopulation):
 
     def _estimates(self, counts: np.ndarray, rates: Mapping[str, Guide]) -> Estimates:
         """The stages that nobody counts share each count as the rates' estimates imply."""
-        model, counts = self.model, np.maximum(counts, 0.5)
+        model, series, counts = self.model, self._log_counts(counts), np.maximum(counts, 0.5)
         if not self._needs_stages:
-            return Estimates({self.census.of: counts}, rates)
+            return Estimates(series, {self.census.of: counts}, rates)
         yearly = {}
         for p in model.predictors:
             guide, level = rates[p.label], p.guide.level
@@ -128,7 +145,7 @@ class UnregulatedIpm(UnregulatedPopulation):
                 p.inverse_link(level + trust * (guide.estimate - level))
             )
         shares = [np.tile(model.rough.structure, (len(np.atleast_2d(counts)), 1))]
-        for t in range(len(self.intervals)):
+        for t in range(len(model.years) - 1):
             stages = steps.expected(
                 model.cycle, {k: r[:, t] for k, r in yearly.items()}, shares[-1]
             )
@@ -136,15 +153,18 @@ class UnregulatedIpm(UnregulatedPopulation):
         sizes = model.cycle.sizes(np.stack(shares, axis=1))
         scale = counts / self.census.size(sizes | yearly)
         return Estimates(
-            {name: (x * scale).reshape(counts.shape) for name, x in sizes.items()}, rates
+            series, {name: (x * scale).reshape(counts.shape) for name, x in sizes.items()}, rates
         )
 
     def _live(
         self, draws: Draws, rng: np.random.Generator, kept: Collection[Effect] | None = None
     ) -> _Lives:
         """With `kept`, it also records what became of the animals."""
-        model, cycle, last, n = self.model, self.model.cycle, len(self.intervals), len(draws["N"])
-        sources, rows = self._with_shared(rng.integers(last, size=(n, last))), np.arange(n)
+        model, cycle, n = self.model, self.model.cycle, len(draws["N"])
+        last, rows, own = len(model.years) - 1, np.arange(n), slice(self._first, self._last)
+        sources = rng.integers(len(self.intervals), size=(n, last))
+        sources[:, own] = self._with_shared(sources[:, own])
+        sources += self._first
         shuffled = Reshuffled(model.predictors, draws, sources, kept or ())
         counted, unobserved = self._immigration(draws)
         boost = np.ones(n) if self.steady_immigration else self._boost(draws, counted + unobserved)
@@ -155,8 +175,9 @@ class UnregulatedIpm(UnregulatedPopulation):
             {},
         )
         real = cycle.stacked(draws)
-        stages = steps.whole(rng, real[:, 0])
         for t in range(last + 1):
+            if t <= self._first:
+                stages = steps.whole(rng, real[:, t])
             for name, size in cycle.sizes(stages).items():
                 lives.sizes[name][:, t] = size
             year = shuffled.at(t, lives.sizes)
@@ -243,10 +264,10 @@ class UnregulatedIpm(UnregulatedPopulation):
 
         A false trend in the simulated populations would make the real one look steady.
         """
-        model, cycle, last = self.model, self.model.cycle, len(self.intervals)
+        model, cycle, first, last = self.model, self.model.cycle, self._first, self._last
         real = cycle.stacked(draws) + 1e-6
-        stages, totals, log_change = real[:, 0], real.sum(axis=2), np.zeros(len(real))
-        for t in range(last):
+        stages, totals, log_change = real[:, first], real.sum(axis=2), np.zeros(len(real))
+        for t in range(first, last):
             stages = stages / stages.sum(axis=1, keepdims=True)
             year = {p.label: draws[p.label][:, t] for p in model.predictors}
             removed = {
@@ -256,4 +277,4 @@ class UnregulatedIpm(UnregulatedPopulation):
             stages = steps.expected(cycle, year, stages, removed) + arrivals + 1e-12
             log_change += np.log(stages.sum(axis=1))
         sizes = np.log(totals + 0.5)
-        return np.exp((sizes[:, -1] - sizes[:, 0] - log_change) / last)
+        return np.exp((sizes[:, last] - sizes[:, first] - log_change) / (last - first))

@@ -131,7 +131,7 @@ def _draft(
         }
 
     measures = _Measures(sizes / sizes[reference], reference)
-    setting = Setting(order.register, data.covariates, years, measures, order.pinned.centred_year)
+    setting = Setting(order.register, data.covariates, years, measures, order.pinned.fitted_in)
     return Draft(setting, requests, finish)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from ddpop.cycle import steps
 from ddpop.cycle.declaration import Rates
 from ddpop.models.pradel.structure import Structure
-from ddpop.models.pradel.text import slope_bias
 from ddpop.models.projection import Projection, Taking
 from ddpop.rates.cut import growth_and_survival
 
@@ -65,5 +64,3 @@ class PradelProjection(Projection):
             yield "Each step of the forecast is one unit of the time given in intervals."
         if self._model.occasions.lost.any():
             yield "No more animals are lost on capture."
-        if bias := slope_bias(self._model):
-            yield f"{bias}, so the forecast may be too narrow."

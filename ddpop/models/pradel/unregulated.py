@@ -106,7 +106,7 @@ class UnregulatedPradel(UnregulatedPopulation):
         first = sizes[..., [model.reference + int(self.observed.argmax())]]
         modelled = (model.free, model.bounded)
         rates = {p.label: Guide(yearly[p.rate], p.guide.information) for p in modelled}
-        return Estimates({"index": sizes / first}, rates)
+        return Estimates(self._log_sizes(trapping), {"index": sizes / first}, rates)
 
     def _trap(
         self, draws: Draws, rng: np.random.Generator, kept: Collection[Effect]

@@ -10,7 +10,7 @@ from ddpop.errors import ModelError, at_site
 from ddpop.formula import parse_formula
 from ddpop.models.description import Description
 from ddpop.models.drafts import Draft, Order, by_rate_and_age
-from ddpop.models.options import Options
+from ddpop.models.options import Options, Pinned
 from ddpop.models.sites import text
 from ddpop.models.sites.whole import Sites
 from ddpop.rates.assemble import Request
@@ -66,9 +66,9 @@ def joined(kind: Any, order: Order, drafts: Mapping[str, Draft], data: Data) -> 
         predictors=tuple(whole),
         variables=variables,
         sources=(),
-        captures=data.captures and order.options.captures(data),
+        captures=data.captures,
         cautions=(*order.register.finish(), *text.cautions(sites)),
-        pinned=order.pinned.joined({site: model.pinned for site, model in sites.items()}),
+        pinned=Pinned.joined({site: model.pinned for site, model in sites.items()}),
         parts=sites,
     )
 

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import numpy as np
 
 from ddpop.models.description import Description
+from ddpop.models.ipm.defaults import MOST_UNEVEN
 from ddpop.wording import said_once, some
-
-_MOST_UNEVEN = 5  # the factor between sites' counts up to which one count:sd may serve
 
 
 def merged(
@@ -32,7 +31,7 @@ def cautions(sites: Mapping[str, Description]) -> Iterator[str]:
         for model in sites.values()
         if "count:sd" in model.coefficients and model.options_in_effect["count_error"] == "normal"
     ]
-    if counts and max(counts) > _MOST_UNEVEN * min(counts):
+    if counts and max(counts) > MOST_UNEVEN * min(counts):
         yield (
             f"The sites' mean counts run from {min(counts):.3g} to {max(counts):.3g}, yet they "
             "share one count:sd, in animals. For an error that grows with size, use "

@@ -1,6 +1,6 @@
 """Several sites without density dependence, which have their good and bad years together."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -62,20 +62,19 @@ class UnregulatedSites(Unregulated):
         sizes, sites = [], {}
         for site, population, own in self._in_step(draws, rng):
             true, seen = population.study(own, rng, kept)
-            predictors = self._model.sites[site].predictors
+            predictors, years = self._model.sites[site].predictors, self._model.sites[site].years
             is_walk = not any(e in kept for p in predictors for e in p.effects)
             rows, turn = _lasting(true, rng), _turn(population, own, true) * is_walk
             sizes.append(true[rows])
             sites[site] = Estimates(
-                {name: _turned(values, turn)[rows] for name, values in seen.sizes.items()},
+                (seen.series + turn[:, population.observed])[rows],
+                {name: _turned(x, turn, years, population)[rows] for name, x in seen.sizes.items()},
                 {label: _rows_of(guide, rows) for label, guide in seen.rates.items()},
             )
-        return np.hstack(sizes), Estimates({}, {}, sites)
+        return np.hstack(sizes), _together(sites)
 
     def real_study(self) -> Estimates:
-        return Estimates(
-            {}, {}, {site: own.real_study() for site, own in self._populations.items()}
-        )
+        return _together({site: own.real_study() for site, own in self._populations.items()})
 
     def _in_step(
         self, draws: Draws, rng: np.random.Generator
@@ -107,9 +106,16 @@ def _turn(population: UnregulatedPopulation, draws: Draws, sizes: np.ndarray) ->
     return np.outer(wanted - found, times / times[-1])
 
 
-def _turned(sizes: np.ndarray, turn: np.ndarray) -> np.ndarray:
-    """Occasions before the series' first stay as they are."""
-    return sizes * np.exp(np.pad(turn, ((0, 0), (sizes.shape[1] - turn.shape[1], 0))))
+def _turned(
+    sizes: np.ndarray, turn: np.ndarray, years: Sequence[int], population: UnregulatedPopulation
+) -> np.ndarray:
+    """`sizes` are those of all the site's `years`, and `turn` that of the population's."""
+    outside = population.years[0] - years[0], years[-1] - population.years[-1]
+    return sizes * np.exp(np.pad(turn, ((0, 0), outside), mode="edge"))
+
+
+def _together(sites: Mapping[str, Estimates]) -> Estimates:
+    return Estimates(np.concatenate([own.series for own in sites.values()], -1), {}, {}, sites)
 
 
 def _rows_of(guide: Guide, rows: np.ndarray) -> Guide:

@@ -147,6 +147,8 @@ class Sites(Description):
             f"its own years between {self.years[0]} and {self.years[-1]}, with no movement between "
             "them." + " Density was measured within each." * bool(self.measures)
         )
+        if self.pinned.fitted_in >= 3 and not all(m.is_index for m in self.measures):
+            yield "Sites were taken to be exchangeable at their first counts."
         yield from merged(self.parts, lambda model: list(model.methods())[1:])
 
     def data_in_use(self) -> list[str]:

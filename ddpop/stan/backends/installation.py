@@ -35,7 +35,8 @@ class Installation:
 
 def may_be_installed() -> bool:
     """A look in the places where cmdstanpy looks, without the cost of importing it."""
-    return bool(os.environ.get("CMDSTAN")) or (Path.home() / ".cmdstan").is_dir()
+    # Unlike pathlib's, these calls take a home folder that is unknown or unreadable for empty.
+    return bool(os.environ.get("CMDSTAN")) or os.path.isdir(os.path.expanduser("~/.cmdstan"))  # noqa: PTH111, PTH112
 
 
 def find_installation() -> Installation:

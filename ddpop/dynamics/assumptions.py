@@ -1,0 +1,114 @@
+"""The draws that a projection starts from: with the fitted slopes, with none, or with a mixture.
+
+Fitted slopes lean below zero, so they promise regulation that may not be there. By default a
+share p of the draws, the p-value against no density dependence, comes from a refit without slopes.
+That treats the test as a confidence distribution with its mass at zero.
+"""
+
+import math
+import os
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ddpop.arguments import check_choice
+from ddpop.evidence.questions import rules_out_zero
+from ddpop.evidence.verdicts import LEVEL, conclusion
+from ddpop.models import Description, rebuilt
+from ddpop.rates.assemble import OF_OBSERVATION
+from ddpop.rates.coefficients import squeezed
+from ddpop.results import Posterior
+from ddpop.results.retry import sample_until_healthy
+from ddpop.results.sampling import sample_posterior
+from ddpop.results.settings import DRAWS
+from ddpop.stan.backends import quickest_to_start
+from ddpop.wording import percent
+
+ASSUMPTIONS = ("evidence", "fitted", "none")
+
+
+class Assumed(NamedTuple):
+    posterior: Posterior
+    notes: tuple[str, ...] = ()
+    null: Posterior | None = None  # the refit, if a risk should be shown for it too
+
+
+def assumed(posterior: Posterior, assume: str) -> Assumed:
+    check_choice("assume", assume, ASSUMPTIONS)
+    whole, site = posterior._all_sites, posterior.description.site
+    found = whole._once(("assumed", assume), lambda: _assumed(whole, assume))
+    if site is None:
+        return found
+    return found._replace(
+        posterior=found.posterior.site(site), null=found.null and found.null.site(site)
+    )
+
+
+def _assumed(fit: Posterior, assume: str) -> Assumed:
+    slopes = _slopes(fit.description, spares_imposed=assume == "evidence")
+    share, note = 0.0, ""
+    if slopes and assume == "fitted":
+        note = (
+            "This takes the fitted slopes as they are. They lean below zero even where density "
+            "does nothing, and so can promise regulation that is not there."
+        )
+    elif slopes and assume == "none":
+        share, note = 1.0, "This comes from a refit with no slopes on density."
+    elif slopes and math.isnan(p := conclusion(fit).p_value):
+        share = 1.0
+        note = (
+            "The study allows no test of density dependence, so this comes from a refit without "
+            "it. For the fitted slopes, pass assume='fitted'."
+        )
+    elif slopes and (share := round(p, 2)):  # less than half a percent is not worth a refit
+        note = (
+            f"There may be no density dependence (p = {p:.2g}), so {percent(share)} of the draws "
+            "come from a refit without it. For the fitted slopes alone, pass assume='fitted'."
+        )
+    notes = (note,) * bool(note)
+    if not share:
+        return Assumed(fit, notes)
+    null = fit._once(("without", slopes), lambda: _without(fit, slopes))
+    if not null.diagnostics.ok:
+        notes += ("The sampler was not healthy in that refit: fit again with more draws.",)
+    is_open = LEVEL < share < 1
+    return Assumed(_mixed(fit, null, share), notes, null if is_open else None)
+
+
+def _slopes(model: Description, spares_imposed: bool) -> tuple[str, ...]:
+    """The coefficients to hold at zero. The user's priors may have imposed some slopes."""
+    names: list[str] = []
+    for c in (c for c in model.variables if c.role in ("density", "curve")):
+        if c.name.startswith(OF_OBSERVATION):  # no part of the population's dynamics
+            continue
+        prior = (c.pool.mean.prior if c.pool.mean else None) if c.pool else c.prior
+        is_zero = c.prior is not None and c.prior.bounds == (0, 0)
+        if not (is_zero or (spares_imposed and prior and rules_out_zero(prior))):
+            names += c.pool.sd.names if c.pool else c.names
+    return tuple(dict.fromkeys(names))
+
+
+def _without(fit: Posterior, slopes: Collection[str]) -> Posterior:
+    """Slopes held at zero leave every other coefficient, prior and series as it is."""
+    model, keys = fit.description, set(map(squeezed, slopes))
+    kept = {k: x for k, x in model.options.get("priors", {}).items() if squeezed(k) not in keys}
+    variant = rebuilt(model, priors=kept | dict.fromkeys(slopes, "constant(0)"))
+    settings = fit.settings
+    if settings.retries:  # the slopes may have been what the sampler found hard
+        settings = replace(settings, target_accept=None, thin=1, retries=())
+    sample = sample_until_healthy if settings.draws == DRAWS else sample_posterior
+    return sample(variant, settings, quickest_to_start(), os.cpu_count() or 1, False)
+
+
+def _mixed(fit: Posterior, null: Posterior, share: float) -> Posterior:
+    """With evenly spaced draws from `null`. The model and the diagnostics are the fit's."""
+    is_null = np.diff(np.rint(share * np.arange(fit.stats["diverging"].size + 1))) > 0
+    chosen, arrays = is_null.reshape(fit.stats["diverging"].shape), {}
+    for name, values in fit.arrays.items():
+        arrays[name] = values.copy()
+        arrays[name][chosen] = null.arrays[name][chosen]
+    mixed = replace(fit, arrays=arrays)
+    vars(mixed)["diagnostics"] = fit.diagnostics
+    return mixed

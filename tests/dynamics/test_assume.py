@@ -1,0 +1,134 @@
+"""Projections that allow for there being no density dependence. Their calibration is measured in
+benchmarks/projections.py."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import ddpop
+from ddpop.dynamics.assumptions import assumed
+from ddpop.studies import Rate
+from tests.dynamics import as_fitted
+from tests.dynamics.fits import by_hand, describe
+from tests.models import catalogue
+from tests.models.probe import quietly
+
+pytestmark = pytest.mark.filterwarnings("ignore::ddpop.DdpopWarning")
+SHORT = {"seed": 1, "chains": 2, "warmup": 100, "draws": 100, "progress": False}
+WANDERING = {
+    "survival[0]": Rate(0.25, sd=0.3),
+    "survival[1+]": Rate(0.5, sd=0.25),
+    "fecundity": Rate(4, sd=0.15),
+    "recapture": 0.7,
+}
+
+
+@cache
+def unregulated():
+    data, _ = ddpop.simulate("demo", rates=WANDERING, years=20, seed=1)
+    return ddpop.ipm(*catalogue.BOTH, data=data).fit(**SHORT)
+
+
+def test_a_share_p_of_the_draws_have_no_slopes():
+    fit = unregulated()
+    p = fit.conclusion().p_value
+    slopes = assumed(fit, "evidence").posterior.arrays["fecundity:density(N)"]
+    assert 0.1 < p < 0.9 and (slopes == 0).mean() == pytest.approx(p, abs=0.01)
+    assert (slopes == fit.draws("fecundity:density(N)"))[slopes != 0].all()
+    shares = [fit.regulation(assume=a).no_equilibrium for a in ("fitted", "evidence", "none")]
+    assert shares == pytest.approx([shares[0], p + (1 - p) * shares[0], 1], abs=0.03)
+
+
+def test_no_yield_is_stated_without_density_dependence():
+    fit = unregulated()
+    found = fit.sustainable_yield()
+    assert found.cautious == 0 < fit.sustainable_yield(assume="fitted").cautious
+    assert "does not establish" in found.reading
+    assert "largest steady removal is" not in found.reading
+
+
+def test_firm_evidence_needs_no_refit_and_adds_no_word():
+    data, _ = ddpop.simulate("demo", seed=2)
+    fit = ddpop.ipm(*catalogue.BOTH, data=data).fit(**SHORT)
+    assert assumed(fit, "evidence") == (fit, (), None)
+    found = fit.sustainable_yield()
+    assert found.cautious == pytest.approx(np.quantile(found.draws(), 0.05), rel=0.02)
+    assert "without" not in repr(fit.forecast(5).quasi_extinction(60))
+
+
+def test_a_risk_is_also_shown_without_density_dependence():
+    fit, plan = unregulated(), {"years": 30, "removals": 8}
+    futures = [fit.forecast(**plan, assume=a) for a in ("fitted", "evidence", "none")]
+    fitted, mixed, none = (future.quasi_extinction(10) for future in futures)
+    assert fitted.iloc[-1] < mixed.iloc[-1] < none.iloc[-1]
+    lines = repr(mixed).splitlines()
+    assert "without density dependence" in lines[0]
+    assert [float(x) for x in lines[31].split()[1:]] == [mixed.iloc[-1], none.iloc[-1]]
+    label = futures[1].plot(threshold=10).axes[0].get_legend().get_texts()[-1].get_text()
+    assert f"{none.iloc[-1]:.0%} without density dependence" in label
+
+
+def test_a_slope_that_the_prior_imposes_stays():
+    priors = {"fecundity:density(N)": "constant(-0.001)", "survival:density(N)": "-exponential(99)"}
+    fit = unregulated().update(priors=priors)
+    evidence, none = (assumed(fit, a).posterior.arrays for a in ("evidence", "none"))
+    assert (evidence["fecundity:density(N)"] == -0.001).all()
+    assert (evidence["survival[0]:density(N)"] == 0).any()
+    assert not any(none[name].any() for name in fit.description.slopes)
+
+
+@pytest.mark.parametrize(
+    "name",
+    catalogue.mostly_thorough(
+        ["every term", "every prior", "exact", "uneven sites", "groups", "curves", "growth"]
+    ),
+)
+def test_every_kind_of_slope_can_be_left_out(name):
+    fit = catalogue.model(name).fit(
+        seed=1, chains=1, warmup=20, draws=6, max_depth=3, progress=False
+    )
+    arrays = assumed(fit, "none").posterior.arrays
+    for model, draws in fit.description.each_site(arrays):
+        for p in (p for p in model.predictors if p.rate != "recapture"):
+            with_density = p.mean(draws, p.densities(draws)) + 0 * draws[p.label]
+            np.testing.assert_allclose(with_density, p.without_density(draws))
+
+
+def test_a_site_is_judged_with_all_the_others():
+    fit = quietly(catalogue.model("sites").fit, **SHORT | {"chains": 1, "draws": 40})
+    site = fit.sites[0]
+    own, among_all = fit.site(site).regulation(), fit.regulation().site(site)
+    np.testing.assert_equal(own.draws("carrying_capacity"), among_all.draws("carrying_capacity"))
+    assert f"p = {fit.conclusion().p_value:.2g}" in own.reading
+
+
+def test_capacity_and_yield_agree_on_each_draw():
+    """Rates that rise with density make a threshold, below which a population declines."""
+    rng, slopes = np.random.default_rng(1), ("survival[1+]:density(N)", "fecundity:density(N)")
+    values = {name: rng.normal(0, 0.01, 300) for name in slopes}
+    values |= {"fecundity:Intercept": rng.normal(0.5, 0.4, 300)}
+    fit = by_hand(
+        describe("survival[1+] ~ density(N)", "fecundity ~ density(N)"), values, draws=300
+    )
+    settled, most = as_fitted.regulation(fit), as_fitted.sustainable_yield(fit)
+    for ending in ("grows", "declines"):
+        assert settled.outcomes[ending] == most.outcomes[ending] > 0.1
+    capacity, size = settled.draws("carrying_capacity"), most.draws("N")
+    np.testing.assert_equal(np.isnan(capacity), np.isnan(size))
+    assert (size < capacity)[~np.isnan(size)].all()
+
+
+def test_immigrants_alone_give_a_capacity_but_no_yield():
+    model = describe("fecundity ~ density(N)", "immigrants ~ 1")
+    fit = by_hand(model, {"immigrants:Intercept": 3})
+    assert as_fitted.regulation(fit).no_equilibrium == 0
+    found = as_fitted.sustainable_yield(fit)
+    assert (found.cautious, found.outcomes["sink"]) == (0, 1)
+
+
+def test_an_unknown_assumption_is_refused(tmp_path):
+    fit = unregulated()
+    for ask in (fit.regulation, lambda **how: fit.report(tmp_path / "a.html", **how)):
+        with pytest.raises(ddpop.ModelError, match="Did you mean 'fitted'"):
+            ask(assume="fit")
