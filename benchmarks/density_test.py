@@ -9,21 +9,26 @@ import argparse
 import sys
 import time
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import ddpop
-from ddpop.studies import Rate, Scenario
+from ddpop.studies import Density, Rate, Scenario
 
 SAMPLER = {"chains": 1, "warmup": 150, "draws": 300, "cores": 1, "backend": "embedded"}
 FIRST_SEED = 100_000
 LEVEL = 0.05
-QUIET = {"test": (0, 0.08), "any falls": (0, 0.07), "any rises": (0, 0.07)}
+QUIET = {"test": (0, 0.08), "overall": (0, 0.08), "any falls": (0, 0.07), "any rises": (0, 0.07)}
+FEW_HINTS = {"any falls or may fall": (0, 0.15)}
 VITAL = ("survival[0]", "survival[1+]", "fecundity")
+
+Study = Callable[[Scenario, int], dict[str, float]]  # from a seed to what became of it
 
 
 class Case(NamedTuple):
@@ -64,13 +69,28 @@ def with_runs(scenario: Scenario, ar: float) -> Scenario:
     return scenario.update(rates=rates, formulas=formulas)
 
 
+def long_lived(start: tuple[int, int], young: Rate, fecundity: Rate) -> Scenario:
+    """25 years of a growing population, fitted with a slope on each rate."""
+    rates = {"survival[0]": young, "survival[1+]": Rate(0.85, sd=0.15), "fecundity": fecundity}
+    return two_stage(0, years=25, start=start).update(
+        rates=rates | {"recapture": Rate(0.7, sd=0.2)}
+    )
+
+
+# From 60 to 210 females with no density dependence, and from 24 to a capacity of 200.
+DRIFTING = long_lived((10, 50), Rate(0.5, sd=0.2), Rate(0.8, sd=0.1, covariates={"year": -0.025}))
+RECOVERING = long_lived(
+    (4, 20),
+    Rate(0.4, density=Density(-0.005, at=200), sd=0.2),
+    Rate(0.75, density=Density(-0.003, at=200), sd=0.1),
+)
 NOISY = {"count_error": "lognormal", "count_sd": 0.25, "options": {"count_error": "lognormal"}}
 SITES = {"years": 8, "sites": 8, "synchrony": 0.5}
 QUIET_SITES = dict.fromkeys(QUIET, (0, 0.08))
 IN_STEP = [f"{rate} ~ density(N) + (1|site) + (1|year)" for rate in ("survival", "fecundity")]
 BY_PARTS = [f"{rate} ~ density(log(N)) + (1|year)" for rate in ("survival", "recruitment")]
 CASES = {
-    "two-stage-none": Case(two_stage(0), 300, QUIET),
+    "two-stage-none": Case(two_stage(0), 300, QUIET | FEW_HINTS),
     "two-stage-none-noisy": Case(two_stage(0, **NOISY), 100, QUIET),
     "two-stage-half": Case(two_stage(0.5), 100, {}),
     "two-stage-full": Case(
@@ -84,7 +104,7 @@ CASES = {
     "two-stage-fecundity": Case(
         two_stage(1, ["fecundity"]), 100, {"any survival falls": (0, 0.08)}
     ),
-    "four-stage-none": Case(four_stage(), 100, {}),
+    "four-stage-none": Case(four_stage(), 100, FEW_HINTS),
     "pradel-none-recruitment": Case(pradel(0).update(formulas=BY_PARTS, priors={}), 100, QUIET),
     "sites-none": Case(two_stage(0, **SITES), 200, QUIET_SITES),
     "sites-half": Case(two_stage(0.5, **SITES), 50, {}),
@@ -93,17 +113,19 @@ CASES = {
     "two-stage-none-runs": Case(with_runs(two_stage(0), 0.5), 60, {}),
     "two-stage-none-swings": Case(with_runs(two_stage(0), -0.5), 60, {}),
     "sites-none-in-step": Case(two_stage(0, **SITES).update(formulas=IN_STEP), 60, {}),
+    "drifting": Case(DRIFTING, 100, {"any falls": (0, 0.1)}),
+    "recovering": Case(RECOVERING, 100, {}),
 }
 
 
-def fitted(scenario: Scenario, seed: int) -> ddpop.Fit:
-    data, _ = ddpop.simulate(scenario, seed=seed)
+def fitted(scenario: Scenario, data: ddpop.Data, seed: int) -> ddpop.Fit:
     make = ddpop.ipm if scenario.family == "ipm" else ddpop.pradel
     model = make(*scenario.formulas, data=data, priors=scenario.priors, **scenario.options)
     return model.fit(seed=seed, progress=False, **SAMPLER)
 
 
-def outcome(fit: ddpop.Fit) -> dict[str, float]:
+def outcome(scenario: Scenario, seed: int) -> dict[str, float]:
+    fit = fitted(scenario, ddpop.simulate(scenario, seed=seed)[0], seed)
     began = time.process_time()
     found = fit.conclusion()
     seconds = time.process_time() - began
@@ -114,6 +136,7 @@ def outcome(fit: ddpop.Fit) -> dict[str, float]:
     falls = verdicts == "falls"
     return {
         "test": test.p_value <= LEVEL,
+        "overall": found.p_value <= LEVEL,
         "interval": on_growth["upper"].item() < 0,
         "any falls": falls.any(),
         "any survival falls": falls.filter(like="survival").any(),
@@ -127,29 +150,42 @@ def outcome(fit: ddpop.Fit) -> dict[str, float]:
     }
 
 
-def measure(name: str) -> bool:
-    case, outcomes = CASES[name], []
-    first = FIRST_SEED + 1000 * list(CASES).index(name)
-    for seed in range(first, first + case.studies):
-        try:
-            outcomes.append(outcome(fitted(case.scenario, seed)))
-        except ddpop.DdpopError as error:
-            print(f"{name}, seed {seed}, left out: {error}", file=sys.stderr)
-    shares = pd.DataFrame(outcomes).astype(float).mean()
-    print(f"{name}: {len(outcomes)} studies, {shares.pop('seconds'):.2f} s a conclusion")
+def _tried(study: Study, scenario: Scenario, seed: int) -> dict[str, float] | None:
+    warnings.simplefilter("ignore", ddpop.DdpopWarning)  # short chains always warn
+    try:
+        return study(scenario, seed)
+    except ddpop.DdpopError as error:
+        print(f"Seed {seed} is left out: {error}", file=sys.stderr)
+        return None
+
+
+def measure(name: str, case: Case, study: Study, first_seed: int) -> bool:
+    """Print the share of studies with each outcome, and return whether all are within limits."""
+    seeds = range(first_seed, first_seed + case.studies)
+    with ProcessPoolExecutor() as pool:
+        found = list(filter(None, pool.map(partial(_tried, study, case.scenario), seeds)))
+    shares = pd.DataFrame(found).astype(float).mean()
+    print(f"{name}: {len(found)} studies, {shares.pop('seconds'):.2f} s of analysis each")
     missed = [key for key, (low, high) in case.limits.items() if not low <= shares[key] <= high]
     for key, share in shares.items():
-        error = np.sqrt(share * (1 - share) / len(outcomes))
-        print(f"  {key:24} {share:6.1%} (se {error:.1%}){'  MISSED' * (key in missed)}", flush=True)
+        error = np.sqrt(abs(share * (1 - share)) / len(found))
+        print(f"  {key:28} {share:6.1%} (se {error:.1%}){'  MISSED' * (key in missed)}", flush=True)
     return not missed
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    names = parser.parse_args().cases or list(CASES)
-    if unknown := set(names) - set(CASES):
+def main(purpose: str | None, cases: Mapping[str, Case], study: Study, first_seed: int) -> None:
+    parser = argparse.ArgumentParser(description=purpose)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
+    parser.add_argument("--seed", type=int, default=first_seed, help="the first case's first")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(cases):
         parser.error(f"unknown cases: {', '.join(sorted(unknown))}")
-    warnings.simplefilter("ignore", ddpop.DdpopWarning)  # short chains always warn
-    are_met = [measure(name) for name in names]
+    are_met = [
+        measure(name, cases[name], study, arguments.seed + 1000 * list(cases).index(name))
+        for name in arguments.cases or cases
+    ]
     sys.exit(not all(are_met))
+
+
+if __name__ == "__main__":
+    main(__doc__, CASES, outcome, FIRST_SEED)
