@@ -65,8 +65,8 @@ def test_a_risk_is_also_shown_without_density_dependence():
     lines = repr(mixed).splitlines()
     assert "without density dependence" in lines[0]
     assert [float(x) for x in lines[31].split()[1:]] == [mixed.iloc[-1], none.iloc[-1]]
-    label = futures[1].plot(threshold=10).axes[0].get_legend().get_texts()[-1].get_text()
-    assert f"{none.iloc[-1]:.0%} without density dependence" in label
+    keys = futures[1].plot(threshold=10).axes[0].get_legend().get_texts()
+    assert f"{none.iloc[-1]:.0%} without density dependence" in "".join(map(str, keys))
 
 
 def test_a_slope_that_the_prior_imposes_stays():

@@ -19,12 +19,12 @@ def test_the_smallest_p_value_is_calibrated_however_alike_the_tests_are():
     rng = np.random.default_rng(1)
     for alike in (0, 0.9):
         found = []
-        for _ in range(400):
+        for _ in range(1500):
             t = alike * rng.normal(size=200) + rng.normal(size=(5, 3, 200)) * (1 - alike)
             growth, *rates = (Slopes(*own) for own in t)
             found.append(overall_p_value(growth, rates, [0] * 5))
         assert [np.mean(np.array(found) <= x) for x in (0.1, 0.5)] == pytest.approx(
-            [0.1, 0.5], abs=0.06
+            [0.1, 0.5], abs=0.04
         )
 
 

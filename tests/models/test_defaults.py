@@ -16,14 +16,14 @@ CONSTANT = ("survival ~ 1", "fecundity ~ 1")
 SHORT = {"seed": 1, "chains": 1, "warmup": 150, "draws": 200, "progress": False}
 
 
-def study(*, harvest=0.0, lost=False, males=None, breeds_at=1, found=0.0, fecundity=0.6):
-    """400 females. Young are marked, and so are adults, of which only breeders are ever seen.
+def study(*, size=400, harvest=0.0, lost=False, males=None, breeds_at=1, found=0.0, fecundity=0.6):
+    """Young are marked, and so are adults, of which only breeders are ever seen.
 
     `males` is their survival when young and adult. Young are then sexed only on their return.
     """
     rng, n = np.random.default_rng(1), len(YEARS)
-    age = rng.geometric(0.15, 400 * (1 + bool(males)))
-    is_male, mark = np.arange(len(age)) >= 400, np.full(len(age), -1)
+    age = rng.geometric(0.15, size * (1 + bool(males)))
+    is_male, mark = np.arange(len(age)) >= size, np.full(len(age), -1)
     animals, counts, broods, removals = [], [], [], []  # each animal: history, age, sex, lost
     for t in range(n):
         counts.append(((age >= breeds_at) & ~is_male).sum())
@@ -79,9 +79,8 @@ def test_marked_females_that_are_removed_die_once(marks):
 
 @pytest.mark.parametrize("breeds_at", [2, 3])
 def test_nonbreeders_that_are_never_seen(breeds_at):
-    model = ddpop.ipm(
-        *CONSTANT, data=study(breeds_at=breeds_at, fecundity=0.8), first_breeding=breeds_at
-    )
+    data = study(size=4000, breeds_at=breeds_at, fecundity=0.8)  # a standard error of 0.007
+    model = ddpop.ipm(*CONSTANT, data=data, first_breeding=breeds_at)
     assert survival(model) == pytest.approx([YOUNG, ADULT], abs=0.025)
     assert f"recapture[{breeds_at}+]:year" in model.update("recapture ~ . + year").priors
     assert "recapture:Intercept" in quietly(model.update, "recapture ~ 1").priors

@@ -140,7 +140,7 @@ def test_the_record_can_be_read_without_ddpop(model, path):
 def test_fits_of_every_format_still_open(name):
     fit = ddpop.load(FIXTURES / f"{name}.nc")
     then = pd.read_csv(FIXTURES / f"{name}.csv", index_col=0)
-    np.testing.assert_allclose(fit.summary().loc[then.index, then.columns], then)
+    np.testing.assert_allclose(fit.summary()[then.columns], then)
     assert list(fit.summary().index) == list(then.index)
     assert fit.idata.posterior.sizes["year"] == len(fit.data.years)
 
@@ -188,6 +188,6 @@ def test_fits_of_format_2_keep_the_meaning_that_they_were_fitted_with(
 
 def test_a_stored_fit_is_not_reused_where_the_data_are_now_read_otherwise():
     old = ddpop.load(FIXTURES / "format2-sites.nc")
-    new = build("ipm", old.model.formulas, old.data, count_error="normal")
+    new = build("ipm", old.model.formulas, old.data, count_error="normal", priors=old.model.priors)
     old = replace(old, provenance={**old.provenance, "stan_code": ddpop.Model(new).stan_code})
     assert "data differently" in storage.stale_reason(old, new, old.settings, "embedded")
