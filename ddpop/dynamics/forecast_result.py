@@ -124,11 +124,6 @@ class Forecast(Result):
         any, which `forecast(assume="none")` gives."""
         if not (isinstance(threshold, Real) and 0 <= threshold < np.inf):
             raise ModelError(f"threshold is a size of 0 or more, not {threshold!r}.")
-        one = next(iter(self._sites.values()), self)
-        if threshold == 0 and not one._posterior.description.projection().has_animals:
-            raise ModelError(
-                "An index never reaches zero. Choose a share of the reference size, such as 0.1."
-            )
         lowest = np.minimum.accumulate(self.draws(overall=True), axis=-1)
         risk = (lowest <= threshold).mean(axis=(0, 1))
         if self._null is None:

@@ -18,7 +18,7 @@ from ddpop.dynamics.summaries import sampler_warning
 from ddpop.errors import at_site
 from ddpop.models.projection import Projection
 from ddpop.results import Posterior
-from ddpop.results.draws import flat, generator
+from ddpop.results.draws import flat, generator, merged
 from ddpop.wording import percent, said_once, some
 
 _CEILING = 1e12
@@ -38,9 +38,9 @@ def forecast(
     """Project the population for some years beyond the study.
 
     Each draw starts from its own last sizes, and gets new year effects and chance births and
-    deaths, so the result holds the uncertainty of the coefficients as well as the noise. A Pradel
-    model has chance births and deaths only if it was given a `first_size`. Sites share the new
-    effects of `(1|year)`, and one whose study ended early is carried through the years between.
+    deaths, so the result holds the uncertainty of the coefficients as well as the noise. Sites share
+    the new effects of `(1|year)`, and one whose study ended early is carried through the years
+    between.
 
     Args:
         years: How many years to add.
@@ -133,9 +133,8 @@ def _carried_on(
     future = Future(posterior, projection, covariates, after, effects, rng)
     past = np.stack([flat(posterior, stage) for stage in projection.stages], axis=-1)
     history = past[:, ::-1][:, : projection.lags + 1]
-    unit = projection.animals_per_unit(past[:, 0, 0]) if projection.has_animals else None
-    if unit is not None:
-        animals = whole_stages(rng, history[:, 0] * unit[:, None])
+    unit = np.reshape(projection.animals_per_unit(merged(posterior)), (-1, 1))
+    animals = whole_stages(rng, history[:, 0] * unit)
     path, (capped, unmet, cut) = [], np.zeros((3, len(past)), dtype=bool)
     with np.errstate(all="ignore"):
         for year in range(last, last + years):
@@ -143,18 +142,14 @@ def _carried_on(
             if year >= start:
                 rates, is_cut = scaling.applied(rates)
                 cut |= is_cut
-            if unit is None:
-                sizes = np.clip(projection.expected(rates, history[:, 0]), 1 / _CEILING, _CEILING)
-                capped |= sizes[:, 0] == _CEILING
-            else:
-                # The step cuts the births, so those that survive may stay below the ceiling.
-                capped |= (projection.expected(rates, animals) >= _CEILING).any(axis=1)
-                taking = quotas.in_year(year, rates, animals)
-                animals, is_short = projection.draw(rng, rates, animals, taking)
-                animals = np.minimum(animals, int(_CEILING))
-                unmet |= is_short
-                capped |= (animals == _CEILING).any(axis=1)
-                sizes = animals / unit[:, None]
+            # The step cuts the births, so those that survive may stay below the ceiling.
+            capped |= (projection.expected(rates, animals) >= _CEILING).any(axis=1)
+            taking = quotas.in_year(year, rates, animals)
+            animals, is_short = projection.draw(rng, rates, animals, taking)
+            animals = np.minimum(animals, int(_CEILING))
+            unmet |= is_short
+            capped |= (animals == _CEILING).any(axis=1)
+            sizes = animals / unit
             history = np.concatenate([sizes[:, None], history[:, :-1]], axis=1)
             path.append(sizes)
     stages = np.stack(path, axis=-1).reshape(*posterior.stats["diverging"].shape, -1, years)

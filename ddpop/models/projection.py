@@ -14,7 +14,7 @@ from ddpop.cycle.steps import Removed
 from ddpop.errors import ModelError
 from ddpop.rates.cut import Cut, bounds
 from ddpop.rates.density import Measure
-from ddpop.rates.predictor import Predictor
+from ddpop.rates.predictor import Draws, Predictor
 
 Taking = tuple[Removed, Removed]  # all the removals, and those of them that are fixed quotas
 
@@ -27,7 +27,6 @@ _NO_REMOVALS = (
 class Projection(ABC):
     total: str  # the name of the series of population size
     stages: tuple[str, ...]
-    has_animals = True  # False for an index without a unit
     has_steady_arrivals = False  # whether immigrants come as a number, whatever the size
     last_removals: Mapping[AgeClass, float] | None = None  # if the data list the study's last year
 
@@ -80,9 +79,9 @@ class Projection(ABC):
         """What a carrying capacity counts, and what it leaves out."""
         return ()
 
-    def animals_per_unit(self, first: np.ndarray) -> np.ndarray:
-        """What a size of one is in animals, from the draws of the first year's size."""
-        return np.ones(len(first))
+    def animals_per_unit(self, draws: Draws) -> np.ndarray | float:
+        """What a size of one is in animals, by draw."""
+        return 1.0
 
     def density(self, measure: Measure, history: np.ndarray, resource: float) -> np.ndarray:
         """From histories (batch, year, stage), latest first, to the shape (batch, 1)."""

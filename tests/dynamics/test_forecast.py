@@ -106,11 +106,18 @@ def test_counted_immigrants_repeat_past_years():
 def test_pradel_growth_is_cut_at_survival():
     model = describe("growth ~ (1|year)", "survival ~ 1", family="pradel")
     values = {"growth:sd(year)": 0.5, "survival:Intercept": logit(0.8)}
-    future = forecast(by_hand(model, values, index=2, draws=MANY), 1)
+    future = forecast(by_hand(model, values, index=2, recapture=1e-6, draws=MANY), 1)  # a crowd
     cut = stats.truncnorm(np.log(0.8) / 0.5, np.inf, scale=0.5)
     assert stats.kstest(np.log(future.draws("index").ravel() / 2), cut.cdf).pvalue > 0.01
-    with pytest.raises(ModelError, match="never reaches zero"):
-        future.quasi_extinction(0)
+
+
+def test_the_captures_say_how_much_chance_moves_an_index():
+    model = describe("growth ~ 1", "survival ~ 1", family="pradel")
+    caught = study()["captures"]
+    n = (caught.freq @ caught.histories).mean() / 0.5
+    animals = n * forecast(by_hand(model, index=2, recapture=0.5, draws=MANY), 1).draws() / 2
+    # Binomial(n, 1/2) survivors and Poisson(n / 2) recruits
+    assert [animals.mean(), animals.var()] == pytest.approx([n, 0.75 * n], rel=0.04)
 
 
 def test_pradel_with_a_first_size_has_demographic_noise():

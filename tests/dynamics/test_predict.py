@@ -169,13 +169,14 @@ def test_scaled_forecasts():
 
 def test_scaling_survival_in_a_pradel_model_lowers_growth():
     model = describe("growth ~ 1", "survival ~ 1", family="pradel")
-    fit = by_hand(model, {"growth:Intercept": np.log(1.2)})
+    fit = by_hand(model, {"growth:Intercept": np.log(1.2)}, recapture=1e-9)  # so many animals
     for scale, growth in [
         ({"survival": 0.5}, 0.95),
         ({"recruitment": 2}, 1.9),
         ({"growth": 0.5}, 0.6),
     ]:
-        assert forecast(fit, 2, scale=scale).draws()[0, 0] == pytest.approx([growth, growth**2])
+        found = forecast(fit, 2, scale=scale).draws()[0, 0]
+        assert found == pytest.approx([growth, growth**2], rel=1e-4)
 
 
 @pytest.mark.parametrize(

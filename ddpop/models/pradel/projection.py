@@ -9,6 +9,7 @@ from ddpop.cycle.declaration import Rates
 from ddpop.models.pradel.structure import Structure
 from ddpop.models.projection import Projection, Taking
 from ddpop.rates.cut import growth_and_survival
+from ddpop.rates.predictor import Draws
 
 
 class PradelProjection(Projection):
@@ -16,7 +17,7 @@ class PradelProjection(Projection):
 
     def __init__(self, model: Structure) -> None:
         super().__init__([model.free, model.bounded])
-        self._model, self.has_animals = model, model.first_size is not None
+        self._model = model
         self.vital, self.chances = ("survival", "recruitment"), {"survival"}
 
     def sizes(self, stages: np.ndarray) -> dict[str, np.ndarray]:
@@ -43,23 +44,26 @@ class PradelProjection(Projection):
     def matrix(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
         return self._growth_and_survival(rates)[0][:, None, None]
 
-    def animals_per_unit(self, first: np.ndarray) -> np.ndarray:
-        return (self._model.first_size or 1) / first
+    def animals_per_unit(self, draws: Draws) -> np.ndarray:
+        first_size = self._model.first_size
+        if first_size:
+            return first_size / draws["index"][:, 0]
+        return self._model.animals_per_unit(draws)
 
     def draw(
         self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, taking: Taking
     ) -> tuple[np.ndarray, np.ndarray]:
         growth, survival = np.nan_to_num(self._growth_and_survival(rates))
         survivors = rng.binomial(animals[:, 0], survival.clip(0, 1))
-        # Negative binomial recruits, as a Poisson with a gamma mean, which allows no survivors.
-        recruits = steps.poisson(rng, rng.gamma(survivors) * (growth / survival - 1))
+        if self._model.first_size:
+            # Negative binomial recruits, as a Poisson with a gamma mean, which allows no survivors.
+            expected = rng.gamma(survivors) * (growth / survival - 1)
+        else:  # the chance that the likelihood allows for; any more is in the year effects
+            expected = animals[:, 0] * (growth - survival)
+        recruits = steps.poisson(rng, expected)
         return (survivors + recruits)[:, None], np.zeros(len(animals), dtype=bool)
 
     def notes(self) -> Iterator[str]:
-        if not self.has_animals:
-            yield (
-                "The index has no unit, so chance births and deaths are not added to year effects."
-            )
         if (self._model.intervals != 1).any():
             yield "Each step of the forecast is one unit of the time given in intervals."
         if self._model.occasions.lost.any():

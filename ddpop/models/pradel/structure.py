@@ -9,7 +9,7 @@ from ddpop.models.description import Description
 from ddpop.models.pradel.options import PradelOptions
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.guide import Guide
-from ddpop.rates.predictor import Predictor
+from ddpop.rates.predictor import Draws, Predictor
 from ddpop.sources.histories import Occasions
 
 # Of the two modelled rates, the earlier one here is free and sets the bounds of the later.
@@ -58,3 +58,7 @@ class Structure(Description):
         """Before the reference, `growth:first` takes the second formula's place."""
         start = self.reference if self.early_growth and predictor is self.bounded else 0
         return super().modelled_years(predictor) & (np.arange(len(predictor.years)) >= start)
+
+    def animals_per_unit(self, draws: Draws) -> np.ndarray:
+        """By draw, what an index of one is in animals: sum(caught) / sum(index * recapture)."""
+        return self.occasions.seen.sum() / (draws["index"] * draws["recapture"]).sum(axis=1)

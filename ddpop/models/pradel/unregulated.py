@@ -118,8 +118,7 @@ class UnregulatedPradel(UnregulatedPopulation):
         sources[:, :first] = np.arange(first)
         sources[:, first:] = first + self._with_shared(sources[:, first:] - first)
         shuffled = Reshuffled((model.free, model.bounded), draws, sources, kept)
-        scale = occasions.seen.sum() / (draws["index"] * capture).sum(axis=1)
-        unmarked = whole(rng, scale * draws["index"][:, 0])
+        unmarked = whole(rng, model.animals_per_unit(draws) * draws["index"][:, 0])
         # `alive` holds the marked animals by the occasion of their latest capture.
         alive, sizes, caught, marked, released, returned, missed = np.zeros(
             (7, *capture.shape), dtype=np.int64
