@@ -111,12 +111,14 @@ def sites(data: Data) -> Inputs:
     tables = [data.marrays[age].reindex(releases).fillna(0) for age in ("0", "1+")]
     m = np.reshape(tables, (2, len(names), -1, len(years))).swapaxes(0, 1)
     centre = np.nanmean(count, axis=1)
+    drift = np.log(centre / [row[np.isfinite(row)][0] for row in count])
     given = {
         "K": len(names),
         "Y": len(years),
         "start": np.isfinite(females).argmax(axis=1) + 1,
         "count": count,
         "centre": centre,
+        "drift": drift - drift.mean(),
         "females": females,
         "offspring": wide(broods.offspring),
         "m": m,

@@ -249,7 +249,7 @@ class Translation:
         if function == "s" and "bs='re'" in stated:
             return self._because("A random effect is written with a bar.", f"(1|{x})")
         if function in _SMOOTHS:
-            spline = f"cr({x}, df={_first_number(options) or 3}, constraints='center')"
+            spline = f"cr({x}, df={_first_number(options) or 3})"
             return self._because("A covariate's spline is cr(), and has no penalty.", spline)
         if function in ("factor", "as.factor", "as_factor", "ordered", "as.character"):
             return self._because("A factor is C().", f"C({x})")
