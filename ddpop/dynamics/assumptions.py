@@ -2,7 +2,7 @@
 
 Fitted slopes lean below zero, so they promise regulation that may not be there. By default a
 share p of the draws, the p-value against no density dependence, comes from a refit without slopes.
-That treats the test as a confidence distribution with its mass at zero.
+That treats the test as a confidence distribution with its mass at zero. A forecast takes more.
 """
 
 import math
@@ -35,10 +35,12 @@ class Assumed(NamedTuple):
     null: Posterior | None = None  # the refit, if a risk should be shown for it too
 
 
-def assumed(posterior: Posterior, assume: str) -> Assumed:
+def assumed(posterior: Posterior, assume: str, is_forecast: bool = False) -> Assumed:
     check_choice("assume", assume, ASSUMPTIONS)
     whole, site = posterior._all_sites, posterior.description.site
-    found = whole._once(("assumed", assume), lambda: _assumed(whole, assume))
+    found = whole._once(
+        ("assumed", assume, is_forecast), lambda: _assumed(whole, assume, is_forecast)
+    )
     if site is None:
         return found
     return found._replace(
@@ -46,7 +48,7 @@ def assumed(posterior: Posterior, assume: str) -> Assumed:
     )
 
 
-def _assumed(fit: Posterior, assume: str) -> Assumed:
+def _assumed(fit: Posterior, assume: str, is_forecast: bool) -> Assumed:
     slopes = _slopes(fit.description, spares_imposed=assume == "evidence")
     share, note = 0.0, ""
     if slopes and assume == "fitted":
@@ -62,7 +64,7 @@ def _assumed(fit: Posterior, assume: str) -> Assumed:
             "The study allows no test of density dependence, so this comes from a refit without "
             "it. For the fitted slopes, pass assume='fitted'."
         )
-    elif slopes and (share := round(p, 2)):  # less than half a percent is not worth a refit
+    elif slopes and (share := _null_share(p, is_forecast)):
         note = (
             f"There may be no density dependence (p = {p:.2g}), so {percent(share)} of the draws "
             "come from a refit without it. For the fitted slopes alone, pass assume='fitted'."
@@ -75,6 +77,15 @@ def _assumed(fit: Posterior, assume: str) -> Assumed:
         notes += ("The sampler was not healthy in that refit: fit again with more draws.",)
     is_open = LEVEL < share < 1
     return Assumed(_mixed(fit, null, share), notes, null if is_open else None)
+
+
+def _null_share(p: float, is_forecast: bool) -> float:
+    """In whole percent: less than half a percent is not worth a refit.
+
+    A population that happened to wander little has both a smallish p and narrow forecasts, so with
+    the share p these cover too seldom. The share 1 - LEVEL (1 - p) / p meets p at the test's level.
+    """
+    return round(1 - LEVEL * (1 - p) / p if is_forecast and p > LEVEL else p, 2)
 
 
 def _slopes(model: Description, spares_imposed: bool) -> tuple[str, ...]:

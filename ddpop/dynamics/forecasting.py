@@ -63,7 +63,7 @@ def forecast(
     seed = check_seed(seed, posterior.settings.seed)
     project = partial(_forecast, years, covariates, removals, scale, seed)
     fitted = project(posterior)  # first, so that a mistake in the arguments waits for no refit
-    chosen, notes, null = assumed(posterior, assume)
+    chosen, notes, null = assumed(posterior, assume, is_forecast=True)
     found = fitted if chosen is posterior else project(chosen)
     return found._assuming(notes, project(null) if null else None)
 

@@ -99,16 +99,10 @@ def _check_sources(given: dict[str, Any]) -> None:
         raise ModelError(
             "fidelity needs both recapture and recovery, or leaving cannot be told from dying."
         )
-    if given["removals"] is not None and is_marked and names & {"recapture", "recovery"}:
-        if "recovery" in names and not is_recaptured:
-            raise ModelError(
-                "Tables of recoveries cannot record marked animals that were taken as lost, so the "
-                "removals would count twice. Add the rate recapture, or use tracked= for recovery."
-            )
-        if given["no_effort"]:
-            raise ModelError(
-                "Marked animals that are taken count as caught, so removals rule out no_effort."
-            )
+    if given["removals"] is not None and is_marked and is_recaptured and given["no_effort"]:
+        raise ModelError(
+            "Marked animals that are taken count as caught, so removals rule out no_effort."
+        )
 
 
 def _check_classes(given: dict[str, Any]) -> None:

@@ -40,6 +40,14 @@ def test_a_share_p_of_the_draws_have_no_slopes():
     assert shares == pytest.approx([shares[0], p + (1 - p) * shares[0], 1], abs=0.03)
 
 
+def test_a_forecast_takes_more_draws_without_slopes():
+    fit = unregulated()
+    p = fit.conclusion().p_value
+    slopes = assumed(fit, "evidence", is_forecast=True).posterior.arrays["fecundity:density(N)"]
+    assert (slopes == 0).mean() == pytest.approx(1 - 0.05 * (1 - p) / p, abs=0.01)
+    assert f"so {(slopes == 0).mean():.0%} of the draws" in repr(fit.forecast(5))
+
+
 def test_no_yield_is_stated_without_density_dependence():
     fit = unregulated()
     found = fit.sustainable_yield()

@@ -186,7 +186,6 @@ def test_the_named_scenarios_persist_and_get_matching_formulas(name, formulas):
         ({"rates": VITAL, "tracked": 9, "marking": 0.5}, "need the rate recapture or recovery"),
         ({"rates": LIVE | {"fidelity": 0.9}}, "both recapture and recovery"),
         ({"rates": LIVE | {"recovery": 1.2}}, "recovery must be from 0 to 1"),
-        ({"rates": VITAL | {"recovery": 0.1}, "removals": 5}, "count twice"),
         ({"rates": LIVE | {"detection[a]": 0.5}, "counts": {"b": "N"}}, r"detection\[b\]"),
         ({"rates": LIVE | {"fecundity": Rate(1, density=Density(stages="1"))}}, "stages 2 to 3"),
         ({"removals": 5, "no_effort": [2003]}, "rule out no_effort"),
