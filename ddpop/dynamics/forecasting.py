@@ -38,9 +38,9 @@ def forecast(
     """Project the population for some years beyond the study.
 
     Each draw starts from its own last sizes, and gets new year effects and chance births and
-    deaths, so the result holds the uncertainty of the coefficients as well as the noise. Sites share
-    the new effects of `(1|year)`, and one whose study ended early is carried through the years
-    between.
+    deaths, so the result holds the uncertainty of the coefficients as well as the noise. Sites
+    share the new effects of `(1|year)`, and one whose study ended early is carried through the
+    years between.
 
     Args:
         years: How many years to add.

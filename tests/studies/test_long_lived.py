@@ -103,6 +103,12 @@ def test_removals_come_before_survival_and_are_no_deaths():
     assert np.trace(adults) / adults.sum() == pytest.approx(0.8 * 0.625, abs=0.01)
 
 
+def test_beside_recoveries_alone_those_removed_are_found_like_other_dead():
+    data, _ = simulate(VITAL | {"recovery": 0.5}, removals=0.25, marking=1)
+    adults = data.recoveries["1+"].to_numpy()
+    assert np.trace(adults) / adults.sum() == pytest.approx(0.5 * (1 - 0.75 * 0.8), abs=0.01)
+
+
 def test_removals_may_be_numbers_by_year_and_age_but_never_more_than_there_are():
     plan = {"0": [0, 10, 20, 30, 40, 50], "1": 10**6, "2+": (5, 9)}
     data, truth = simulate(removals=plan, burn_in=2)
