@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from scipy.special import logit
+from scipy.stats import gmean
 
 import ddpop
 from ddpop.cycle import steps as cycle_steps
@@ -39,10 +40,17 @@ def stage_sizes(fit, stages):
     return np.stack([fit.draws(stage)[0] for stage in stages], axis=-1)
 
 
-def lost_to_removals(fit, rates, sizes):
-    """By how much the recorded removals lower the next stages, which a matrix leaves out."""
-    model, years = fit.model.description, np.arange(sizes.shape[1])
-    values = {rate: fit.draws(rate)[0, ::4, : len(years)] for rate in rates}
+def lost_to_removals(fit, sizes, first=0):
+    """By how much the recorded removals lower the next stages, which a matrix leaves out.
+
+    `sizes` are those of every fourth draw, from the year at position `first`. The last year has
+    no survival of its own, and borrows that of the year before.
+    """
+    model, years = fit.model.description, first + np.arange(sizes.shape[1])
+    values = {
+        p.label: fit.draws(p.label)[0, ::4].take(years, axis=-1, mode="clip")
+        for p in model.projection().predictors
+    }
     spared, hunted = (
         cycle_steps.expected(model.cycle, values, sizes, removed)
         for removed in ({}, model.removed(years))
@@ -68,7 +76,7 @@ def check_projected_years(fit, model):
         now = sizes[draw, t] + 1e-9
         projected[draw, t] = now * (year.trajectory(now, 1).to_numpy()[1] / now) ** intervals[t]
     if fit.data.removals is not None:
-        projected -= lost_to_removals(fit, [p.label for p in rates], sizes[:, :-1])
+        projected -= lost_to_removals(fit, sizes[:, :-1])
     expected, found = (x.sum(axis=1).mean(axis=0) for x in (projected, sizes[:, 1:]))
     # Chance in births and deaths is about Poisson. An index has none, but is net of losses.
     allowed = 0.05 * expected if model.stages == ("index",) else 1.5 * np.sqrt(expected)
@@ -80,7 +88,7 @@ def check_first_forecast_year(fit, model):
     covariates, last = lasting_covariates(fit, 1), fit.years(model.stages[0])[-1]
     try:
         ahead = {"covariates": covariates, "assume": "fitted"}
-        futures = [fit.forecast(1, seed=seed, **ahead) for seed in range(5)]
+        futures = [fit.forecast(1, seed=seed, **ahead) for seed in range(10)]
     except ddpop.ModelError as error:
         assert "C(year)" in str(error)
         return
@@ -95,7 +103,12 @@ def check_first_forecast_year(fit, model):
     for draw, now in enumerate(stage_sizes(fit, model.stages)[:, -1]):
         own = model.update({name: draws[draw] for name, draws in coefficients.items()})
         typical.append(own.trajectory(now + 1e-9, 1).to_numpy()[1])
-    found, expected = np.median(drawn, axis=0), np.median(typical, axis=0)
+    # A typical year has the mean of a cut year effect, which is not its median.
+    middle = gmean if model.stages == ("index",) else np.median
+    found, expected = middle(drawn, axis=0), middle(typical, axis=0)
+    if fit.data.removals is not None:
+        sizes = stage_sizes(fit, model.stages)[::4]
+        expected -= np.median(lost_to_removals(fit, sizes[:, -1:], sizes.shape[1] - 1), axis=0)[0]
     allowed = 0.1 * expected + (0 if model.stages == ("index",) else np.sqrt(expected))
     assert (np.abs(found - expected) < allowed).all(), (model.stages, found, expected)
 
