@@ -63,7 +63,7 @@ class Removals(Source):
         """The share of these ages that is left, from numbers shaped (..., year, origin)."""
         removed = self.in_year(np.arange(present.shape[-2]))
         left = steps.after_removals(self.cycle, present, removed, steps.above_zero)
-        return (left @ self.origins(ages) + 1e-9) / (present @ self.origins(ages) + 1e-9)
+        return (left @ self.origins(ages) + 1e-300) / (present @ self.origins(ages) + 1e-300)
 
     def present(self, draws: Mapping[str, np.ndarray], n_years: int) -> np.ndarray:
         """The numbers before removal in so many first years, as `spared` takes them."""

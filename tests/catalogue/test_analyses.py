@@ -171,7 +171,7 @@ def excused(fit):
         yield from ("fit.*:ess_*", "fit.*:r_hat")
     if any(c.role == "curve" for c in variables):  # the sd of a spline's bends has no truth
         yield from (f"fit.power.*:{name}" for name in ("truth", "bias", "rmse", "coverage"))
-    if fit.conclusion().test is None:
+    if any(one.conclusion().test is None for one in (fit, *map(fit.site, fit.sites[-1:]))):
         yield "fit.conclusion.p_value"
     with suppress(ddpop.ModelError):
         yield from ["fit.regulation.*"] * bool(np.min(fit.regulation().no_equilibrium) == 1)

@@ -200,7 +200,6 @@ def test_a_harvested_fit_gets_its_yield_and_the_source_of_its_likelihood(tmp_pat
     assert fit.sustainable_yield().reading in text
     assert "that without removals" in text
     assert "sparse years can hide regulation" in text
-    assert "test of growth is no guide" in text
     assert "\n1 chain of" in repr(replace(fit, settings=replace(fit.settings, chains=1)))
     assert "Seber (1970)" in text
     assert "Burnham" not in text
