@@ -23,13 +23,15 @@ def _adult_immigrants():
 _MORE = {"biting cut": _biting_cut, "adult immigrants": _adult_immigrants}
 NAMES = [*catalogue.NAMES, *_MORE]
 # Shallow trees do not reach these posteriors.
-_STIFF = {*catalogue.LONG_LIVED, "rate", "delayed sites", "curves"}
+_STIFF = {*catalogue.LONG_LIVED, "rate", "delayed sites"}
 
 
 def short_fit(name, file=None):
     model = quietly(_MORE[name]) if name in _MORE else catalogue.model(name)
     is_stiff = name in _STIFF or name.startswith("large")
     effort = {"warmup": 150, "max_depth": 6} if is_stiff else {"max_depth": 4}
+    if name == "curves":  # with more coefficients than intervals, a short chain hardly moves
+        effort = {"warmup": 150, "draws": 200, "max_depth": 8}
     return quietly(model.fit, seed=1, cores=1, file=file, **SAMPLER | effort)
 
 
