@@ -1,4 +1,4 @@
-"""Writing files so that a failure leaves the old one whole and a spreadsheet runs nothing."""
+"""Decoding files, and writing them so that a failure loses nothing and no spreadsheet runs them."""
 
 import os
 import shutil
@@ -14,6 +14,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+
+
+def decode(raw: bytes, code_page: str | None = None) -> tuple[str, str]:
+    """A file's text and its encoding; both empty if it is neither Unicode nor in that code page."""
+    from charset_normalizer import from_bytes
+
+    # Latin-1 has every byte, so ASCII cells survive a remark in any script. A table is mostly
+    # digits and punctuation, which the usual threshold would take for noise, or for Chinese.
+    narrow = ["utf_8", code_page] if code_page else ["utf_8", "cp1252", "latin_1"]
+    found = from_bytes(raw, cp_isolation=_WIDE if 0 in raw else narrow, threshold=100)
+    best = min(found, key=lambda match: match.encoding != "utf_8", default=None)
+    return ("", "") if best is None else (str(best), best.encoding)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 import ddpop
 from ddpop.cli.invocation import command_line
 from ddpop.errors import DataError, ModelError, did_you_mean
+from ddpop.files import decode
 
 _FAMILIES = ("ipm", "pradel")
 _OWN_KEYS = ("model", "data", "formulas")
@@ -59,14 +60,10 @@ def read_model_file(path: Path) -> tuple["ddpop.Model", dict[str, Any]]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        raw = path.read_bytes()
-        # Notepad adds a byte-order mark, and PowerShell writes UTF-16.
-        text = raw.decode("utf-16" if raw[:2] == b"\xff\xfe" else "utf-8-sig")
+        text, _ = decode(path.read_bytes())
         return tomllib.loads(text)
     except OSError as error:
         raise ModelError(f"Cannot read '{path}': {error.strerror}.") from error
-    except UnicodeDecodeError as error:
-        raise ModelError(f"{path} is not text in UTF-8. Save it as UTF-8.") from error
     except (ValueError, RecursionError) as error:
         _check_typography(path, text, str(error))
         raise ModelError(

@@ -1,61 +1,76 @@
 """The one way in: DataFrames, files and sheets to the checked contents of a study."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ddpop.data import names, population
+from ddpop.data import advice, population
 from ddpop.data.aligned import Contents
 from ddpop.data.captures import Captures
 from ddpop.data.files import workbook
 from ddpop.data.files.delimited import text_table
 from ddpop.data.files.frames import frame_table
-from ddpop.data.files.selection import check_applied, select
+from ddpop.data.files.selection import check_applied, choose_columns, select
 from ddpop.data.files.table import Table
 from ddpop.data.files.text import read_text, signature, user_path
 from ddpop.data.files.wide import turn_if_wide
+from ddpop.data.formats import mark, r_objects, rda
 from ddpop.data.formats.capture_files import capture_table
+from ddpop.data.formats.standards import apply_standard
 from ddpop.data.options import Reading
-from ddpop.data.population import YEARLY_READERS, Tables
+from ddpop.data.population import Tables
+from ddpop.data.registry import ROLES, TABLES, Key, table_named, title_of
+from ddpop.data.remarks import kept_warnings
 from ddpop.data.sites.reading import read_study
-from ddpop.errors import DataError
+from ddpop.data.tables.animals import keep_females
+from ddpop.errors import DataError, did_you_mean
+
+# From the options to the source of each table, and notes on what else was found
+Finder = Callable[[Reading], tuple[Mapping[Key, Any], Sequence[str]]]
 
 
-def assemble(sources: Mapping[str, Any], reading: Reading, notes: Sequence[str] = ()) -> Contents:
-    """Read and check `sources`, which are keyed as the arguments of `Data` are."""
-    given = {name: source for name, source in sources.items() if source is not None}
-    by_age = {kind: given.pop(argument, {}) for kind, argument in names.BY_AGE.items()}
-    captures = given.pop("captures", None)
-    for kind, argument in names.BY_AGE.items():
-        if not isinstance(by_age[kind], Mapping):
-            raise DataError(
-                f"{argument} must map ages to tables, as in {{'0': young, '1+': adults}}."
-            )
-    if by_age["marray"] and captures is not None:
+def assemble(find: Finder, options: Mapping[str, Any]) -> Contents:
+    """Read and check the tables, with the options as the user gave them."""
+
+    def read(options: Mapping[str, Any]) -> Contents:
+        reading = Reading.of(options)
+        _check_roles(reading)
+        sources, notes = find(reading)
+        contents = _read(sources, reading)
+        return replace(contents, notes=(*notes, *contents.notes))
+
+    with kept_warnings() as warnings, advice.trials(read, options):
+        contents = read(options)
+    return replace(contents, warnings=tuple(warnings))
+
+
+def _check_roles(reading: Reading) -> None:
+    for name in reading.columns.keys() - ROLES:
+        heading = reading.columns[name]
+        swapped = f" Did you mean {{{heading!r}: {name!r}}}?" * (heading in ROLES)
+        raise DataError(
+            f"columns= names {name!r}, which ddpop does not read."
+            f"{swapped or did_you_mean(name, ROLES)} Each key is one of "
+            f"{', '.join(sorted(ROLES))}, and its value is the heading in your file."
+        )
+
+
+def _read(sources: Mapping[Key, Any], reading: Reading) -> Contents:
+    if {"captures", "marrays"} <= {name for name, _ in sources}:
         raise DataError(
             "There are both capture histories and m-arrays, which would count the same animals "
             "twice. Keep one of them; ddpop makes m-arrays from histories."
         )
-    tables: dict[tuple[str, object], Table] = {
-        (name, None): load(source, name, reading) for name, source in given.items()
-    }
-    for kind, ages in by_age.items():
-        tables |= {(kind, age): load(one, f"{kind}_{age}", reading) for age, one in ages.items()}
-    ready = captures if isinstance(captures, Captures) else None
-    if captures is not None and ready is None:
-        tables["captures", None] = load(captures, "captures", reading)
-    else:
-        for option in ("groups", "histories"):
-            if getattr(reading, option) is not None:
-                raise DataError(
-                    f"{option}= applies to a file or table of capture histories, and none is given."
-                )
+    ready = {name: one for (name, _), one in sources.items() if isinstance(one, Captures)}
+    tables = {key: load(one, key, reading) for key, one in sources.items() if key[0] not in ready}
 
     def as_one(tables: Tables) -> Contents:
-        contents = replace(population.read_dated(tables), captures=ready)
+        contents = population.read_dated(tables, reading.first_year).having(**ready)
         calendar = population.calendar_of(contents, reading.first_year)
         contents = population.with_marked(contents, tables, calendar)
         check_applied(tables.values(), reading)
@@ -63,31 +78,58 @@ def assemble(sources: Mapping[str, Any], reading: Reading, notes: Sequence[str] 
         population.check_years(contents, reading.first_year)
         return replace(contents, notes=tuple(remarks))
 
-    contents = read_study(tables, reading, as_one, ["captures"] if ready else [])
-    return replace(contents, notes=(*notes, *contents.notes))
+    return read_study(tables, reading, as_one, list(ready))
 
 
-def load(source: Any, name: str, reading: Reading) -> Table:
-    """Any source of one table as a Table."""
+def load(source: Any, key: Key, reading: Reading) -> Table:
+    """Any source of one table as a Table. A partial function makes one from the options."""
+    schema, title = TABLES[key[0]], title_of(key)
+    reading = replace(reading, roles=schema.roles)
     if isinstance(source, pd.Series):
-        source = source.to_frame("count" if "count" in names.ROLES.get(name, ()) else source.name)
-    if isinstance(source, Table):
-        table = source
-    elif isinstance(source, pd.DataFrame):
-        table = frame_table(source, name)
+        source = source.to_frame("count" if "count" in schema.columns else source.name)
+    if isinstance(source, pd.DataFrame):
+        table = frame_table(source, title, reading)
     elif isinstance(source, str | os.PathLike):
-        path = user_path(source)
-        if signature(path).startswith(workbook.SIGNATURES):
-            table = workbook.Workbook(path).only_table(name)
-        else:
-            text = read_text(path, reading.locale)
-            table = capture_table(text, reading.groups) if name == "captures" else text_table(text)
+        table = _from_file(user_path(source), key, reading)
+    elif isinstance(source, partial):
+        table = source(reading)
     else:
         raise DataError(
-            f"{name} must be a pandas DataFrame or the path of a file, "
+            f"{title} must be a pandas DataFrame or the path of a file, "
             f"not of type {type(source).__name__}."
         )
-    if name in YEARLY_READERS:
-        turn_if_wide(table, names.ROLES[name])
-    select(table, reading, names.ROLES[name.partition("_")[0]])
+    if not schema.stem and schema.name != "captures":
+        turn_if_wide(table)
+    choose_columns(table)
+    apply_standard(table)
+    select(table)
+    if schema.of_females:
+        keep_females(table)
+    return table
+
+
+def _from_file(path: Path, key: Key, reading: Reading) -> Table:
+    if signature(path).startswith(r_objects.SIGNATURES):
+        return rda.only_table(path, key, reading)
+    if signature(path).startswith(workbook.SIGNATURES):
+        return _from_workbook(workbook.Workbook(path), key, reading)
+    text = read_text(path, reading)
+    if key[0] == "recoveries" and mark.has_recovery_matrix(text):
+        return mark.only_recovery_matrix(text)
+    table = capture_table(text) if key[0] == "captures" else text_table(text)
+    if text.code_page:
+        table.note(f"read as {text.code_page}; if its accents come out wrong, pass encoding=")
+    return table
+
+
+def _from_workbook(book: workbook.Workbook, key: Key, reading: Reading) -> Table:
+    """The sheet that is named for this table, or else the only one that holds anything."""
+    found = [sheet for sheet in book.sheets if table_named(sheet) == table_named(title_of(key))]
+    found = found or [sheet for sheet in book.sheets if not book.is_empty(sheet)]
+    if len(found) != 1:
+        sheets = ", ".join(book.sheets)
+        raise DataError(f"{book.name} needs one sheet named '{title_of(key)}'. It has {sheets}.")
+    table = book.table(found[0], reading)
+    if others := [sheet for sheet in book.sheets if sheet != found[0]]:
+        table.note(f"other sheets are not used for {title_of(key)}: {', '.join(others)}")
     return table

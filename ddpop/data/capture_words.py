@@ -1,78 +1,36 @@
-"""The words that capture records use for their columns, for the sexes, and for death."""
+"""The words that field records use for the sexes, and for the fates of animals."""
 
 import re
 
 from ddpop.data import names
+from ddpop.data.names import words, words_in
 
+NO_SEX = words("u unk unknown unsexed undetermined")
+FATES = ("alive", "dead", "lost", "missing")
 
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-IDS = (
-    names.COLUMNS["id"]
-    | {
-        mark + number
-        for mark in _words("ring band tag metalring pit pittag transponder identification")
-        for number in ("", "no", "nr", "num", "number", "nummer", "id", "code")
-    }
-    - {"identification"}
-    | _words("bague anilla anello indid idindividual organismid")
-)
-DATES = _words("datum fecha data dato datetime timestamp")
-DATES_OF_OTHER_THINGS = _words(
-    "birth born hatch hatching hatched lay laying fledge death dead died entry entered modified "
-    "created updated accuracy precision"
-)
-MONTHS = _words("mon mo mm monat mois mes mese maand")
-DEAD = _words("dead died death founddead isdead deadrecovery recovereddead mortality mort dood")
-DEATH_YEARS = {
-    form.format(when)
-    for when in ("year", "date")
-    for form in ("death{}", "{}ofdeath", "{}dead", "dead{}", "{}died", "{}founddead")
-}
-ALIVE = _words("live isalive living")
-STATUSES = _words(
-    "condition status state fate outcome type event eventtype recordtype encountertype "
-    "capturetype findingcondition birdcondition presentcondition conditioncode recovered "
-    "recovery zustand etat estado"
-)
-SPECIES = _words(
-    "speciescode speciesname speciesid spec sp spp taxon scientificname commonname euringcode "
-    "speciesbyscheme speciesconcluded art espece especie specie soort"
-)
-COUNTING = _words("n num count counts total freq frequency animals birds individuals anzahl")
-# Columns of whole numbers that plainly do not count animals.
-COVARIATES = _words(
-    "id row index mass weight wt wing tarsus bill length len svl tail fat condition score year "
-    "cohort age date day month site plot nest box territory colony area group sex species code "
-    "clutch brood litter ring band tag elevation altitude x y lat lon first last"
-)
-NO_ID = _words(
-    "unknown unk unringed unbanded unmarked untagged noring noband notag noid unread unreadable "
-    "missing none null nan unberingt"
-)
-NO_SEX = _words("u unk unknown unsexed undetermined")
-
-_DEAD = _words(
+_DEAD = words(
     "dead died death deceased killed shot hunted harvested roadkill predated depredated drowned "
     "mortality carcass corpse euthanised euthanized tot totfund mort morte muerto morto dood"
 )
 DEATH = re.compile("|".join(sorted(_DEAD)), re.IGNORECASE)
-_DOUBT = _words("not no non nearly almost presumed presumably possibly probably mate partner")
-_ALIVE_BESIDE_DEAD = _words("alive live released chick chicks brood young")
-_ALIVE = _words(
-    "alive live living healthy good ok released new ringed ringing banded banding marked marking "
-    "capture captured caught recapture recaptured recap retrap retrapped control controlled seen "
-    "sighted sighting resighted resighting observed breeder breeding nonbreeder lebend vivant "
-    "vivo levend a l n r c s"
+_DOUBT = words("not no non nearly almost presumed presumably possibly probably mate partner")
+_ALIVE = words("alive live living healthy released survived lebend vivant vivo levend")
+_ENCOUNTERS = words(
+    "good ok new ringed ringing banded banding marked marking tagged collared capture captured "
+    "caught recapture recaptured recap retrap retrapped control controlled seen sighted sighting "
+    "resighted resighting observed breeder breeding nonbreeder a l n r c s"
 )
+# Whole phrases, since "lost" in "ring lost" says nothing of the animal.
+_PHRASES = {
+    **dict.fromkeys(words("lost lostoncapture notreleased incaptivity censored"), "lost"),
+    **dict.fromkeys(words("missing notfound notseen notheard"), "missing"),
+}
 _SEXES = {
-    "female": _words(
+    "female": words(
         "f fem female females hen hens w weibchen weiblich femelle femelles h hembra hembras "
         "femmina femmine femea femeas v vrouw vrouwtje hona honor hunn naaras samica"
     ),
-    "male": _words(
+    "male": words(
         "m mal male males cock cocks mannchen maennchen mannlich maennlich macho machos maschio "
         "maschi man mannetje hane hanar hann koiras samiec"
     ),
@@ -83,21 +41,19 @@ _SEX_SIGNS = {"\N{FEMALE SIGN}": "female", "\N{MALE SIGN}": "male"}
 def sex(label: str) -> str | None:
     """The sex that a label plainly means, "female" or "male"."""
     word = "" if "?" in label else names.simplify(label)
-    return next((name for name, words in _SEXES.items() if word in words), _SEX_SIGNS.get(label))
-
-
-def words_in(text: str) -> set[str]:
-    """The words of a heading or a remark, also where capitals alone divide them."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:500])
-    return set(map(names.simplify, re.findall(r"[^\W\d_]+", spaced)))
+    return next((name for name, own in _SEXES.items() if word in own), _SEX_SIGNS.get(label))
 
 
 def fate(text: str) -> str | None:
-    """What a status says of an animal: "dead", "alive", or None if that is unclear."""
+    """Which of `FATES` a status means, or None if that is unclear."""
     said = words_in(text)
+    if phrase := _PHRASES.get(names.simplify(text)):
+        return phrase
+    if not said or said & _DOUBT or "?" in text:
+        return None
     if said & _DEAD:
-        return None if said & _DOUBT or said & _ALIVE_BESIDE_DEAD else "dead"
-    return "alive" if said & _ALIVE else None
+        return None if said & (_ALIVE | words("chick chicks brood young")) else "dead"
+    return "alive" if said & _ALIVE or said <= _ENCOUNTERS else None
 
 
 def mentions_death(text: str) -> bool:

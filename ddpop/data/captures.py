@@ -9,7 +9,7 @@ import pandas as pd
 from ddpop.ages import AgeClass, single_ages
 from ddpop.data import capture_words
 from ddpop.data.limits import MAX_AGE, MAX_CELLS, check_limit
-from ddpop.data.tables.marrays import Marrays
+from ddpop.data.tables.arrays import Arrays
 from ddpop.errors import DataError, did_you_mean
 
 KINDS = ("live", "live-dead", "known-fate")
@@ -169,10 +169,10 @@ def usual_oldest_class(ages: np.ndarray) -> int:
     return _youngest_open(ages) or max(1, *map(int, set(ages)))
 
 
-def tally(captures: Captures, oldest: int) -> Marrays:
+def tally(captures: Captures, oldest: int) -> Arrays:
     """Count each release under the animal's age then, and the occasion of its next capture."""
     if captures.kind == "known-fate":
-        return Marrays(captures.years, captures.missed_years, {})
+        return Arrays(captures.years, captures.missed_years, {})
     known = captures.oldest_known_age
     if not 1 <= oldest <= MAX_AGE:
         raise DataError(f"The oldest age class must be from 1 to {MAX_AGE}, not {oldest}.")
@@ -193,7 +193,7 @@ def tally(captures: Captures, oldest: int) -> Marrays:
     counted = np.bincount(cell, weights=released, minlength=(oldest + 1) * n * n)
     arrays = counted.astype(np.int64).reshape(oldest + 1, n, n)[:, :-1]
     labels = map(str, single_ages(0, oldest))
-    return Marrays(captures.years, captures.missed_years, dict(zip(labels, arrays, strict=True)))
+    return Arrays(captures.years, captures.missed_years, dict(zip(labels, arrays, strict=True)))
 
 
 def captures_between(captures: Captures, first: int, last: int) -> Captures | None:

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ddpop.data import names
 from ddpop.data.aligned import Contents
+from ddpop.data.registry import TABLES, Key, table_named
 from ddpop.data.sites.join import all_captures, stacked
-from ddpop.data.stored_captures import captures_frame
-from ddpop.data.tables.covariates import order_heading, reads_as_label
+from ddpop.data.tables.schema import cells
 from ddpop.errors import DataError, StorageError
 from ddpop.files import atomic_path, write_csv
 
 _READABLE = {"", ".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".inp", ".xlsx", ".xlsm"}
+_READABLE |= {".psv", ".rds"}
 _SPREADSHEETS = {".xls", ".xlsb", ".ods", ".numbers"}
 _STUDY_WIDE = ("oldest_class", "history_kind")
 
@@ -29,14 +29,14 @@ def visible_files(folder: Path) -> list[Path]:
         raise DataError(f"{folder} cannot be read: {error.strerror}.") from None
 
 
-def table_files(files: list[Path]) -> dict[Path, str]:
+def table_files(files: list[Path]) -> dict[Path, Key]:
     """The table that each file holds, for those that hold one."""
-    found: dict[Path, str] = {}
+    found: dict[Path, Key] = {}
     # A spreadsheet in a format that cannot be read counts, and is refused, only if it has no copy.
     for suffixes in (_READABLE, _SPREADSHEETS):
         copies = set(found.values())
         for file in files:
-            name = names.table_named(file.stem)
+            name = table_named(file.stem)
             if name and name not in copies and file.suffix.lower() in suffixes:
                 found[file] = name
     return found
@@ -76,12 +76,13 @@ def _captures_with_sites(contents: Contents) -> pd.DataFrame:
     frame = _site_frames(contents.sites)["captures"].drop(columns=names.SITES_APART)
     for year in contents.captures.years:
         frame[year] = (frame[year] == 1).astype(int) if year in frame else 0
-    return _with_dots(frame, contents.captures.missed_years)
+    frame[list(contents.captures.missed_years)] = "."
+    return frame
 
 
 def _site_frames(sites: Mapping[str, Contents]) -> dict[str, pd.DataFrame]:
     """Each table with a column of sites, and blank under the years that are not a site's own."""
-    labels = dict(zip(sites, _cells(list(sites)), strict=True))
+    labels = dict(zip(sites, cells(list(sites)), strict=True))
     by_site = {name: _frames(site) for name, site in sites.items()}
     frames = {}
     for table in dict.fromkeys(table for own in by_site.values() for table in own):
@@ -107,50 +108,5 @@ def _site_frames(sites: Mapping[str, Contents]) -> dict[str, pd.DataFrame]:
 
 
 def _frames(contents: Contents) -> dict[str, pd.DataFrame]:
-    frames = contents.long_tables
-    if (counts := contents.clean_counts()) is not None:
-        frames["counts"] = _as_cells(counts.set_index("year")).reset_index()
-    if contents.recoveries:
-        for label, frame in contents.recoveries.frames().items():
-            frames[f"recoveries_{label}"] = frame.reset_index()
-    if contents.covariates is not None:
-        factors = contents.covariates.select_dtypes("category").items()
-        ranks = {order_heading(name): (x.cat.codes + 1.0).where(x.notna()) for name, x in factors}
-        covariates = _as_cells(contents.covariates.assign(**ranks))
-        covariates.columns = [f"'{name}" if name[0] == "'" else name for name in covariates]
-        frames["covariates"] = covariates.reset_index()
-    if contents.captures:
-        frames["captures"] = marked = captures_frame(contents.captures)
-        if "group" in marked:
-            marked["group"] = _cells(marked["group"].tolist())
-    if contents.marrays:
-        for label, frame in contents.marrays.frames().items():
-            frames[f"marray_{label}"] = _with_dots(
-                frame, contents.marrays.missed_years
-            ).reset_index()
-    return frames
-
-
-def _with_dots(frame: pd.DataFrame, missed_years: tuple[int, ...]) -> pd.DataFrame:
-    for year in missed_years:
-        frame[year] = "."
-    return frame
-
-
-def _as_cells(frame: pd.DataFrame) -> pd.DataFrame:
-    columns = {name: _cells(values.tolist()) for name, values in frame.items()}
-    return pd.DataFrame(columns, frame.index, dtype=object)
-
-
-def _cells(values: list[object]) -> list[object]:
-    """A column as it is written. An apostrophe marks labels that could be misread."""
-    labels = {value for value in values if isinstance(value, str)}
-    plain = all(map(reads_as_label, labels)) and len(set(map(names.fold, labels))) == len(labels)
-    mark = "" if plain else "'"
-    return [mark + value if isinstance(value, str) else _number(value) for value in values]
-
-
-def _number(value: object) -> object:
-    if not isinstance(value, float) or np.isnan(value):
-        return ""
-    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+    files = (TABLES[name].files(held, contents.years) for name, held in contents.tables.items())
+    return {title: frame for own in files for title, frame in own.items()}

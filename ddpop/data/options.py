@@ -1,5 +1,7 @@
 """What the user says about the files: the options of `read_data` and `Data`, checked once."""
 
+import codecs
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -7,7 +9,6 @@ from typing import Any
 
 from ddpop.ages import AgeClass
 from ddpop.data import names
-from ddpop.data.files.text import Locale
 from ddpop.data.limits import LAST_YEAR, MAX_AGE
 from ddpop.errors import DataError, did_you_mean
 
@@ -25,41 +26,30 @@ class Reading:
     groups: Groups = None
     columns: Mapping[str, str] = field(default_factory=dict)  # "" says that there is none
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    age_codes: Mapping[str, AgeClass | None] | None = None  # by folded code; empty for plain years
+    recode: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    age_codes: names.AgeCodes | None = None  # empty for plain years
     year_starts: int | None = None
     date_order: str | None = None
     histories: str | None = None
-    locale: Locale = field(default_factory=Locale)
+    encoding: str | None = None
+    decimal: str | None = None
+    # Not an option: the columns that the table in hand may have, and their synonyms.
+    roles: Mapping[str, frozenset[str]] = field(default_factory=lambda: names.COLUMNS)
 
     @classmethod
-    def of(
-        cls,
-        *,
-        first_year: Any = None,
-        groups: Any = None,
-        columns: Any = None,
-        where: Any = None,
-        age_codes: Any = None,
-        year_starts: Any = None,
-        date_order: Any = None,
-        histories: Any = None,
-        encoding: Any = None,
-        decimal: Any = None,
-    ) -> "Reading":
+    def of(cls, options: Mapping[str, Any]) -> "Reading":
         """Check the options as the user gave them."""
-        if year_starts is not None and not _is_whole(year_starts, 1, 12):
-            raise DataError(f"year_starts must be a month from 1 to 12, not {year_starts!r}.")
-        return cls(
-            None if first_year is None else whole_year(first_year, "first_year"),
-            _groups(groups),
-            _columns(columns),
-            _where(where),
-            _age_codes(age_codes),
-            year_starts and int(year_starts),
-            _choice("date_order", date_order, DATE_ORDERS),
-            _choice("histories", histories, HISTORIES),
-            Locale(encoding, decimal),
-        )
+        given = ((name, options.get(name)) for name in _CHECKS)
+        return cls(**{name: _CHECKS[name](value) for name, value in given if value is not None})
+
+    @property
+    def ages_by_calendar(self) -> bool:
+        """Whether the codes of age move on at New Year."""
+        return self.age_codes in names.AGE_SCHEMES.values()
+
+    @property
+    def is_tracked(self) -> bool:
+        return self.histories == "known-fate"
 
 
 def whole_year(value: Any, name: str) -> int:
@@ -73,18 +63,29 @@ def _is_whole(value: Any, lowest: int, highest: float) -> bool:
     return is_number and lowest <= value <= highest
 
 
-def _choice(option: str, given: Any, choices: Sequence[str]) -> str | None:
-    if given is not None and not (isinstance(given, str) and given in choices):
+def _month(given: Any) -> int:
+    if not _is_whole(given, 1, 12):
+        raise DataError(f"year_starts must be a month from 1 to 12, not {given!r}.")
+    return int(given)
+
+
+def _encoding(given: Any) -> str:
+    try:
+        return codecs.lookup(given).name.removesuffix("-sig")
+    except (LookupError, TypeError, ValueError):
+        raise DataError(f"encoding={given!r} is unknown. Use a name such as 'cp1250'.") from None
+
+
+def _choice(option: str, given: Any, choices: Sequence[str]) -> str:
+    if not (isinstance(given, str) and given in choices):
         raise DataError(
-            f"{option} cannot be {given!r}.{did_you_mean(str(given), choices)} "
-            f"Choose from {', '.join(choices)}."
+            f"{option} must be {' or '.join(map(repr, choices))}, and cannot be {given!r}."
+            f"{did_you_mean(str(given), choices)}"
         )
     return given
 
 
 def _groups(groups: Any) -> Groups:
-    if groups is None:
-        return None
     if _is_whole(groups, 0, float("inf")):
         return int(groups)
     labels = [groups] if isinstance(groups, str) else groups
@@ -98,33 +99,31 @@ def _groups(groups: Any) -> Groups:
 
 
 def _entries(option: str, given: Any, example: str) -> list[tuple[str, Any]]:
-    if given is not None and not isinstance(given, Mapping):
+    if not isinstance(given, Mapping):
         raise DataError(f"{option} must be like {example}, not {given!r}.")
-    return [(_word(option, key), value) for key, value in (given or {}).items()]
+    return [(_word(option, key), value) for key, value in given.items()]
 
 
 def _word(option: str, value: Any) -> str:
     """A name, label or number as a file would spell it."""
-    if isinstance(value, str):
-        return value.strip()
+    if value is None or isinstance(value, str):
+        return (value or "").strip()
     if isinstance(value, Real):
         return str(value).removesuffix(".0")
     raise DataError(f"{option} holds {value!r}, where a word or a number is needed.")
 
 
 def _columns(given: Any) -> dict[str, str]:
-    columns = {}
-    for name, value in _entries("columns", given, "{'id': 'ring'}"):
-        heading = "" if value is None or value is False else _word("columns", value)
-        if name not in names.COLUMNS:
-            swapped = f" Did you mean {{{heading!r}: {name!r}}}?" * (heading in names.COLUMNS)
-            raise DataError(
-                f"columns= names {name!r}, which ddpop does not read."
-                f"{swapped or did_you_mean(name, names.COLUMNS)} Each key is one of "
-                f"{', '.join(names.COLUMNS)}, and its value is the heading in your file."
-            )
-        columns[name] = heading
-    return columns
+    entries = _entries("columns", given, "{'id': 'ring'}")
+    return {name: "" if value is False else _word("columns", value) for name, value in entries}
+
+
+def _recode(given: Any) -> dict[str, dict[str, str]]:
+    example = "{'fate': {'MIA': 'missing'}}"
+    return {
+        name: {old: _word("recode", new) for old, new in _entries("recode", codes, example)}
+        for name, codes in _entries("recode", given, example)
+    }
 
 
 def _where(given: Any) -> dict[str, tuple[str, ...]]:
@@ -132,20 +131,18 @@ def _where(given: Any) -> dict[str, tuple[str, ...]]:
     for name, value in _entries("where", given, "{'sex': ['F', 'U']}"):
         several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
         values = value if several else [value]
-        where[name] = tuple("" if one is None else _word("where", one) for one in values)
+        where[name] = tuple(_word("where", one) for one in values)
         if not where[name]:
             raise DataError(f"where= gives no value for {name!r}, so it would keep no row.")
     return where
 
 
-def _age_codes(given: Any) -> Mapping[str, AgeClass | None] | None:
-    if given is None:
-        return None
-    if isinstance(given, str) and given.lower() in ("euring", "years"):
-        return names.EURING_AGES if given.lower() == "euring" else {}
+def _age_codes(given: Any) -> names.AgeCodes:
+    if isinstance(given, str) and given.lower() in ("years", *names.AGE_SCHEMES):
+        return names.AGE_SCHEMES.get(given.lower(), {})
     codes: dict[str, AgeClass | None] = {}
-    for code, value in _entries("age_codes", given, "'euring', 'years' or {'J': '0', 'A': '1+'}"):
-        label = "" if value is None else _word("age_codes", value)
+    for code, value in _entries("age_codes", given, "'euring', 'bbl', 'years' or {'J': '0'}"):
+        label = _word("age_codes", value)
         try:
             age = None if label.lower() in names.UNKNOWN_AGES else names.age_class(label)
             if age and max(age.first, age.last or 0) > MAX_AGE:
@@ -155,6 +152,21 @@ def _age_codes(given: Any) -> Mapping[str, AgeClass | None] | None:
                 f"age_codes gives {label!r} for {code!r}, which is not an age. Write 0 for the "
                 "year of birth, then 1, 2, ..., or 2+ for two years or more, or 'unknown'."
             ) from None
-        if codes.setdefault(names.fold(code), age) != age:
+        if codes.setdefault(re.sub("^0+(?=[0-9])", "", names.fold(code)), age) != age:
             raise DataError(f"age_codes gives two ages for {code!r}; letter case is ignored.")
     return codes
+
+
+_CHECKS: dict[str, Any] = {
+    "first_year": lambda given: whole_year(given, "first_year"),
+    "groups": _groups,
+    "columns": _columns,
+    "where": _where,
+    "recode": _recode,
+    "age_codes": _age_codes,
+    "year_starts": _month,
+    "date_order": lambda given: _choice("date_order", given, DATE_ORDERS),
+    "histories": lambda given: _choice("histories", given, HISTORIES),
+    "encoding": _encoding,
+    "decimal": lambda given: _choice("decimal", given, (".", ",")),
+}

@@ -1,28 +1,30 @@
 """`read_data`: a folder, a workbook, an R data file or one capture file to Data."""
 
-import copy
 import difflib
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ddpop.data import names
 from ddpop.data.assemble import assemble, load
 from ddpop.data.files import workbook
-from ddpop.data.files.text import signature, user_path
+from ddpop.data.files.text import read_text, signature, user_path
 from ddpop.data.folders import table_files, visible_files
-from ddpop.data.formats import rda
+from ddpop.data.formats import mark, r_objects, rda
 from ddpop.data.options import Reading
+from ddpop.data.registry import TABLES, Key, table_named, title_of
 from ddpop.data.remarks import kept_warnings, warn
 from ddpop.data.study import Data
 from ddpop.errors import DataError
 
-_EXPECTED = (
-    "counts, productivity, captures (or marray_0, marray_1+, ...), immigrants, covariates, "
-    "recoveries_0, ..., fates, estimates, removals"
-)
+Found = tuple[
+    dict[Key, Any], list[str]
+]  # the source of each table, and notes on what else is there
+
+_LARGEST_MATRIX = 3_000_000  # bytes
 _NESTS = ("nests", "nestrecords", "litters")
 # Folders often hold other things under names like these, such as rates.csv or my_estimates.csv.
 # A table of ours has at least one of these columns.
@@ -36,6 +38,7 @@ def read_data(
     groups: int | str | Sequence[str] | None = None,
     columns: Mapping[str, str | None] | None = None,
     where: Mapping[str, Any] | None = None,
+    recode: Mapping[str, Mapping[Any, Any]] | None = None,
     age_codes: str | Mapping[Any, str | int | None] | None = None,
     year_starts: int | None = None,
     date_order: str | None = None,
@@ -59,12 +62,13 @@ def read_data(
             It beats every synonym. None says that there is no such column.
         where: The rows to keep, in every table that has the column, as in
             `{"species": 10990, "sex": ["F", "U"]}`.
-        age_codes: How ages are coded: "euring", "years", or as in `{"J": "0", "A": "1+"}`.
+        recode: What the codes of a column mean, as in `{"fate": {"MIA": "missing"}}`.
+        age_codes: How ages are coded: "euring", "bbl", "years", or as in `{"J": "0", "A": "1+"}`.
         year_starts: For dates, the month in which a study year starts. A year is named by its
             start.
         date_order: "dmy", "mdy" or "ymd", needed only when a message asks for it.
         histories: What the characters of a history mean: "live", "live-dead" or "known-fate".
-        encoding: A code page such as "cp1252", needed only when a message asks for it.
+        encoding: The code page, such as "cp1250", of files that are neither Unicode nor Western.
         decimal: "." or ",", needed only when a message asks for it.
 
     Raises:
@@ -75,96 +79,72 @@ def read_data(
             f"read_data needs a path, not a value of type {type(path).__name__}. "
             "For DataFrames, use ddpop.Data(counts=..., captures=...)."
         )
-    reading = Reading.of(
-        first_year=first_year,
-        groups=groups,
-        columns=columns,
-        where=where,
-        age_codes=age_codes,
-        year_starts=year_starts,
-        date_order=date_order,
-        histories=histories,
-        encoding=encoding,
-        decimal=decimal,
-    )
-    with kept_warnings() as warnings:
-        tables, notes = _find_tables(user_path(path), reading)
-        tables = _without_namesakes(tables, reading)
-        contents = assemble(_as_arguments(tables), reading, notes)
-    return Data._of(replace(contents, warnings=tuple(warnings)))
+    return Data._of(assemble(partial(_find_tables, user_path(path)), locals()))
 
 
-def _without_namesakes(tables: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
+def _find_tables(path: Path, reading: Reading) -> Found:
+    tables, notes = _sources(path, reading)
+    return _without_namesakes(tables, reading), notes
+
+
+def _without_namesakes(tables: Mapping[Key, Any], reading: Reading) -> dict[Key, Any]:
     """Leave out what only has a table's name, as do the fates of nests or a fit's estimates."""
     kept = dict(tables)
-    for name in [name for name in _EVERYDAY_NAMES if name in tables and len(tables) > 1]:
+    for key in [key for key in tables if key[0] in _EVERYDAY_NAMES and len(tables) > 1]:
         try:
-            table = load(copy.deepcopy(tables[name]), name, replace(reading, where={}))
+            with kept_warnings(shown=False):
+                table = load(tables[key], key, replace(reading, where={}))
         except DataError:
             continue  # the reading proper says why
-        needed = _EVERYDAY_NAMES[name]
-        synonyms = names.REMOVAL_COUNT if name == "removals" else None
-        has_years = any(
-            table.chosen.get(r) is not None or table.candidates(r) for r in ("year", "date")
-        )
-        has_numbers = any(
-            table.chosen.get(r) is not None or table.candidates(r, synonyms) for r in needed
-        )
-        if not (has_numbers and (has_years or table.row_names_are_years())):
+        needed = _EVERYDAY_NAMES[key[0]]
+        has_years = any(map(table.candidates, ("year", "date"))) or table.row_names_are_years()
+        if not (has_years and any(map(table.candidates, needed))):
             table.warn(
-                f"not used, since a table of {name} needs the columns year and "
+                f"not used, since a table of {key[0]} needs the columns year and "
                 f"{' and '.join(needed)}. If it is one, name them so or use columns=; if not, "
                 "give it another name."
             )
-            del kept[name]
+            del kept[key]
     return kept
 
 
-def _as_arguments(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Sources by the name of their table, to sources as `Data` takes them."""
-    sources: dict[str, Any] = {}
-    for name, source in tables.items():
-        kind, _, age = name.partition("_")
-        if age:
-            sources.setdefault(names.BY_AGE[kind], {})[age] = source
-        else:
-            sources[name] = source
-    return sources
-
-
-def _find_tables(path: Path, reading: Reading) -> tuple[Mapping[str, Any], list[str]]:
-    """The source of each table by its name, and notes on what else is there."""
+def _sources(path: Path, reading: Reading) -> Found:
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
         files = visible_files(path)
-        found = {file.name: name for file, name in table_files(files).items()}
+        found = {file.name: key for file, key in table_files(files).items()}
         return _choose(str(path), "file", [file.name for file in files], found, path.joinpath)
-    start = signature(path)
-    if start.startswith(rda.SIGNATURES):
+    start, named = signature(path), table_named(path.stem)
+    if start.startswith(r_objects.SIGNATURES):
         return rda.read_rda(path, reading)
     if start.startswith(workbook.SIGNATURES):
         book = workbook.Workbook(path)
-        found = {sheet: name for sheet in book.sheets if (name := names.table_named(sheet))}
+        found = {sheet: key for sheet in book.sheets if (key := table_named(sheet))}
         if found or len(book.sheets) > 1:
-            return _choose(path.name, "sheet", book.sheets, found, book.table)
+            return _choose(path.name, "sheet", book.sheets, found, lambda s: partial(book.table, s))
+    elif not named and path.stat().st_size < _LARGEST_MATRIX:
+        text = read_text(path, reading)
+        if mark.has_recovery_matrix(text):
+            return {("recoveries", age): x for age, x in mark.recoveries_by_age(text).items()}, []
     otherwise = "productivity" if names.simplify(path.stem) in _NESTS else "captures"
-    return {names.table_named(path.stem) or otherwise: path}, []
+    return {named or (otherwise, None): path}, []
 
 
 def _choose(
-    place: str, kind: str, entries: list[str], found: dict[str, str], source: Callable[[str], Any]
-) -> tuple[dict[str, Any], list[str]]:
+    place: str, kind: str, entries: list[str], found: dict[str, Key], source: Callable[[str], Any]
+) -> Found:
     """One file or sheet for each table. `found` maps the entries that are tables to their names."""
     if not found:
+        expected = (f"{one.stem}_0, ..." if one.stem else name for name, one in TABLES.items())
         raise DataError(
-            f"{place} has no {kind} named as a table: {_EXPECTED}. "
+            f"{place} has no {kind} named as a table: {', '.join(expected)}. "
             f"It holds {', '.join(entries[:20]) or 'nothing'}."
         )
-    chosen: dict[str, str] = {}
+    chosen: dict[Key, str] = {}
     for entry, name in found.items():
         if chosen.setdefault(name, entry) != entry:
             raise DataError(
-                f"{place}: both '{chosen[name]}' and '{entry}' could be the table {name}. "
-                "Remove or rename one."
+                f"{place}: both '{chosen[name]}' and '{entry}' could be the table "
+                f"{title_of(name)}. Remove or rename one."
             )
     unused = [entry for entry in entries if entry not in found]
     for entry in unused:
@@ -177,19 +157,19 @@ def _choose(
     return {name: source(entry) for name, entry in chosen.items()}, notes
 
 
-def _near_miss(entry: str, present: set[str], *, is_file: bool) -> str | None:
+def _near_miss(entry: str, present: set[Key], *, is_file: bool) -> str | None:
     """The name of an absent table that this file or sheet seems meant to be."""
     stem, suffix = (Path(entry).stem, Path(entry).suffix.lower()) if is_file else (entry, "")
     simple = names.simplify(stem)
     if suffix in (".r", ".py", ".png", ".pdf", ".jpg", ".svg", ".md", ".html"):
         return None
     if simple.startswith("marr") or difflib.get_close_matches(simple[:6], ["marray"], 1, 0.8):
-        known = "captures" in present or names.table_named(stem) in present
+        known = ("captures", None) in present or table_named(stem) in present
         return None if known else f"marray_0{suffix}, marray_1+{suffix} or the like"
     if difflib.get_close_matches(simple[:10], ["recoveries"], 1, 0.75):
-        known = names.table_named(stem) in present
+        known = table_named(stem) in present
         return None if known else f"recoveries_0{suffix} or the like, by the age at marking"
-    absent = [name for name in names.TABLES if name not in present]
+    absent = [name for name, one in TABLES.items() if not one.stem and (name, None) not in present]
     distinct = [name for name in absent if name not in _EVERYDAY_NAMES]
     close = [name for name in distinct if name.removesuffix("s") in simple]
     close += difflib.get_close_matches(simple, distinct, 1, 0.7)

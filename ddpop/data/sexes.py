@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ddpop.data import capture_words
+from ddpop.data import capture_words, names
 from ddpop.data.captures import Captures, gather
 
 _UNSEXED = capture_words.NO_SEX | {"young", "juvenile", "juveniles", "chick", "chicks", "nestling"}
@@ -19,7 +19,7 @@ def sexes_of(groups: Sequence[str]) -> dict[str, str | None]:
     strange = [
         name
         for name, sex in sexes.items()
-        if not (sex or "?" in name or capture_words.words_in(name) & _UNSEXED)
+        if not (sex or "?" in name or names.words_in(name) & _UNSEXED)
     ]
     has_both = {"female", "male"} <= set(sexes.values())
     return sexes if any(sexes.values()) and len(strange) <= has_both else {}

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -15,8 +14,8 @@ from ddpop.data.files.frames import to_cell
 from ddpop.data.files.table import show_some
 from ddpop.data.files.text import user_path
 from ddpop.data.folders import save_folder
-from ddpop.data.options import Reading, whole_year
-from ddpop.data.remarks import kept_warnings
+from ddpop.data.options import whole_year
+from ddpop.data.registry import TABLES, Key
 from ddpop.data.sites import join
 from ddpop.data.sites.split import site_name
 from ddpop.errors import DataError, did_you_mean
@@ -48,20 +47,8 @@ class Data:
         fates: `year, [age,] at_risk, deaths` of tracked animals, from that year to the next.
         estimates: `year, rate, estimate, se` from elsewhere, for a rate such as `survival[0]`.
         removals: `year, [age,] count` of females taken after breeding.
-        first_year: The year of the first occasion in `ch`; by default the first year of counts.
-        groups: For a MARK file, the number of its groups or their names. For a table with a
-            header, the column or columns that hold the groups.
-        columns: Which of your columns is which, as in `{"id": "ring", "offspring": "fledged"}`.
-            It beats every synonym. None says that there is no such column.
-        where: The rows to keep, in every table that has the column, as in
-            `{"species": 10990, "sex": ["F", "U"]}`.
-        age_codes: How ages are coded: "euring", "years", or as in `{"J": "0", "A": "1+"}`.
-        year_starts: For dates, the month in which a study year starts. A year is named by its
-            start.
-        date_order: "dmy", "mdy" or "ymd", needed only when a message asks for it.
-        histories: What the characters of a history mean: "live", "live-dead" or "known-fate".
-        encoding: The code page of files that are not Unicode, such as "cp1252".
-        decimal: The decimal mark, "." or ",", for files in which it is ambiguous.
+
+    The other arguments are the options of `read_data`.
 
     Raises:
         DataError: A table is unreadable, ambiguous or impossible.
@@ -86,6 +73,7 @@ class Data:
         groups: int | str | Sequence[str] | None = None,
         columns: Mapping[str, str | None] | None = None,
         where: Mapping[str, Any] | None = None,
+        recode: Mapping[str, Mapping[Any, Any]] | None = None,
         age_codes: str | Mapping[Any, str | int | None] | None = None,
         year_starts: int | None = None,
         date_order: str | None = None,
@@ -93,33 +81,8 @@ class Data:
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> None:
-        sources = {
-            "counts": counts,
-            "productivity": productivity,
-            "captures": captures,
-            "marrays": marrays,
-            "immigrants": immigrants,
-            "covariates": covariates,
-            "recoveries": recoveries,
-            "fates": fates,
-            "estimates": estimates,
-            "removals": removals,
-        }
-        reading = Reading.of(
-            first_year=first_year,
-            groups=groups,
-            columns=columns,
-            where=where,
-            age_codes=age_codes,
-            year_starts=year_starts,
-            date_order=date_order,
-            histories=histories,
-            encoding=encoding,
-            decimal=decimal,
-        )
-        with kept_warnings() as warnings:
-            contents = assemble(sources, reading)
-        self._contents = replace(contents, warnings=tuple(warnings))
+        given = locals()
+        self._contents = assemble(lambda _: (_by_key(given), ()), given)
 
     @classmethod
     def _of(cls, contents: Contents) -> "Data":
@@ -160,6 +123,11 @@ class Data:
         return self._of(sites[label])
 
     @property
+    def _tables(self) -> list[str]:
+        """The names of the tables that were given, but for the covariates."""
+        return list(self._contents.years_by_table)
+
+    @property
     def _reads_as_one(self) -> bool:
         """Whether the tables make one population, as they do unless a formula names the sites."""
         return not self._contents.apart
@@ -188,9 +156,7 @@ class Data:
             parts = {g: (self._contents, captures.select(g)) for g in captures.group_names}
         return {
             name: self._of(
-                Contents(
-                    captures=own, covariates=of.covariates, notes=of.notes, warnings=of.warnings
-                )
+                Contents({}, of.notes, of.warnings).having(captures=own, covariates=of.covariates)
             )
             for name, (of, own) in parts.items()
             if own
@@ -200,9 +166,7 @@ class Data:
         """With more covariates, each the same in all years."""
         table = pd.DataFrame() if self.covariates is None else self.covariates
         years = pd.Index(sorted({*table.index, *self.years, self.years[-1] + 1}), name="year")
-        return self._of(
-            replace(self._contents, covariates=table.reindex(years).assign(**constants))
-        )
+        return self._of(self._contents.having(covariates=table.reindex(years).assign(**constants)))
 
     def _indexed(self, table: Callable[[Contents], Any]) -> Any:
         """A copy of a table; for several sites, with the site as the first level of its index."""
@@ -210,8 +174,8 @@ class Data:
             return None if (frame := table(self._contents)) is None else frame.copy()
         return join.stacked({name: table(site) for name, site in self._contents.sites.items()})
 
-    def _long(self, table: Callable[[Contents], pd.DataFrame | None]) -> pd.DataFrame | None:
-        frame = self._indexed(table)
+    def _long(self, name: str) -> pd.DataFrame | None:
+        frame = self._indexed(lambda one: one.tables.get(name))
         if frame is not None and self._contents.apart:
             frame = frame.reset_index("site")
         return None if frame is None else frame.reset_index(drop=True)
@@ -243,33 +207,33 @@ class Data:
     @property
     def count_series(self) -> pd.DataFrame | None:
         """`year, series, of, count, se` for each count. Plain counts are the series "N", of N."""
-        counts = self._long(lambda one: one.counts)
+        counts = self._long("counts")
         return None if counts is None else counts.dropna(subset="count").reset_index(drop=True)
 
     @property
     def productivity(self) -> pd.DataFrame | None:
         """`year, age, females, offspring`. Females of unknown age have the age "1+"."""
-        return self._long(lambda one: one.productivity)
+        return self._long("productivity")
 
     @property
     def immigrants(self) -> pd.DataFrame | None:
         """`year, age, count`. Immigrants of unknown age have the age "1+"."""
-        return self._long(lambda one: one.immigrants)
+        return self._long("immigrants")
 
     @property
     def removals(self) -> pd.DataFrame | None:
         """`year, age, count`. Females of unknown age have the age "1+"."""
-        return self._long(lambda one: one.removals)
+        return self._long("removals")
 
     @property
     def fates(self) -> pd.DataFrame | None:
         """`year, age, at_risk, deaths`, from that year to the next. An unknown age is "1+"."""
-        return self._long(lambda one: one.fates)
+        return self._long("fates")
 
     @property
     def estimates(self) -> pd.DataFrame | None:
         """`year, rate, estimate, se`, on the natural scale."""
-        return self._long(lambda one: one.estimates)
+        return self._long("estimates")
 
     @property
     def recoveries(self) -> dict[str, pd.DataFrame]:
@@ -278,7 +242,7 @@ class Data:
         Rows are years of marking. Columns are years of death, then "never". A year of death runs
         from that year's count to the next.
         """
-        return self._by_age(lambda one: one.recoveries)
+        return self._by_age(lambda one: one.tables.get("recoveries"))
 
     @property
     def covariates(self) -> pd.DataFrame | None:
@@ -385,6 +349,16 @@ class Data:
         return hash((self.years, self.capture_years))
 
 
+def _by_key(arguments: Mapping[str, Any]) -> dict[Key, Any]:
+    sources: dict[Key, Any] = {}
+    for name, schema in TABLES.items():
+        if (given := arguments[name]) is None:
+            continue
+        if schema.stem and not isinstance(given, Mapping):
+            raise DataError(f"{name} must map ages to tables, as in {{'0': young, '1+': adults}}.")
+        sources |= {(name, age): x for age, x in (given if schema.stem else {None: given}).items()}
+    return sources
+
+
 def _compared(one: Contents) -> tuple[object, ...]:
-    tables = replace(one, captures=None, notes=(), warnings=(), sites={})
-    return one.years, one.captures, stored.to_dict(tables)
+    return one.years, one.captures, stored.to_dict(Contents(one.tables).having(captures=None))

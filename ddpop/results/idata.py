@@ -13,6 +13,8 @@ import xarray as xr
 
 from ddpop.ages import AgeClass
 from ddpop.data import Captures, Data
+from ddpop.data.registry import TABLES
+from ddpop.data.tables.tallies import Tally
 from ddpop.models import Description
 from ddpop.results.pointwise import pointwise_groups
 from ddpop.results.posterior import Posterior
@@ -25,14 +27,10 @@ _CLASS = re.compile(r"(\w+)\[([0-9:+]+)\]")
 _SAMPLE = ("chain", "draw")
 # For each observed variable: its table and column, and the column and name of its first dimension.
 _LONG_TABLES = {
-    "females": ("productivity", "females", "age", "mother_age"),
-    "offspring": ("productivity", "offspring", "age", "mother_age"),
-    "immigrants": ("immigrants", "count", "age", "immigrant_age"),
-    "removals": ("removals", "count", "age", "removal_age"),
-    "at_risk": ("fates", "at_risk", "age", "tracked_age"),
-    "deaths": ("fates", "deaths", "age", "tracked_age"),
-    "estimate": ("estimates", "estimate", "rate", "estimated_rate"),
-    "estimate_se": ("estimates", "se", "rate", "estimated_rate"),
+    number.observed: (name, column, table.by, table.dimension)
+    for name, table in TABLES.items()
+    if isinstance(table, Tally)
+    for column, number in table.numbers.items()
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ddpop.cycle import Cycle
 from ddpop.data import Captures, Data
-from ddpop.data.describe import year_runs
+from ddpop.data.tables.schema import year_runs
 from ddpop.formula import Formula
 from ddpop.rates.classes import Classes, Resolution
 from ddpop.rates.coefficients import Owner, Register

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ddpop.data.describe import year_runs
+from ddpop.data.tables.schema import year_runs
 from ddpop.sources.marks import never_again
 from ddpop.sources.releases import Releases
 

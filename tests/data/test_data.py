@@ -166,7 +166,7 @@ def test_print_shows_years_totals_and_occasions(study):
 
 
 def test_print_names_what_is_assumed_or_unused():
-    data = Data(captures=pd.DataFrame({"ch": ["11"], "<b>mass</b>": 3, "sex": "\x1b[2J<i>"}))
+    data = Data(captures=pd.DataFrame({"ch": ["11"], "<b>mass</b>": 3, "group": "\x1b[2J<i>"}))
     assert "no age column" in str(data)
     assert "columns not used: '<b>mass</b>'" in str(data)
     assert "\x1b" not in str(data)

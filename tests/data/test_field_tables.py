@@ -210,7 +210,7 @@ def test_ipmbook_bats(tmp_path):
 def test_a_vector_that_names_its_years_needs_no_first_year():
     parts = {"count": xr.DataArray([4.0, 5], {"dim_0": ["1991", "1992"]})}
     frames, _ = ipmbook_frames(parts, Reading(), "a.rda", ())
-    assert frames["counts"].to_numpy().tolist() == [[1991, 4], [1992, 5]]
+    assert frames["counts", None].to_numpy().tolist() == [[1991, 4], [1992, 5]]
 
 
 @pytest.mark.parametrize("site", ["Baulmes", "Wauwil"])

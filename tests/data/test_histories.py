@@ -88,7 +88,8 @@ def test_kind_and_deaths_are_kept(read, tmp_path, rows, kind, first_year):
 
 def test_sexes_beside_other_groups(read):
     rows = "ch,group,sex|110,east,Weibchen|011,west,Männchen"
-    assert "both sexes are pooled" in str(read(rows))
+    with pytest.warns(DdpopWarning, match=r"males are read as females.*\['group', 'sex'\]"):
+        read(rows)
     assert read(rows, groups="sex").captures.female_group == "Weibchen"
 
 
@@ -155,7 +156,7 @@ def test_marrays_from_r(read, rows):
 
 
 def test_releases_must_add_up(read):
-    with pytest.raises(DataError, match="5 animals are released in 2001, but 7"):
+    with pytest.raises(DataError, match="5 animals were released, but 7"):
         read("year,released,2002,2003,never|2001,5,6,1,20|2002,30,0,5,25", "marray_1+.csv")
 
 

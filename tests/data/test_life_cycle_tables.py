@@ -154,7 +154,7 @@ FATES, RATES, SERIES = "year,at_risk,deaths\n", "year,rate,estimate,se\n", "year
     [
         ("fates", FATES + "2001,5,6", r"row 2, column 'deaths': more deaths \(6\) than"),
         ("fates", FATES + "2001,5,-1", "row 2.*negative"),
-        ("fates", FATES + "2001,5,", "row 2: give both"),
+        ("fates", FATES + "2001,5,", "row 2, column 'deaths': give both"),
         ("fates", FATES + "2001,5,1\n2001,6,1", "row 3.*twice"),
         ("removals", "year,count\n2001,-2", "row 2.*negative"),
         ("removals", "year,count\n2001,2\n2002,NA", "row 3.*must be known"),

@@ -145,13 +145,11 @@ def test_other_cells_settle_the_decimal_mark(write):
     assert covariates(path)["rain"].tolist() == [1.234, -0.125]
 
 
-def test_code_page_that_matters_needs_the_option(write):
+def test_a_code_page_is_western_unless_stated(write):
+    assert covariates(write("b.csv", "year,März\n1990,1\n", "cp1252")).columns.tolist() == ["März"]
     path = write("a.csv", "year,mast\n1990,dużo\n", "cp1250")
-    with pytest.raises(DataError, match=r"row 2.*encoding="):
-        covariates(path)
+    assert "pass encoding=" in str(Data(counts=pd.Series({1990: 1}), covariates=path))
     assert covariates(path, encoding="cp1250")["mast"][1990] == "dużo"
-    with pytest.raises(DataError, match=r"header.*encoding="):
-        covariates(write("b.csv", "year,März\n1990,1\n", "cp1252"))
 
 
 @pytest.mark.parametrize("slip", ["Low", "low.", "\uff4c\uff4f\uff57"])

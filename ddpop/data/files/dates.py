@@ -12,11 +12,11 @@ import numpy as np
 from ddpop.data import names
 from ddpop.data.files.table import Cell, Table, as_text, show
 from ddpop.data.limits import year_span
+from ddpop.data.options import DATE_ORDERS
 
 Day = tuple[int, int, int]  # year, month and day, with 0 for what is not stated
 Readings = dict[str, Day]  # by the order of the parts, such as "dmy"
 
-_ORDERS = ("dmy", "mdy", "ymd")
 _EARLIEST = 1800
 _MONTHS = (
     "january januar janner janvier enero gennaio januari janeiro",
@@ -66,11 +66,6 @@ def is_date(cell: Cell) -> bool:
     return not _SERIAL.fullmatch(text) and any(day for *_, day in _readings(text).values())
 
 
-def study_years(table: Table, column: int) -> list[int]:
-    """A column of years, of seasons or of dates."""
-    return read_times(table, column).study_years.tolist()
-
-
 def read_times(table: Table, column: int) -> Dates:
     """A column that is headed as years, but may hold seasons or dates."""
     if is_date(table.columns[column][0]):
@@ -80,7 +75,7 @@ def read_times(table: Table, column: int) -> Dates:
 
 def read_dates(table: Table, column: int, *, quiet: bool = False) -> Dates:
     """Dates in any usual spelling. The order of their parts is asked for only if it matters."""
-    starts = table.reading.year_starts or 1
+    starts, is_tracked = table.reading.year_starts or 1, table.reading.is_tracked
     texts: dict[str, int] = {}
     found: list[Readings] = []
 
@@ -99,16 +94,18 @@ def read_dates(table: Table, column: int, *, quiet: bool = False) -> Dates:
     days = []
     for code, by_order in enumerate(found):
         possible = {order: by_order[order] for order in orders if order in by_order} or by_order
-        if len({year - (0 < month < starts) for year, month, _ in possible.values()}) > 1:
+        # The month matters where animals are followed, and otherwise only the study year.
+        needed = {d[:2] if is_tracked else d[0] - (0 < d[1] < starts) for d in possible.values()}
+        if len(needed) > 1:
             row = int((codes == code).argmax())
             choices = " or ".join(
                 f"date_order='{order}' for {day} {calendar.month_name[month]} {year}"
                 for order, (year, month, day) in possible.items()
             )
-            cause = f"the year in which {show(table.columns[column][row])} falls depends on"
+            when = "month" if is_tracked else "year"
+            cause = f"the {when} in which {show(table.columns[column][row])} falls depends on"
             raise table.error(row, f"{cause} the order of its parts. Pass {choices}.", column)
         day, *others = set(possible.values())
-
         days.append(day if not others else _vague(day, starts))
     if not quiet and (serials := [text for text in texts if _SERIAL.fullmatch(text)]):
         table.warn(
@@ -158,7 +155,7 @@ def _possible_orders(found: list[Readings]) -> list[str]:
     """The orders under which every cell is a date."""
     unsure = [by_order for by_order in found if "" not in by_order]
     spans = {}
-    for order in _ORDERS:
+    for order in DATE_ORDERS:
         if unsure and all(order in by_order for by_order in unsure):
             years = [by_order[order][0] for by_order in unsure]
             spans[order] = max(years) - min(years)
@@ -187,7 +184,7 @@ def _readings(text: str) -> Readings:
         year_last = [digits[:2], digits[2:4], digits[4:]]
         splits = {"dmy": year_last, "mdy": year_last, "ymd": [digits[:4], digits[4:6], digits[6:]]}
     elif len(parts) == 3:
-        splits = dict.fromkeys(_ORDERS, parts)
+        splits = dict.fromkeys(DATE_ORDERS, parts)
     else:
         splits = dict.fromkeys({1: ["y"], 2: ["my", "ym"]}.get(len(parts), []), parts)
     found = {

@@ -3,51 +3,45 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from dataclasses import replace
+from itertools import groupby, islice
 
-from ddpop.data import names
-from ddpop.data.files.header import (
-    HEADER_WITHIN,
-    Row,
-    header_position,
-    known_names,
-    rows_table,
-)
+from ddpop.data.files.header import HEADER_WITHIN, Row, rows_table
 from ddpop.data.files.table import Cell, Table
 from ddpop.data.files.text import Text
 from ddpop.data.limits import MAX_CELLS, check_limit
 from ddpop.errors import DataError
 
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-_DELIMITERS = (",", ";", "\t", "|", " ")
+_SEPARATORS = "\t;|,"  # the rarest within a cell comes first, and wins a tie
+_COMMA_OUTSIDE_NUMBER = re.compile(r"(?<![0-9]),|,(?![0-9])")
 
 
-def text_table(text: Text) -> Table:
-    """Delimited text as a table. The delimiter is the one that best reveals a header."""
-
-    def merit(delimiter: str) -> tuple[bool, int, int]:
-        start = Text(text.source, text.content[:200_000], text.code_page_unknown)
-        rows = list(islice(split_rows(start, delimiter, strict=False), HEADER_WITHIN))
-        if not rows:
-            return False, 0, 0
-        at = header_position(rows)
-        header, below = rows[at][1], [cells for _, cells in rows[at + 1 :]]
-        divides = 2 * sum(len(cells) > 1 for cells in below) > len(below)
-        known = known_names(header)
-        # Spaces also divide titles and remarks, so they must bring out rows of one width.
-        if delimiter == " " and len({len(cells) for cells in below}) > 2:
-            divides = False
-        return divides and known > 0, known, divides
-
-    delimiter = max(_DELIMITERS, key=merit)
-    table = rows_table(split_rows(text, delimiter), text.source, pad=delimiter != " ")
+def text_table(text: Text, header: list[Cell] | None = None) -> Table:
+    """Delimited text as a table. `header` is for a file that has none."""
+    delimiter = separator(text)
+    rows = split_rows(text, delimiter)
+    table = rows_table(rows, text.source, text.reading, pad=delimiter != " ", header=header)
     table.comma_separated = delimiter == ","
-    table.code_page_unknown = text.code_page_unknown
-    if not names.SITES.isdisjoint(map(names.simplify, table.header)):
-        cell = f"[^{delimiter}\n]"
-        padded = re.finditer(f"(?<!{cell}){cell}++(?<=[ \xa0])", text.content)
-        table.padded = {match[0] for match in padded}
     return table
+
+
+def separator(text: Text) -> str:
+    """That which divides the longest run of rows. Spaces serve only where nothing else does."""
+    start = replace(text, content=re.sub(r"(?m)^#(?![0-9]).*", "", text.content[:200_000]))
+
+    def run(delimiter: str) -> int:
+        rows = islice(split_rows(start, delimiter, strict=False), 2 * HEADER_WITHIN)
+        widths = [max(i for i, cell in enumerate(cells, 1) if cell != "") for _, cells in rows]
+        # Spaces also divide titles and remarks, so they must give rows of one width.
+        shapes = widths if delimiter == " " else [min(width, 2) for width in widths]
+        return max((len(list(same)) for width, same in groupby(shapes) if width > 1), default=0)
+
+    best = max(_SEPARATORS, key=run)
+    in_numbers = best == "," and not _COMMA_OUTSIDE_NUMBER.search(start.content)
+    if run(" ") > run(best) * (1 if in_numbers else 2):
+        return " "
+    return best if run(best) else next((d for d in _SEPARATORS if d in start.content), ",")
 
 
 def split_rows(text: Text, delimiter: str, *, strict: bool = True) -> Iterator[Row]:

@@ -7,30 +7,45 @@ from itertools import chain, islice, pairwise
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Cell, Table, as_text, show
+from ddpop.data.formats import euring
 from ddpop.data.limits import MAX_CELLS, MAX_COLUMNS, check_limit
+from ddpop.data.options import Reading
 from ddpop.errors import DataError
 
 Row = tuple[int, list[Cell]]  # with its number in the file
 
 HEADER_WITHIN = 50
+_DIGIT = re.compile("[0-9]")
 _DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}")
+_ALSO_IN_CELLS = ("site", "of", "dead", "alive", "condition")  # or in titles
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
 
 
 def rows_table(
-    rows: Iterable[Row], source: str, *, pad: bool = True, header_at: int | None = None
+    rows: Iterable[Row],
+    source: str,
+    reading: Reading,
+    *,
+    pad: bool = True,
+    header: list[Cell] | None = None,
 ) -> Table:
-    """Find the header among the first rows, and gather the columns beneath it."""
+    """Find the header among the first rows, unless it is given, and gather the columns."""
     rows = iter(rows)
     start = list(islice(rows, HEADER_WITHIN))
     if not start:
         raise DataError(f"{source} is empty.")
-    at = header_position(start) if header_at is None else header_at
-    header = [heading(cell) for cell in start[at][1]]
-    check_limit(source, len(header), MAX_COLUMNS, "columns")
-    if _has_row_names(header, [cells for _, cells in start[at + 1 :]]):
-        header.insert(0, "")
-    width = len(header)
+    at = 0
+    if header:
+        start.insert(0, (0, header))
+    elif records := [i for i, (_, cells) in enumerate(start) if euring.is_record(cells)]:
+        start.insert(at := records[0], (0, [*euring.header(max(len(row) for _, row in start))]))
+    else:
+        at = _header_position(start, reading)
+    headings = [heading(cell) for cell in start[at][1]]
+    check_limit(source, len(headings), MAX_COLUMNS, "columns")
+    if _has_row_names(headings, [cells for _, cells in start[at + 1 :]]):
+        headings.insert(0, "")
+    width = len(headings)
     skipped = [number for number, _ in start[:at]]
     for number, cells in start[:at]:
         filled = [cell for cell in cells if cell != ""]
@@ -57,10 +72,10 @@ def rows_table(
         flat += cells
         if len(flat) > MAX_CELLS:
             check_limit(source, len(flat), MAX_CELLS, "cells")
-    if len(numbers) > 1 and _is_total(flat[-width:]):
+    if len(numbers) > 1 and _is_total(flat[-width:], flat[:width], flat[-2 * width : -width]):
         skipped.append(numbers.pop())
         del flat[-width:]
-    table = Table(source, header, [flat[i::width] for i in range(width)], numbers)
+    table = Table(source, headings, [flat[i::width] for i in range(width)], numbers, reading)
     if skipped:
         listed = ", ".join(map(str, skipped[:20])) + ", ..." * (len(skipped) > 20)
         table.note(f"skipped as title, comment or total: row {listed}")
@@ -88,17 +103,20 @@ def _is_units(cells: list[Cell]) -> bool:
     return begins_so and not re.search(r"[0-9]|true|false", text)
 
 
-def _is_total(cells: list[Cell]) -> bool:
-    return names.simplify(str(next(cell for cell in cells if cell != ""))) in _TOTALS
+def _is_total(cells: list[Cell], *others: list[Cell]) -> bool:
+    """It starts with the word, and lacks a number that other rows have. A remark does not."""
+    first = next(cell for cell in cells if cell != "")
+    is_numbered = (
+        all(_DIGIT.search(str(x)) for x in column) for column in zip(*others, strict=True)
+    )
+    lacks = (has and not _DIGIT.search(str(x)) for has, x in zip(is_numbered, cells, strict=True))
+    return names.simplify(str(first)) in _TOTALS and any(lacks)
 
 
-def known_names(cells: list[Cell]) -> int:
-    """How many of the cells are names of columns that ddpop reads."""
-    return len({names.simplify(str(cell)) for cell in cells[:MAX_COLUMNS]} & names.KNOWN_COLUMNS)
-
-
-def header_position(rows: list[Row]) -> int:
+def _header_position(rows: list[Row], reading: Reading) -> int:
     """The row with the most known names, among those that are as wide as most rows are."""
+    roles = {role: own for role, own in reading.roles.items() if role not in _ALSO_IN_CELLS}
+    expected = set(map(names.simplify, [*roles, *reading.columns.values()])).union(*roles.values())
     widths = [sum(cell != "" for cell in cells) for _, cells in rows]
     usual = sorted(widths)[len(widths) // 2]
 
@@ -107,7 +125,8 @@ def header_position(rows: list[Row]) -> int:
         # Words like "n" and "total" also turn up in rows of data, beside a year or a history.
         data = isinstance(cells[0], int | float) or str(cells[0]).isdigit()
         data |= sum(bool(_DATE.match(str(cell))) for cell in cells[:MAX_COLUMNS]) == 1
-        known = known_names(cells) if not data or "never" in map(str, cells) else 0
+        said = {names.simplify(str(cell)) for cell in cells[:MAX_COLUMNS]} - {""}
+        known = len(said & expected) if not data or "never" in said else 0
         years = [names.year_of_column(as_text(cell)) or 0 for cell in cells[:MAX_COLUMNS]]
         if not data and any(1800 < year == before + 1 for before, year in pairwise(years)):
             known = max(known, 1)

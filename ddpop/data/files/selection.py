@@ -1,46 +1,69 @@
-"""`columns=` and `where=`: the user's choice of a table's columns and rows."""
+"""`columns=`, `where=` and `recode=`: the user's choice of columns and rows, and of codes."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ddpop.data import names
-from ddpop.data.files.table import Cell, Table, as_text, is_missing, show, show_some
+from ddpop.data.files.table import Cell, Table, as_code, is_missing, show, show_some
 from ddpop.data.options import Reading
 from ddpop.errors import DataError, did_you_mean
 
+_NEEDS = {
+    "groups": "applies to a file or table of capture histories, and none is given.",
+    "histories": "applies to a file or table of capture histories, and none is given.",
+    "age_codes": "reaches no column of ages. Name it, as in columns={{'age': {!r}}}.",
+}
 
-def select(table: Table, reading: Reading, roles: Collection[str]) -> None:
-    """Apply the options to a table whose reader looks for the columns `roles`."""
-    table.reading = reading
-    for role, heading in reading.columns.items():
-        if role in roles and (not heading or headed(table, heading)):
-            table.chosen[role] = _only(table, headed(table, heading)) if heading else None
-    for name, values in reading.where.items():
-        found = headed(table, reading.columns.get(name, "")) or headed(table, name)
-        if not found and name in roles:
-            found = table.candidates(name)
-        if found:
-            _keep_rows(table, name, _only(table, found), values)
+
+def choose_columns(table: Table) -> None:
+    for role, heading in table.reading.columns.items():
+        if role in table.reading.roles and role != "site":
+            if found := headed(table, heading):
+                table.chosen[role] = _only(table, found)
+            elif not heading:
+                table.chosen[role] = None
+
+
+def select(table: Table) -> None:
+    """Apply where= and then recode=. Each names a column by its heading or by its role."""
+    for name, values in table.reading.where.items():
+        if (column := _named(table, name)) is not None:
+            _keep_rows(table, name, column, values)
+            table.reached.add(f"where {name}")
+    for name, codes in table.reading.recode.items():
+        if (column := _named(table, name)) is not None:
+            recode(table, column, codes)
+            table.reached.add(f"recode {name}")
+
+
+def recode(table: Table, column: int, codes: Mapping[str, str]) -> None:
+    new = {as_code(old): word for old, word in codes.items()}
+    table.columns[column] = table.read(column, lambda cell: new.get(as_code(cell), cell))
 
 
 def check_applied(tables: Collection[Table], reading: Reading) -> None:
-    """Refuse an option that no table had a column for."""
+    """Refuse an option that no table had a use for."""
     headings = [name for table in tables for name in table.header if name]
+    reached = set().union(*(table.reached for table in tables))
+    reached.update("age_codes" for table in tables if "age" in table.found)
     for role, heading in reading.columns.items():
-        if role == "site" and any(headed(table, heading) for table in tables):
-            continue
-        if heading and not any(table.chosen.get(role) in table.used for table in tables):
-            cause = (
-                f"the table with that column has no use for '{role}'."
-                if any(headed(table, heading) for table in tables)
-                else f"no table has that column.{did_you_mean(heading, headings)}"
-            )
+        is_there = any(headed(table, heading) for table in tables)
+        is_used = any(table.chosen.get(role) in table.used for table in tables)
+        if heading and not (is_used or (role == "site" and is_there)):
+            cause = f"no table has that column.{did_you_mean(heading, headings)}"
+            if is_there:
+                cause = f"the table with that column has no use for '{role}'."
             raise DataError(f"columns= gives {heading!r} for '{role}', but {cause}")
-    for name in reading.where:
-        if not any(name in table.filtered for table in tables):
-            raise DataError(
-                f"where= names the column {name!r}, which no table has."
-                f"{did_you_mean(name, headings)} The columns are {show_some(headings)}."
-            )
+    for option in ("where", "recode"):
+        for name in getattr(reading, option):
+            if f"{option} {name}" not in reached:
+                raise DataError(
+                    f"{option}= names the column {name!r}, which no table has."
+                    f"{did_you_mean(name, headings)} The columns are {show_some(headings)}."
+                )
+    for option, cause in _NEEDS.items():
+        if getattr(reading, option) is not None and option not in reached:
+            likely = next((name for name in headings if "age" in names.words_in(name)), "...")
+            raise DataError(f"{option}= {cause.format(likely)}")
 
 
 def headed(table: Table, heading: str) -> list[int]:
@@ -49,6 +72,13 @@ def headed(table: Table, heading: str) -> list[int]:
         if found := [i for i, h in enumerate(table.header) if h and same(h) == same(heading)]:
             return found if same(heading) else []
     return []
+
+
+def _named(table: Table, name: str) -> int | None:
+    found = headed(table, table.reading.columns.get(name, "")) or headed(table, name)
+    if not found and name in table.reading.roles:
+        found = table.candidates(name)
+    return _only(table, found) if found else None
 
 
 def _only(table: Table, found: list[int]) -> int:
@@ -78,13 +108,6 @@ def _keep_rows(table: Table, name: str, column: int, values: Sequence[str]) -> N
 
 
 def _meaning(cell: Cell) -> str:
-    """What `01220` shares with 1220, `F` with `f`, and `NA` with an empty cell."""
-    if is_missing(cell):
-        return ""
-    word = names.fold(as_text(cell))
-    whole = word.removesuffix(".0")
-    return (
-        (whole.lstrip("0") or "0")
-        if whole.isdigit()
-        else {"true": "1", "false": "0"}.get(word, word)
-    )
+    """Its code, with all missing values alike."""
+    word = "" if is_missing(cell) else as_code(cell)
+    return {"true": "1", "false": "0"}.get(word, word)

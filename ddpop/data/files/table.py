@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from ddpop.ages import AgeClass
-from ddpop.data import names, remarks
+from ddpop.data import advice, names, remarks
 from ddpop.data.files.numbers import decimal_marks, readings
 from ddpop.data.limits import LAST_YEAR, MAX_AGE, MAX_ANIMALS, year_span
 from ddpop.data.options import Reading
@@ -15,8 +15,8 @@ from ddpop.errors import DataError, did_you_mean
 Cell = str | int | float
 Value = TypeVar("Value")
 
-_YES = {"1", "1.0", "true", "t", "yes", "y"}
-_NO = {"0", "0.0", "false", "f", "no", "n"}
+YES = names.words("1 true t yes y")
+NO = names.words("0 false f no n")
 
 
 def is_missing(cell: Cell) -> bool:
@@ -42,10 +42,6 @@ def as_text(cell: Cell) -> str:
     return repr(cell).removesuffix(".0")
 
 
-def padded_texts(values: Iterable[object]) -> set[str]:
-    return {value for value in values if isinstance(value, str) and value != value.strip()}
-
-
 @dataclass
 class Table:
     """Columns of cells. An empty cell is "", and text has no space at its ends.
@@ -59,16 +55,16 @@ class Table:
     row_labels: Sequence[object]
     reading: Reading = field(default_factory=Reading)
     comma_separated: bool = False
-    code_page_unknown: bool = False
     group_order: Sequence[str] = ()  # when each group had a column of its own
     groups_settled: bool = False  # whether groups= has already served to shape the table
     rows_are_broods: bool = False  # as the rows of other sites have shown
     whole: "Table | None" = None  # if these are one site's rows; it settles how cells are written
-    padded: Collection[str] = ()  # text that had blanks around it
     levels: dict[str, list[str]] = field(default_factory=dict)  # by heading, of factors, in order
     notes: list[str] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
+    found: dict[str, int] = field(default_factory=dict)  # by role
     sought: set[str] = field(default_factory=set)
+    reached: set[str] = field(default_factory=set)  # the options that found a use; sites share it
     chosen: dict[str, int | None] = field(default_factory=dict)  # by columns=
     filtered: dict[str, int] = field(default_factory=dict)  # by where=
     # By the column that where= cut on: all columns before the cut, and the rows that it kept.
@@ -103,37 +99,50 @@ class Table:
         return self.whole.columns[self.whole.header.index(self.header[column])]
 
     def candidates(self, name: str, synonyms: Collection[str] | None = None) -> list[int]:
-        """The free columns that have this name or one of its synonyms."""
-        synonyms = names.COLUMNS.get(name, ()) if synonyms is None else synonyms
+        """The column that columns= gives, else the free ones with this name or a synonym."""
+        if name in self.chosen:
+            return [] if (column := self.chosen[name]) is None else [column]
+        synonyms = self.reading.roles.get(name, ()) if synonyms is None else synonyms
         taken = self.used.union(self.chosen.values())
         free = {i: names.simplify(h) for i, h in enumerate(self.header) if i not in taken}
         return [i for i, word in free.items() if word == names.simplify(name) or word in synonyms]
 
-    def find(self, name: str, synonyms: Collection[str] | None = None) -> int | None:
-        """The column that columns= gives, else that with this name, else that with a synonym."""
-        if name in self.chosen:
-            if (column := self.chosen[name]) is not None:
-                self.used.add(column)
-            return column
+    def worded(self, words: Collection[str], unless: Collection[str] = ()) -> list[int]:
+        """The free columns with one of these words in their heading."""
+        taken = self.used.union(self.chosen.values())
+        said = {i: names.words_in(h) for i, h in enumerate(self.header) if i not in taken}
+        return [i for i, own in said.items() if own & {*words} and own.isdisjoint(unless)]
+
+    def find(
+        self, name: str, synonyms: Collection[str] | None = None, *, rare: bool = False
+    ) -> int | None:
+        """The one candidate. No heading is taken for a slip of the name of a `rare` column."""
         found = self.candidates(name, synonyms)
         exact = [i for i in found if names.simplify(self.header[i]) == names.simplify(name)]
         found = exact or found
         if len(found) > 1:
-            rivals = " and ".join(show(self.header[i]) for i in found)
-            mends = " or ".join(f"columns={{'{name}': {self.header[i]!r}}}" for i in found)
-            if len({self.header[i] for i in found}) < len(found):
-                mends = "a new name for each of the others"
+            rivals = [self.header[i] for i in found]
+            fix = "a new name for each of the others"
+            if len(set(rivals)) == len(rivals):
+                fix = advice.either(*({"columns": {name: heading}} for heading in rivals))
             raise DataError(
-                f"{self.source}: the columns {rivals} could each be '{name}'. "
-                f"Say which, with {mends}."
+                f"{self.source}: the columns {' and '.join(map(show, rivals))} could each be "
+                f"'{name}'. Say which, with {fix}."
             )
         if not found:
-            self.sought.add(name)
+            self.sought.update([] if rare or name in self.chosen else [name])
             return None
-        if not exact:
+        if not exact and name not in self.chosen:
             self.note(f"the column {show(self.header[found[0]])} is read as '{name}'")
         self.used.add(found[0])
+        self.found[name] = found[0]
         return found[0]
+
+    def add(self, name: str, cells: Sequence[Cell]) -> None:
+        """A column made from others, which serves as `name`."""
+        self.chosen[name] = len(self.header)
+        self.header.append(name)
+        self.columns.append(cells)
 
     def require(self, name: str, layout: str, synonyms: Collection[str] | None = None) -> int:
         column = self.find(name, synonyms)
@@ -219,7 +228,7 @@ class Table:
             return self.plain_ages(column)
 
         def convert(cell: Cell) -> AgeClass | None:
-            code = age_code(cell)
+            code = as_code(cell)
             if code not in codes and code.isdigit() and any(map(str.isdigit, codes)):
                 raise ValueError(f"{show(cell)} is not among the codes of age_codes=. Add it.")
             return codes[code] if code in codes else _age(cell)
@@ -243,10 +252,10 @@ class Table:
         """Yes or no; an empty cell is no."""
 
         def convert(cell: Cell) -> bool:
-            word = as_text(cell).lower()
-            if word and word not in _YES | _NO:
+            word = as_code(cell)
+            if cell != "" and word not in YES | NO:
                 raise ValueError(f"{show(cell)} is neither 1 nor 0.")
-            return word in _YES
+            return word in YES
 
         return self.read(column, convert)
 
@@ -258,7 +267,7 @@ class Table:
             # "none" and "nil" are common levels of a factor.
             if is_missing(cell) and str(cell).lower() not in ("none", "nil"):
                 return None
-            text = self.legible(as_text(cell))
+            text = as_text(cell)
             if text == cell and (other := spellings.setdefault(names.fold(text), text)) != text:
                 raise ValueError(
                     f"{show(text)} looks like {show(other)} in an earlier row. Spell them alike; "
@@ -268,18 +277,9 @@ class Table:
 
         return self.read(column, convert)
 
-    def legible(self, text: str) -> str:
-        """The text, unless its letters depend on a code page that nobody has stated."""
-        if self.code_page_unknown and not text.isascii():
-            raise ValueError(
-                f"the file is not UTF-8, so {show(text)} may be misspelt. Save it as CSV UTF-8, "
-                "or name its code page, such as encoding='cp1252' for Western European Windows."
-            )
-        return text
-
     def _number_reader(self, column: int, whole: bool) -> Callable[[Cell], float]:
         settled: list[str | None] = []
-        decimal = self.reading.locale.decimal
+        decimal = self.reading.decimal
 
         def convert(cell: Cell) -> float:
             if is_missing(cell):
@@ -314,9 +314,11 @@ class Table:
         return marks.pop() if len(marks) == 1 else None
 
 
-def age_code(cell: Cell) -> str:
-    """A cell as a key of `Reading.age_codes`."""
-    return names.fold(as_text(cell)).removesuffix(".0")
+def as_code(cell: Cell) -> str:
+    """What `01220` shares with 1220.0, and `F` with `f`."""
+    word = names.fold(as_text(cell))
+    whole = word.removesuffix(".0")
+    return (whole.lstrip("0") or "0") if whole.isdigit() else word
 
 
 def _age(cell: Cell) -> AgeClass | None:
@@ -327,8 +329,8 @@ def _age(cell: Cell) -> AgeClass | None:
     except ValueError:
         raise ValueError(
             f"{show(cell)} is not an age. Write 0 for the year of birth, then 1, 2, ..., "
-            "or 2+ for two years or more. For codes, pass age_codes='euring' or the like of "
-            "age_codes={'J': '0', 'A': '1+'}."
+            "or 2+ for two years or more. Say what codes mean, as in "
+            "age_codes={'J': '0', 'A': '1+'}, or name their scheme: 'euring' or 'bbl'."
         ) from None
     if max(age.first, age.last or 0) > MAX_AGE:
         raise ValueError(f"{show(cell)} is above the limit of {MAX_AGE} years of age.")

@@ -1,15 +1,13 @@
 """Yearly tables that run across the page, with a column for each year, to a row for each year."""
 
-from collections.abc import Collection
-
 from ddpop.data import names
 from ddpop.data.files.table import Cell, Table, as_text, show_some
 from ddpop.data.limits import MAX_YEARS
 
-_DIVISIONS = {"age", "series", "of", "species", *names.COLUMNS["age"], *names.SITES}
+_DIVISIONS = {"age", "series", "of", "species", "sex", *names.COLUMNS["age"], *names.SITES}
 
 
-def turn_if_wide(table: Table, roles: Collection[str]) -> None:
+def turn_if_wide(table: Table) -> None:
     """Each row is a variable, or else the counts of one site, age or series."""
     years = {i: names.year_of_column(heading) or 0 for i, heading in enumerate(table.header)}
     years = {i: year for i, year in years.items() if year > MAX_YEARS}
@@ -18,7 +16,7 @@ def turn_if_wide(table: Table, roles: Collection[str]) -> None:
         return
     worded = [i for i in others if not as_text(table.columns[i][0]).isdigit()]
     divided = any(names.simplify(table.header[i]) in _DIVISIONS for i in others)
-    if "count" in roles and (divided or len(table) == 1):
+    if "count" in table.reading.roles and (divided or len(table) == 1):
         rows = [(row, i) for row in range(len(table)) for i in years]
         header = [*(table.header[i] for i in others if divided), "year", "count"]
         columns: list[list[Cell]] = [

@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import iterparse
 
-from ddpop.data import names
 from ddpop.data.files.frames import to_cell
 from ddpop.data.files.header import Row, rows_table
-from ddpop.data.files.table import Cell, Table, padded_texts
+from ddpop.data.files.table import Cell, Table
 from ddpop.data.files.text import read_bytes
 from ddpop.data.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_WORKBOOK_BYTES, check_limit
+from ddpop.data.options import Reading
 from ddpop.errors import DataError
 
 # A zip archive, and the container of Excel 97 and of workbooks with a password.
@@ -28,64 +29,72 @@ class Workbook:
         import openpyxl
 
         self.name = path.name
-        self._padded: dict[str, set[str]] = {}
         raw = read_bytes(path)
         with self._reading():
-            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+            self._parts = zipfile.ZipFile(io.BytesIO(raw))
+            unpacked = sum(part.file_size for part in self._parts.infolist())
             check_limit(self.name, unpacked, MAX_UNPACKED_WORKBOOK_BYTES, "bytes once unpacked")
-            self._values, self._formulas = (
-                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
-                for data_only in (True, False)
-            )
-        self.sheets: list[str] = [sheet.title for sheet in self._values.worksheets]
+            self._book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            # Programs that cannot calculate write 0 for each formula, and leave this request.
+            settings = self._parts.read("xl/workbook.xml")
+            self._awaits_calculation = bool(re.search(b'fullCalcOnLoad="(1|true)"', settings))
+        self.sheets: list[str] = [sheet.title for sheet in self._book.worksheets]
 
-    def table(self, sheet: str) -> Table:
+    def table(self, sheet: str, reading: Reading) -> Table:
         source = f"{self.name}, sheet '{sheet}'"
         with self._reading():
-            rows = list(self._rows(sheet, source))
-        width = max((len(cells) for _, cells in rows), default=0)
+            merged = list(self._merged_ranges(sheet, source))
+            rows = dict(self._rows(sheet, source))
+        width = max(map(len, rows.values()), default=0)
         check_limit(source, width * len(rows), MAX_CELLS, "cells")
-        table = rows_table(((n, cells + [""] * (width - len(cells))) for n, cells in rows), source)
-        table.padded = self._padded.get(sheet, ())
+        rows = {number: cells + [""] * (width - len(cells)) for number, cells in rows.items()}
+        last = max(rows, default=0)
+        for left, top, right, bottom in merged:
+            if top in rows and left <= width:
+                is_title = sum(cell != "" for cell in rows[top]) == 1
+                span = 1 if is_title else min(right, width) - left + 1
+                for cells in filter(None, map(rows.get, range(top, min(bottom, last) + 1))):
+                    cells[left - 1 : left - 1 + span] = [rows[top][left - 1]] * span
+        table = rows_table(rows.items(), source, reading)
+        if self._book[sheet].sheet_state != "visible":
+            table.warn("this sheet is hidden, but is used. Unhide it, or rename it if it is old.")
         return table
 
-    def only_table(self, name: str) -> Table:
-        """The sheet that is named for this table, or else the only one that holds anything."""
-        found = [sheet for sheet in self.sheets if names.table_named(sheet) == name]
+    def is_empty(self, sheet: str) -> bool:
         with self._reading():
-            found = found or [sheet for sheet in self.sheets if any(self._rows(sheet, self.name))]
-        if len(found) != 1:
-            raise DataError(
-                f"{self.name} needs one sheet named '{name}'. Its sheets are "
-                f"{', '.join(self.sheets)}."
-            )
-        table = self.table(found[0])
-        if others := [sheet for sheet in self.sheets if sheet != found[0]]:
-            table.note(f"other sheets are not used for {name}: {', '.join(others)}")
-        return table
+            return not any(self._rows(sheet, self.name))
 
     def _rows(self, sheet: str, source: str) -> Iterator[Row]:
-        values, formulas = self._values[sheet], self._formulas[sheet]
-        # Some programs state a wrong size, which would cut the table short.
-        values.reset_dimensions()
-        formulas.reset_dimensions()
+        self._book[sheet].reset_dimensions()  # a wrongly stated size would cut the table short
         size = 0
-        for number, (row, written) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
+        for number, row in enumerate(self._book[sheet].rows, 1):
             size += len(row)
             check_limit(source, size, MAX_CELLS, "cells")
             check_limit(source, number, MAX_ROWS, "rows")
-            for cell, entry in zip(row, written, strict=True):
-                if entry.data_type == "f" and cell.value is None and cell.data_type == "n":
-                    raise DataError(
-                        f"{source}, row {number}: the formula in {entry.coordinate} has never "
-                        "been calculated. Open the workbook in a spreadsheet program and save it."
-                    )
-            self._padded.setdefault(sheet, set()).update(padded_texts(cell.value for cell in row))
             cells = [_shown(cell) for cell in row]
             while cells and cells[-1] == "":
                 cells.pop()
             if cells:
                 yield number, cells
+
+    def _merged_ranges(self, sheet: str, source: str) -> Iterator[Any]:
+        """openpyxl streams neither these nor the formulas behind values, which are checked too."""
+        from openpyxl.utils import range_boundaries
+
+        for _, element in iterparse(self._parts.open(self._book[sheet]._worksheet_path)):
+            space, _, tag = element.tag.rpartition("}")
+            if tag == "mergeCell":
+                yield range_boundaries(element.get("ref"))
+            elif tag == "c" and element.find(f"{space}}}f") is not None:
+                value = element.findtext(f"{space}}}v")
+                is_absent = value is None or (not value and element.get("t") != "str")
+                if is_absent or (value in ("", "0") and self._awaits_calculation):
+                    raise DataError(
+                        f"{source}: the formula in {element.get('r')} has never been calculated. "
+                        "Open the workbook in a spreadsheet program and save it."
+                    )
+            elif tag == "row":
+                element.clear()
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

@@ -2,14 +2,14 @@
 
 import re
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 
-from ddpop.data.files.delimited import split_rows, text_table
+from ddpop.data.files.delimited import separator, split_rows, text_table
 from ddpop.data.files.header import rows_table
 from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Cell, Table, as_text
 from ddpop.data.files.text import Text
-from ddpop.data.formats import mark
+from ddpop.data.formats import euring, mark
 from ddpop.data.options import Groups
 from ddpop.data.remarks import warn
 from ddpop.data.tables.matrices import bare_header
@@ -17,55 +17,29 @@ from ddpop.errors import DataError
 
 _HEADED = re.compile(r"""^[ \t"']*H:.*""", re.MULTILINE)
 _BARE_HISTORY = re.compile(r"""\s*"?'?([01.]{2,})"?(?=[\s,;|]|$)""")
-# Quoted cells are matched so as to be passed over. A comment takes the space that sets it off.
-_BLOCK = r"/\*.*?(?:\*/|\Z)"
-_COMMENT = re.compile(
-    rf'"[^"\n]*"|^[ \t]*+(?:{_BLOCK}[ \t]*|//[^\n]*)|(?<![ \t])[ \t]*+{_BLOCK}',
-    re.DOTALL | re.MULTILINE,
-)
 _REMARK = re.compile(r"(?<![ \t])[ \t]++(?://|#(?= )).*")
 
 
-def capture_table(text: Text, groups: Groups) -> Table:
+def capture_table(text: Text) -> Table:
     """Any text file of captures as a table with a header."""
-    if mark.looks_like_inp(text):
-        return mark.read_inp(text, groups)
-    text = _without_comments(text)
-    start = text.content[:100_000]
-    delimiter, bare = _bare_layout(text)
-    if heading := _HEADED.search(start):
-        table = _headed(_without_remarks(text), _delimiter(heading[0]), groups)
+    if mark.looks_like_inp(text) or mark.has_recovery_matrix(text):
+        return mark.read_inp(text)
+    text = euring.with_separators(mark.without_comments(text))
+    start, groups = text.content[:100_000], text.reading.groups
+    sample = _without_remarks(replace(text, content="\n".join(_first_lines(start, 50))))
+    delimiter = separator(sample)
+    first_rows = [cells for _, cells in split_rows(sample, delimiter, strict=False)]
+    bare = [] if any(map(euring.is_record, first_rows)) else bare_header(first_rows) or []
+    if _HEADED.search(start):
+        return _headed(text_table(_without_remarks(text)), groups)
     # The number 1.0 could pass for a history with a dot.
-    elif _starts_with_history(start) and bare[:1] != ["1"]:
-        table = _headerless(_without_remarks(text), groups)
-    elif bare:
-        rows = chain([(0, bare)], split_rows(_without_remarks(text), delimiter))
-        table = rows_table(rows, text.source, pad=False, header_at=0)
-    else:
-        spaced = not any(mark in "".join(_first_lines(start, 1)) for mark in ",;|")
-        return text_table(_without_remarks(text) if spaced else text)
-    # Names from groups= are the user's own, and owe nothing to the file's code page.
-    table.code_page_unknown = text.code_page_unknown and not table.group_order
-    return table
-
-
-def _without_comments(text: Text) -> Text:
-    """Line ends are kept, so that rows keep their numbers."""
-    if "/*" not in text.content and "//" not in text.content:
-        return text
-
-    def blank(match: re.Match[str]) -> str:
-        body = match[0].strip()
-        if body[0] == '"':
-            return match[0]
-        if body[:2] == "/*" and (not body.endswith("*/") or ("/*" in body[2:] and "\n" in body)):
-            if match[0][0] == "/" and text.content[match.start() - 1 : match.start()].strip():
-                return match[0]  # part of a cell, as in a path
-            line = text.content.count("\n", 0, match.start()) + 1
-            raise DataError(f"{text.source}, row {line}: this comment is not closed with */.")
-        return "\n" * body.count("\n") or " "
-
-    return replace(text, content=_COMMENT.sub(blank, text.content))
+    if _starts_with_history(start) and bare[:1] != ["1"]:
+        header: list[Cell] = ["ch", *(f"column {i + 1}" for i in range(1, len(first_rows[0])))]
+        return _headerless(text_table(_without_remarks(text), header), groups)
+    if bare:
+        rows = split_rows(_without_remarks(text), delimiter)
+        return rows_table(rows, text.source, text.reading, pad=False, header=bare)
+    return text_table(_without_remarks(text) if delimiter in " \t" else text)
 
 
 def _without_remarks(text: Text) -> Text:
@@ -73,15 +47,6 @@ def _without_remarks(text: Text) -> Text:
     if "//" not in text.content and "# " not in text.content:
         return text
     return replace(text, content=_REMARK.sub(lambda m: m[0] * ('"' in m[0]), text.content))
-
-
-def _bare_layout(text: Text) -> tuple[str, list[Cell]]:
-    """The delimiter, and headings if the rows are bare 0s and 1s, as JAGS and NIMBLE take them."""
-    lines = _first_lines(text.content, 50)
-    delimiter = _delimiter(lines[0] if lines else "")
-    sample = _without_remarks(replace(text, content="\n".join(lines)))
-    rows = [cells for _, cells in split_rows(sample, delimiter, strict=False)]
-    return delimiter, bare_header(rows) or []
 
 
 def _first_lines(content: str, count: int) -> list[str]:
@@ -95,13 +60,8 @@ def _starts_with_history(start: str) -> bool:
     return bool(lines) and all(_BARE_HISTORY.match(line) for line in lines)
 
 
-def _delimiter(line: str) -> str:
-    return next((delimiter for delimiter in "\t;,|" if delimiter in line.strip()), " ")
-
-
-def _headed(text: Text, delimiter: str, groups: Groups) -> Table:
+def _headed(given: Table, groups: Groups) -> Table:
     """E-SURGE's format: `H:` history, `S:` frequency, `RC:` loss, and `$COV:` for a factor."""
-    given = rows_table(split_rows(text, delimiter), text.source, pad=delimiter != " ")
     kinds = [name.partition(":")[0].upper() for name in given.header]
     if "H" not in kinds:
         raise given.lacks("H:", "H: and S:")
@@ -122,17 +82,12 @@ def _headed(text: Text, delimiter: str, groups: Groups) -> Table:
     if len(sizes) > 1:
         table = mark.stack_groups(table, sizes, len(sizes) if groups is None else groups)
         if len(table.group_order) != len(sizes):
-            raise DataError(f"{text.source} has {len(sizes)} groups, one for each S: column.")
+            raise DataError(f"{given.source} has {len(sizes)} groups, one for each S: column.")
     return table
 
 
-def _headerless(text: Text, groups: Groups) -> Table:
+def _headerless(table: Table, groups: Groups) -> Table:
     """RMark's format without field names: the history, then any of group, frequency, covariates."""
-    delimiter = _delimiter(_first_lines(text.content, 1)[0])
-    rows = split_rows(text, delimiter)
-    first = next(row for row in rows if not str(row[1][0]).startswith("#"))
-    header: list[Cell] = ["ch", *(f"column {i + 1}" for i in range(1, len(first[1])))]
-    table = rows_table(chain([(0, header), first], rows), text.source, pad=delimiter != " ")
     others = range(1, len(table.header))
     whole = [i for i in others if mark.holds_whole_numbers(table.columns[i])]
     words = [i for i in others if not readings(as_text(table.columns[i][0]))]

@@ -9,6 +9,7 @@ import pandas as pd
 from ddpop.data import names
 from ddpop.data.limits import MAX_YEARS, check_limit
 from ddpop.data.options import Reading
+from ddpop.data.registry import Key
 from ddpop.data.remarks import warn
 from ddpop.errors import DataError
 
@@ -25,22 +26,23 @@ _NOT_MODELLED = {
 
 def ipmbook_frames(
     parts: dict[str, Any], reading: Reading, place: str, present: Collection[str]
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
+) -> tuple[dict[Key, pd.DataFrame], list[str]]:
     """The tables that are not yet `present`, and notes. What goes into them leaves `parts`."""
     if _KNOWN.isdisjoint(parts):
         return {}, []
     reader = _Reader(parts, reading, place)
-    frames = {}
+    frames: dict[Key, pd.DataFrame | None] = {}
     if "counts" not in present:
-        frames["counts"] = reader.counts()
+        frames["counts", None] = reader.counts()
     if "productivity" not in present:
-        frames["productivity"] = reader.productivity()
-    if "ch" in parts and not any(name.startswith(("captures", "marray")) for name in present):
-        frames["captures"] = reader.captures()
+        frames["productivity", None] = reader.productivity()
+    has_histories = "ch" in parts and reading.columns.get("ch") != ""
+    if has_histories and {"captures", "marrays"}.isdisjoint(present):
+        frames["captures", None] = reader.captures()
     elif "captures" not in present:
         for key, label in (("marr.j", "0"), ("marr.a", "1+")):
             if key in parts:
-                frames[f"marray_{label}"] = reader.marray(key)
+                frames["marrays", label] = reader.marray(key)
     if "recoveries" in parts:
         frames |= reader.recoveries()
     if len(set(reader.lengths.values())) > 1 and reader.nameless:
@@ -219,7 +221,7 @@ class _Reader:
         # The years before work began at a site are all NA.
         return self.by_site(key, 0, [frame[frame["never"].notna().cummax()] for frame in frames])
 
-    def recoveries(self) -> dict[str, pd.DataFrame]:
+    def recoveries(self) -> dict[Key, pd.DataFrame]:
         """A row for each animal, with a 1 at marking and a 1 at the count after its death."""
         marks = self.take("recoveries", None, None)
         years = self.years("recoveries", marks.shape[1])[:-1]
@@ -243,12 +245,12 @@ class _Reader:
             self.notes.append(
                 f"{late} animals marked in the last year tell nothing and are not used"
             )
-        frames = {}
+        frames: dict[Key, pd.DataFrame] = {}
         for age in sorted(set(ages)):
             array, rows = np.zeros((n + 1, n + 1), dtype=int), np.array(ages) == age
             np.add.at(array, (marked[rows], died[rows]), 1)
             frame = pd.DataFrame(array[:-1], columns=[*years, "never"]).assign(marked=years)
-            frames[f"recoveries_{age}"] = frame
+            frames["recoveries", age] = frame
         return frames
 
     def marking_ages(self, animals: int, usual: dict[int, str]) -> list[str]:

@@ -1,19 +1,30 @@
-"""Program MARK's .inp files: a history, a frequency for each group, covariates, a semicolon."""
+"""Program MARK's .inp files: histories with a frequency for each group, or recovery matrices."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import takewhile
+from pathlib import Path
 
 import numpy as np
 
+from ddpop.data import names
 from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Cell, Table, as_text, show
 from ddpop.data.files.text import Text
-from ddpop.data.limits import MAX_ANIMALS
-from ddpop.data.options import Groups
+from ddpop.data.limits import MAX_ANIMALS, MAX_YEARS, check_limit
+from ddpop.data.options import Reading
 from ddpop.errors import DataError
 
-_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|//[^\n]*|^[ \t]*#[^\n]*", re.DOTALL | re.MULTILINE)
+# Quoted cells are matched so as to be passed over. A comment takes the space that sets it off.
+_BLOCK = r"/\*.*?(?:\*/|\Z)"
+_COMMENT = re.compile(
+    rf'"[^"\n]*"|^[ \t]*+(?:{_BLOCK}[ \t]*|//[^\n]*)|(?<![ \t])[ \t]*+{_BLOCK}',
+    re.DOTALL | re.MULTILINE,
+)
+_REMARK = re.compile(r"/\*.*?\*/|//.*|^[ \t]*#.*", re.MULTILINE)
+_MATRIX = re.compile(r"recovery\s+matrix\s+group\s*=\s*[0-9]+\s*;", re.IGNORECASE)
 _STATEMENT = re.compile(r"[^;\s][^;]*;?")
 _RECORD = re.compile(r"[01.]{2,}+(?:\s++[-+0-9.]++)++\s*;")
 _RECORD_LINE = re.compile(r"[0-9.]\S*+[ \t]++[^;\n]*+;[ \t]*$", re.MULTILINE)
@@ -21,17 +32,93 @@ _ENOUGH_ROWS = 3
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}")
 
 
+def without_comments(text: Text) -> Text:
+    """Line ends are kept, so that rows keep their numbers."""
+    if "/*" not in text.content and "//" not in text.content:
+        return text
+
+    def blank(match: re.Match[str]) -> str:
+        body = match[0].strip()
+        if body[0] == '"':
+            return match[0]
+        if body[:2] == "/*" and (not body.endswith("*/") or ("/*" in body[2:] and "\n" in body)):
+            if match[0][0] == "/" and text.content[match.start() - 1 : match.start()].strip():
+                return match[0]  # part of a cell, as in a path
+            line = text.content.count("\n", 0, match.start()) + 1
+            raise DataError(f"{text.source}, row {line}: this comment is not closed with */.")
+        return "\n" * body.count("\n") or " "
+
+    return replace(text, content=_COMMENT.sub(blank, text.content))
+
+
 def looks_like_inp(text: Text) -> bool:
     start = text.content[:100_000].lstrip()
-    body = _COMMENT.sub(" ", start).lstrip()
+    body = _REMARK.sub("", re.sub(f"(?s){_BLOCK}", " ", start)).lstrip()
     if start.startswith("/*") and (not body or _RECORD_LINE.match(body)):
         return True
     return bool(_RECORD.match(body)) or (text.source.lower().endswith(".inp") and ";" in body)
 
 
-def read_inp(text: Text, groups: Groups) -> Table:
+def has_recovery_matrix(text: Text) -> bool:
+    return bool(_MATRIX.search(re.sub(f"(?s){_BLOCK}", " ", text.content[:100_000])))
+
+
+def recoveries_by_age(text: Text) -> dict[str, partial[Table]]:
+    """A matrix does not say at what age its animals were marked, so groups= or its name must."""
+    blocks, groups = _MATRIX.split(without_comments(text).content)[1:], text.reading.groups
+    labels = groups if isinstance(groups, list) else [Path(text.source).stem]
+    try:
+        ages = [str(names.age_class(label)) for label in labels]
+    except ValueError:
+        ages = []
+    if len(set(ages)) != len(blocks) or (labels is not groups and labels[0].isdigit()):
+        example = ["1+", "0"][: len(blocks)] + ["..."] * (len(blocks) > 2)
+        raise DataError(
+            f"{text.source} has {len(blocks)} recovery matrices, which do not say at what age "
+            f"their animals were marked. Give a different age for each, as in groups={example}."
+        )
+    return {age: partial(_matrix, text, block) for age, block in zip(ages, blocks, strict=True)}
+
+
+def only_recovery_matrix(text: Text) -> Table:
+    block, *others = _MATRIX.split(without_comments(text).content)[1:]
+    if others:
+        raise DataError(f"{text.source} has several recovery matrices. Give each age a file.")
+    return _matrix(text, block, text.reading)
+
+
+def _matrix(text: Text, block: str, reading: Reading) -> Table:
+    """A row for each year of marking, from that year on, and then one of the numbers marked."""
+    *rows, marked = [row.split() for row in _REMARK.sub("", block).split(";") if row.strip()] or [
+        []
+    ]
+    n = max(map(len, rows), default=0)
+    check_limit(text.source, n, MAX_YEARS, "years")
+    if (
+        not rows
+        or len(marked) != len(rows)
+        or any(len(x) not in (n, n - i) for i, x in enumerate(rows))
+    ):
+        raise DataError(
+            f"{text.source}: each row of a recovery matrix must be one shorter than the last, and "
+            f"end with a semicolon. After its {len(rows)} rows come as many numbers marked."
+        )
+    years: list[Cell] = [i + 1 for i in range(len(rows))]
+    columns = zip(*(["0"] * (n - len(row)) + row for row in rows), strict=True)
+    header = ["year", "marked", *(str(i + 1) for i in range(n))]
+    table = Table(text.source, header, [years, marked, *columns], years, reading)
+    table.reached.add("groups")
+    return table
+
+
+def read_inp(text: Text) -> Table:
     """The columns `ch`, `freq` and, if there are several groups, `group`."""
-    records = _records(text)
+    if has_recovery_matrix(text):
+        raise DataError(
+            f"{text.source} holds a recovery matrix, and no histories. Name it by the age at "
+            "marking, as in recoveries_0.inp, or pass it as recoveries={'0': ...}."
+        )
+    records, groups = _records(text), text.reading.groups
     numbers = range(1, len(records.columns))
     if not numbers:
         raise records.error(0, "the history has no frequency after it, as in '0110 1;'.")
@@ -138,22 +225,24 @@ def stack_groups(records: Table, numbers: Sequence[int], groups: int | Sequence[
             f"{records.source}: groups= asks for {count} groups, but there can be from 1 to "
             f"{len(numbers)}, one for each column of numbers after the history."
         )
-    names = [str(i + 1) for i in range(count)] if isinstance(groups, int) else list(groups)
+    labels = [str(i + 1) for i in range(count)] if isinstance(groups, int) else list(groups)
     kept = [i for i in range(len(records.columns)) if i not in numbers]
     header = [*(records.header[i] for i in kept), "freq"]
     columns: list[Sequence[Cell]] = [list(records.columns[i]) * count for i in kept]
     columns.append([cell for i in numbers[:count] for cell in records.columns[i]])
-    table = Table(records.source, header, columns, list(records.row_labels) * count)
+    table = Table(
+        records.source, header, columns, list(records.row_labels) * count, records.reading
+    )
     table.notes, table.groups_settled = records.notes, True
     if groups != 1:
         table.header.append("group")
-        table.columns.append([label for name in names for label in [f"'{name}"] * len(records)])
-        table.group_order = names
+        table.columns.append([label for name in labels for label in [f"'{name}"] * len(records)])
+        table.group_order = labels
     return table
 
 
 def _records(text: Text) -> Table:
-    content = _COMMENT.sub(lambda comment: _blank(comment, text), text.content)
+    content = _REMARK.sub("", without_comments(text).content)
     cells: list[Cell] = []
     lines: list[int] = []
     line, position, width = 1, 0, 0
@@ -169,18 +258,7 @@ def _records(text: Text) -> Table:
     if not lines:
         raise DataError(f"{text.source} holds no capture histories.")
     header = ["ch", *[""] * (width - 1)]
-    return Table(text.source, header, [cells[i::width] for i in range(width)], lines)
-
-
-def _blank(comment: re.Match[str], text: Text) -> str:
-    """Space in place of a comment, with its line ends kept so that rows keep their numbers."""
-    body = comment[0]
-    if body.startswith("/*"):
-        closed = len(body) > 3 and body.endswith("*/")
-        if not closed or ("/*" in body[2:] and ";" in body.rpartition("/*")[0] and "\n" in body):
-            line = text.content.count("\n", 0, comment.start()) + 1
-            raise DataError(f"{text.source}, row {line}: this comment is not closed with */.")
-    return " " + "\n" * body.count("\n")
+    return Table(text.source, header, [cells[i::width] for i in range(width)], lines, text.reading)
 
 
 def _check_statement(statement: str, tokens: list[str], width: int, place: str) -> None:

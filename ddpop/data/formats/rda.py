@@ -1,78 +1,113 @@
 """R data files: IPMbook's lists, or data frames that are named as tables."""
 
-import bz2
-import gzip
-import io
-import lzma
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from ddpop.data import names
+from ddpop.data import advice, names
 from ddpop.data.files.frames import frame_table
 from ddpop.data.files.table import Table
-from ddpop.data.files.text import read_bytes
 from ddpop.data.formats.ipmbook import ipmbook_frames, labels
-from ddpop.data.limits import MAX_ROWS, MAX_UNPACKED_RDA_BYTES, check_limit
+from ddpop.data.formats.r_objects import read_objects
 from ddpop.data.options import Reading
+from ddpop.data.registry import Key, table_named, title_of
 from ddpop.data.remarks import warn
 from ddpop.errors import DataError
 
-_COMPRESSED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\x00": lzma.open,
-}
-_UNPACKED = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
-SIGNATURES = (*_COMPRESSED, *_UNPACKED)
+_TELLING = names.words(
+    "age ages sex species dead death deaths fate fates recoveries recovery marr marray ch capture "
+    "captures repro id ring"
+)
 
 
-def read_rda(path: Path, reading: Reading) -> tuple[dict[str, Table], list[str]]:
-    """The file's tables by name, and notes on what else it holds."""
-    parts = _objects(path)
-    if len(parts) == 1:
-        ((key, only),) = parts.items()
-        if isinstance(only, dict) and not (
-            names.table_named(str(key)) and _as_frame(only) is not None
-        ):
+def read_rda(path: Path, reading: Reading) -> tuple[dict[Key, Any], list[str]]:
+    """What makes each of the file's tables, and notes on what else it holds."""
+    parts = read_objects(path, reading.encoding)
+    if len(data := [name for name, part in parts.items() if part is not None]) == 1:
+        only = parts[data[0]]
+        if isinstance(only, dict) and not (table_named(data[0]) and _as_frame(only) is not None):
             parts = only
-        elif len(getattr(only, "shape", ())) == 2 and not names.table_named(str(key)):
-            parts = {"captures": only}
-    parts = {str(key): value for key, value in parts.items()}
-    frames = {}
-    for key in list(parts):
-        name = names.table_named(key)
-        frame = _as_frame(parts[key], any_matrix=name == "captures" and key != "ch")
-        if name and name not in frames and frame is not None:
-            frames[name] = frame.reset_index(names="", allow_duplicates=True)  # may be the years
-            del parts[key]
+        elif len(getattr(only, "shape", ())) == 2 and not table_named(data[0]):
+            parts["captures"] = parts.pop(data[0])
+    frames: dict[Key, pd.DataFrame] = {}
+    for name in list(parts):
+        key = table_named(name)
+        frame = _as_frame(parts[name], any_matrix=key == ("captures", None) and name != "ch")
+        if key and key not in frames and frame is not None:
+            frames[key] = frame
+            del parts[name]
+    has_ages = "age" in parts
     more, notes = _beside(frames, parts, reading, path.name)
     frames |= more
-    for key in parts:
-        name = names.table_named(key) or ("productivity" if key.startswith("repro") else None)
-        marked = name and name.startswith("marray") and "captures" in frames
-        if frames and name and name not in frames and not marked:
-            mend = f"If it is data, make it a data frame with the columns of {name}."
-            warn(f"{path.name}: '{key}' is not used. {mend}")
     if not frames:
         raise DataError(
             f"{path.name} holds {', '.join(parts) or 'nothing'}. ddpop reads a list as in IPMbook "
             "(count, B, J, marr.j, marr.a, ch, age, recoveries), or data frames named as its "
             "tables."
         )
-    tables = {name: frame_table(frame, f"{path.name}, {name}") for name, frame in frames.items()}
-    for table in tables.values():
-        table.row_labels = [int(str(label)) + 1 for label in table.row_labels]  # as R counts
+    for name, part in parts.items():
+        _object_if_data(name, part, frames, reading, path.name)
     notes += [f"parts not used: {', '.join(parts)}"] if parts else []
-    return tables, [f"{path.name}: {note}" for note in notes]
+    reached = {"age_codes"} if has_ages and "age" not in parts else set()
+    sources = {
+        key: partial(_table, frame, f"{path.name}, {title_of(key)}", reached)
+        for key, frame in frames.items()
+    }
+    return sources, [f"{path.name}: {note}" for note in notes]
+
+
+def only_table(path: Path, key: Key, reading: Reading) -> Table:
+    """The object that is named for this table, or else the only one."""
+    parts = {k: x for k, x in read_objects(path, reading.encoding).items() if x is not None}
+    found = [name for name in parts if table_named(name) == table_named(title_of(key))] or [*parts]
+    part = parts[found[0]] if len(found) == 1 else None
+    if len(getattr(part, "shape", ())) == 1 and labels(part, 0):  # a time series, or named by years
+        part = pd.DataFrame({"year": labels(part, 0), "count": np.asarray(part)})
+    if (frame := _as_frame(part, any_matrix=True)) is None:
+        raise DataError(
+            f"{path.name} holds {', '.join(parts) or 'nothing'}, but needs one data frame, matrix "
+            f"or yearly time series for {title_of(key)}. For a whole study, use read_data()."
+        )
+    table = _table(frame, path.name, set(), reading)
+    if others := [name for name in parts if name != found[0]]:
+        table.note(f"other objects are not used for {title_of(key)}: {', '.join(others)}")
+    return table
+
+
+def _table(frame: pd.DataFrame, source: str, reached: set[str], reading: Reading) -> Table:
+    """Row names may be the years. Rows are numbered as R counts them."""
+    numbered = frame.reset_index(
+        names="", drop=isinstance(frame.index, pd.RangeIndex), allow_duplicates=True
+    )
+    table = frame_table(numbered, source, reading)
+    table.row_labels = [int(str(label)) + 1 for label in table.row_labels]
+    table.reached |= reached
+    return table
+
+
+def _object_if_data(
+    name: str, part: Any, frames: dict[Key, pd.DataFrame], reading: Reading, place: str
+) -> None:
+    """Warn of an unused object whose name, or whose columns, tell of the study's animals."""
+    said = names.words_in(name)
+    if isinstance(part, pd.DataFrame | dict):
+        said = said.union(*(names.words_in(str(column)) for column in part))
+    key = table_named(name)
+    is_declined = "" in (reading.columns.get(word) for word in said)
+    if part is None or is_declined or not (key or said & _TELLING):
+        return
+    fix = "If it is data, make it a data frame that is named as a table; if not, leave it out."
+    if key and key[0] == "marrays" and ("captures", None) in frames:
+        fix = "The histories are read instead. Leave out either them or the m-arrays."
+        if advice.works(columns={"ch": None}):
+            fix += " To read the m-arrays, pass columns={'ch': None}."
+    elif name == "sex" and advice.works(groups="sex"):
+        fix = "Pass groups='sex' to tell the sexes apart, or columns={'sex': None} to pool them."
+    warn(f"{place}: '{name}' is not used. {fix}")
 
 
 def _as_frame(part: Any, *, any_matrix: bool = False) -> pd.DataFrame | None:
@@ -86,9 +121,8 @@ def _as_frame(part: Any, *, any_matrix: bool = False) -> pd.DataFrame | None:
         frame = pd.DataFrame({str(name): pd.Series(values) for name, values in part.items()})
     elif len(getattr(part, "shape", ())) == 2:
         header = labels(part, 1) or [f"V{i + 1}" for i in range(part.shape[1])]
-        frame = pd.DataFrame(
-            part if np.ma.isMaskedArray(part) else np.asarray(part), columns=header
-        )
+        values = part if np.ma.isMaskedArray(part) else np.asarray(part)
+        frame = pd.DataFrame(values, labels(part, 0) or None, header)
     else:
         return None
     words = set(map(names.simplify, frame.columns))
@@ -96,76 +130,22 @@ def _as_frame(part: Any, *, any_matrix: bool = False) -> pd.DataFrame | None:
 
 
 def _beside(
-    frames: dict[str, pd.DataFrame], parts: dict[str, Any], reading: Reading, place: str
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    frames: dict[Key, pd.DataFrame], parts: dict[str, Any], reading: Reading, place: str
+) -> tuple[dict[Key, pd.DataFrame], list[str]]:
     """Further tables, from parts as in IPMbook. By default they start with the counts."""
-    if reading.first_year is None and "counts" in frames:
-        counts = frame_table(frames["counts"], f"{place}, counts")
+    if reading.first_year is None and ("counts", None) in frames:
+        counts = frame_table(frames["counts", None], f"{place}, counts", reading)
         year = counts.find("year")
         reading = replace(reading, first_year=None if year is None else min(counts.years(year)))
     left = dict(parts)
     try:
-        found = ipmbook_frames(left, reading, place, frames)
+        found = ipmbook_frames(left, reading, place, {name for name, _ in frames})
     except DataError as error:
         if not frames:
             raise
         # A saved workspace may hold anything under a name like J.
-        warn(f"{error} So only the tables {', '.join(frames)} are read.")
+        warn(f"{error} So only the tables {', '.join(map(title_of, frames))} are read.")
         return {}, []
     for key in parts.keys() - left.keys():
         del parts[key]
     return found
-
-
-def _objects(path: Path) -> dict[Any, Any]:
-    import rdata
-
-    raw = read_bytes(path)
-    try:
-        for signature, opener in _COMPRESSED.items():
-            if raw.startswith(signature):
-                raw = opener(io.BytesIO(raw)).read(MAX_UNPACKED_RDA_BYTES + 1)
-                break
-        check_limit(path.name, len(raw), MAX_UNPACKED_RDA_BYTES, "bytes once unpacked")
-        if not raw.startswith(_UNPACKED):
-            raise DataError(
-                f"{path.name} is compressed, but is not a file from R's save(). "
-                "Unpack it, or write it with save() rather than saveRDS()."
-            )
-        # R stores 1:n as three numbers, so a short file can also hide long vectors.
-        expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
-        lengths: list[float] = []
-        for kind in (b"compact_intseq", b"compact_realseq"):
-            expanders[kind] = partial(_short_sequence, expanders[kind], lengths, path.name)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about R classes, which do not matter here
-            parsed = rdata.parser.parse_data(raw, altrep_constructor_dict=expanders)
-            classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _days, "POSIXct": _moments}
-            return dict(rdata.conversion.convert(parsed, classes))
-    except DataError:
-        raise
-    except Exception as error:  # rdata has no error class of its own for damage
-        raise DataError(
-            f"{path.name} cannot be read as an R data file ({type(error).__name__}). "
-            "Save it again in R, or write its tables with write.csv()."
-        ) from None
-
-
-def _days(days: Any, _: Any) -> np.ndarray:
-    """R's dates, which count days from 1970, as ISO text."""
-    return _moments(np.ma.asarray(days) * 86_400.0, {"tzone": ["UTC"]})
-
-
-def _moments(seconds: Any, attributes: Any) -> np.ndarray:
-    """The days that R shows: in the stated time zone, or else in that of this computer."""
-    name = str(attributes.get("tzone", [""])[0])
-    zone = ZoneInfo(name) if name else None
-    moments = np.ma.filled(np.ma.asarray(seconds, float), np.nan).tolist()
-    days = ["" if np.isnan(at) else str(datetime.fromtimestamp(at, zone).date()) for at in moments]
-    return np.array(days, dtype=object)
-
-
-def _short_sequence(expand: Callable, lengths: list[float], place: str, state: Any) -> Any:
-    lengths.append(abs(state.value[0]) + (lengths[-1] if lengths else 0))
-    check_limit(place, int(lengths[-1]), MAX_ROWS, "values in sequences")
-    return expand(state)

@@ -9,43 +9,23 @@ import pandas as pd
 
 from ddpop.data.aligned import Contents
 from ddpop.data.captures import NOT_FOUND_DEAD, Captures, gather, usual_oldest_class
+from ddpop.data.registry import TABLES
 from ddpop.data.tables.yearly import by_year
-
-_AMOUNTS = {"productivity": "females", "removals": "count", "fates": "at_risk"}
 
 
 def trimmed(site: Contents) -> Contents:
     """Without the years of blanks and zeros that pad a site to the length of the others."""
-    years = _years_with_data(site)
+    years = [y for name, held in site.tables.items() for y in TABLES[name].years(held, filled=True)]
     if not years:
         return Contents()
     first, last = min(years), max(years)
     if (first, last) == (site.years[0], site.years[-1]):
         return site
     cut = site.between(first, last)
-    if (marked := site.captures or site.marrays) and last < marked.years[-1]:
+    if site.marked and last < site.marked.years[-1]:
         note = f"nothing is recorded after {last}, so later years count as not sampled"
         return replace(cut, notes=(*cut.notes, note))
     return cut
-
-
-def _years_with_data(site: Contents) -> list[int]:
-    held = {n: f[f[_AMOUNTS[n]] > 0] if n in _AMOUNTS else f for n, f in site.long_tables.items()}
-    if site.counts is not None:
-        held["counts"] = site.counts[site.counts["count"].notna()]
-    years = [y for table in Contents(**held).years_by_table.values() for y in table]  # type: ignore[arg-type]
-    if captures := site.captures:
-        deaths = captures.died[captures.died != NOT_FOUND_DEAD]
-        occasions = np.union1d(np.flatnonzero(captures.histories.any(axis=0)), deaths)
-        years += (occasions + captures.years[0]).tolist()
-    for arrays in (site.marrays, site.recoveries):
-        for array in arrays.arrays.values() if arrays else ():
-            assert arrays is not None
-            years += (np.flatnonzero(array.any(axis=1)) + arrays.years[0]).tolist()
-            years += (np.flatnonzero(array[:, :-1].any(axis=0)) + arrays.years[0] + 1).tolist()
-            if arrays is site.recoveries and array.any():  # the year of marking runs to the next
-                years.append(int(np.flatnonzero(array.any(axis=1))[-1]) + arrays.years[0] + 1)
-    return years
 
 
 def with_same_classes(sites: Mapping[str, Contents], *, stated: bool) -> dict[str, Contents]:
@@ -59,7 +39,7 @@ def with_same_classes(sites: Mapping[str, Contents], *, stated: bool) -> dict[st
         oldest = usual_oldest_class(np.concatenate([one.ages for one in marked.values()]))
     kind = max((captures.kind for captures in marked.values()), key=len)
     return dict(sites) | {
-        name: replace(sites[name], captures=replace(captures, oldest_class=oldest, kind=kind))
+        name: sites[name].having(captures=replace(captures, oldest_class=oldest, kind=kind))
         for name, captures in marked.items()
     }
 
@@ -70,7 +50,7 @@ def with_same_covariates(sites: Mapping[str, Contents]) -> dict[str, Contents]:
     return {
         name: site
         if given is None or site.covariates is not None
-        else replace(site, covariates=by_year(site.years, dict.fromkeys(given.columns, np.nan)))
+        else site.having(covariates=by_year(site.years, dict.fromkeys(given.columns, np.nan)))
         for name, site in sites.items()
     }
 
@@ -137,7 +117,7 @@ def all_captures(sites: Mapping[str, Contents]) -> Captures | None:
 
 def capture_calendar(sites: Mapping[str, Contents]) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The years that the marked animals of all sites span, and those in which none was sampled."""
-    parts = [marked for site in sites.values() if (marked := site.captures or site.marrays)]
+    parts = [site.marked for site in sites.values() if site.marked]
     if not parts:
         return (), ()
     years = range(min(part.years[0] for part in parts), max(part.years[-1] for part in parts) + 1)

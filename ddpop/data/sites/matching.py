@@ -35,9 +35,6 @@ def check_spellings(tables: Sequence[tuple[Table, Rows]]) -> None:
                     f"{place}: the site {show(name)} looks like {show(other)} in {there}. "
                     "Spell them alike; if they are two sites, give them names that differ more."
                 )
-    for table, rows in tables:
-        if padded := sorted(text for text in table.padded if text.strip() in rows):
-            table.warn(f"the blanks around the site {show_some(padded)} are ignored.")
     for name in homes:
         if names.simplify(name) in _SUMS:
             warn(
@@ -80,9 +77,9 @@ def check_series(sites: Mapping[str, Contents]) -> None:
     """Formulas name a series for all sites at once, so its name must mean one thing."""
     first: dict[str, tuple[str, str, str]] = {}
     for site, contents in sites.items():
-        if contents.counts is None:
+        if "counts" not in contents.tables:
             continue
-        for name, of in contents.counts[["series", "of"]].drop_duplicates().to_numpy():
+        for name, of in contents.tables["counts"][["series", "of"]].drop_duplicates().to_numpy():
             other, counted, there = first.setdefault(names.fold(name), (name, of, site))
             if other != name and there != site:
                 raise DataError(
@@ -98,7 +95,7 @@ def check_series(sites: Mapping[str, Contents]) -> None:
 
 def note_shared_ids(captures: Table, rows: Rows) -> None:
     """Sites may number their own animals, but the same ring at two would be a movement."""
-    column = captures.chosen.get("id", next(iter(captures.candidates("id")), None))
+    column = next(iter(captures.candidates("id")), None)
     if column is None:
         return
     ids = captures.columns[column]

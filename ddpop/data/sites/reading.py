@@ -13,6 +13,7 @@ from ddpop.data.files.table import Table, show, show_some
 from ddpop.data.limits import MAX_SITES, MAX_YEARS, check_limit
 from ddpop.data.options import Reading
 from ddpop.data.population import Tables
+from ddpop.data.registry import TABLES
 from ddpop.data.remarks import kept_warnings, warn
 from ddpop.data.sites import join, matching, split
 from ddpop.data.tables.calendar import Calendar
@@ -23,7 +24,6 @@ from ddpop.errors import DataError
 
 _COVARIATES = ("covariates", None)
 _BROODS = ("productivity", None)
-_ORDER = [*names.TABLES, *names.BY_AGE]
 
 
 def read_study(
@@ -33,7 +33,7 @@ def read_study(
 
     `siteless` names any data on animals that come beside the tables.
     """
-    ordered = sorted(tables, key=lambda key: (_ORDER.index(key[0]), str(key[1])))
+    ordered = sorted(tables, key=lambda key: ([*TABLES].index(key[0]), str(key[1])))
     animals = {key: tables[key] for key in ordered if key != _COVARIATES}
     sites = split.sites_named(animals.values())
     if len(sites) < 2:
@@ -87,12 +87,11 @@ def _one_site(animals: Tables, tables: Tables, as_one: Callable[[Tables], Conten
         return as_one(tables)
     one = as_one(animals)
     covariates = _covariates(table, column, {site: [0]}, {site: one})[site]
-    return replace(one, covariates=covariates, notes=(*one.notes, *table.notes))
+    return replace(one, notes=(*one.notes, *table.notes)).having(covariates=covariates)
 
 
 def _has_years(table: Table) -> bool:
-    named = table.chosen.get("year") is not None or table.candidates("year")
-    return bool(named or table.candidates("date")) or table.row_names_are_years()
+    return any(map(table.candidates, ("year", "date"))) or table.row_names_are_years()
 
 
 def _as_one(
@@ -109,10 +108,9 @@ def _as_one(
             raise
         return None
     counts = tables.get(("counts", None))
-    if counts and len(split.sites_named([counts])) > 1 and not obstacle:
-        assert one.counts is not None
-        if one.counts["year"].duplicated().any():  # each site has a series of its own
-            return None
+    has_sites = counts and len(split.sites_named([counts])) > 1 and not obstacle
+    if has_sites and one.tables["counts"]["year"].duplicated().any():  # each has its own series
+        return None
     for message in warnings:
         warn(message)
     return replace(one, warnings=tuple(warnings))
@@ -148,16 +146,16 @@ def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Con
         for site in order:
             if site in pieces:
                 tables[site][key] = pieces[site]
-            elif key[0] == "marray":  # every site has the age classes of the study
+            elif key[0] == "marrays":  # every site has the age classes of the study
                 tables[site][key] = Table(table.source, [], [], [])
     sites = _read_sites(tables, reading)
     sites = _without_empty(sites)
     matching.check_series(sites)
-    stated = captures and (captures.candidates("oldest_class") or "oldest_class" in captures.chosen)
+    stated = captures and captures.candidates("oldest_class")
     sites = join.with_same_classes(sites, stated=bool(stated))
     if covariates:
         frames = _covariates(covariates, columns.get(_COVARIATES), rows.get(_COVARIATES), sites)
-        sites = {name: replace(site, covariates=frames.get(name)) for name, site in sites.items()}
+        sites = {name: site.having(covariates=frames.get(name)) for name, site in sites.items()}
         sites = join.with_same_covariates(sites)
     check_applied([*whole.values(), *(t for own in tables.values() for t in own.values())], reading)
     notes = [note for table in whole.values() for note in table.notes]
@@ -165,7 +163,7 @@ def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Con
     study = Contents(sites=sites, apart=True, notes=tuple(notes))
     known = [site.covariates.dropna(how="all") for site in sites.values() if covariates]  # type: ignore[union-attr]
     dated = pd.concat(known).sort_index() if any(map(len, known)) else None
-    population.check_years(replace(study, covariates=dated), None)
+    population.check_years(study.having(covariates=dated), None)
     for message in _merged({name: site.warnings for name, site in sites.items()}):
         warn(message)
     return study
@@ -210,15 +208,15 @@ def _read_sites(tables: Mapping[str, Tables], reading: Reading) -> dict[str, Con
         if largest and site in broods:
             broods[site].rows_are_broods = largest.rows_are_broods
         with at(site):
-            dated[site] = population.read_dated(tables[site])
+            dated[site] = population.read_dated(tables[site], reading.first_year)
     calendars = _calendars(dated, tables, reading.first_year)
     sites, starts = {}, []
     for site, own in tables.items():
         with at(site):
             contents = _with_marked(dated[site], own, calendars[site])
             notes = [note for table in own.values() for note in population.remarks_on(table)]
-        if marked := contents.captures or contents.marrays:
-            starts.append(marked.years[0])
+        if contents.marked:
+            starts.append(contents.marked.years[0])
         contents = replace(contents, notes=tuple(notes), warnings=tuple(warnings[site]))
         sites[site] = join.trimmed(contents)
     start = min(starts or [site.years[0] for site in dated.values() if site.years], default=None)
@@ -258,7 +256,7 @@ def _shift_of_occasions(tables: Mapping[str, Tables], study: Calendar) -> int:
                 if years[0] > MAX_YEARS:
                     return 0
                 spans.append(years)
-                marked = next(t for key, t in given.items() if key[0] in ("captures", "marray"))
+                marked = next(t for key, t in given.items() if key[0] in ("captures", "marrays"))
     starts = {years[0] for years in spans}
     if len(starts) < 2 or (first := min(starts)) > 1:
         return 0

@@ -13,7 +13,7 @@ from ddpop.data.files.table import Cell, Table, as_text, is_missing, show
 
 Rows = dict[str, list[int]]  # by site, in order of first appearance
 
-_KEYS = ("year", "date", "age", "series", "of", "rate")
+_KEYS = ("year", "date", "age", "sex", "series", "of", "rate")
 
 
 def site_column(table: Table) -> int | None:
@@ -41,7 +41,7 @@ def rows_by_site(table: Table, column: int) -> Rows:
     def convert(cell: Cell) -> str:
         if not (name := site_name(cell)):
             raise ValueError(f"{show(cell)} names no site. Give every row its site.")
-        return table.legible(name)
+        return name
 
     return _positions(table.read(column, convert))
 
@@ -58,7 +58,7 @@ def pieces(table: Table, column: int, rows: Rows, kind: str) -> dict[str, Table]
     spare = set() if names.simplify(table.header[column]) in grouped_by else {column}
     years = {i: y for i, h in enumerate(table.header) if (y := names.year_of_column(h)) is not None}
     in_order = sorted(years, key=years.__getitem__)
-    errors = [table.chosen["se"]] if "se" in table.chosen else table.candidates("se")
+    errors = table.candidates("se")
     uncut = {
         i: (cells, _positions(map(site_name, cells[column])), set(kept))
         for i, (cells, kept) in table.left_out.items()
@@ -79,7 +79,7 @@ def pieces(table: Table, column: int, rows: Rows, kind: str) -> dict[str, Table]
             blank = [all(map(is_missing, cells)) for cells in numbers]
             others = [cells for i, cells in enumerate(piece.columns) if i not in {*years, column}]
             piece.keep([r for r in range(len(own)) if not blank[r] or _filled(others, [r]) > 1])
-        no_errors = {i for i in errors if i is not None and not _filled([table.columns[i]], own)}
+        no_errors = {i for i in errors if not _filled([table.columns[i]], own)}
         _drop(piece, spare | no_errors | _blank_ends(piece, in_order))
         if has_histories or _has_records(piece, kind):
             found[site] = piece
@@ -90,23 +90,18 @@ def _has_records(piece: Table, kind: str) -> bool:
     """Whether there is more than the years and labels of rows that await their numbers."""
     if _filled(piece.columns, range(len(piece))) <= (len((piece.whole or piece).header) > 2):
         return False
-
-    def columns(role: str) -> list[Any]:
-        return (
-            [piece.chosen[role]] if piece.chosen.get(role) is not None else piece.candidates(role)
-        )
-
-    keys = {i for role in names.ROLES[kind].intersection(_KEYS) for i in columns(role)}
+    roles = piece.reading.roles.keys() & _KEYS
+    keys = {i for role in roles for i in piece.candidates(role)}
     nothing: tuple[str, ...] = ()
     if kind == "recoveries":
-        keys, nothing = keys or {*columns("marked")}, ("0",)
+        keys, nothing = keys or {*piece.candidates("marked")}, ("0",)
     cells = (cell for i, cells in enumerate(piece.columns) if i not in keys for cell in cells)
     return not all(is_missing(cell) or as_text(cell) in nothing for cell in cells)
 
 
 def unread(table: Table, **changes: Any) -> Table:
     """A copy that a reader may change."""
-    parts = ("header", "columns", "notes", "used", "sought", "chosen", "filtered")
+    parts = ("header", "columns", "notes", "used", "found", "sought", "chosen", "filtered")
     return replace(table, **{part: getattr(table, part).copy() for part in parts} | changes)
 
 

@@ -1,32 +1,25 @@
-"""What a capture table says of each animal beside its history: its group and its age."""
+"""What a table says of its animals' species, sex and group, and of their age at marking."""
 
 import math
 from collections import Counter
-from collections.abc import Collection
 
 import numpy as np
 
 from ddpop.ages import AgeClass
 from ddpop.data import capture_words, names
-from ddpop.data.files.table import Table, as_text, is_missing, show
+from ddpop.data.files.selection import recode
+from ddpop.data.files.table import Table, as_text, is_missing, show, show_some
+from ddpop.data.formats.standards import BBL_SEXES
 from ddpop.data.options import Groups
 from ddpop.errors import DataError, did_you_mean
 
-AGE_CODES = "If they are EURING codes, pass age_codes='euring'; if years, age_codes='years'."
-
-
-def optional(table: Table, role: str, synonyms: Collection[str]) -> int | None:
-    """A column that few tables have, so that no heading is taken for a slip of its name."""
-    column = table.find(role, synonyms)
-    table.sought.discard(role)
-    return column
-
 
 def check_one_species(table: Table) -> None:
-    chosen = table.chosen.get("species")
-    found = [] if "species" in table.chosen else table.candidates("species", capture_words.SPECIES)
-    for column in found if chosen is None else [chosen]:
-        table.used.update([] if chosen is None else [chosen])
+    found = table.candidates("species")
+    if "species" not in table.chosen:
+        found += table.worded({"species"}, unless={"host", "prey", "predator", "tree", "plant"})
+    for column in found:
+        table.used.update([column] if "species" in table.chosen else [])
         cells = Counter(table.columns[column])
         rows = Counter({as_text(c): n for c, n in cells.items() if not is_missing(c)})
         if len(set(map(names.fold, rows))) > 1 and column not in table.filtered.values():
@@ -39,8 +32,32 @@ def check_one_species(table: Table) -> None:
             return
 
 
+def keep_females(table: Table) -> None:
+    """The models count females. Rows that where= chose by their sex stand."""
+    if (column := table.find("sex")) is None or column in table.filtered.values():
+        return
+    heading, cells = show(table.header[column]), table.columns[column]
+    sexes = table.read(column, lambda cell: capture_words.sex(as_text(cell)))
+    if None in sexes or "female" not in sexes:
+        row = sexes.index(None if None in sexes else "male")
+        raise table.error(
+            row,
+            f"this table is of females, and {show(cells[row])} does not mean them. Say what it "
+            f"means, as in recode={{{heading}: {{{as_text(cells[row])!r}: 'female'}}}}; or divide "
+            "the row between the sexes; or, to read all rows as females, pass "
+            "columns={'sex': None}.",
+            column,
+        )
+    if males := sexes.count("male"):
+        table.note(f"the {males:,} rows of males are not used")
+        table.keep([row for row, sex in enumerate(sexes) if sex == "female"])
+
+
 def group_labels(table: Table, groups: Groups) -> list[str] | None:
     """The group of each row, from the columns that `groups` names or else `group` or `sex`."""
+    sexes = table.candidates("sex")
+    for column in sexes:
+        _check_sexes(table, column)
     if groups is None or isinstance(groups, int):
         found = table.find("group")
         columns = [table.find("sex") if found is None else found]
@@ -54,9 +71,13 @@ def group_labels(table: Table, groups: Groups) -> list[str] | None:
                     f"{did_you_mean(name, table.unused())} For a table with a header, groups= "
                     "names the columns that hold the groups."
                 )
-    for other in table.candidates("sex"):
-        if {"female", "male"} <= {capture_words.sex(as_text(c)) for c in set(table.columns[other])}:
-            table.note("both sexes are pooled; groups='sex' would tell them apart")
+    for other in sexes if set(sexes).isdisjoint(columns) else ():
+        if "male" in {capture_words.sex(as_text(cell)) for cell in set(table.columns[other])}:
+            both = [table.header[i] for i in (*columns, other) if i is not None]
+            table.warn(
+                f"{show(table.header[other])} is not used, so males are read as females. Pass "
+                f"groups={both} to tell them apart, or columns={{'sex': None}} to pool them."
+            )
     parts = [table.texts(column) for column in columns if column is not None]
     rows = list(zip(*parts, strict=True))
     joined = {row: " ".join(part or "unknown" for part in row) for row in set(rows)}
@@ -66,6 +87,26 @@ def group_labels(table: Table, groups: Groups) -> list[str] | None:
             "header, groups= names the columns that hold the groups."
         )
     return [joined[row] for row in rows] if parts else None
+
+
+def _check_sexes(table: Table, column: int) -> None:
+    if table.reading.age_codes == names.AGE_SCHEMES["bbl"]:
+        recode(table, column, BBL_SEXES)
+    rows = Counter(map(as_text, table.columns[column]))
+    initials: dict[str, str] = {}  # "H" beside "F" is a slip, although it is a female in Spanish
+    strange = []
+    for label, _ in rows.most_common():
+        if sex := capture_words.sex(label.strip("?")):
+            strange += [label] * (initials.setdefault(sex, label[0].lower()) != label[0].lower())
+        elif not (is_missing(label) or label.lower() in capture_words.NO_SEX):
+            strange.append(label)
+    if strange:
+        heading = show(table.header[column])
+        table.warn(
+            f"{heading} holds {show_some(strange)}, which is not understood as a sex. Say which of "
+            f"'female', 'male' and 'unknown' it is, as in recode={{{heading}: "
+            f"{{{strange[0]!r}: 'unknown'}}}}."
+        )
 
 
 def ages_of_groups(table: Table, labels: list[str] | None) -> list[AgeClass | None] | None:
@@ -101,32 +142,8 @@ def marking_ages(
     return [labels[age] for age in marked]
 
 
-def look_like_euring(ages: Counter[str]) -> bool:
-    """Whether ages are single digits, with too few of 0 and 2 beside 3 to 6 to be years."""
-    if not all(len(age) == 1 for age in ages):
-        return False
-    return 4 * ages["0"] + 3 * ages["2"] < sum(ages[code] for code in "3456")
-
-
-def check_not_codes(table: Table, marked_at: list[str], freq: np.ndarray, hinted: bool) -> None:
-    """Warn of ages that were read as years, but are more likely codes."""
-    ages: Counter[str] = Counter()
-    for age, animals in zip(marked_at, freq.tolist(), strict=True):
-        ages[age] += animals
-    if set(ages) == {"1", "2"}:
-        table.warn(
-            "the ages 1 and 2 are read as years of age. If they are codes for young and adult, "
-            "pass age_codes={'1': '0', '2': '1+'}; if not, age_codes='years'."
-        )
-    elif hinted or look_like_euring(ages):
-        table.warn(
-            f"the ages of {ages.total():,} animals at marking ({', '.join(sorted(ages)[:10])}) "
-            f"are read as years, but look like codes. {AGE_CODES}"
-        )
-
-
 def oldest_class(table: Table, marked_at: list[str]) -> int | None:
-    column = table.find("oldest_class")
+    column = table.find("oldest_class", rare=True)
     if column is None:
         return None
     ages = table.plain_ages(column)

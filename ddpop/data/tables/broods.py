@@ -2,20 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import pandas as pd
 
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Table, as_text, is_missing, show
-from ddpop.data.tables.yearly import (
-    Key,
-    by_year_and_age,
-    check_once,
-    note_missing,
-    row_keys,
-)
+from ddpop.data.tables.calendar import Calendar
+from ddpop.data.tables.identities import nameless_rows
+from ddpop.data.tables.tallies import Number, Tally
+from ddpop.data.tables.yearly import Key, by_year_and_age, check_once, note_missing, row_keys
 from ddpop.errors import DataError
 
 _LAYOUT = "year, [age,] females, offspring; or year, [age,] offspring with a row for each brood"
@@ -31,33 +28,60 @@ _NUMBER_OF = (
     ),
     *(f"{{}}{word}" for word in ("count", "n", "no", "number", "total")),
 )
-_UNMARKED = {"unringed", "unbanded", "unmarked", "untagged", "0", "x", *names.UNKNOWN_AGES}
 
 
-def read_productivity(table: Table) -> pd.DataFrame:
-    """Females and their offspring by year and age."""
-    keys = row_keys(table, _LAYOUT, youngest=1)
-    offspring = table.animals(table.require("offspring", _LAYOUT, _synonyms(table, "offspring")))
-    mother = _mother_column(table, keys, offspring)
-    females = table.find("females", _synonyms(table, "females"))
-    if females is None:
-        totals = _from_nests(table, keys, offspring, mother)
-    else:
-        table.used.discard(mother)  # type: ignore[arg-type]
-        totals = _from_totals(table, keys, offspring, females)
-    table.sought -= {"mother"}
-    return by_year_and_age(totals, ["females", "offspring"])
+class _Productivity(Tally):
+    def __post_init__(self) -> None:
+        mothers = "motherid motherring dam damid femaleid idfemale femalering femaleband ringfemale"
+        super().__post_init__()
+        self.columns = {**self.columns, "month": "", "mother": mothers}
+
+    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+        table = tables[None]
+        keys = row_keys(table, _LAYOUT, youngest=1)
+        young = table.animals(table.require("offspring", _LAYOUT, _synonyms(table, "offspring")))
+        mother = _mother_column(table, keys, young)
+        females = table.find("females", _synonyms(table, "females"))
+        if females is None:
+            totals = _from_nests(table, keys, young, mother)
+        else:
+            table.used.discard(mother)  # type: ignore[arg-type]
+            totals = _from_totals(table, keys, young, females)
+        return by_year_and_age(totals, [*self.numbers])
+
+
+PRODUCTIVITY = _Productivity(
+    name="productivity",
+    titles="broods fecundity reproduction brooddata",
+    numbers={
+        "females": Number(
+            "female nfemales mothers broods nbroods nests nnests pairs breeders b",
+            "females",
+            "females",
+        ),
+        "offspring": Number(
+            "noffspring young nyoung fledglings nfledglings fledged chicks juveniles nestlings "
+            "broodsize littersize j",
+            "offspring",
+            "offspring",
+        ),
+    },
+    dimension="mother_age",
+    summary="{offspring} of {females}",
+    ages_of="females by age",
+    of_females=False,
+)
 
 
 def _synonyms(table: Table, name: str) -> set[str]:
     """The usual words; or, if they find nothing or miss the fledglings, as in `NumberFledged`."""
-    words = {name, *names.COLUMNS[name], *_FURTHER_WORDS[name]} - {"b", "j", "female"}
+    words = {name, *table.reading.roles[name], *_FURTHER_WORDS[name]} - {"b", "j", "female"}
     forms = {form.format(word) for word in words for form in _NUMBER_OF}
     usual = [table.header[i].lower() for i in table.candidates(name)]
     if usual:
         lacks_fledglings = not any("fledg" in heading for heading in usual)
         forms = {form for form in forms if lacks_fledglings and "fledg" in form}
-    return forms | names.COLUMNS[name]
+    return forms | table.reading.roles[name]
 
 
 def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int | None:
@@ -66,7 +90,7 @@ def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int
     if named and "mother" in table.chosen and len(set(keys)) < len(keys):
         table.chosen["females"] = None  # a row is a nest, so `female` is no total
     if "mother" in table.chosen or len(named) != 1:
-        return table.find("mother")
+        return table.find("mother", rare=True)
     cells = [as_text(cell) for cell in table.columns[named[0]] if not is_missing(cell)]
     numbers = [max(found.values()) for found in map(readings, cells) if found]
     most_young = max((young for young in offspring if young >= 0), default=0)
@@ -84,7 +108,7 @@ def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int
             f"counts them, columns={{'females': {heading!r}}}, with one row for each year and age; "
             "if neither, columns={'females': None}."
         )
-    return table.find("mother")
+    return table.find("mother", rare=True)
 
 
 def _from_totals(
@@ -149,10 +173,11 @@ def _identities(table: Table, keys: list[Key], column: int | None) -> list[Hasha
     if column is None:
         return list(range(len(table)))
     is_nest = names.simplify(table.header[column]) in _NESTS  # each site may number its own
-    columns = [column, *(table.candidates("site", names.SITES) if is_nest else ())]
+    columns = [column, *(table.candidates("place", names.SITES) if is_nest else ())]
     labels = [[as_text(cell) for cell in table.columns[i]] for i in columns]
+    nameless = nameless_rows(table, column)
     return [
-        (year, *label) if label[0].lower() not in _UNMARKED else row
+        row if nameless[row] or label[0].lower() in ("x", "u") else (year, *label)
         for row, ((year, _), *label) in enumerate(zip(keys, *labels, strict=True))
     ]
 

@@ -1,10 +1,11 @@
 """The years of occasions that a table only numbers, or does not name at all."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ddpop.data.files.table import Table
-from ddpop.data.limits import LAST_YEAR
+from ddpop.data.limits import LAST_YEAR, year_span
 from ddpop.errors import DataError
 
 
@@ -60,3 +61,11 @@ class Calendar:
             f"{table.source}: without counts, nothing tells in which year the histories start. "
             "Give it as first_year=."
         )
+
+
+def stored_calendar(stored: Mapping[str, Any]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The years of stored histories or m-arrays, and those that were missed."""
+    years = year_span(stored["years"][0], stored["years"][-1], "The stored captures")
+    if list(years) != stored["years"]:
+        raise ValueError("the years are not consecutive")
+    return years, tuple(year for year in years if year in stored["missed_years"])

@@ -1,19 +1,30 @@
 """A table of captures in any shape, with its ages, groups, losses and deaths, to Captures."""
 
+from collections import Counter
+
 import numpy as np
+import pandas as pd
 
 from ddpop.data import capture_words, names
 from ddpop.data.captures import KINDS, NOT_FOUND_DEAD, Captures, gather
 from ddpop.data.files.table import Table, as_text, show
-from ddpop.data.tables import animals, histories, identities, pairs
+from ddpop.data.tables import animals, collars, histories, identities, pairs
+from ddpop.data.tables.age_codes import check_not_codes
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.deaths import deaths_beside_histories, has_deaths
 from ddpop.data.tables.encounter_times import has_times
-from ddpop.data.tables.encounters import read_encounters
+from ddpop.data.tables.encounters import Animals, read_encounters
 from ddpop.data.tables.histories import Sightings
 from ddpop.data.tables.matrices import head_bare_matrix, occasion_columns
 from ddpop.errors import DataError
 
+_COUNTING = names.words("n num count counts total freq frequency animals birds individuals anzahl")
+# Columns of whole numbers that plainly do not count animals.
+_COVARIATES = names.words(
+    "id row index mass weight wt wing tarsus bill length len svl tail fat condition score year "
+    "cohort age date day month site plot nest box territory colony area group sex species code "
+    "clutch brood litter ring band tag elevation altitude x y lat lon first last"
+)
 _LAYOUT = "ch, [age,] [freq]; or a column of 0 and 1 for each year; or id, year or date, [age]"
 
 
@@ -23,6 +34,7 @@ class SingleOccasionError(DataError):
 
 def read_captures(table: Table, calendar: Calendar) -> Captures:
     """Read any of the three shapes."""
+    table.reached.update(["groups", "histories"])
     head_bare_matrix(table)
     saved = _saved_kind(table)
     kind = table.reading.histories or saved
@@ -30,21 +42,18 @@ def read_captures(table: Table, calendar: Calendar) -> Captures:
     id_column = None if sightings else _encounter_ids(table)
     age_column, lost_column = table.find("age"), table.find("lost")
     labels = animals.group_labels(table, None if table.groups_settled else table.reading.groups)
-    animals.check_one_species(table)
     ages = animals.ages_of_groups(table, labels) if age_column is None else table.ages(age_column)
     lost = np.zeros(len(table), bool) if lost_column is None else np.array(table.flags(lost_column))
-    coded = None
     if sightings:
-        rows, freq = np.arange(len(table)), _frequencies(table)
-        lost, freq = lost | (freq < 0), np.abs(freq)
-        identities.check_one_history_each(table, freq > 0)
-        sightings = sightings if saved else _unpaired(table, sightings, freq)
+        freq = _frequencies(table)
+        identities.check_one_history_each(table, freq != 0)
+        sightings = sightings if saved else _unpaired(table, sightings, np.abs(freq))
+        found = Animals(sightings, np.arange(len(table)), lost | (freq < 0))
     else:
         assert id_column is not None
         found = read_encounters(table, id_column, ages, labels, lost)
-        sightings, rows, lost = found.sightings, found.rows, found.lost
-        freq, coded = np.ones(len(rows), dtype=np.int64), found.coded
-    table.sought.discard("ch")
+        freq = np.ones(len(found.rows), dtype=np.int64)
+    sightings, rows, lost, freq = found.sightings, found.rows, found.lost, np.abs(freq)
     keep = _check_histories(table, sightings, rows, freq)
     years = calendar.years(table, len(sightings.missed), sightings.first)
     if (died := sightings.died) is None:
@@ -53,14 +62,10 @@ def read_captures(table: Table, calendar: Calendar) -> Captures:
         table, sightings.seen, rows, lost & keep, np.where(keep, died, NOT_FOUND_DEAD), kind
     )
     marked_at = animals.marking_ages(table, ages, rows[keep], age_column)
-    if (
-        age_column is not None
-        and table.reading.age_codes is None
-        and not saved
-        and coded is not False
-    ):
-        hinted = coded or "euring" in table.header[age_column].lower()
-        animals.check_not_codes(table, marked_at, freq[keep], hinted)
+    may_be_codes = table.reading.age_codes is None and not saved and found.coded is not False
+    if age_column is not None and may_be_codes:
+        by_age = Counter(pd.Series(freq[keep]).groupby(np.array(marked_at)).sum().to_dict())
+        check_not_codes(table, age_column, by_age, bool(found.coded), found.misfits)
     return gather(
         sightings.seen[keep],
         freq[keep],
@@ -78,7 +83,7 @@ def read_captures(table: Table, calendar: Calendar) -> Captures:
 
 def _saved_kind(table: Table) -> str | None:
     """The kind that `Data.save` wrote. Such a table means just what it says."""
-    column = animals.optional(table, "history_kind", ())
+    column = table.find("history_kind", rare=True)
     if column is None:
         return None
     kinds = [names.fold(as_text(cell)) for cell in table.columns[column]]
@@ -91,7 +96,7 @@ def _saved_kind(table: Table) -> str | None:
 
 def _histories(table: Table, calendar: Calendar, saved: str | None) -> Sightings | None:
     """The histories of a table that has one in each row; None for a table of encounters."""
-    if (ch := table.find("ch")) is not None:
+    if (ch := table.find("ch", rare=True)) is not None:
         return histories.from_strings(table, ch)
     if not (columns := occasion_columns(table)):
         return None
@@ -103,6 +108,7 @@ def _histories(table: Table, calendar: Calendar, saved: str | None) -> Sightings
 
 
 def _encounter_ids(table: Table) -> int:
+    collars.split_entry_and_exit(table)
     column, timed = identities.id_column(table), has_times(table)
     if column is None or not timed:
         raise table.lacks("year" if column is not None else "id" if timed else "ch", _LAYOUT)
@@ -195,13 +201,13 @@ def _check_rival_frequencies(table: Table, column: int | None, freq: np.ndarray)
                 f"3, ... If it numbers the rows, pass columns={{'freq': None}}; if not, "
                 f"columns={{'freq': {heading}}}."
             )
-    other_roles = capture_words.IDS | capture_words.DEAD | capture_words.DEATH_YEARS
+    other_roles = {i for role in ("id", "dead", "death_year") for i in table.candidates(role)}
     for name in table.unused():
-        rival, said = table.header.index(name), capture_words.words_in(name)
-        if names.simplify(name) in other_roles or rival in table.chosen.values():
+        rival, said = table.header.index(name), names.words_in(name)
+        if rival in other_roles or rival in table.chosen.values():
             continue
-        counts = not said.isdisjoint(capture_words.COUNTING)
-        if not counts and (column is not None or said & capture_words.COVARIATES):
+        counts = not said.isdisjoint(_COUNTING)
+        if not counts and (column is not None or said & _COVARIATES):
             continue
         numbers = _whole_numbers(table, rival)
         if numbers is not None and np.abs(numbers).max() > 1 and not _numbers_rows(numbers):

@@ -3,12 +3,15 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Table, as_text, is_missing, show, show_some
+from ddpop.data.tables.calendar import Calendar
+from ddpop.data.tables.schema import Schema, Years, as_cells, check_labels, json_columns, year_runs
 from ddpop.data.tables.yearly import check_once, row_years
 from ddpop.errors import DataError
 
@@ -21,7 +24,61 @@ _COUNTED = {
 _CHOICES = "N, total, nonbreeders, young, or breeders of some ages as in N[1] or N[2+]"
 
 
-def read_counts(table: Table) -> pd.DataFrame:
+class Counts(Schema[pd.DataFrame]):
+    """Held with a row for each year and series, missed counts included."""
+
+    name, titles, of_females = "counts", "count census", True
+    columns = dict.fromkeys(["series", "of", "sex", "species"], "") | {
+        "count": "counts n number abundance size popsize populationsize population pairs "
+        "breedingpairs females census total anzahl",
+        "se": "stderr stderror standarderror countse secount",
+    }
+
+    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+        return _read(tables[None])
+
+    def years(self, held: pd.DataFrame, *, filled: bool = False) -> list[int]:
+        return (held.dropna(subset="count") if filled else held)["year"].tolist()
+
+    def between(self, held: pd.DataFrame, first: int, last: int) -> pd.DataFrame | None:
+        return kept if len(kept := _over_years(held, range(first, last + 1))) else None
+
+    def describe(self, held: pd.DataFrame, years: Years) -> list[str]:
+        if _is_plain(held):
+            return _facts(held, years)
+        facts = []
+        for (series, of), rows in held.groupby(["series", "of"]):
+            facts.append(f"the series {series}" + f", of {of}" * (of != series))
+            facts += [f"  {fact}" for fact in _facts(rows, years)]
+        return facts
+
+    def totals(self, held: pd.DataFrame) -> dict[str, int]:
+        return {"counts": int(held["count"].count())}
+
+    def files(self, held: pd.DataFrame, years: Years) -> dict[str, pd.DataFrame]:
+        return {self.name: as_cells(_clean(held, years).set_index("year")).reset_index()}
+
+    def to_dict(self, held: pd.DataFrame, years: Years) -> dict[str, Any]:
+        return json_columns(_clean(held, years))
+
+    def from_dict(self, stored: Mapping[str, Any]) -> pd.DataFrame:
+        check_labels(stored.get("of", ()), what_is_counted)
+        return _frame(stored)
+
+
+def _facts(series: pd.DataFrame, years: Years) -> list[str]:
+    counts = series.set_index("year")["count"].dropna()
+    first, last = counts.index[0], counts.index[-1]
+    facts = [
+        f"{first}: {counts[first]:,.10g}, ..., {last}: {counts[last]:,.10g}; "
+        f"from {counts.min():,.10g} to {counts.max():,.10g}, mean {counts.mean():,.1f}"
+    ]
+    facts[0] += ", with standard errors" * bool(series["se"].notna().any())
+    missed = set(years).difference(counts.index)
+    return facts + [f"no count in {year_runs(missed)}"] * bool(missed)
+
+
+def _read(table: Table) -> pd.DataFrame:
     layout = "year, count and optionally se"
     years = row_years(table, layout)
     if table.header == ["", "x"]:  # how R writes a named vector
@@ -29,7 +86,6 @@ def read_counts(table: Table) -> pd.DataFrame:
     count, se = table.require("count", layout), table.find("se")
     of = _counted(table, years)
     series = _series(table, years, of)
-    table.sought -= {"of", "series"}
     several = len(set(series)) > 1
     check_once(table, list(zip(years, series, strict=True)) if several else years, "series")
     errors = [math.nan] * len(table) if se is None else table.numbers(se)
@@ -47,13 +103,13 @@ def read_counts(table: Table) -> pd.DataFrame:
             raise table.error(row, "a standard error cannot be negative.", se)
         if name not in estimated and size % 1 > 0:
             raise table.error(row, f"{size:g} has no se, so it must be a whole number.", count)
-    frame = counts_frame({"year": years, "series": series, "of": of, "count": sizes, "se": errors})
+    frame = _frame({"year": years, "series": series, "of": of, "count": sizes, "se": errors})
     if empty := sorted(set(series) - set(frame["series"])):
         table.note(f"series without any count are not used: {show_some(empty)}")
     return frame
 
 
-def counts_frame(columns: Mapping[str, Sequence]) -> pd.DataFrame:
+def _frame(columns: Mapping[str, Sequence]) -> pd.DataFrame:
     """All five columns in order, with defaults for those not given, and no empty series."""
     given = {"series": "N", "of": "N", "se": math.nan, **columns}
     types = {"year": int, "series": str, "of": str, "count": float, "se": float}
@@ -62,17 +118,20 @@ def counts_frame(columns: Mapping[str, Sequence]) -> pd.DataFrame:
     return frame[frame["series"].isin(counted)].sort_values(["series", "year"], ignore_index=True)
 
 
-def over_years(counts: pd.DataFrame, years: Iterable[int]) -> pd.DataFrame:
+def _over_years(counts: pd.DataFrame, years: Iterable[int]) -> pd.DataFrame:
     """A row for each of these years in each series."""
     grid = counts[["series", "of"]].drop_duplicates().merge(pd.DataFrame({"year": years}), "cross")
-    return counts_frame(grid.merge(counts, "left").to_dict("list"))  # type: ignore[arg-type]
+    return _frame(grid.merge(counts, "left").to_dict("list"))  # type: ignore[arg-type]
 
 
-def clean(counts: pd.DataFrame, years: Iterable[int]) -> pd.DataFrame:
+def _clean(counts: pd.DataFrame, years: Years) -> pd.DataFrame:
     """The table as a user would write it."""
-    plain = set(counts["series"]) == set(counts["of"]) == {"N"}
-    frame = over_years(counts, years).dropna(axis="columns", how="all")
-    return frame.drop(columns=["series", "of"]) if plain else frame
+    frame = _over_years(counts, years).dropna(axis="columns", how="all")
+    return frame.drop(columns=["series", "of"]) if _is_plain(counts) else frame
+
+
+def _is_plain(counts: pd.DataFrame) -> bool:
+    return set(counts["series"]) == set(counts["of"]) == {"N"}
 
 
 def main_series(counts: pd.DataFrame) -> pd.DataFrame:
@@ -97,7 +156,7 @@ def what_is_counted(text: str) -> str:
 
 
 def _counted(table: Table, years: list[int]) -> list[str]:
-    column = table.find("of")
+    column = table.find("of", rare=True)
     if column is None:
         return ["N"] * len(table)
     try:
@@ -121,7 +180,7 @@ def _is_ours(text: str) -> bool:
 
 
 def _series(table: Table, years: list[int], of: list[str]) -> list[str]:
-    column = table.find("series")
+    column = table.find("series", rare=True)
     if column is None:
         return of
     one_a_year = len(set(years)) == len(years) and "series" not in table.chosen

@@ -2,12 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ddpop.data.files.numbers import readings
-from ddpop.data.files.table import Cell, Table, as_text, is_missing, show
+from ddpop.data.files.table import Cell, Table, is_missing, show
+from ddpop.data.tables.calendar import Calendar
+from ddpop.data.tables.schema import Schema, Years, as_cells, json_columns, some, year_runs
 from ddpop.data.tables.yearly import by_year, check_once, row_years
 from ddpop.errors import DataError
 
@@ -15,8 +19,57 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING_CODES = {-999.0, -9999.0, -99.99, -999.9}
 
 
+class Covariates(Schema[pd.DataFrame]):
+    """Held by year. They add no years to a study, and may reach beyond it."""
+
+    name, titles, columns = "covariates", "covariate", {"year": ""}
+
+    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+        return read_covariates(tables[None])
+
+    def years(self, held: pd.DataFrame, *, filled: bool = False) -> list[int]:
+        return []
+
+    def between(self, held: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
+        return held  # whole, since a lag may reach before `first`
+
+    def describe(self, held: pd.DataFrame, years: Years) -> list[str]:
+        return [describe_covariate(str(name), values, years) for name, values in held.items()]
+
+    def files(self, held: pd.DataFrame, years: Years) -> dict[str, pd.DataFrame]:
+        factors = held.select_dtypes("category").items()
+        ranks = {_order_heading(name): (x.cat.codes + 1.0).where(x.notna()) for name, x in factors}
+        frame = as_cells(held.assign(**ranks))
+        frame.columns = [f"'{name}" if name[0] == "'" else name for name in frame]
+        return {self.name: frame.reset_index()}
+
+    def to_dict(self, held: pd.DataFrame, years: Years) -> dict[str, Any]:
+        levels = {name: [*x.cat.categories] for name, x in held.select_dtypes("category").items()}
+        return {"years": held.index.tolist(), "columns": json_columns(held), "levels": levels}
+
+    def from_dict(self, stored: Mapping[str, Any]) -> pd.DataFrame:
+        columns: dict[str, Any] = {
+            name: cells if any(isinstance(cell, str) for cell in cells) else np.array(cells, float)
+            for name, cells in stored["columns"].items()
+        }
+        for name, levels in stored.get("levels", {}).items():
+            columns[name] = pd.Categorical(stored["columns"][name], levels, ordered=True)
+        return by_year(stored["years"], columns)
+
+
+def describe_covariate(name: str, values: pd.Series, years: Years) -> str:
+    known = values.dropna()
+    if known.empty:
+        return f"{name}: empty"
+    if values.dtype.kind == "f":
+        fact = f"{name}: from {known.min():g} to {known.max():g}"
+    else:
+        fact = f"{name}: text ({some(known.drop_duplicates().sort_values().tolist())})"
+    missing = set(years).difference(known.index)
+    return f"{fact}; missing in {year_runs(missing)}" if missing else fact
+
+
 def read_covariates(table: Table) -> pd.DataFrame:
-    """A column of numbers or of labels for each covariate, by year."""
     years = row_years(table, "year, then a column for each covariate", dates_are_data=True)
     check_once(table, years)
     return by_year(years, covariate_columns(table))
@@ -31,21 +84,18 @@ def covariate_columns(table: Table) -> dict[str, Sequence[object]]:
             continue
         if name in columns:
             raise DataError(f"{table.source} has two columns named {show(name)}. Rename one.")
-        try:
-            columns[table.legible(name)] = _covariate(table, column)
-        except ValueError as objection:
-            raise DataError(f"{table.source}, header: {objection}") from None
+        columns[name] = _covariate(table, column)
         table.used.add(column)
     if not columns:
         raise DataError(f"{table.source} has no covariate beside its years.")
     for name in list(columns):
-        if order_heading(name) in columns:
-            ranks = pd.Series(columns.pop(order_heading(name)), columns[name]).dropna()
+        if _order_heading(name) in columns:
+            ranks = pd.Series(columns.pop(_order_heading(name)), columns[name]).dropna()
             table.levels[name] = _levels_by_rank(table, name, ranks)
     return {name: _in_order(values, table.levels.get(name)) for name, values in columns.items()}
 
 
-def order_heading(name: str) -> str:
+def _order_heading(name: str) -> str:
     """A file has no factors, so a column with this heading numbers the levels of one."""
     return f"order({name})"
 
@@ -56,7 +106,7 @@ def _levels_by_rank(table: Table, name: str, ranks: pd.Series) -> list[str]:
     is_one_each = pairs["index"].is_unique and pairs["rank"].is_unique
     if not (is_text and is_one_each and pd.api.types.is_numeric_dtype(ranks)):
         raise DataError(
-            f"{table.source}: the column {show(order_heading(name))} must give each label of "
+            f"{table.source}: the column {show(_order_heading(name))} must give each label of "
             f"{show(name)} a number of its own, with 1 for the reference level."
         )
     return pairs.sort_values("rank")["index"].tolist()
@@ -84,12 +134,6 @@ def _covariate(table: Table, column: int) -> Sequence[object]:
             "number. If it stands for a missing value, leave the cell empty."
         )
     return values
-
-
-def reads_as_label(text: str) -> bool:
-    """Whether text in a file would come back as the same text."""
-    plain = text == as_text(text).strip() and text.lower() not in _TRUTH
-    return plain and not is_missing(text) and not _looks_numeric(text)
 
 
 def _looks_numeric(cell: Cell) -> bool:

@@ -4,44 +4,47 @@ import calendar
 
 import numpy as np
 
-from ddpop.data import capture_words, names
+from ddpop.data import advice, names
 from ddpop.data.files.dates import Dates, is_date, month_number, read_dates, read_times
 from ddpop.data.files.table import Table, as_text, show
-from ddpop.data.tables.animals import optional
 from ddpop.errors import DataError
+
+_OF_OTHER_THINGS = names.words(
+    "birth born hatch hatching hatched lay laying fledge death dead died mort mortality entry "
+    "entered modified created updated accuracy precision"
+)
 
 
 def has_times(table: Table) -> bool:
-    chosen = (table.chosen.get(role) is not None for role in ("year", "date"))
-    return any(chosen) or bool(table.candidates("year") or _date_columns(table))
+    return bool(table.candidates("year") or date_columns(table))
 
 
 def encounter_times(table: Table) -> Dates:
-    """A column of years comes before one of dates, unless the options need the dates."""
+    """A column of years comes before one of dates, unless the options need the months."""
     starts = table.reading.year_starts
-    dates = _date_columns(table)
-    years = [table.chosen["year"]] if "year" in table.chosen else table.candidates("year")
-    years = [i for i in years if i is not None and not (dates and _is_no_year(table, i, dates))]
-    wanted = table.chosen.get("date") is not None or (starts and "year" not in table.chosen)
+    needs_months = starts is not None or (table.reading.is_tracked and "id" in table.reading.roles)
+    dates = date_columns(table)
+    years = [i for i in table.candidates("year") if not (dates and _is_no_year(table, i, dates))]
+    wanted = "date" in table.chosen or (needs_months and "year" not in table.chosen)
     if dates and (wanted or not years):
         if len(dates) > 1:
-            rivals = " and ".join(show(table.header[i]) for i in dates)
+            rivals = [table.header[i] for i in dates]
             raise DataError(
-                f"{table.source}: the columns {rivals} could each be 'date'. Each row must be one "
-                f"encounter; say which is its date, as in columns={{'date': "
-                f"{show(table.header[dates[0]])}}}."
+                f"{table.source}: the columns {' and '.join(map(show, rivals))} could each be "
+                "'date'. Each row must be one encounter; say which is its date, with "
+                f"{advice.either(*({'columns': {'date': heading}} for heading in rivals))}."
             )
         table.used.add(dates[0])
         return read_dates(table, dates[0])
     table.used.update(hidden := set(table.candidates("year")).difference(years))
     times = read_times(table, table.require("year", "id, and year or date"))
     table.used -= hidden
-    if starts is None or times.months.any():
+    if not needs_months or times.months.any():
         return times
-    if (column := optional(table, "month", capture_words.MONTHS)) is not None:
+    if (column := table.find("month", names.COLUMNS["month"], rare=True)) is not None:
         months = np.array(table.read(column, month_number))
         return Dates.of(np.column_stack([times.years, months, times.days]), starts)
-    if starts > 1:
+    if (starts or 1) > 1:
         table.warn(f"year_starts={starts} changes nothing, since no column holds dates or months.")
     return times
 
@@ -68,16 +71,16 @@ def check_year_starts(table: Table, times: Dates, live: np.ndarray, dead: np.nda
     )
 
 
-def _date_columns(table: Table) -> list[int]:
-    if "date" in table.chosen:
-        return [] if (column := table.chosen["date"]) is None else [column]
-    found = table.candidates("date", ()) or table.candidates("date", capture_words.DATES)
+def date_columns(table: Table) -> list[int]:
+    found = table.candidates("date", ()) or table.candidates("date")
+    if found or "date" in table.chosen:
+        return found
     taken = table.used.union(table.chosen.values())
-    return found or [
+    return [
         i
         for i, name in enumerate(table.header)
         if i not in taken
-        and capture_words.words_in(name).isdisjoint(capture_words.DATES_OF_OTHER_THINGS)
+        and names.words_in(name).isdisjoint(_OF_OTHER_THINGS)
         and any(word in names.simplify(name) for word in ("date", "datum", "fecha"))
     ]
 

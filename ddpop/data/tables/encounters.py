@@ -1,7 +1,7 @@
 """A row for each encounter, as ringing schemes keep them, to a history for each animal."""
 
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,14 +11,13 @@ from ddpop.data.captures import NOT_FOUND_DEAD
 from ddpop.data.files.dates import Dates
 from ddpop.data.files.table import Table, show
 from ddpop.data.limits import MAX_CELLS, check_limit
-from ddpop.data.tables import identities
-from ddpop.data.tables.animals import AGE_CODES, look_like_euring
+from ddpop.data.tables import collars, identities
+from ddpop.data.tables.age_codes import Ages, advice_on_codes
 from ddpop.data.tables.deaths import NO_YEAR, encounter_fates
 from ddpop.data.tables.encounter_times import check_year_starts, encounter_times
 from ddpop.data.tables.histories import Sightings, last_seen
 from ddpop.errors import DataError
 
-Ages = list[AgeClass | None]
 _ADULT = AgeClass(1, None)
 
 
@@ -29,7 +28,8 @@ class Animals:
     sightings: Sightings
     rows: np.ndarray
     lost: np.ndarray
-    coded: bool | None  # whether later ages show that the ages are codes; None if they cannot tell
+    coded: bool | None = None  # whether later ages show that ages are codes, if they can tell
+    misfits: Callable[[Ages], int] = lambda _: 0  # the later records that contradict such ages
 
 
 def read_encounters(
@@ -37,16 +37,21 @@ def read_encounters(
 ) -> Animals:
     """In `ages` and `labels`, each row of marking is completed from the animal's other rows."""
     identities.check_not_cut_by_sex(table, id_column)
-    times = encounter_times(table)
-    first = int(times.study_years.min())
-    occasions = times.study_years - first
-    column = table.find("seen")
+    times, column = encounter_times(table), table.find("seen")
     seen = np.ones(len(table), bool) if column is None else np.array(table.flags(column))
     animals = identities.number_animals(table, id_column)
-    is_first = occasions == -_most(animals, -occasions)[animals]
-    fates = encounter_fates(table, is_first, occasions == _most(animals, occasions)[animals])
-    tracked = table.reading.histories == "known-fate"
-    live = seen | fates.dead if tracked else seen & ~fates.dead
+    if by_month := table.reading.is_tracked and times.months.any():
+        times = collars.from_usual_entry(table, times, animals)
+    first = int(times.study_years.min())
+    occasions = times.study_years - first
+    when = (12 * times.years + times.months) if by_month else occasions
+    is_first, is_last = (
+        when == -_most(animals, -when)[animals],
+        when == _most(animals, when)[animals],
+    )
+    fates = encounter_fates(table, animals, is_first, is_last)
+    live = seen & ~fates.dead & ~fates.missing
+    live |= fates.dead & (table.reading.is_tracked and not by_month)  # a row is a year at risk
     if not live.any():
         raise DataError(f"{table.source} has no row that records a live animal.")
     check_year_starts(table, times, live, fates.dead)
@@ -54,13 +59,14 @@ def read_encounters(
     died = _deaths(table, animals, deaths, np.where(live, times.study_years, NO_YEAR), first)
     n = max(int(occasions.max()), int(died.max())) + 1
     check_limit(table.source, len(died) * n, MAX_CELLS, "histories times occasions")
-    missed = _years_of_deaths_alone(table, n, int(occasions[seen & ~fates.dead | live].max()), died)
 
     unknown = np.array([age is None for age in ages]) if ages else np.zeros(len(table), bool)
     order = np.lexsort((times.days, times.months, times.years, unknown, occasions, ~live, animals))
     marking = _firsts(animals, order)
     keep = _with_marking(table, live[marking], died)
-    coded = _check_ages(table, ages, marking[animals], live, times) if ages else None
+    later = np.flatnonzero(live & (marking[animals] != np.arange(len(live))))
+    steps = _Steps(later, marking[animals][later], times)
+    coded = _check_ages(table, ages, steps) if ages else None
     if labels:
         _complete_groups(table, labels, marking[animals], live)
     if ages and table.reading.age_codes:
@@ -69,18 +75,36 @@ def read_encounters(
         marking, keep = _enter_later(table, ages, labels, animals, occasions, live, marking, keep)
         _age_by_study_year(table, ages, marking[keep], times)
 
-    histories = np.zeros((len(died), n), dtype=np.uint8)
-    histories[animals[live], occasions[live]] = 1
-    if repeats := int(live.sum()) - int(histories.sum()):
-        table.note(f"{repeats} further encounters of an animal within one year count as one")
-    lost = lost & ~fates.dead
-    for early in np.flatnonzero(lost & (occasions < last_seen(histories)[animals])):
-        raise table.error(int(early), "the animal is lost here, but is seen in a later year.")
-    lost = (np.bincount(animals, weights=lost) > 0) | (
-        (np.bincount(animals, weights=fates.lost) > 0) & (died == NOT_FOUND_DEAD)
-    )
+    if by_month:
+        fates = replace(fates, lost=fates.lost | lost, missing=~live & ~fates.dead)
+        histories, died = collars.followed_years(table, times, animals, fates, died, n)
+        n = max(int(np.flatnonzero(histories.any(axis=0))[-1]) + 1, 2)
+        histories = np.pad(histories, ((0, 0), (0, 1)))[:, :n]
+        keep &= histories.any(axis=1)
+        _grow_older(ages, marking[keep], (histories.argmax(axis=1) - occasions[marking])[keep])
+        lost, missed = np.zeros(len(died), bool), np.zeros(n, bool)
+    else:
+        histories = np.zeros((len(died), n), dtype=np.uint8)
+        histories[animals[live], occasions[live]] = 1
+        if repeats := int(live.sum()) - int(histories.sum()):
+            table.note(f"{repeats} further encounters of an animal within one year count as one")
+        lost = lost & ~fates.dead
+        for early in np.flatnonzero(lost & (occasions < last_seen(histories)[animals])):
+            raise table.error(int(early), "the animal is lost here, but is seen in a later year.")
+        not_released = np.bincount(animals, fates.lost & is_last) > 0
+        lost = (np.bincount(animals, lost) > 0) | (not_released & (died == NOT_FOUND_DEAD))
+        missed = _years_of_deaths_alone(table, n, int(occasions[live].max()), died)
     sightings = Sightings(histories[keep], missed, first, died[keep])
-    return Animals(sightings, marking[keep], lost[keep], coded)
+    return Animals(sightings, marking[keep], lost[keep], coded, steps.count_misfits)
+
+
+def _grow_older(ages: Ages | None, rows: np.ndarray, years: np.ndarray) -> None:
+    """A tracked animal enters at the start of its first whole year."""
+    for row, waited in zip(rows.tolist(), years.tolist(), strict=True):
+        if ages and (age := ages[row]):
+            ages[row] = AgeClass(
+                age.first + waited, None if age.last is None else age.last + waited
+            )
 
 
 def _most(animals: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -127,51 +151,61 @@ def _with_marking(table: Table, marked: np.ndarray, died: np.ndarray) -> np.ndar
     return ~strangers
 
 
-def _check_ages(
-    table: Table, ages: Ages, marking: np.ndarray, live: np.ndarray, times: Dates
-) -> bool | None:
+@dataclass(frozen=True)
+class _Steps:
+    """The later live records of animals, each with its row of marking."""
+
+    later: np.ndarray
+    marking: np.ndarray
+    times: Dates
+
+    def by_ages(self, ages: Ages, by_calendar: bool) -> dict[tuple[AgeClass, AgeClass, int], list]:
+        """Their positions, by the age at marking, the age reached and the years between."""
+        years = self.times.years if by_calendar else self.times.study_years
+        gaps = (years[self.later] - years[self.marking]).tolist()
+        found: dict[tuple[AgeClass, AgeClass, int], list[int]] = {}
+        rows = zip(self.later.tolist(), self.marking.tolist(), gaps, strict=True)
+        for at, (row, first, gap) in enumerate(rows):
+            if (marked := ages[first]) and (reached := ages[row]):
+                found.setdefault((marked, reached, gap), []).append(at)
+        return found
+
+    def count_misfits(self, ages: Ages) -> int:
+        return len(_misfits(self.by_ages(ages, by_calendar=True)))
+
+
+def _misfits(steps: dict[tuple[AgeClass, AgeClass, int], list]) -> list[int]:
+    return sorted(at for step in steps if not _could_follow(*step) for at in steps[step])
+
+
+def _check_ages(table: Table, ages: Ages, steps: _Steps) -> bool | None:
     """Object to later ages that cannot follow that at marking. Tell if they seem to be codes."""
-    codes = table.reading.age_codes
-    years = times.years if codes is names.EURING_AGES else times.study_years
-    later = np.flatnonzero(live & (marking != np.arange(len(live))))
-    rows: dict[tuple[AgeClass, AgeClass, int], list[int]] = {}
-    elapsed = (years - years[marking])[later]
-    for row, first, gap in zip(
-        later.tolist(), marking[later].tolist(), elapsed.tolist(), strict=True
-    ):
-        if (marked := ages[first]) and (reached := ages[row]):
-            rows.setdefault((marked, reached, gap), []).append(row)
-    misfits = sorted(row for step in rows if not _could_follow(*step) for row in rows[step])
-    if misfits:
-        row = misfits[0]
+    codes, found = table.reading.age_codes, steps.by_ages(ages, table.reading.ages_by_calendar)
+    if misfits := _misfits(found):
+        row, first = int(steps.later[misfits[0]]), steps.marking[misfits[0]]
         cause = (
-            f"age {ages[row]} does not fit this animal, marked at age {ages[marking[row]]} in row "
-            f"{table.row_labels[marking[row]]}."
+            f"age {ages[row]} does not fit this animal, marked at age {ages[first]} in row "
+            f"{table.row_labels[first]}."
         )
         if not codes:
-            given = Counter(str(age) for age in ages if age)
-            coded = codes is None and (look_like_euring(given) or set(given) <= set("123456789"))
-            hint = f" The ages may be codes. {AGE_CODES.partition(';')[0]}." * coded
-            raise table.error(
-                row, f"{cause} Check the year: a recapture cannot precede marking.{hint}"
-            )
+            column = table.found.get("age") if codes is None else None
+            hint = "" if column is None else advice_on_codes(table, column, steps.count_misfits)
+            cause += " Check the year: a recapture cannot precede marking."
+            raise table.error(row, cause + f" The ages may be codes.{hint}" * bool(hint))
         table.warn(
             f"{len(misfits):,} later records give an age that the animal cannot have reached; the "
-            f"age at marking is used. Check their ids and dates. In row {table.row_labels[row]}, "
-            f"{cause}"
+            f"age at marking is used. Check their ids and dates, and age_codes=. In row "
+            f"{table.row_labels[row]}, {cause}"
         )
-    steps = [
-        (a, b, gap) for a, b, gap in rows if gap and str(a) in "123456789" and len(str(b)) == 1
+    euring = names.AGE_SCHEMES["euring"].get
+    digits = [
+        (str(a), str(b), gap) for a, b, gap in found if gap and a.first and len(f"{a}{b}") == 2
     ]
-    if any(a != b and not _could_follow(_euring(a), _euring(b), gap) for a, b, gap in steps):
+    if any(a != b and not _could_follow(euring(a), euring(b), gap) for a, b, gap in digits):
         return False
     if all(age is None or (age.first and len(str(age)) == 1) for age in set(ages)):
-        return any(a == b and a.first in (4, 6) for a, b, _ in steps) or None
+        return any(a == b and a in "46" for a, b, _ in digits) or None
     return None
-
-
-def _euring(age: AgeClass) -> AgeClass | None:
-    return names.EURING_AGES.get(str(age))
 
 
 def _could_follow(marked: AgeClass | None, later: AgeClass | None, elapsed: int) -> bool:
@@ -232,8 +266,8 @@ def _enter_later(
 
 
 def _age_by_study_year(table: Table, ages: Ages, marking: np.ndarray, times: Dates) -> None:
-    """EURING's codes move on at New Year, but an animal ages when a study year starts."""
-    if table.reading.age_codes is not names.EURING_AGES:
+    """A scheme's codes move on at New Year, but an animal ages when a study year starts."""
+    if not table.reading.ages_by_calendar:
         return
     vague = 0
     for row in marking[(times.years > times.study_years)[marking]].tolist():
@@ -244,6 +278,6 @@ def _age_by_study_year(table: Table, ages: Ages, marking: np.ndarray, times: Dat
             ages[row] = AgeClass(age.first - 1, age.last and age.last - 1)
     if vague:
         table.warn(
-            f"{vague:,} animals marked after New Year have the code 4, which then includes the "
-            "young of that study year. They are read as adults; write 5 for any that were young."
+            f"{vague:,} animals marked after New Year have the code for 1+, which then includes "
+            "the young of that study year. They are read as adults; write 5 for any young."
         )

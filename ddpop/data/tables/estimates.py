@@ -2,11 +2,16 @@
 
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from ddpop.data import names
 from ddpop.data.files.table import Table, as_text, show
+from ddpop.data.tables.calendar import Calendar
+from ddpop.data.tables.schema import Years, check_labels, year_runs
+from ddpop.data.tables.tallies import Number, Tally
 from ddpop.data.tables.yearly import check_once, note_missing, row_ages, row_years
 from ddpop.errors import did_you_mean
 
@@ -15,7 +20,48 @@ _CHANCES = ("survival", "maturation", "fidelity")  # each acts from one count to
 ESTIMATED_RATES = (*_CHANCES, "fecundity")
 
 
-def read_estimates(table: Table) -> pd.DataFrame:
+class _Estimates(Tally):
+    by, number_type = "rate", "float64"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.columns = {**self.columns, "rate": "parameter vitalrate"}
+
+    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+        return _read(tables[None])
+
+    def last_years(self, held: pd.DataFrame) -> pd.Series:
+        return held["year"] + held["rate"].str.startswith(_CHANCES)
+
+    def describe(self, held: pd.DataFrame, years: Years) -> list[str]:
+        return [
+            f"{rate} in {year_runs(rows['year'])}: "
+            f"from {rows['estimate'].min():g} to {rows['estimate'].max():g}"
+            for rate, rows in held.groupby("rate")
+        ]
+
+    def totals(self, held: pd.DataFrame) -> dict[str, int]:
+        return {"estimates": len(held)}
+
+    def from_dict(self, stored: Mapping[str, Any]) -> pd.DataFrame:
+        check_labels(stored["rate"], rate_label)
+        return super().from_dict(stored)
+
+
+ESTIMATES = _Estimates(
+    name="estimates",
+    titles="estimate",
+    numbers={
+        "estimate": Number("estimates est mean value", "", "estimate"),
+        "se": Number("stderr stderror standarderror", "", "estimate_se"),
+    },
+    dimension="estimated_rate",
+    zero_is_record=True,
+    since=2,
+)
+
+
+def _read(table: Table) -> pd.DataFrame:
     layout = "year, rate, estimate, se"
     years = row_years(table, layout)
     rate, estimate, se = (table.require(name, layout) for name in ("rate", "estimate", "se"))
@@ -58,11 +104,6 @@ def rate_label(text: str) -> str:
         f"{show(text)} is not a rate. Write its name and at most one age class, as in "
         "fecundity, survival[0] or survival[1+]."
     )
-
-
-def reaches_next_year(rate: str) -> bool:
-    """Whether the rate of a year acts from its count to the next."""
-    return rate.partition("[")[0] in _CHANCES
 
 
 def _with_ages(table: Table, rates: list[str]) -> list[str]:

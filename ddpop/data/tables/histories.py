@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ddpop.data import advice
 from ddpop.data.captures import NOT_FOUND_DEAD
 from ddpop.data.files.table import Cell, Table, as_text, is_missing, show
 from ddpop.data.limits import MAX_CELLS, MAX_YEARS, check_limit, year_span
@@ -119,9 +120,8 @@ def _mark(cell: Cell) -> int:
         return NOT_SAMPLED
     if not (mark := _MARK.fullmatch(as_text(cell))):
         hint = " If 2 is found dead since the previous occasion, pass histories='live-dead'."
-        raise ValueError(
-            f"{show(cell)} is neither 1 (caught) nor 0 (not caught).{hint * (as_text(cell) == '2')}"
-        )
+        hint *= as_text(cell) == "2" and advice.works(histories="live-dead")
+        raise ValueError(f"{show(cell)} is neither 1 (caught) nor 0 (not caught).{hint}")
     return int(mark[0][0] in "1tT")
 
 

@@ -1,20 +1,54 @@
 """The ids of animals: which column holds them, and which of them name no one animal."""
 
+import re
 from collections import Counter
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ddpop.data import capture_words, names
-from ddpop.data.files.table import Cell, Table, as_text, is_missing, show, show_some
+from ddpop.data.files.table import (
+    NO,
+    YES,
+    Cell,
+    Table,
+    as_code,
+    as_text,
+    is_missing,
+    show,
+    show_some,
+)
 from ddpop.errors import DataError
+
+_MARKS = names.words("ring band tag metalring pit pittag transponder chip")
+_PLAIN = names.words("animal animalid individual individualid ind bird birdid ring band tag")
+IDS = _PLAIN.union(
+    (
+        mark + end
+        for mark in _MARKS
+        for end in ("", *names.words("no nr num number nummer id code"))
+    ),
+    names.words("bague anilla anello indid indvid idindividual organismid identificationnumber"),
+)
+_FORMER = names.words("original orig old previous prev former replaced replacement new first")
+_OF_OTHERS = names.words(
+    "mother father dam sire female male mate partner parent colour color type size date year "
+    "scheme status condition"
+)
+_NO_ID = names.words(
+    "unknown unk unringed unbanded unmarked untagged noring noband notag noid unread unreadable "
+    "missing none null nan unberingt xx xxx xxxx"
+)
+_GAPS = ("NA", "N/A", "#N/A", "<NA>")
+_ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]{2}")
 
 
 def id_column(table: Table) -> int | None:
     """Of several columns that could serve, one in which nothing repeats numbers the records."""
-    found = [] if "id" in table.chosen else table.candidates("id", capture_words.IDS)
-    if len(found) < 2:
-        return table.find("id", capture_words.IDS)
+    if len(found := table.candidates("id")) < 2:
+        return table.find("id")
     sizes = {i: len(set(table.columns[i])) for i in found}
     rivals = [i for i in found if sizes[i] < len(table)] or found
     column = min(rivals, key=lambda i: _rank(table.header[i]))
@@ -34,24 +68,62 @@ def id_column(table: Table) -> int | None:
     return column
 
 
+def nameless_rows(table: Table, column: int) -> list[bool]:
+    """Those whose id, such as `?` or 9999, would join different animals into one."""
+    rows = Counter(table.columns[column])
+    texts = {cell: as_text(cell) for cell in rows}
+    numbers = {int(text) for text in texts.values() if text.isdecimal() and len(text) < 30}
+    usual = max((n for cell, n in rows.most_common(2)[1:]), default=len(table))
+    is_coarse = _end_in_zeros([str(number) for number in numbers if number >= 10**11])
+
+    def is_nameless(cell: Cell) -> bool:
+        text = texts[cell]
+        if _ROUNDED.fullmatch(text) or (len(text) > 11 and is_coarse and text.isdigit()):
+            raise ValueError(
+                f"a spreadsheet has rounded the id to {show(cell)}, which joins different animals. "
+                "Go back to the original, and read or format the column as text."
+            )
+        if not text[-1:].isdigit():
+            word = names.simplify(text)
+            return "?" in text or not word or word in _NO_ID or text.upper() in _GAPS
+        if text[0] not in "-09" or (isinstance(cell, str) and cell != text):
+            return "?" in text
+        # 0 and 999 are ids where other numbers lie near them, unless they are far too common.
+        if re.fullmatch("0+|999+", text) and len(text) < 30:
+            near = any(0 < abs(n - int(text)) <= 9 + int(text) // 10 for n in numbers)
+            return not near or rows[cell] > max(3 * usual, 20)
+        return bool(re.fullmatch("-1|-9+", text)) or "?" in text
+
+    return table.read(column, is_nameless)
+
+
+def _end_in_zeros(ids: list[str]) -> bool:
+    """Beyond chance, as after a spreadsheet, which keeps 15 digits and may show and save only 6."""
+    zeros = min((len(one) - len(one.rstrip("0")) for one in ids), default=0)
+    return zeros * len(ids) >= 5 and (zeros >= 5 or min(map(len, ids)) > 15)
+
+
 def leave_out_nameless(table: Table, column: int) -> None:
-    """Drop the rows whose id, such as `?`, would join different animals into one."""
-    nameless = table.read(column, _is_nameless)
+    cells = table.columns[column]
+    for row in (cells.index(blank) for blank in ("", "NA") if blank in cells):
+        raise table.error(row, "the animal's id is missing. Give it, or remove the row.", column)
+    nameless = nameless_rows(table, column)
     if any(nameless):
         cells = [cell for cell, drop in zip(table.columns[column], nameless, strict=True) if drop]
         cause = f"{len(cells):,} rows with the id {show_some(cells, 4)} name no one animal"
         if all(nameless):
             raise DataError(f"{table.source}: all {cause}. Say which column does, with columns=.")
-        table.warn(f"{cause}, and are left out. Correct the ids, or remove the rows.")
+        table.warn(
+            f"{cause}, and are left out. Remove the rows, or give an animal that it does name "
+            f"another id, as in recode={ {table.header[column]: {as_text(cells[0]): 'A0'}} }."
+        )
         table.keep([row for row, drop in enumerate(nameless) if not drop])
 
 
 def number_animals(table: Table, column: int) -> np.ndarray:
     """The animal of each row, numbered from 0."""
     animals, ids = pd.factorize(np.array(table.read(column, as_text), dtype=object))
-    # In a file of mixed encodings, one accented letter comes in two forms.
-    spelt = map(_as_utf8, ids) if table.code_page_unknown else ids
-    plain = pd.Index(["".join(name.split()).lower().lstrip("0") for name in spelt])
+    plain = pd.Index(["".join(name.split()).lower().lstrip("0") for name in ids])
     if not plain.is_unique:
         one, other = ids[plain == plain[plain.duplicated()][0]][:2]
         if any(map(str.isdigit, one)) or not one.isascii():
@@ -63,13 +135,58 @@ def number_animals(table: Table, column: int) -> np.ndarray:
             table.note(
                 f"ids that differ only in case, as {show(one)} and {show(other)}, are two animals"
             )
-    if len(ids) == len(table) > 1 and "id" not in table.chosen and table.unused():
+    animals = _with_former_ids(table, animals, ids)
+    for other in [] if "id" in table.chosen else table.worded(_MARKS, _OF_OTHERS):
+        if other not in table.candidates("id"):
+            _check_second_mark(table, animals, column, other)
+    is_stated = "id" in table.chosen or table.reading.is_tracked
+    if animals.max() + 1 == len(table) > 1 and not is_stated and table.unused():
         table.warn(
             f"no id in {show(table.header[column])} comes twice in {len(table):,} rows, so there "
             "are no recaptures. If it only numbers the records, name the column of marks with "
             f"columns={{'id': ...}}; the others are {show_some(table.unused())}."
         )
     return animals
+
+
+def _with_former_ids(table: Table, animals: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    """A band that replaced another names the same animal."""
+    found = table.candidates("former_id")
+    if "former_id" not in table.chosen:
+        marks = table.worded({*_MARKS, "id"}, _OF_OTHERS)
+        found += [i for i in marks if names.words_in(table.header[i]) & _FORMER]
+    if not found:
+        return animals
+    table.used.update(found)
+    rows = [(row, i) for i in found for row, x in enumerate(_named(table, i)) if x]
+    others = [as_text(table.columns[i][row]) for row, i in rows]
+    codes = pd.factorize(np.array([*ids, *others], dtype=object))[0]
+    links = (animals[[row for row, _ in rows]], codes[len(ids) :])
+    graph = coo_array((np.ones(len(rows)), links), shape=(codes.max() + 1,) * 2)
+    joined = pd.factorize(connected_components(graph, directed=False)[1][animals])[0]
+    if replaced := len(ids) - joined.max() - 1:
+        headings = show_some(table.header[i] for i in found)
+        table.note(f"by {headings}, {replaced:,} ids replace another of the same animal")
+    return joined
+
+
+def _named(table: Table, column: int) -> np.ndarray:
+    """Which rows of a further column hold a mark. A yes or a no, as under `new_band`, is none."""
+    are_flags = all(is_missing(c) or as_code(c) in YES | NO for c in set(table.columns[column]))
+    return ~np.array(nameless_rows(table, column)) & (not are_flags)
+
+
+def _check_second_mark(table: Table, animals: np.ndarray, column: int, other: int) -> None:
+    """A mark that is on few animals each, but on more than one, shows that the ids split some."""
+    marks = pd.DataFrame({"mark": table.columns[other], "animal": animals})
+    marks = marks[[not is_missing(cell) for cell in table.columns[other]]].drop_duplicates()
+    shared = marks["mark"][marks["mark"].duplicated()]
+    if len(shared) and 2 * len(shared) <= len(marks):
+        one, rival = show(table.header[column]), show(table.header[other])
+        table.warn(
+            f"{show_some(shared, 3)} in {rival} is on more than one animal of {one}. If those are "
+            f"one animal, pass columns={{'former_id': {rival}}}; if not, columns={{'id': {one}}}."
+        )
 
 
 def check_not_cut_by_sex(table: Table, column: int) -> None:
@@ -88,11 +205,8 @@ def check_not_cut_by_sex(table: Table, column: int) -> None:
 
 def check_one_history_each(table: Table, filled: np.ndarray) -> None:
     """Beside histories, each row is read as other animals, whatever its id."""
-    if "id" in table.chosen:
-        found = [column] if (column := table.find("id")) is not None else []
-    else:
-        found = table.candidates("id", capture_words.IDS)
-    for column in found:
+    for column in table.candidates("id"):
+        table.used.update([column] if "id" in table.chosen else [])
         cells = table.columns[column]
         rows = Counter(cells[row] for row in np.flatnonzero(filled).tolist())
         repeated = [cell for cell, n in rows.items() if n > 1 and not is_missing(cell)]
@@ -108,21 +222,6 @@ def check_one_history_each(table: Table, filled: np.ndarray) -> None:
             return
 
 
-def _as_utf8(text: str) -> str:
-    mixed = text.encode("cp1252", "replace").decode(errors="surrogateescape")
-    return "".join(chr(ord(c) & 0xFF) if "\udc80" <= c <= "\udcff" else c for c in mixed)
-
-
 def _rank(heading: str) -> int:
     word = names.simplify(heading)
-    return 0 if word == "id" else 1 if word in names.COLUMNS["id"] else 2
-
-
-def _is_nameless(cell: Cell) -> bool:
-    text = as_text(cell)
-    if text in ("", "NA"):
-        raise ValueError("the animal's id is missing. Give it, or remove the row.")
-    if text[-1].isdigit():
-        return "?" in text
-    word = names.simplify(text)
-    return "?" in text or not word or word in capture_words.NO_ID or text.lower() in ("n/a", "#n/a")
+    return 0 if word == "id" else 1 if word in _PLAIN else 2

@@ -8,8 +8,8 @@ from ddpop.data import names
 from ddpop.data.files.dates import is_date, read_dates
 from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Cell, Table, as_text, is_missing, show, show_some
+from ddpop.data.tables.array_rows import year_columns
 from ddpop.data.tables.histories import is_mark
-from ddpop.data.tables.marrays import year_columns
 from ddpop.errors import DataError
 
 _NUMBERED = re.compile(r"([a-z][a-z ._]*?)[ ._]?([0-9]{1,4})")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
-from ddpop.data import capture_words, names
+from ddpop.data import names
 from ddpop.data.files.dates import is_date, read_dates, read_times
-from ddpop.data.files.table import Table, age_code, as_text, is_missing, show, show_some
+from ddpop.data.files.table import Table, as_code, as_text, is_missing, show, show_some
 from ddpop.data.tables.encounter_times import check_year_starts, encounter_times
 from ddpop.errors import DataError
 
@@ -20,7 +20,7 @@ Key = tuple[int, AgeClass]
 
 def row_years(table: Table, layout: str, *, dates_are_data: bool = False) -> list[int]:
     """From a column of years or seasons, or else of dates. year_starts= puts the dates first."""
-    has_years = table.chosen.get("year") is not None or bool(table.candidates("year"))
+    has_years = bool(table.candidates("year"))
     dates = [] if has_years and dates_are_data else _date_columns(table)
     if not has_years and table.row_names_are_years():
         return table.years(0)
@@ -39,12 +39,12 @@ def row_years(table: Table, layout: str, *, dates_are_data: bool = False) -> lis
 
 def _date_columns(table: Table) -> list[int]:
     if "date" in table.chosen:
-        return [column for column in [table.chosen["date"]] if column is not None]
+        return table.candidates("date")
     words = {i: names.simplify(heading) for i, heading in enumerate(table.header)}
     found = [
         i
         for i, word in words.items()
-        if ("date" in word or word in capture_words.DATES)
+        if ("date" in word or word in names.COLUMNS["date"])
         and (word == "date" or is_date(table.columns[i][0]))
     ]
     stated = table.candidates("year", ())
@@ -73,7 +73,7 @@ def row_keys(table: Table, layout: str, *, youngest: int) -> list[Key]:
 def row_ages(table: Table, column: int, youngest: int = 0) -> list[AgeClass | None]:
     """age_codes= may be meant for the captures alone, so it must suit the whole column."""
     codes = table.reading.age_codes or {}
-    given = {age_code(cell) for cell in set(table.columns[column]) if not is_missing(cell)}
+    given = {as_code(cell) for cell in set(table.columns[column]) if not is_missing(cell)}
     known = {code for code in given if (age := codes.get(code)) and age.first >= youngest}
     unknown = {code for code in given - {"0"} if code in codes and codes[code] is None}
     others = given - known - unknown - names.UNKNOWN_AGES

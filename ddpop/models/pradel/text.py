@@ -56,9 +56,7 @@ def methods(model: Structure) -> Iterator[str]:
 
 
 def unused_tables(model: Structure) -> Iterator[str]:
-    tables = ("counts", "productivity", "immigrants", "removals", "fates", "estimates")
-    unused = [name for name in tables if getattr(model.data, name) is not None]
-    if unused := unused + ["recoveries"] * bool(model.data.recoveries):
+    if unused := [name for name in model.data._tables if name != "captures"]:
         yield f"not used by this model: {', '.join(unused)}"
 
 
