@@ -17,10 +17,10 @@ _MARKING_AGES = {1: "0", 2: "1+"}
 _MOTHERS_AGES = {1: "1", 2: "2+"}
 _BATS_AGES = {1: "0", 2: "1", 3: "2+"}
 _BATS_SEXES = {1: "female", 2: "male"}
-_KNOWN = {"count", "counts", "B", "J", "reproAgg", "marr.j", "marr.a", "ch", "recoveries"}
-_NOT_MODELLED = {
-    "ms.ch": "histories of several states are not modelled",
-    "A.count": "it counts both sexes. Give it in a table of counts, as an index",
+KNOWN = {"count", "counts", "B", "J", "reproAgg", "marr.j", "marr.a", "ch", "recoveries"}
+NOT_MODELLED = {
+    "ms.ch": "Histories of several states are not modelled.",
+    "A.count": "It counts both sexes. Give it in a table of counts, as an index.",
 }
 
 
@@ -28,7 +28,7 @@ def ipmbook_frames(
     parts: dict[str, Any], reading: Reading, place: str, present: Collection[str]
 ) -> tuple[dict[Key, pd.DataFrame], list[str]]:
     """The tables that are not yet `present`, and notes. What goes into them leaves `parts`."""
-    if _KNOWN.isdisjoint(parts):
+    if KNOWN.isdisjoint(parts):
         return {}, []
     reader = _Reader(parts, reading, place)
     frames: dict[Key, pd.DataFrame | None] = {}
@@ -51,8 +51,6 @@ def ipmbook_frames(
             f"{place}: its parts span different numbers of years ({spans}), so they cannot be "
             "aligned. Write them to tables that name the years."
         )
-    for key in sorted(_NOT_MODELLED.keys() & parts.keys()):
-        warn(f"{place}: '{key}' is not used: {_NOT_MODELLED[key]}.")
     return {name: frame for name, frame in frames.items() if frame is not None}, reader.notes
 
 
@@ -92,6 +90,8 @@ class _Reader:
         """A part as numbers with NaN for NA; None in `shape` allows any length."""
         if key not in self.parts:
             raise DataError(f"{self.place} lacks '{key}', which its other parts need.")
+        if isinstance(self.parts[key], pd.Series) and key in self.given:
+            raise DataError(f"{self.place}: the time series '{key}' needs one value for each year.")
         try:
             values = np.ma.filled(np.ma.asarray(self.parts.pop(key)).astype(float), np.nan)
         except (TypeError, ValueError):
@@ -198,7 +198,7 @@ class _Reader:
         if is_bats:
             frame["sex"] = [_BATS_SEXES.get(code) for code in self.take("sex", len(frame)).tolist()]
         groups = self.reading.groups
-        asked = [*self.reading.where, *(groups if isinstance(groups, list) else ())]
+        asked = ["sex", *self.reading.where, *(groups if isinstance(groups, list) else ())]
         for key in asked:
             if key in self.parts and getattr(self.parts[key], "shape", ()) == (len(frame),):
                 frame[key] = np.asarray(self.parts.pop(key))

@@ -121,10 +121,10 @@ def _columns(name: str, values: Any) -> list[pd.Series]:
 
 
 def _time_series(values: Any, attributes: Any) -> Any:
-    """Named by its years, as a vector or a matrix can be."""
+    """Named by its years, as a vector or a matrix can be; a Series if it is not yearly."""
     start, _, frequency = attributes["tsp"]
     if frequency != 1 or start % 1:
-        return np.asarray(values)
+        return pd.Series(np.ravel(values))
     years = [str(int(start) + i) for i in range(len(values))]
     if not isinstance(values, xr.DataArray):
         values = xr.DataArray(np.ma.filled(np.ma.asarray(values, float), np.nan))

@@ -11,7 +11,7 @@ import pandas as pd
 from ddpop.data import advice, names
 from ddpop.data.files.frames import frame_table
 from ddpop.data.files.table import Table
-from ddpop.data.formats.ipmbook import ipmbook_frames, labels
+from ddpop.data.formats.ipmbook import KNOWN, NOT_MODELLED, ipmbook_frames, labels
 from ddpop.data.formats.r_objects import read_objects
 from ddpop.data.options import Reading
 from ddpop.data.registry import Key, table_named, title_of
@@ -36,7 +36,8 @@ def read_rda(path: Path, reading: Reading) -> tuple[dict[Key, Any], list[str]]:
     frames: dict[Key, pd.DataFrame] = {}
     for name in list(parts):
         key = table_named(name)
-        frame = _as_frame(parts[name], any_matrix=key == ("captures", None) and name != "ch")
+        is_array = key is not None and (key[0] == "captures" or key[1] is not None)
+        frame = _as_frame(parts[name], any_matrix=is_array and name not in KNOWN)
         if key and key not in frames and frame is not None:
             frames[key] = frame
             del parts[name]
@@ -98,16 +99,14 @@ def _object_if_data(
         said = said.union(*(names.words_in(str(column)) for column in part))
     key = table_named(name)
     is_declined = "" in (reading.columns.get(word) for word in said)
-    if part is None or is_declined or not (key or said & _TELLING):
+    if part is None or is_declined or not (key or said & _TELLING or name in NOT_MODELLED):
         return
     fix = "If it is data, make it a data frame that is named as a table; if not, leave it out."
     if key and key[0] == "marrays" and ("captures", None) in frames:
         fix = "The histories are read instead. Leave out either them or the m-arrays."
         if advice.works(columns={"ch": None}):
             fix += " To read the m-arrays, pass columns={'ch': None}."
-    elif name == "sex" and advice.works(groups="sex"):
-        fix = "Pass groups='sex' to tell the sexes apart, or columns={'sex': None} to pool them."
-    warn(f"{place}: '{name}' is not used. {fix}")
+    warn(f"{place}: '{name}' is not used. {NOT_MODELLED.get(name, fix)}")
 
 
 def _as_frame(part: Any, *, any_matrix: bool = False) -> pd.DataFrame | None:
@@ -126,6 +125,7 @@ def _as_frame(part: Any, *, any_matrix: bool = False) -> pd.DataFrame | None:
     else:
         return None
     words = set(map(names.simplify, frame.columns))
+    any_matrix |= all(len(str(row)) == 4 and str(row).isdigit() for row in frame.index)
     return frame if any_matrix or words & {"year", "marked", *names.COLUMNS["year"]} else None
 
 

@@ -137,7 +137,7 @@ def _years_of_deaths_alone(table: Table, n: int, last_live: int, died: np.ndarra
     """Dead animals go on being reported after the catching has stopped."""
     missed = (np.arange(n) > last_live) & (np.arange(n) <= died.max())
     if missed.any():
-        table.note(f"the last {missed.sum()} years have only deaths, and count as not sampled")
+        table.note(f"years after the last capture ({missed.sum()}) count as not sampled")
     return missed
 
 
