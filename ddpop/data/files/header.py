@@ -15,7 +15,7 @@ from ddpop.errors import DataError
 Row = tuple[int, list[Cell]]  # with its number in the file
 
 HEADER_WITHIN = 50
-_DIGIT = re.compile("[0-9]")
+_YEAR = re.compile(r"\b(19|20)[0-9]{2}\b")
 _DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}")
 _ALSO_IN_CELLS = ("site", "of", "dead", "alive", "condition")  # or in titles
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
@@ -72,7 +72,7 @@ def rows_table(
         flat += cells
         if len(flat) > MAX_CELLS:
             check_limit(source, len(flat), MAX_CELLS, "cells")
-    if len(numbers) > 1 and _is_total(flat[-width:], flat[:width], flat[-2 * width : -width]):
+    if len(numbers) > 1 and _is_total(flat[-width:], flat[-2 * width : -width]):
         skipped.append(numbers.pop())
         del flat[-width:]
     table = Table(source, headings, [flat[i::width] for i in range(width)], numbers, reading)
@@ -103,14 +103,11 @@ def _is_units(cells: list[Cell]) -> bool:
     return begins_so and not re.search(r"[0-9]|true|false", text)
 
 
-def _is_total(cells: list[Cell], *others: list[Cell]) -> bool:
-    """It starts with the word, and lacks a number that other rows have. A remark does not."""
-    first = next(cell for cell in cells if cell != "")
-    is_numbered = (
-        all(_DIGIT.search(str(x)) for x in column) for column in zip(*others, strict=True)
-    )
-    lacks = (has and not _DIGIT.search(str(x)) for has, x in zip(is_numbered, cells, strict=True))
-    return names.simplify(str(first)) in _TOTALS and any(lacks)
+def _is_total(cells: list[Cell], above: list[Cell]) -> bool:
+    """It starts with the word. So may a remark, but its row has a year as the one above has."""
+    pairs = zip(cells, above, strict=True)
+    is_dated = any(all(_YEAR.search(str(cell)) for cell in pair) for pair in pairs)
+    return names.simplify(str(next(x for x in cells if x != ""))) in _TOTALS and not is_dated
 
 
 def _header_position(rows: list[Row], reading: Reading) -> int:

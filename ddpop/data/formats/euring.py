@@ -30,8 +30,8 @@ FATES = {
 def is_record(cells: Sequence[object]) -> bool:
     if len(cells) < len(_FIELDS):
         return False
-    start = f"{cells[0]} {cells[1]} {cells[list(_FIELDS).index('date')]}"
-    return bool(re.fullmatch("[A-Z]{3} [A-Z][0-9] [0-9]{7,8}", start))
+    start = f"{cells[1]} {cells[list(_FIELDS).index('date')]}"
+    return bool(re.fullmatch("[A-Za-z][0-9] [0-9]{7,8}", start))
 
 
 def header(width: int) -> list[str]:

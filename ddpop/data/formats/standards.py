@@ -4,12 +4,13 @@ A standard settles what the options would otherwise have to. The user's own opti
 docs/captures.md cites the source of each.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from ddpop.data import names
 from ddpop.data.files.selection import headed, recode
-from ddpop.data.files.table import Cell, Table, as_code, as_text, is_missing
+from ddpop.data.files.table import Cell, Table, as_code, as_text, is_missing, show
 from ddpop.data.formats import euring
 
 # The banding laboratory's "present condition". 8 is released without its band.
@@ -63,13 +64,20 @@ def _cells(table: Table, heading: str) -> list[Cell]:
 def _finish_euring(table: Table) -> None:
     """A ring's number is unique only within its scheme."""
     if (column := table.chosen.get("id")) is not None:
-        pairs = zip(_cells(table, "scheme"), table.columns[column], strict=True)
+        schemes = table.read(headed(table, "scheme")[0], _scheme)
+        pairs = zip(schemes, table.columns[column], strict=True)
         table.columns[column] = [f"{scheme} {as_text(ring)}" for scheme, ring in pairs]
     if vague := sum(as_code(cell) in ("7", "8", "9") for cell in _cells(table, "accuracy of date")):
         table.warn(
             f"{vague:,} dates may be out by six months or more, and are used as they stand. To "
             "leave them out, pass where={'accuracy of date': [0, 1, 2, 3, 4, 5, 6]}."
         )
+
+
+def _scheme(cell: Cell) -> str:
+    if not re.fullmatch("[A-Za-z]{3}", as_text(cell)):
+        raise ValueError(f"{show(cell)} is not a ringing scheme, which has three letters.")
+    return as_text(cell).upper()
 
 
 def _finish_spi_1(table: Table) -> None:

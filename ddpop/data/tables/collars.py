@@ -57,7 +57,8 @@ def _dated(
     if role in table.chosen:
         return table.candidates(role)
     found = table.worded(words, unless) or table.candidates(role)
-    return [i for i in found if any(map(is_date, table.columns[i][:100]))]
+    named = table.worded(["date"])  # its cells may be a spreadsheet's bare numbers
+    return [i for i in found if i in named or any(map(is_date, table.columns[i][:100]))]
 
 
 def _check_one_date(table: Table, entry: int, end: int, fates: list[int]) -> None:

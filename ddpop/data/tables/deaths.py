@@ -97,6 +97,8 @@ def encounter_fates(
     table: Table, animals: np.ndarray, is_first: np.ndarray, is_last: np.ndarray
 ) -> Fates:
     """`is_first` and `is_last` tell the rows of each animal's first and last year."""
+    if table.reading.is_tracked and not fate_columns(table):
+        table.warn("no column gives fates, so no animal dies. Name it with columns={'dead': ...}.")
     dead, lost, missing = np.zeros((3, len(table)), bool)
     years = np.full(len(table), NO_YEAR)
     if (column := table.find("death_year", rare=True)) is not None:

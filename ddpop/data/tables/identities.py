@@ -122,7 +122,8 @@ def leave_out_nameless(table: Table, column: int) -> None:
 
 def number_animals(table: Table, column: int) -> np.ndarray:
     """The animal of each row, numbered from 0."""
-    animals, ids = pd.factorize(np.array(table.read(column, as_text), dtype=object))
+    texts = table.read(column, lambda cell: as_text(cell).replace("\xa0", " "))
+    animals, ids = pd.factorize(np.array(texts, dtype=object))
     plain = pd.Index(["".join(name.split()).lower().lstrip("0") for name in ids])
     if not plain.is_unique:
         one, other = ids[plain == plain[plain.duplicated()][0]][:2]
