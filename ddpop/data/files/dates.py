@@ -38,6 +38,7 @@ _CLOCK = re.compile(
     r"(?: ?[ap]\.?m\.?)?(?: ?(?:Z|[A-Z]{3,4}))?(?: ?[+-][0-9:]{2,5})?(?= |$)",
     re.IGNORECASE,
 )
+_USUAL_CLOCK = re.compile(r"([0-9./-]+) [0-9:]{4,8}")  # the same, several times as fast
 _FILLER = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=[0-9])(?:st|nd|rd|th|er)\b|\b(?:of|de)\b"
 )
@@ -56,7 +57,7 @@ class Dates:
 
     @classmethod
     def of(cls, days: np.ndarray, year_starts: int | None) -> "Dates":
-        years, months, day = days.T
+        years, months, day = days.T.astype(np.int32)
         return cls(years - ((months > 0) & (months < (year_starts or 1))), years, months, day)
 
 
@@ -168,7 +169,10 @@ def _possible_orders(found: list[Readings]) -> list[str]:
 
 def _without_clock(cell: Cell) -> str:
     text = as_text(cell)[:100]
-    return _CLOCK.sub("", text) if ":" in text else text
+    if ":" not in text:
+        return text
+    usual = _USUAL_CLOCK.fullmatch(text)
+    return usual[1] if usual else _CLOCK.sub("", text)
 
 
 def _readings(text: str) -> Readings:

@@ -55,7 +55,7 @@ def split_rows(text: Text, delimiter: str, *, strict: bool = True) -> Iterator[R
     number = 1
     try:
         for raw in reader:
-            cells: list[Cell] = [cell.strip() for cell in raw]
+            cells: list[Cell] = list(map(str.strip, raw))
             if strict and reader.line_num > number:
                 _check_quotes(raw, delimiter, f"{text.source}, row {number}")
             if any(cells):

@@ -177,7 +177,7 @@ class Table:
                 values[cell] = convert(cell)
             except ValueError as objection:
                 raise self.error(cells.index(cell), str(objection), column) from None
-        return [values[cell] for cell in cells]
+        return list(map(values.__getitem__, cells))
 
     def numbers(self, column: int) -> list[float]:
         """Any numbers, with NaN for the missing."""

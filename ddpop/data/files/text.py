@@ -11,6 +11,8 @@ from ddpop.data.options import Reading
 from ddpop.errors import DataError, did_you_mean
 from ddpop.files import decode
 
+_PLAINER = dict.fromkeys("\ufeff\u200b\x1a", "") | dict.fromkeys(["\r\r\n", "\r\n", "\r"], "\n")
+
 
 @dataclass(frozen=True)
 class Text:
@@ -58,7 +60,8 @@ def read_text(path: Path, reading: Reading) -> Text:
     if not encoding or is_noise or "\0" in content or content.startswith("%PDF"):
         kind = f"text file in {reading.encoding}" if reading.encoding else "text file"
         raise DataError(f"{path.name} is not a {kind}. Save the table as CSV UTF-8 or as .xlsx.")
-    content = re.sub(r"\r\r?\n|\r", "\n", re.sub("[\ufeff\u200b\x1a]", "", content))
+    for old, new in _PLAINER.items():
+        content = content.replace(old, new)
     check_limit(path.name, content.count("\n"), MAX_ROWS, "rows")
     is_sure = reading.encoding or encoding.startswith("utf") or content.isascii()
     return Text(path.name, unicodedata.normalize("NFC", content), reading, encoding * (not is_sure))

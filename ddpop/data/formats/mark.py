@@ -23,7 +23,7 @@ _COMMENT = re.compile(
     rf'"[^"\n]*"|^[ \t]*+(?:{_BLOCK}[ \t]*|//[^\n]*)|(?<![ \t])[ \t]*+{_BLOCK}',
     re.DOTALL | re.MULTILINE,
 )
-_REMARK = re.compile(r"/\*.*?\*/|//.*|^[ \t]*#.*", re.MULTILINE)
+_REMARK = re.compile(r"//.*|^[ \t]*#.*", re.MULTILINE)
 _MATRIX = re.compile(r"recovery\s+matrix\s+group\s*=\s*[0-9]+\s*;", re.IGNORECASE)
 _STATEMENT = re.compile(r"[^;\s][^;]*;?")
 _RECORD = re.compile(r"[01.]{2,}+(?:\s++[-+0-9.]++)++\s*;")
@@ -242,6 +242,8 @@ def stack_groups(records: Table, numbers: Sequence[int], groups: int | Sequence[
 
 
 def _records(text: Text) -> Table:
+    # Most comments are of one line, and go fastest first.
+    text = replace(text, content=re.sub(r"/\*.*?\*/", " ", text.content))
     content = _REMARK.sub("", without_comments(text).content)
     cells: list[Cell] = []
     lines: list[int] = []

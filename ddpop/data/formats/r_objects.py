@@ -14,7 +14,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ddpop.data.files.text import read_bytes
 from ddpop.data.limits import MAX_ROWS, MAX_UNPACKED_RDA_BYTES, check_limit
@@ -107,9 +106,8 @@ def _converted(node: Any, converter: Any) -> Any:
 
 def _columns(name: str, values: Any) -> list[pd.Series]:
     """A column may be a matrix, as from scale(), or a time series, whose years are ignored."""
-    if isinstance(values, pd.DataFrame):
+    if hasattr(values, "to_numpy") and not isinstance(values, pd.Categorical):
         values = values.to_numpy()
-    values = values.to_numpy() if isinstance(values, pd.Series | xr.DataArray) else values
     if len(getattr(values, "shape", ())) == 2:
         titles = (
             [f"{name}.{i + 1}" for i in range(values.shape[1])] if values.shape[1] > 1 else [name]
@@ -122,6 +120,8 @@ def _columns(name: str, values: Any) -> list[pd.Series]:
 
 def _time_series(values: Any, attributes: Any) -> Any:
     """Named by its years, as a vector or a matrix can be; a Series if it is not yearly."""
+    import xarray as xr
+
     start, _, frequency = attributes["tsp"]
     if frequency != 1 or start % 1:
         return pd.Series(np.ravel(values))

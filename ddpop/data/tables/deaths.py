@@ -165,7 +165,9 @@ def _check_unread_deaths(
         return
     for name in table.unused():
         column, said = table.header.index(name), names.words_in(name)
-        texts = {cell for cell in table.columns[column] if isinstance(cell, str)}
+        texts = {
+            cell for cell in table.columns[column] if isinstance(cell, str) and not cell.isdigit()
+        }
         if column in (read or ()):
             continue
         if said & (_DEATH_HEADINGS | _FATE_HEADINGS):

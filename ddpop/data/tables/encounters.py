@@ -64,8 +64,8 @@ def read_encounters(
     order = np.lexsort((times.days, times.months, times.years, unknown, occasions, ~live, animals))
     marking = _firsts(animals, order)
     keep = _with_marking(table, live[marking], died)
-    later = np.flatnonzero(live & (marking[animals] != np.arange(len(live))))
-    steps = _Steps(later, marking[animals][later], times)
+    later = np.flatnonzero(live & (marking[animals] != np.arange(len(live))) & bool(ages))
+    steps = _Steps(later, marking[animals[later]], times)
     coded = _check_ages(table, ages, steps) if ages else None
     if labels:
         _complete_groups(table, labels, marking[animals], live)

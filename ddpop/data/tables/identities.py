@@ -5,14 +5,11 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ddpop.data import capture_words, names
 from ddpop.data.files.table import (
     NO,
     YES,
-    Cell,
     Table,
     as_code,
     as_text,
@@ -42,6 +39,8 @@ _NO_ID = names.words(
     "missing none null nan unberingt xx xxx xxxx"
 )
 _GAPS = ("NA", "N/A", "#N/A", "<NA>")
+_LETTERS_DIGITS = re.compile("[A-Za-z][A-Za-z0-9 .]*[0-9]")
+_PLACEHOLDER = re.compile("0{1,20}|9{3,20}|-1|-9{1,20}")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]{2}")
 
 
@@ -70,31 +69,31 @@ def id_column(table: Table) -> int | None:
 
 def nameless_rows(table: Table, column: int) -> list[bool]:
     """Those whose id, such as `?` or 9999, would join different animals into one."""
-    rows = Counter(table.columns[column])
-    texts = {cell: as_text(cell) for cell in rows}
+    cells = table.columns[column]
+    rows = Counter(cells)
+    # Most ids are letters and then digits, and need no closer look.
+    texts = {cell: as_text(cell) for cell in rows if not _LETTERS_DIGITS.fullmatch(str(cell))}
     numbers = {int(text) for text in texts.values() if text.isdecimal() and len(text) < 30}
-    usual = max((n for cell, n in rows.most_common(2)[1:]), default=len(table))
     is_coarse = _end_in_zeros([str(number) for number in numbers if number >= 10**11])
+    nameless = set()
+    for cell, text in texts.items():
+        if _ROUNDED.fullmatch(text) or (is_coarse and len(text) > 11 and text.isdigit()):
+            cause = f"a spreadsheet has rounded the id to {show(cell)}, which joins different"
+            fix = "Go back to the original, and read or format the column as text."
+            raise table.error(cells.index(cell), f"{cause} animals. {fix}", column)
+        if _PLACEHOLDER.fullmatch(text):
+            # 0 and 999 are ids where other numbers lie near them, unless they are far too common.
+            value, others = int(text), (n for other, n in rows.items() if other != cell)
+            is_near = value >= 0 and any(0 < abs(n - value) <= 9 + value // 10 for n in numbers)
+            if not is_near or rows[cell] > max(3 * max(others, default=0), 20):
+                nameless.add(cell)
+        elif "?" in text or not (text[-1:].isdigit() or _is_name(text)):
+            nameless.add(cell)
+    return list(map(nameless.__contains__, cells))
 
-    def is_nameless(cell: Cell) -> bool:
-        text = texts[cell]
-        if _ROUNDED.fullmatch(text) or (len(text) > 11 and is_coarse and text.isdigit()):
-            raise ValueError(
-                f"a spreadsheet has rounded the id to {show(cell)}, which joins different animals. "
-                "Go back to the original, and read or format the column as text."
-            )
-        if not text[-1:].isdigit():
-            word = names.simplify(text)
-            return "?" in text or not word or word in _NO_ID or text.upper() in _GAPS
-        if text[0] not in "-09" or (isinstance(cell, str) and cell != text):
-            return "?" in text
-        # 0 and 999 are ids where other numbers lie near them, unless they are far too common.
-        if re.fullmatch("0+|999+", text) and len(text) < 30:
-            near = any(0 < abs(n - int(text)) <= 9 + int(text) // 10 for n in numbers)
-            return not near or rows[cell] > max(3 * usual, 20)
-        return bool(re.fullmatch("-1|-9+", text)) or "?" in text
 
-    return table.read(column, is_nameless)
+def _is_name(text: str) -> bool:
+    return names.simplify(text) not in _NO_ID | {""} and text.upper() not in _GAPS
 
 
 def _end_in_zeros(ids: list[str]) -> bool:
@@ -122,8 +121,9 @@ def leave_out_nameless(table: Table, column: int) -> None:
 
 def number_animals(table: Table, column: int) -> np.ndarray:
     """The animal of each row, numbered from 0."""
-    texts = table.read(column, lambda cell: as_text(cell).replace("\xa0", " "))
-    animals, ids = pd.factorize(np.array(texts, dtype=object))
+    animals, cells = pd.factorize(np.array(table.columns[column], dtype=object))
+    same, ids = pd.factorize(np.array([as_text(c).replace("\xa0", " ") for c in cells], object))
+    animals = same[animals]
     plain = pd.Index(["".join(name.split()).lower().lstrip("0") for name in ids])
     if not plain.is_unique:
         one, other = ids[plain == plain[plain.duplicated()][0]][:2]
@@ -158,13 +158,15 @@ def _with_former_ids(table: Table, animals: np.ndarray, ids: np.ndarray) -> np.n
         found += [i for i in marks if names.words_in(table.header[i]) & _FORMER]
     if not found:
         return animals
+    from scipy.sparse import coo_array, csgraph
+
     table.used.update(found)
     rows = [(row, i) for i in found for row, x in enumerate(_named(table, i)) if x]
     others = [as_text(table.columns[i][row]) for row, i in rows]
     codes = pd.factorize(np.array([*ids, *others], dtype=object))[0]
     links = (animals[[row for row, _ in rows]], codes[len(ids) :])
     graph = coo_array((np.ones(len(rows)), links), shape=(codes.max() + 1,) * 2)
-    joined = pd.factorize(connected_components(graph, directed=False)[1][animals])[0]
+    joined = pd.factorize(csgraph.connected_components(graph, directed=False)[1][animals])[0]
     if replaced := len(ids) - joined.max() - 1:
         headings = show_some(table.header[i] for i in found)
         table.note(f"by {headings}, {replaced:,} ids replace another of the same animal")
