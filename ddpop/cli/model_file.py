@@ -22,6 +22,7 @@ _OTHER_FILES = {
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"RDX"): "an R data file",
 }
 _ALSO_COLUMNS = ("group", "groups", "model", "data", "stages", "histories")
+_OPTION = r"\b(\w+)=(\{(?:[^{}]|\{[^{}]*\})*\})"  # such as where={...}, or recode={...: {...}}
 _TABLE_SUFFIXES = (".csv", ".tsv", ".inp")
 
 
@@ -54,7 +55,7 @@ def read_model_file(path: Path) -> tuple["ddpop.Model", dict[str, Any]]:
     try:
         data = ddpop.read_data(path.parent / Path(place).expanduser(), **reading)
     except DataError as error:
-        raise DataError(re.sub(r"\b(\w+)=(\{[^{}]*\})", _as_toml, str(error))) from None
+        raise DataError(re.sub(_OPTION, _as_toml, str(error))) from None
     return build(*formulas, data=data, **building), fitting
 
 
