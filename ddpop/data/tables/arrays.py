@@ -88,7 +88,8 @@ class _ByAge(Schema[Arrays]):
             raise table.error(int(row), f"{cause} that has a column, {years[-1]}.")
         if end in frame.index:
             table.note(f"animals {released} in the last year, {end}, tell nothing and are not used")
-        if absent := {years[0], *sampled}.intersection(years) - {*frame.index, end}:
+        open_years = {years[0], *sampled} if self.lag else {*years}  # the dead need no trapping
+        if absent := open_years.intersection(years) - {*frame.index, end}:
             table.note(f"no row, so none {released}, in {year_runs(absent)}")
         for year in sorted(sampled - {*frame}):
             if year > frame.index.min() and (self.lag or year == years[-1]):
