@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _GRID = np.concatenate([[0.001, 0.01, 0.04], np.arange(1, 25) / 10, np.geomspace(2.6, 1000, 12)])
 _GOLDEN = (3 - 5**0.5) / 2
 _DOUBTFUL = 0.05
+_NOT_ESTABLISHED = "This fit does not establish a largest sustainable yield."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +73,13 @@ class SustainableYield(Result):
         `yield` is the females removed a year, and `share` their part of all those of the ages
         taken. `N` is the breeding females at the census, and `total` adds any non-breeders.
         """
-        return noted(median_table(self._draws, level), *self._doubts())
+        # These hold no figures, so that a table of several sites says each once.
+        doubts = {
+            _NOT_ESTABLISHED: not self.cautious,
+            "The estimates leave out the draws that have no maximum.": self.no_maximum,
+            "Maxima outside the sizes seen rest on the formulas alone.": self.outside > _DOUBTFUL,
+        }
+        return noted(median_table(self._draws, level), *(said for said in doubts if doubts[said]))
 
     @property
     def reading(self) -> str:
@@ -87,7 +94,7 @@ class SustainableYield(Result):
 
     def _doubts(self) -> Iterator[str]:
         if not self.cautious:
-            yield "This fit does not establish a largest sustainable yield."
+            yield _NOT_ESTABLISHED
         endings = {
             "grows": "density never stops growth, so the yield has no maximum",
             "declines": "the population declines even if none are taken",

@@ -108,6 +108,9 @@ class BySite(Result):
         parts = [explained(table.to_frame(), "")]
         if hasattr(self, "outcomes"):
             parts.append(f"Shares of the draws\n{explained(self.outcomes, '')}")
+        if hasattr(self, "cautious"):
+            cautious = explained(self.cautious.to_frame("cautious"), "")
+            parts.append(f"Sustainable with 95% confidence\n{cautious}")
         note = wrapped(f"{table.attrs['note']} {self.reading}".strip())
         return "\n\n".join([*parts, note]).rstrip()
 

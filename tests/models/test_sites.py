@@ -160,6 +160,13 @@ def test_series_are_by_site_and_year(fit):
     assert counts.values.tolist() == fit.data.site("3").counts.tolist()
 
 
+def test_the_yields_of_sites_print_with_each_doubt_once(fit):
+    found = fit.sustainable_yield(assume="fitted")
+    printed = " ".join(repr(found).split())
+    assert found.no_maximum.any() and printed.count("that have no maximum") == 1
+    assert printed.count("Sustainable with 95% confidence") == 1
+
+
 def test_it_is_stored_whole(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     again = ddpop.load(tmp_path / "fit.nc")
