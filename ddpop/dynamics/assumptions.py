@@ -3,6 +3,8 @@
 Fitted slopes lean below zero, so they promise regulation that may not be there. By default a
 share p of the draws, the p-value against no density dependence, comes from a refit without slopes.
 That treats the test as a confidence distribution with its mass at zero. A forecast takes more.
+Where density cannot be told apart from a trend, the refit has that trend: the data reject a model
+with neither.
 """
 
 import math
@@ -50,42 +52,47 @@ def assumed(posterior: Posterior, assume: str, is_forecast: bool = False) -> Ass
 
 def _assumed(fit: Posterior, assume: str, is_forecast: bool) -> Assumed:
     slopes = _slopes(fit.description, spares_imposed=assume == "evidence")
-    share, note = 0.0, ""
-    if slopes and assume == "fitted":
+    if not slopes:
+        return Assumed(fit)
+    if assume == "fitted":
         note = (
             "This takes the fitted slopes as they are. They lean below zero even where density "
             "does nothing, and so can promise regulation that is not there."
         )
-    elif slopes and assume == "none":
+        return Assumed(fit, (note,))
+    p, has_trend = conclusion(fit).p_value, conclusion(fit)._may_be_trend
+    if assume == "none":
         share, note = 1.0, "This comes from a refit with no slopes on density."
-    elif slopes and math.isnan(p := conclusion(fit).p_value):
+    elif math.isnan(p):
         share = 1.0
         note = (
             "The study allows no test of density dependence, so this comes from a refit without "
             "it. For the fitted slopes, pass assume='fitted'."
         )
-    elif slopes and (share := _null_share(p, is_forecast)):
+    else:
+        share = _null_share(p, is_forecast and not has_trend)
         note = (
             f"There may be no density dependence (p = {p:.2g}), so {percent(share)} of the draws "
             "come from a refit without it. For the fitted slopes alone, pass assume='fitted'."
         )
-    notes = (note,) * bool(note)
     if not share:
-        return Assumed(fit, notes)
-    null = fit._once(("without", slopes), lambda: _without(fit, slopes))
+        return Assumed(fit)
+    null = fit._once(("without", slopes), lambda: _without(fit, slopes, has_trend))
+    notes = [note]
+    if has_trend:
+        notes += ["In that refit a steady trend takes the place of density."]
     if not null.diagnostics.ok:
-        notes += ("The sampler was not healthy in that refit: fit again with more draws.",)
-    is_open = LEVEL < share < 1
-    return Assumed(_mixed(fit, null, share), notes, null if is_open else None)
+        notes += ["The sampler was not healthy in that refit: fit again with more draws."]
+    return Assumed(_mixed(fit, null, share), tuple(notes), null if LEVEL < share < 1 else None)
 
 
-def _null_share(p: float, is_forecast: bool) -> float:
+def _null_share(p: float, is_cautious: bool) -> float:
     """In whole percent: less than half a percent is not worth a refit.
 
     A population that happened to wander little has both a smallish p and narrow forecasts, so with
     the share p these cover too seldom. The share 1 - LEVEL (1 - p) / p meets p at the test's level.
     """
-    return round(1 - LEVEL * (1 - p) / p if is_forecast and p > LEVEL else p, 2)
+    return round(1 - LEVEL * (1 - p) / p if is_cautious and p > LEVEL else p, 2)
 
 
 def _slopes(model: Description, spares_imposed: bool) -> tuple[str, ...]:
@@ -101,11 +108,14 @@ def _slopes(model: Description, spares_imposed: bool) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def _without(fit: Posterior, slopes: Collection[str]) -> Posterior:
+def _without(fit: Posterior, slopes: Collection[str], has_trend: bool) -> Posterior:
     """Slopes held at zero leave every other coefficient, prior and series as it is."""
     model, keys = fit.description, set(map(squeezed, slopes))
     kept = {k: x for k, x in model.options.get("priors", {}).items() if squeezed(k) not in keys}
-    variant = rebuilt(model, priors=kept | dict.fromkeys(slopes, "constant(0)"))
+    acting = [p for p in model.predictors if p.measures and p.rate not in OF_OBSERVATION]
+    trending = {p.formula.text for p in acting if has_trend and not p.design.has_trend}
+    texts = [f"{text} + year" if text in trending else text for text in model.formulas]
+    variant = rebuilt(model, texts, priors=kept | dict.fromkeys(slopes, "constant(0)"))
     settings = fit.settings
     if settings.retries:  # the slopes may have been what the sampler found hard
         settings = replace(settings, target_accept=None, thin=1, retries=())
@@ -114,12 +124,13 @@ def _without(fit: Posterior, slopes: Collection[str]) -> Posterior:
 
 
 def _mixed(fit: Posterior, null: Posterior, share: float) -> Posterior:
-    """With evenly spaced draws from `null`. The model and the diagnostics are the fit's."""
+    """With evenly spaced draws from `null`. A trend that only `null` has is zero in the others."""
     is_null = np.diff(np.rint(share * np.arange(fit.stats["diverging"].size + 1))) > 0
     chosen, arrays = is_null.reshape(fit.stats["diverging"].shape), {}
-    for name, values in fit.arrays.items():
-        arrays[name] = values.copy()
-        arrays[name][chosen] = null.arrays[name][chosen]
-    mixed = replace(fit, arrays=arrays)
+    for name, values in null.arrays.items():
+        arrays[name] = np.array(fit.arrays.get(name, np.zeros_like(values)))
+        arrays[name][chosen] = values[chosen]
+    model = fit.description if arrays.keys() == fit.arrays.keys() else null.description
+    mixed = replace(fit, description=model, arrays=arrays)
     vars(mixed)["diagnostics"] = fit.diagnostics
     return mixed

@@ -47,6 +47,7 @@ class Conclusion(Result):
     on_rates: str
     _verdicts: Mapping[str, str]
     _is_healthy: bool
+    _may_be_trend: bool  # some slope cannot be told apart from a steady trend
 
     @property
     def verdicts(self) -> pd.Series:
@@ -89,7 +90,10 @@ def _conclusion(posterior: Posterior, seed: int) -> Conclusion:
             f"for density dependence is {'firm' if p <= LEVEL else 'not firm'} (p = {p:.2g})."
         )
     on_growth, on_rates = words.prose(on_growth), words.prose(" ".join(sentences))
-    return Conclusion(test, p, on_growth, on_rates, verdicts, posterior.diagnostics.ok)
+    may_be_trend = bool(_trending(rates, verdicts))
+    return Conclusion(
+        test, p, on_growth, on_rates, verdicts, posterior.diagnostics.ok, may_be_trend
+    )
 
 
 def verdict(rate: RateTest, is_regulated: bool, n_judged: int) -> str:
@@ -114,6 +118,12 @@ def verdict(rate: RateTest, is_regulated: bool, n_judged: int) -> str:
     return "unclear"
 
 
+def _trending(rates: Mapping[str, RateTest], verdicts: Mapping[str, str]) -> list[str]:
+    """The slopes that stand out alone, but not beside the year."""
+    hints = [name for name in rates if verdicts[name].startswith("may")]
+    return [name for name in hints if rates[name].p_beside_year > LEVEL]
+
+
 def _sentences(
     rates: Mapping[str, RateTest], verdicts: Mapping[str, str], words: Words
 ) -> Iterator[str]:
@@ -133,8 +143,7 @@ def _sentences(
     for name, rate in rates.items():
         if rate.hangs_on is not None and verdicts[name] != "unclear":
             yield f"For {called[name]} this hangs on one year, {rate.hangs_on}: check its data."
-    hints = [name for name in rates if verdicts[name].startswith("may")]
-    if trending := [called[name] for name in hints if rates[name].p_beside_year > LEVEL]:
+    if trending := [called[name] for name in _trending(rates, verdicts)]:
         yield (
             f"For {listed(trending)}, density cannot be told apart from a steady trend over the "
             "years."

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ddpop
-from ddpop.dynamics.assumptions import assumed
+from ddpop.dynamics.assumptions import _mixed, _slopes, _without, assumed
 from ddpop.studies import Rate
 from tests.dynamics import as_fitted
 from tests.dynamics.fits import by_hand, describe
@@ -75,6 +75,44 @@ def test_a_risk_is_also_shown_without_density_dependence():
     assert [float(x) for x in lines[31].split()[1:]] == [mixed.iloc[-1], none.iloc[-1]]
     keys = futures[1].plot(threshold=10).axes[0].get_legend().get_texts()
     assert f"{none.iloc[-1]:.0%} without density dependence" in "".join(map(str, keys))
+
+
+def test_a_trend_that_may_be_the_cause_is_carried_on():
+    """Fecundity drifts down. With neither slope nor trend, the mean growth would go on."""
+    rates = {
+        "survival[0]": Rate(0.5, sd=0.2),
+        "survival[1+]": Rate(0.85, sd=0.15),
+        "fecundity": Rate(0.8, sd=0.1, covariates={"year": -0.025}),
+        "recapture": 0.7,
+    }
+    data, truth = ddpop.simulate("demo", rates=rates, start=(10, 50), years=35, seed=1)
+    years = truth.N.index
+    fit = ddpop.ipm(*catalogue.BOTH, data=data.between(years[0], years[24])).fit(**SHORT)
+    arrays = assumed(fit, "evidence").posterior.arrays
+    trend, slope = arrays["fecundity:year"], arrays["fecundity:density(N)"]
+    assert ((trend == 0) != (slope == 0)).all()
+    assert trend[slope == 0].mean() == pytest.approx(-0.025, abs=0.01)
+    future = fit.forecast(10)
+    lower, upper = np.quantile(future.draws()[..., -1], [0.05, 0.95])
+    assert lower < truth.N.iloc[-1] < upper
+    assert "a steady trend takes the place of density" in " ".join(future.notes)
+    assert fit.sustainable_yield().cautious == 0
+
+
+@pytest.mark.parametrize(
+    "name", catalogue.mostly_thorough(["growth", "every term", "uneven sites", "groups", "curves"])
+)
+def test_a_trend_of_zero_leaves_the_fitted_rates_as_they_are(name):
+    fit = catalogue.model(name).fit(
+        seed=1, chains=1, warmup=20, draws=6, max_depth=3, progress=False
+    )
+    mixed = _mixed(fit, _without(fit, _slopes(fit.description, False), has_trend=True), 0)
+    assert any(p.design.has_trend for p in mixed.description.predictors)
+    both = (own.description.each_site(own.arrays) for own in (fit, mixed))
+    for (model, draws), (wider, more) in zip(*both, strict=True):
+        for p, q in zip(model.predictors, wider.predictors, strict=True):
+            means = p.mean(draws, p.densities(draws)), q.mean(more, q.densities(more))
+            np.testing.assert_allclose(*np.broadcast_arrays(*means))
 
 
 def test_a_slope_that_the_prior_imposes_stays():
