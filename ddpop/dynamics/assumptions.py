@@ -71,9 +71,12 @@ def _assumed(fit: Posterior, assume: str, is_forecast: bool) -> Assumed:
         )
     else:
         share = _null_share(p, is_forecast and not has_trend)
+        doubt = "There may be no density dependence"
+        if p <= LEVEL:
+            doubt = "The evidence for density dependence is firm, but leaves some doubt"
         note = (
-            f"There may be no density dependence (p = {p:.2g}), so {percent(share)} of the draws "
-            "come from a refit without it. For the fitted slopes alone, pass assume='fitted'."
+            f"{doubt} (p = {p:.2g}), so {percent(share)} of the draws come from a refit without "
+            "it. For the fitted slopes alone, pass assume='fitted'."
         )
     if not share:
         return Assumed(fit)

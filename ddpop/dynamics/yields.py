@@ -84,7 +84,8 @@ class SustainableYield(Result):
     @property
     def reading(self) -> str:
         """The result in plain words."""
-        return " ".join([*self._doubts(), *self._answer(), *self.notes])
+        doubts, answer = [*self._doubts()], [*self._answer()]
+        return " ".join([*(answer + doubts if self.cautious else doubts + answer), *self.notes])
 
     def plot(self, *, ax: "Axes | None" = None, level: float = 0.95) -> "Figure":
         """Draw the steady yield against size, on `ax` if given, and return the figure."""
