@@ -23,6 +23,8 @@ _ENCOUNTERS = words(
 # Whole phrases, since "lost" in "ring lost" says nothing of the animal.
 _PHRASES = {
     **dict.fromkeys(words("lost lostoncapture notreleased incaptivity censored"), "lost"),
+    **dict.fromkeys(words("collarfailure collarfailed collardropped droppedcollar"), "lost"),
+    **dict.fromkeys(words("harvest predation poached starved starvation"), "dead"),
     **dict.fromkeys(words("missing notfound notseen notheard"), "missing"),
 }
 _SEXES = {
@@ -52,7 +54,7 @@ def fate(text: str) -> str | None:
     if not said or said & _DOUBT or "?" in text:
         return None
     if said & _DEAD:
-        return None if said & (_ALIVE | words("chick chicks brood young")) else "dead"
+        return None if said & (_ALIVE | words("chick chicks brood young nest eggs")) else "dead"
     return "alive" if said & _ALIVE or said <= _ENCOUNTERS else None
 
 

@@ -26,6 +26,16 @@ def table(text):
             "'cause of death' says 'cat'",
             {"columns": {"dead": None}},
         ),
+        (
+            "id,year,birth_year|A,2001,2001|A,2002,2001",
+            "young are read",
+            {"columns": {"age": None}},
+        ),
+        (
+            "id,year,censored|A,2001,1|A,2002,0",
+            "'censored'.*could be deaths",
+            {"columns": {"alive": "censored"}},
+        ),
         ("ch,fate|011,D|110,A", "'fate' says 'D'", {"columns": {"dead": None}}),
         ("ch,sex|011,1|110,2", "'1', '2'.*sex", {"recode": {"sex": {1: "male", 2: "female"}}}),
         ("ch,sex|011,F|110,F|101,H", "'H'", {"recode": {"sex": {"H": "F"}}}),
@@ -99,3 +109,19 @@ def test_only_advice_that_works_is_given():
         Data(captures=table("2001,2002,2003|1,2,0"))
     with pytest.raises(DataError, match=r"\(not caught\)\.$"):
         Data(captures=table("2001,2002,2003|1,2,1"))
+
+
+@pytest.mark.parametrize(("age", "offered"), [("L", ["bbl"]), ("3J", ["euring"]), ("subadult", [])])
+def test_a_scheme_of_ages_is_offered_only_if_it_has_the_code(age, offered):
+    with pytest.raises(DataError, match="is not an age") as caught:
+        Data(captures=table(f"id,year,age|A,2001,{age}|A,2002,adult"))
+    assert [name for name in ("bbl", "euring") if name in str(caught.value)] == offered
+
+
+def test_causes_of_death_and_failed_collars_are_understood():
+    collars = table(
+        "id,start,end,fate|A,2013-01-02,2015-06-01,predation|B,2013-01-02,2014-11-01,harvest|"
+        "C,2013-01-02,2016-03-01,collar failure"
+    )
+    data = Data(captures=collars, histories="known-fate", year_starts=1)
+    assert "2 deaths in 8 animal-years" in str(data)

@@ -327,10 +327,12 @@ def _age(cell: Cell) -> AgeClass | None:
     try:
         age = names.age_class(as_text(cell))
     except ValueError:
+        schemes = [name for name, codes in names.AGE_SCHEMES.items() if as_code(cell) in codes]
         raise ValueError(
             f"{show(cell)} is not an age. Write 0 for the year of birth, then 1, 2, ..., "
             "or 2+ for two years or more. Say what codes mean, as in "
-            "age_codes={'J': '0', 'A': '1+'}, or name their scheme: 'euring' or 'bbl'."
+            "age_codes={'J': '0', 'A': '1+'}"
+            f"{''.join(f', or name their scheme, age_codes={name!r}' for name in schemes)}."
         ) from None
     if max(age.first, age.last or 0) > MAX_AGE:
         raise ValueError(f"{show(cell)} is above the limit of {MAX_AGE} years of age.")

@@ -13,6 +13,9 @@ from ddpop.data.formats.standards import BBL_SEXES
 from ddpop.data.options import Groups
 from ddpop.errors import DataError, did_you_mean
 
+_BORN = names.words("born birth birthyear birthdate dob yob hatch hatched hatchyear cohort")
+_NOT_DATES = names.words("site place colony box nest mass weight order")
+
 
 def check_one_species(table: Table) -> None:
     found = table.candidates("species")
@@ -127,6 +130,12 @@ def marking_ages(
 ) -> list[str]:
     if ages is None:
         table.note("no age column, so every animal is taken to be marked as an adult (1+)")
+        if (born := table.worded(_BORN, _NOT_DATES)) and "age" not in table.chosen:
+            table.warn(
+                f"{show(table.header[born[0]])} is not used, so young are read as adults. Add a "
+                "column 'age', which is 0 in the year of birth; if all were marked as adults, "
+                "pass columns={'age': None}."
+            )
         return ["1+"] * len(rows)
     marked = [ages[row] for row in rows.tolist()]
     labels = {age: str(age) for age in dict.fromkeys(marked)}

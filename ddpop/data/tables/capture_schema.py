@@ -59,7 +59,8 @@ class CaptureSchema(Schema[Captures]):
         "alive": "live isalive living capturealive",
         "death_year": _DEATH_DATES,
         "condition": "status state fate outcome type event eventtype recordtype encountertype "
-        "capturetype birdcondition findingcondition recovered recovery zustand etat estado",
+        "capturetype birdcondition findingcondition recovered recovery censored zustand etat "
+        "estado",
     }
 
     def read(self, tables: Mapping[object, Table], calendar: Calendar) -> Captures:

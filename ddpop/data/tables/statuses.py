@@ -83,8 +83,8 @@ def read(
     ends = ~outlived if table.reading.is_tracked else is_ending
     if (doubtful := is_strange & (is_fate | ends | deadly)).any():
         table.warn(
-            f"{doubtful[which].sum():,} rows with {show_some(cells[doubtful])} in {heading} are "
-            f"read as live, but could be deaths. {_fix(table, column, cells[doubtful][0])}"
+            f"the rows with {show_some(cells[doubtful])} in {heading} ({doubtful[which].sum():,}) "
+            f"are read as live, but could be deaths. {_fix(table, column, cells[doubtful][0])}"
         )
     return fates[which]
 
