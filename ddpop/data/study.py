@@ -361,4 +361,5 @@ def _by_key(arguments: Mapping[str, Any]) -> dict[Key, Any]:
 
 
 def _compared(one: Contents) -> tuple[object, ...]:
-    return one.years, one.captures, stored.to_dict(Contents(one.tables).having(captures=None))
+    tables = {k: TABLES[k].to_dict(x, one.years) for k, x in one.tables.items() if k != "captures"}
+    return one.years, one.captures, tables

@@ -174,3 +174,11 @@ def test_print_names_what_is_assumed_or_unused():
     assert "&lt;b&gt;mass" in html
     assert "<b>" not in html
     assert "<i>" not in html
+
+
+def test_stored_data_are_equal_where_the_marks_outlast_the_counts():
+    counts = pd.DataFrame({"year": [2001, 2002, 2003], "count": [10, 12, 11]})
+    captures = pd.DataFrame({"id": ["A", "A", "B", "B"], "year": [2001, 2002, 2004, 2005]})
+    data = Data(counts=counts, captures=captures)
+    assert Data.from_dict(data.to_dict()) == data
+    assert Data(counts=counts.assign(count=[10, 12, 13]), captures=captures) != data
