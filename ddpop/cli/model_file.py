@@ -61,10 +61,13 @@ def read_model_file(path: Path) -> tuple["ddpop.Model", dict[str, Any]]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        text, _ = decode(path.read_bytes())
-        return tomllib.loads(text)
+        text, encoding = decode(path.read_bytes())
     except OSError as error:
         raise ModelError(f"Cannot read '{path}': {error.strerror}.") from error
+    if not encoding:
+        raise ModelError(f"{path} is not a text file. Save it as UTF-8.")
+    try:
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         _check_typography(path, text, str(error))
         raise ModelError(

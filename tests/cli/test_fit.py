@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import ddpop
-from ddpop.cli.model_file import read_model_file
+from ddpop.cli.model_file import read_model_file, read_toml
 
 SHORT = "chains = 2\nwarmup = 30\ndraws = 10\nmax_depth = 4\n"
 MODEL = 'data = "study/data"\nformulas = ["survival ~ density(N)"]\n'
@@ -105,3 +105,10 @@ def test_a_long_lived_species_fits_and_the_warnings_of_its_data_are_shown(comman
     assert "maturation:Intercept" in out
     (warning,) = ddpop.load("model.nc").data.warnings
     assert f"Warning: {warning}" in err
+
+
+def test_a_model_file_that_is_no_text_is_not_read_as_empty(tmp_path):
+    path = tmp_path / "model.toml"
+    path.write_bytes(b"\x7fELF\x02\x01\x01\0\0")
+    with pytest.raises(ddpop.ModelError, match="not a text file"):
+        read_toml(path)
