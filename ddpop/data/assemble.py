@@ -109,9 +109,10 @@ def load(source: Any, key: Key, reading: Reading) -> Table:
 
 
 def _from_file(path: Path, key: Key, reading: Reading) -> Table:
-    if signature(path).startswith(r_objects.SIGNATURES):
+    start = signature(path)
+    if start.startswith(r_objects.SIGNATURES):
         return rda.only_table(path, key, reading)
-    if signature(path).startswith(workbook.SIGNATURES):
+    if start.startswith(workbook.SIGNATURES):
         return _from_workbook(workbook.Workbook(path), key, reading)
     text = read_text(path, reading)
     if key[0] == "recoveries" and mark.has_recovery_matrix(text):

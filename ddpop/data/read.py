@@ -20,9 +20,8 @@ from ddpop.data.remarks import kept_warnings, warn
 from ddpop.data.study import Data
 from ddpop.errors import DataError
 
-Found = tuple[
-    dict[Key, Any], list[str]
-]  # the source of each table, and notes on what else is there
+# The source of each table, and notes on what else is there
+Found = tuple[dict[Key, Any], list[str]]
 
 _LARGEST_MATRIX = 3_000_000  # bytes
 _NESTS = ("nests", "nestrecords", "litters")
@@ -97,8 +96,7 @@ def _without_namesakes(tables: Mapping[Key, Any], reading: Reading) -> dict[Key,
         except DataError:
             continue  # the reading proper says why
         needed = _EVERYDAY_NAMES[key[0]]
-        has_years = any(map(table.candidates, ("year", "date"))) or table.row_names_are_years()
-        if not (has_years and any(map(table.candidates, needed))):
+        if not (table.has_years() and any(map(table.candidates, needed))):
             table.warn(
                 f"not used, since a table of {key[0]} needs the columns year and "
                 f"{' and '.join(needed)}. If it is one, name them so or use columns=; if not, "

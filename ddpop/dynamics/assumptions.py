@@ -89,13 +89,13 @@ def _assumed(fit: Posterior, assume: str, is_forecast: bool) -> Assumed:
     return Assumed(_mixed(fit, null, share), tuple(notes), null if LEVEL < share < 1 else None)
 
 
-def _null_share(p: float, is_cautious: bool) -> float:
+def _null_share(p: float, takes_more: bool) -> float:
     """In whole percent: less than half a percent is not worth a refit.
 
     A population that happened to wander little has both a smallish p and narrow forecasts, so with
     the share p these cover too seldom. The share 1 - LEVEL (1 - p) / p meets p at the test's level.
     """
-    return round(1 - LEVEL * (1 - p) / p if is_cautious and p > LEVEL else p, 2)
+    return round(1 - LEVEL * (1 - p) / p if takes_more and p > LEVEL else p, 2)
 
 
 def _slopes(model: Description, spares_imposed: bool) -> tuple[str, ...]:
@@ -112,7 +112,7 @@ def _slopes(model: Description, spares_imposed: bool) -> tuple[str, ...]:
 
 
 def _without(fit: Posterior, slopes: Collection[str], has_trend: bool) -> Posterior:
-    """Slopes held at zero leave every other coefficient, prior and series as it is."""
+    """Slopes held at zero leave the other coefficients and priors alone. A trend may be added."""
     model, keys = fit.description, set(map(squeezed, slopes))
     kept = {k: x for k, x in model.options.get("priors", {}).items() if squeezed(k) not in keys}
     acting = [p for p in model.predictors if p.measures and p.rate not in OF_OBSERVATION]

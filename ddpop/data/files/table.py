@@ -98,18 +98,23 @@ class Table:
             return self.columns[column]
         return self.whole.columns[self.whole.header.index(self.header[column])]
 
+    @property
+    def taken(self) -> set[int | None]:
+        """The columns that already have a role."""
+        return {*self.used, *self.chosen.values()}
+
     def candidates(self, name: str, synonyms: Collection[str] | None = None) -> list[int]:
         """The column that columns= gives, else the free ones with this name or a synonym."""
         if name in self.chosen:
             return [] if (column := self.chosen[name]) is None else [column]
         synonyms = self.reading.roles.get(name, ()) if synonyms is None else synonyms
-        taken = self.used.union(self.chosen.values())
+        taken = self.taken
         free = {i: names.simplify(h) for i, h in enumerate(self.header) if i not in taken}
         return [i for i, word in free.items() if word == names.simplify(name) or word in synonyms]
 
     def worded(self, words: Collection[str], unless: Collection[str] = ()) -> list[int]:
         """The free columns with one of these words in their heading."""
-        taken = self.used.union(self.chosen.values())
+        taken = self.taken
         said = {i: names.words_in(h) for i, h in enumerate(self.header) if i not in taken}
         return [i for i, own in said.items() if own & {*words} and own.isdisjoint(unless)]
 
@@ -156,6 +161,9 @@ class Table:
             f"{self.source} has no column '{name}'.{did_you_mean(name, self.unused())} "
             f"Its columns are {present}; it needs a header row with {layout}."
         )
+
+    def has_years(self) -> bool:
+        return any(map(self.candidates, ("year", "date"))) or self.row_names_are_years()
 
     def row_names_are_years(self) -> bool:
         """Whether a nameless first column holds calendar years, rather than row numbers."""

@@ -78,7 +78,7 @@ def _new(remarks: Sequence[str], known: Sequence[str], site: str) -> list[str]:
 def _one_site(animals: Tables, tables: Tables, as_one: Callable[[Tables], Contents]) -> Contents:
     """Covariates by site alone serve one site too, as when where= has picked it."""
     table = tables.get(_COVARIATES)
-    if table is None or len(table) > 1 or _has_years(table):
+    if table is None or len(table) > 1 or table.has_years():
         return as_one(tables)
     if (column := split.site_column(table)) is None:
         return as_one(tables)
@@ -88,10 +88,6 @@ def _one_site(animals: Tables, tables: Tables, as_one: Callable[[Tables], Conten
     one = as_one(animals)
     covariates = _covariates(table, column, {site: [0]}, {site: one})[site]
     return replace(one, notes=(*one.notes, *table.notes)).having(covariates=covariates)
-
-
-def _has_years(table: Table) -> bool:
-    return any(map(table.candidates, ("year", "date"))) or table.row_names_are_years()
 
 
 def _as_one(
@@ -279,7 +275,7 @@ def _covariates(
         return dict.fromkeys(sites, read_covariates(table))
     table.used.add(column)
     years = None
-    if _has_years(table) or max(map(len, rows.values())) > 1:
+    if table.has_years() or max(map(len, rows.values())) > 1:
         layout = "site, year (unless each site has one row), then a column for each covariate"
         years = row_years(table, layout, dates_are_data=True)
         of_row = {row: site for site, own in rows.items() for row in own}

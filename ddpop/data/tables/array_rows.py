@@ -59,7 +59,7 @@ def year_columns(table: Table) -> dict[int, int]:
     columns: dict[int, int] = {}
     for column, name in enumerate(table.header):
         year = names.year_of_column(name)
-        if year is not None and column not in table.used.union(table.chosen.values()):
+        if year is not None and column not in table.taken:
             if columns.setdefault(year, column) != column:
                 raise DataError(f"{table.source}: year {year} heads two columns. Correct one.")
             table.used.add(column)

@@ -75,7 +75,7 @@ def date_columns(table: Table) -> list[int]:
     found = table.candidates("date", ()) or table.candidates("date")
     if found or "date" in table.chosen:
         return found
-    taken = table.used.union(table.chosen.values())
+    taken = table.taken
     return [
         i
         for i, name in enumerate(table.header)
