@@ -15,6 +15,7 @@ _NAMES = {
     "data": ("Data", "read_data"),
     "evidence": ("compare",),
     "fit": ("Fit",),
+    "lifecycle": ("LifeCycle",),
     "model": ("Model", "ipm", "load", "pradel"),
     "studies": ("scenarios", "simulate", "study"),
 }

@@ -12,6 +12,7 @@ from ddpop.errors import (
 )
 from ddpop.evidence import compare
 from ddpop.fit import Fit
+from ddpop.lifecycle import LifeCycle
 from ddpop.model import Model, ipm, load, pradel
 from ddpop.studies import scenarios, simulate, study
 
@@ -24,6 +25,7 @@ __all__ = [
     "DdpopWarning",
     "Fit",
     "FormulaError",
+    "LifeCycle",
     "Model",
     "ModelError",
     "PriorError",

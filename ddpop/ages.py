@@ -1,6 +1,7 @@
 """Age classes, written `0`, `2+` or `1:3` in both data and formulas."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 _LABEL = re.compile(r"([0-9]{1,3})\s*(?:(\+)|:\s*([0-9]{1,3}))?")
@@ -20,6 +21,12 @@ class AgeClass:
         if not match or int(match[3] or match[1]) < int(match[1]):
             raise ValueError(f"'{label}' is not an age class such as 0, 2+ or 1:2")
         return cls(int(match[1]), None if match[2] else int(match[3] or match[1]))
+
+    @classmethod
+    def spanning(cls, classes: Iterable["AgeClass"]) -> "AgeClass":
+        """From the youngest age of any to the oldest."""
+        firsts, lasts = zip(*((ages.first, ages.last) for ages in classes), strict=True)
+        return cls(min(firsts), None if None in lasts else max(lasts))
 
     def __str__(self) -> str:
         if self.last is None:

@@ -48,6 +48,14 @@ _DATASETS = {
         "(Schaub, von Hirschheydt and Gruebler 2015). From the R package IPMbook (Schaub, Kery "
         "and Meredith), GPL 3.",
     ),
+    "cormorant": _Dataset(
+        "cormorant.rda",
+        "https://raw.githubusercontent.com/mikemeredith/IPMbook/"
+        "fa7326032f1dbbb4409c716c8aa5d7e50958a8c4/data/cormorant.rda",
+        "12301c760a9d8f60f11923edffe9703995a9019294c1b86af4f44d8eb56fe25e",
+        "Great cormorants in three Danish colonies, 1991-2004, collected by Thomas Bregnballe. "
+        "From the R package IPMbook (Schaub, Kery and Meredith), GPL 3.",
+    ),
     "dipper": _Dataset(
         "dipper.inp",
         "https://raw.githubusercontent.com/jlaake/RMark/"
@@ -69,7 +77,8 @@ def fetch(name: str) -> Data:
     Args:
         name: "shrike" (counts, broods and m-arrays of red-backed shrikes, 1971-2006),
             "peregrine" (counts, broods and dead recoveries of peregrines, 1965-2007),
-            "swallow" (counts, broods and m-arrays of barn swallows at nine sites, 1997-2003) or
+            "swallow" (counts, broods and m-arrays of barn swallows at nine sites, 1997-2003),
+            "cormorant" (counts and multistate histories at three colonies, 1991-2004) or
             "dipper" (capture histories of 294 dippers on 7 occasions).
 
     Raises:

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from ddpop import checks, evidence, pictures
+from ddpop.arguments import check_known
 from ddpop.data import Data
 from ddpop.dynamics import (
     contributions,
@@ -19,6 +20,7 @@ from ddpop.dynamics import (
 )
 from ddpop.habits import helpful
 from ddpop.habits.keywords import SAMPLER, refuse_keywords
+from ddpop.linked_site import LinkedSite
 from ddpop.report import notebook, page
 from ddpop.results import Posterior
 from ddpop.results.settings import DRAWS
@@ -94,7 +96,13 @@ class Fit(Posterior, Result):
         return to_idata(self)
 
     def site(self, name: str) -> "Fit":
-        """What the fit says of one site, given the data of all. It is used as any other fit."""
+        """What the fit says of one site, given the data of all. It is used as any other fit.
+
+        Sites that movement links are one population. Each has its own `draws`, `yearly`, `rates`,
+        `predict`, `forecast` and `plot`, and the other analyses are of the whole.
+        """
+        if linked := self.description.linked:
+            return cast(Fit, LinkedSite(self, check_known("This fit", str(name), linked)))
         own = super().site(name)
         model = replace(self.model, description=own.description)
         fit = Fit(own.description, own.arrays, own.stats, own.settings, own.provenance, model)

@@ -3,4 +3,4 @@
 docs/storage.md lists what differs between them.
 """
 
-FORMAT = 3
+FORMAT = 4

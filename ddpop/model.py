@@ -15,7 +15,8 @@ from ddpop.files import check_writable
 from ddpop.fit import Fit
 from ddpop.habits import guarded, helpful
 from ddpop.habits.keywords import refuse_keywords
-from ddpop.models import Description, build
+from ddpop.lifecycle import LifeCycle
+from ddpop.models import Description, Ipm, build
 from ddpop.models.advice import advised
 from ddpop.models.text import describe
 from ddpop.models.updating import updated
@@ -49,6 +50,12 @@ class Model:
     def priors(self) -> dict[str, str]:
         """Every prior, defaults included, as `priors=` takes them."""
         return self.description.stated_priors
+
+    @property
+    def life_cycle(self) -> LifeCycle | None:
+        """The stages and arrows, as text to edit and pass back. None for a Pradel model."""
+        model = next(iter(self.description.by_site.values()))
+        return LifeCycle(str(model.cycle.graph)) if isinstance(model, Ipm) else None
 
     @property
     def latent(self) -> str:
@@ -216,9 +223,12 @@ def ipm(
     sex_ratio: float = 0.5,
     no_effort: Sequence[int] = (),
     immigrant_stage: int | None = None,
-    first_breeding: int | Sequence[int] = 1,
+    first_breeding: int | Sequence[int | None] = 1,
     group: str | None = None,
     closed: bool = False,
+    life_cycle: LifeCycle | str | Sequence[str] | None = None,
+    sexes: int = 1,
+    unseen: Sequence[str] = (),
 ) -> Model:
     """An integrated population model of counts, broods and marked animals.
 
@@ -226,7 +236,8 @@ def ipm(
         formulas: For `survival`, `fecundity`, `recapture`, and `immigrants` or
             `immigration_rate`. A rate without one gets `~ (1|year)`. Immigration is then absent,
             unless local births and survival cannot make the counts.
-            Long-lived species may add `maturation`, `recovery`, `fidelity` and `detection`.
+            Long-lived species may add `maturation`, `recovery`, `fidelity` and `detection`; and any
+            model `movement` between sites, `sex_ratio`, and the rates of its `life_cycle`.
         data: From `read_data` or `Data`.
         priors: Overrides by coefficient, rate or term, as in `{"density(N)": "normal(0, 0.1)"}`.
         count_error: `"normal"`, `"lognormal"`, `"poisson"` or `"negative_binomial"`. `"auto"`
@@ -238,10 +249,14 @@ def ipm(
         no_effort: Years in which nobody looked for marked animals.
         immigrant_stage: The age at which uncounted immigrants enter; by default the youngest
             that breeds.
-        first_breeding: The age at which all start to breed, or the earliest and the latest.
+        first_breeding: The age at which all start to breed, or the earliest and the latest, which
+            may be None.
         group: The one group of capture histories to fit, or `"all"` to pool them. By default
             the females, where the groups are sexes, and otherwise all.
         closed: True for no immigration, whatever the counts suggest.
+        life_cycle: A `LifeCycle` or its text, in place of `stages` and `first_breeding`.
+        sexes: 2 follows the males too, and makes `sex` a term.
+        unseen: The stages in which marked animals cannot be caught.
     """
     return _model(
         "ipm",
@@ -257,6 +272,9 @@ def ipm(
         first_breeding=first_breeding,
         group=group,
         closed=closed,
+        life_cycle=life_cycle,
+        sexes=sexes,
+        unseen=unseen,
     )
 
 

@@ -51,7 +51,7 @@ INTERNAL = {
     "Rate.from_plain",
     "Scenario.first_sizes",
 }
-BUILT_BY_USERS = {"Data", "MatrixModel", "Scenario", "Rate", "Density", "Filter"}
+BUILT_BY_USERS = {"Data", "LifeCycle", "MatrixModel", "Scenario", "Rate", "Density", "Filter"}
 
 
 class Entry(NamedTuple):

@@ -9,10 +9,10 @@ import ddpop
 PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
     *("errors", "arguments", "ages", "files", "formats", "wording", "habits"),
-    *("data", "datasets", "formula", "rates", "cycle", "sources"),
+    *("data", "datasets", "formula", "rates", "lifecycle", "sources"),
     *("models", "stan", "results", "typical"),
     *("checks", "evidence", "plots", "dynamics", "pictures", "report"),
-    *("simulation", "studies", "fit", "model", "cli", "__main__"),
+    *("simulation", "studies", "linked_site", "fit", "model", "cli", "__main__"),
 ]
 
 

@@ -72,10 +72,10 @@ def prior_predictive(
     rng = generator(seed, seed)
     arrays = _coefficients(description, draws, rng)
     noise = {
-        g.name: rng.standard_normal((draws, len(g.guide.estimate))) for g in description.groups
+        g.variable: rng.standard_normal((draws, len(g.guide.estimate))) for g in description.groups
     }
     arrays |= description.gathered(
-        (model.site, {g.name: _by_year(g, arrays, noise[g.name]) for g in model.groups})
+        (model.site, {g.name: _by_year(g, arrays, noise[g.variable]) for g in model.groups})
         for model, _ in description.each_site({})
     )
     series = description.populations(arrays, rng)

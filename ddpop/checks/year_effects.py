@@ -45,8 +45,7 @@ def _standard_effects(
         if group.by == "year":
             scores = draws[group.name] / np.hypot(draws[group.sd.name], _SMALLEST_SD)[:, None]
             for t, year in enumerate(group.years):
-                site = model.site if group.is_local else None
-                yield (group.name.partition(":(")[0], year, site), scores[:, t]
+                yield (group.name.partition(":(")[0], year, group.level), scores[:, t]
 
 
 def _scores(model: Description, predictor: Predictor, draws: Draws) -> np.ndarray:

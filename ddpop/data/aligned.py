@@ -18,7 +18,7 @@ from ddpop.data.tables.counts import main_series
 class Contents:
     """What a `Data` holds.
 
-    Sites that are `apart` hold all the tables, and the whole holds none. Otherwise the whole is
+    Sites that are `apart` hold all the tables but the distances. Otherwise the whole is
     one population, and `sites` is a second reading of it, or else `obstacle` says why it failed.
     """
 
@@ -28,6 +28,8 @@ class Contents:
     sites: Mapping[str, "Contents"] = field(default_factory=dict)
     apart: bool = False
     obstacle: str = ""
+    linked: Captures | None = None  # the histories over all sites, if any animal moved
+    unlinked: str = ""  # why ids that occur at several sites cannot be read so
 
     def having(self, **tables: Any) -> "Contents":
         """With these tables, or without those that are None."""

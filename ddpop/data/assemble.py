@@ -26,8 +26,10 @@ from ddpop.data.options import Reading
 from ddpop.data.population import Tables
 from ddpop.data.registry import ROLES, TABLES, Key, table_named, title_of
 from ddpop.data.remarks import kept_warnings
+from ddpop.data.sites.linking import read_linked
 from ddpop.data.sites.reading import read_study
 from ddpop.data.tables.animals import keep_females
+from ddpop.data.tables.calendar import Calendar
 from ddpop.errors import DataError, did_you_mean
 
 # From the options to the source of each table, and notes on what else was found
@@ -69,6 +71,8 @@ def _read(sources: Mapping[Key, Any], reading: Reading) -> Contents:
     ready = {name: one for (name, _), one in sources.items() if isinstance(one, Captures)}
     tables = {key: load(one, key, reading) for key, one in sources.items() if key[0] not in ready}
 
+    distances = tables.pop(("distances", None), None)
+
     def as_one(tables: Tables) -> Contents:
         contents = population.read_dated(tables, reading.first_year).having(**ready)
         calendar = population.calendar_of(contents, reading.first_year)
@@ -78,7 +82,13 @@ def _read(sources: Mapping[Key, Any], reading: Reading) -> Contents:
         population.check_years(contents, reading.first_year)
         return replace(contents, notes=tuple(remarks))
 
-    return read_study(tables, reading, as_one, list(ready))
+    study = read_linked(tables, lambda own: read_study(own, reading, as_one, list(ready)))
+    if distances is None or not len(distances):
+        return study
+    study = study.having(
+        distances=TABLES["distances"].read({None: distances}, Calendar(None, (), ()))
+    )
+    return replace(study, notes=(*study.notes, *population.remarks_on(distances)))
 
 
 def load(source: Any, key: Key, reading: Reading) -> Table:

@@ -60,3 +60,12 @@ def fate(text: str) -> str | None:
 
 def mentions_death(text: str) -> bool:
     return not _DEAD.isdisjoint(words_in(text))
+
+
+def says_alive(text: str) -> bool:
+    return not _ALIVE.isdisjoint(words_in(text))
+
+
+def is_stage(text: str) -> bool:
+    """Whether a word for a live encounter also says what the animal was."""
+    return "breed" in text.lower()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,8 @@ class Captures:
         oldest_class: The age from which `marrays()` pools animals by default.
         kind: "live"; "live-dead" if animals found dead are recorded; or "known-fate".
         died: The position in `years` of the last occasion before they were found dead, or -1.
+        states: The state at each capture, or "" if unknown; None when no states were recorded.
+        sites: Likewise the site, in histories that follow animals between sites.
     """
 
     histories: np.ndarray
@@ -49,13 +52,22 @@ class Captures:
     oldest_class: int
     kind: str = "live"
     died: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    states: np.ndarray | None = None
+    sites: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not len(self.died):
             object.__setattr__(self, "died", np.full(len(self.freq), NOT_FOUND_DEAD))
-        for array in (self.histories, self.freq, self.lost, self.ages, self.groups, self.died):
-            if array is not None:
-                array.flags.writeable = False
+        for array in self._by_row.values():
+            array.flags.writeable = False
+
+    @property
+    def _by_row(self) -> dict[str, np.ndarray]:
+        return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+
+    def _with(self, rows: np.ndarray, **changes: Any) -> "Captures":
+        """Those rows, merged again. `changes` that are by row are of those rows alone."""
+        return gather(**vars(self) | {k: x[rows] for k, x in self._by_row.items()} | changes)
 
     @property
     def n_animals(self) -> int:
@@ -80,6 +92,15 @@ class Captures:
         return int(self.freq[self.died != NOT_FOUND_DEAD].sum())
 
     @property
+    def moves(self) -> int:
+        """The captures at another site than the animal's last."""
+        if self.sites is None:
+            return 0
+        row, occasion = np.nonzero(self.histories)
+        sites = self.sites[row, occasion]
+        return int(self.freq[row[1:]] @ ((row[1:] == row[:-1]) & (sites[1:] != sites[:-1])))
+
+    @property
     def female_group(self) -> str | None:
         """The females' group, if the names of the groups show that there are males too."""
         females = [name for name in self.group_names if capture_words.sex(name) == "female"]
@@ -101,9 +122,7 @@ class Captures:
                 f"There is no group '{name}'.{did_you_mean(name, self.group_names)} "
                 f"The groups are {', '.join(self.group_names)}."
             )
-        rows = self.groups == name
-        by_row = ("histories", "freq", "lost", "ages", "groups", "died")
-        return replace(self, group_names=(name,), **{f: getattr(self, f)[rows] for f in by_row})
+        return self._with(self.groups == name)
 
     def marrays(self, oldest: int | None = None) -> dict[str, pd.DataFrame]:
         """An m-array for each age at release from 0 to `oldest`+, with groups pooled.
@@ -138,12 +157,25 @@ def gather(
     oldest_class: int | None = None,
     kind: str = "live",
     died: np.ndarray | None = None,
+    states: np.ndarray | None = None,
+    sites: np.ndarray | None = None,
 ) -> Captures:
     """Merge rows that are alike and put them in order, so that equal studies compare equal."""
     labels = [np.asarray(column, dtype=object) for column in (ages, groups) if column is not None]
     died = np.full(len(freq), NOT_FOUND_DEAD) if died is None else died.astype(np.int64)
     codes = [pd.factorize(column, sort=True)[0].astype(">u4") for column in (*labels, died)]
     parts = [np.packbits(histories, axis=1), *(code[:, None].view(np.uint8) for code in codes)]
+    states, sites = (
+        np.where(histories, x, "") if x is not None and (x != "")[histories > 0].any() else None
+        for x in (states, sites)
+    )
+    for seen in (x for x in (states, sites) if x is not None):
+        parts.append(
+            pd.factorize(seen.ravel(), sort=True)[0]
+            .astype(">u2")
+            .view(np.uint8)
+            .reshape(len(seen), -1)
+        )
     keys = np.ascontiguousarray(np.column_stack([*parts, lost.astype(np.uint8)]))
     _, rows, merged = np.unique(
         keys.view(f"V{keys.shape[1]}").ravel(), return_index=True, return_inverse=True
@@ -161,6 +193,7 @@ def gather(
         oldest_class or usual_oldest_class(labels[0][rows]),
         kind,
         died[rows],
+        *(None if x is None else x[rows] for x in (states, sites)),
     )
 
 
@@ -205,32 +238,40 @@ def captures_between(captures: Captures, first: int, last: int) -> Captures | No
         return None
     start = years[0] - captures.years[0]
     stop = start + len(years)
-    rows = captures.histories[:, start:stop].any(axis=1)
-    if not rows.any():
+    inside = (start <= np.arange(captures.n_occasions)) & (np.arange(captures.n_occasions) < stop)
+    if not (kept := captures.histories * inside).any():
         return None
-    whole, died = captures.histories[rows], captures.died[rows]
-    died_in_time = (start <= died) & (died < min(stop, last - captures.years[0]))
-    waited = start + whole[:, start:stop].argmax(axis=1) - whole.argmax(axis=1)
-    ages = [
-        f"{min(age, MAX_AGE)}{'+' * (label.endswith('+') or age > MAX_AGE)}"
-        for age, label in zip(
-            (_least_ages(captures.ages[rows]) + waited).tolist(), captures.ages[rows], strict=True
-        )
-    ]
-    return gather(
-        whole[:, start:stop],
-        captures.freq[rows],
-        captures.lost[rows] & ~whole[:, stop:].any(axis=1),
-        ages,
-        None if captures.groups is None else captures.groups[rows],
+    own = _entering_later(captures, kept)
+    died_in_time = (start <= own.died) & (own.died < min(stop, last - captures.years[0]))
+    return own._with(
+        np.ones(len(own.freq), bool),
+        **{name: x[:, start:stop] for name, x in own._by_row.items() if x.ndim > 1},
         years=years,
         missed_years=tuple(year for year in captures.missed_years if year in years),
-        group_names=captures.group_names,
-        # Animals that have aged must not add age classes to the model.
-        oldest_class=captures.oldest_class,
-        kind=captures.kind,
-        died=np.where(died_in_time, died - start, NOT_FOUND_DEAD),
+        died=np.where(died_in_time, own.died - start, NOT_FOUND_DEAD),
     )
+
+
+def captures_at(captures: Captures, site: str) -> Captures:
+    """The captures at one site, as if each animal were marked when first seen there."""
+    return replace(
+        _entering_later(captures, captures.histories * (captures.sites == site)), sites=None
+    )
+
+
+def _entering_later(captures: Captures, kept: np.ndarray) -> Captures:
+    """With just the `kept` captures. Animals that have aged add no age class to the model."""
+    rows = kept.sum(axis=1) > 0
+    whole, kept, labels = captures.histories[rows], kept[rows], captures.ages[rows]
+    reached = _least_ages(labels) + kept.argmax(axis=1) - whole.argmax(axis=1)
+    ages = [
+        f"{min(age, MAX_AGE)}{'+' * (label.endswith('+') or age > MAX_AGE)}"
+        for age, label in zip(reached.tolist(), labels, strict=True)
+    ]
+    is_last = kept[:, ::-1].argmax(axis=1) == whole[:, ::-1].argmax(axis=1)
+    died = np.where(is_last, captures.died[rows], NOT_FOUND_DEAD)
+    lost = captures.lost[rows] & is_last
+    return captures._with(rows, histories=kept, ages=ages, lost=lost, died=died)
 
 
 def _least_ages(ages: np.ndarray) -> np.ndarray:

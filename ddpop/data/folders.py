@@ -43,8 +43,13 @@ def table_files(files: list[Path]) -> dict[Path, Key]:
 
 
 def save_folder(contents: Contents, folder: Path, overwrite: bool) -> None:
-    tables = _site_frames(contents.sites) if contents.apart else _frames(contents)
-    if _only_captures_by_site(contents):
+    tables = _frames(contents) | (_site_frames(contents.sites) if contents.apart else {})
+    if contents.linked:
+        apart = {names.SITES_APART: 1} if contents.apart else {}
+        tables["captures"] = (
+            TABLES["captures"].files(contents.linked, ())["captures"].assign(**apart)
+        )
+    elif _only_captures_by_site(contents):
         tables["captures"] = _captures_with_sites(contents)
     frames = {folder / f"{name}.csv": frame for name, frame in tables.items()}
     try:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from ddpop.ages import AgeClass
 from ddpop.data import names
@@ -16,6 +16,14 @@ Groups = int | str | Sequence[str] | None
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 HISTORIES = ("live", "live-dead", "known-fate")
+
+
+class Code(NamedTuple):
+    """What a letter of a history says of the animal. "" is unknown."""
+
+    state: str = ""
+    site: str = ""
+    age: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,7 @@ class Reading:
     year_starts: int | None = None
     date_order: str | None = None
     histories: str | None = None
+    states: Mapping[str, Code] = field(default_factory=dict)
     encoding: str | None = None
     decimal: str | None = None
     # Not an option: the columns that the table in hand may have, and their synonyms.
@@ -157,6 +166,27 @@ def _age_codes(given: Any) -> names.AgeCodes:
     return codes
 
 
+def _states(given: Any) -> dict[str, Code]:
+    example = "{'A': 'breeder', 'B': {'state': 'young', 'site': 'Oak', 'age': 0}}"
+    codes = {}
+    for letter, meaning in _entries("states", given, example):
+        parts = meaning if isinstance(meaning, Mapping) else {"state": meaning}
+        if letter in ("", "0", ".") or not set(parts) <= set(Code._fields):
+            raise DataError(
+                f"states= cannot give {meaning!r} for {letter!r}. Write as in {example}."
+            )
+        code = Code(**{part: _word("states", word) for part, word in parts.items()})
+        try:
+            codes[letter] = code._replace(age=code.age and str(names.age_class(code.age)))
+        except ValueError:
+            raise DataError(
+                f"states= gives {code.age!r}, which is no age such as 0 or 1+."
+            ) from None
+    if len({bool(code.site) for code in codes.values() if code.state != "dead"}) > 1:
+        raise DataError("states= gives a site for some letters only. Give one for each.")
+    return {letter.swapcase(): code for letter, code in codes.items()} | codes
+
+
 _CHECKS: dict[str, Any] = {
     "first_year": lambda given: whole_year(given, "first_year"),
     "groups": _groups,
@@ -167,6 +197,7 @@ _CHECKS: dict[str, Any] = {
     "year_starts": _month,
     "date_order": lambda given: _choice("date_order", given, DATE_ORDERS),
     "histories": lambda given: _choice("histories", given, HISTORIES),
+    "states": _states,
     "encoding": _encoding,
     "decimal": lambda given: _choice("decimal", given, (".", ",")),
 }

@@ -69,7 +69,7 @@ def remarks_on(table: Table) -> list[str]:
 def check_years(contents: Contents, first_year: int | None) -> None:
     years = contents.years
     if not years:
-        tables = ", ".join(name for name in TABLES if name != "covariates")
+        tables = ", ".join(name for name in TABLES if name not in ("covariates", "distances"))
         raise DataError(f"There are no data on animals. Give at least one of {tables}.")
     start = contents.marked.years[0] if contents.marked else years[0]
     if first_year not in (None, start, *contents.years_by_table.get("recoveries", [])[:1]):

@@ -27,7 +27,10 @@ _LARGEST_MATRIX = 3_000_000  # bytes
 _NESTS = ("nests", "nestrecords", "litters")
 # Folders often hold other things under names like these, such as rates.csv or my_estimates.csv.
 # A table of ours has at least one of these columns.
-_EVERYDAY_NAMES = {"fates": ("at_risk", "deaths"), "estimates": ("rate",), "removals": ("count",)}
+_EVERYDAY_NAMES = {
+    **{"fates": ("at_risk", "deaths"), "estimates": ("rate",), "removals": ("count",)},
+    **{"trials": ("rate", "successes"), "distances": ("origin", "destination")},
+}
 
 
 def read_data(
@@ -42,6 +45,7 @@ def read_data(
     year_starts: int | None = None,
     date_order: str | None = None,
     histories: str | None = None,
+    states: Mapping[Any, Any] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Data:
@@ -49,8 +53,8 @@ def read_data(
 
     The files of a folder, and the sheets of a workbook, are named `counts`, `productivity`,
     `captures` (or `marray_0`, `marray_1+`, ...), `immigrants`, `covariates`, `recoveries_0`
-    (and so on by age), `fates`, `estimates` and `removals`. Each is optional; `Data` lists their
-    columns. Look at `print(data)` to see what was read.
+    (and so on by age), `fates`, `estimates`, `trials`, `removals` and `distances`. Each is
+    optional; `Data` lists their columns. Look at `print(data)` to see what was read.
 
     Args:
         path: The folder or file.
@@ -67,6 +71,8 @@ def read_data(
             start.
         date_order: "dmy", "mdy" or "ymd", needed only when a message asks for it.
         histories: What the characters of a history mean: "live", "live-dead" or "known-fate".
+        states: What the letters of multistate histories mean, as in `{"A": "breeder"}`. A value may
+            be a dict with `state`, `site` and `age`.
         encoding: The code page, such as "cp1250", of files that are neither Unicode nor Western.
         decimal: "." or ",", needed only when a message asks for it.
 

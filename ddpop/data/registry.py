@@ -9,13 +9,14 @@ from ddpop.data.tables.broods import PRODUCTIVITY
 from ddpop.data.tables.capture_schema import CaptureSchema
 from ddpop.data.tables.counts import Counts
 from ddpop.data.tables.covariates import Covariates
-from ddpop.data.tables.estimates import ESTIMATES
+from ddpop.data.tables.distances import Distances
+from ddpop.data.tables.of_rates import ESTIMATES, TRIALS
 from ddpop.data.tables.schema import Schema
 from ddpop.data.tables.tallies import FATES, IMMIGRANTS, REMOVALS
 
 _IN_ORDER: list[Schema[Any]] = [
     *(Counts(), PRODUCTIVITY, CaptureSchema(), Marrays(), Recoveries()),
-    *(FATES, ESTIMATES, IMMIGRANTS, REMOVALS, Covariates()),
+    *(FATES, ESTIMATES, TRIALS, IMMIGRANTS, REMOVALS, Covariates(), Distances()),
 ]
 TABLES = {schema.name: schema for schema in _IN_ORDER}
 ROLES = {role for schema in _IN_ORDER for role in schema.roles}

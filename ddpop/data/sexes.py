@@ -1,13 +1,12 @@
 """The marked animals of one sex, where some were never sexed."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ddpop.data import capture_words, names
-from ddpop.data.captures import Captures, gather
+from ddpop.data.captures import Captures
 
 _UNSEXED = capture_words.NO_SEX | {"young", "juvenile", "juveniles", "chick", "chicks", "nestling"}
 
@@ -47,12 +46,4 @@ def of_one_sex(captures: Captures, sex: str, at_birth: float, keeps_unsexed: boo
     rows, name = freq > 0, next(name for name in sexes if sexes[name] == sex)
     assert captures.groups is not None
     groups = np.where(known.isna(), name, captures.groups)
-    own = gather(
-        *(x[rows] for x in (captures.histories, freq, captures.lost, captures.ages, groups)),
-        years=captures.years,
-        missed_years=captures.missed_years,
-        group_names=captures.group_names,
-        kind=captures.kind,
-        died=captures.died[rows],
-    )
-    return replace(own, oldest_class=captures.oldest_class)
+    return captures._with(rows, freq=freq[rows], groups=groups[rows])

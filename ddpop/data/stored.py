@@ -27,6 +27,8 @@ def _sites_dict(contents: Contents) -> dict[str, Any]:
         "data": [None if contents.obstacle else to_dict(one) for one in contents.sites.values()],
         "apart": contents.apart,
         "obstacle": contents.obstacle,
+        "linked": contents.linked and TABLES["captures"].to_dict(contents.linked, ()),
+        "unlinked": contents.unlinked,
     }
 
 
@@ -38,7 +40,9 @@ def _sites(stored: Mapping[str, Any]) -> dict[str, Any]:
     }
     if len(sites) < max(2, len(stored["names"])):
         raise ValueError("the sites are too few, or repeated")
-    return {"sites": sites, "apart": apart, "obstacle": obstacle}
+    linked = TABLES["captures"].from_dict(stored["linked"]) if stored.get("linked") else None
+    links = {"linked": linked, "unlinked": str(stored.get("unlinked", ""))}
+    return {"sites": sites, "apart": apart, "obstacle": obstacle, **links}
 
 
 def from_dict(stored: Mapping[str, Any]) -> Contents:

@@ -18,6 +18,7 @@ from ddpop.data.options import whole_year
 from ddpop.data.registry import TABLES, Key
 from ddpop.data.sites import join
 from ddpop.data.sites.split import site_name
+from ddpop.data.tables.covariates import with_constants
 from ddpop.errors import DataError, did_you_mean
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -38,7 +39,7 @@ class Data:
         productivity: `year, [age,] females, offspring`; or `year, [age,] offspring` with a row
             for each brood.
         captures: `ch, [age,] [freq]`; or a column of 0 and 1 for each year; or `id, year, [age]`
-            with a row for each encounter; or a MARK, RMark or headed file.
+            with a row for each encounter and any `state`; or a MARK, RMark or headed file.
         marrays: In place of captures, an m-array for each age at release: `{"0": ..., "1+": ...}`.
         immigrants: `year, [age,] count`.
         covariates: `year`, then a column for each covariate.
@@ -47,6 +48,8 @@ class Data:
         fates: `year, [age,] at_risk, deaths` of tracked animals, from that year to the next.
         estimates: `year, rate, estimate, se` from elsewhere, for a rate such as `survival[0]`.
         removals: `year, [age,] count` of females taken after breeding.
+        trials: `year, rate, trials, successes`: binomial data on any probability.
+        distances: `origin, destination, distance` between sites, for movement.
 
     The other arguments are the options of `read_data`.
 
@@ -69,6 +72,8 @@ class Data:
         fates: Source | None = None,
         estimates: Source | None = None,
         removals: Source | pd.Series | None = None,
+        trials: Source | None = None,
+        distances: Source | None = None,
         first_year: int | None = None,
         groups: int | str | Sequence[str] | None = None,
         columns: Mapping[str, str | None] | None = None,
@@ -78,6 +83,7 @@ class Data:
         year_starts: int | None = None,
         date_order: str | None = None,
         histories: str | None = None,
+        states: Mapping[Any, Any] | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> None:
@@ -91,10 +97,18 @@ class Data:
         return data
 
     @classmethod
-    def _of_sites(cls, sites: Mapping[str, "Data"]) -> "Data":
+    def _of_sites(
+        cls, sites: Mapping[str, "Data"], linked: Captures | None = None, distances: Any = None
+    ) -> "Data":
         """Studies of one population each, as the sites of one study."""
         parts = join.with_same_classes({k: own._contents for k, own in sites.items()}, stated=False)
-        return cls._of(Contents(sites=join.with_same_covariates(parts), apart=True))
+        return cls._of(
+            Contents(
+                sites=join.with_same_covariates(parts),
+                apart=True,
+                linked=linked if linked and linked.moves else None,
+            ).having(distances=distances)
+        )
 
     @property
     def years(self) -> tuple[int, ...]:
@@ -164,9 +178,19 @@ class Data:
 
     def _with_covariates(self, constants: Mapping[str, str]) -> "Data":
         """With more covariates, each the same in all years."""
-        table = pd.DataFrame() if self.covariates is None else self.covariates
-        years = pd.Index(sorted({*table.index, *self.years, self.years[-1] + 1}), name="year")
-        return self._of(self._contents.having(covariates=table.reindex(years).assign(**constants)))
+        table = with_constants(self.covariates, self.years, constants)
+        return self._of(self._contents.having(covariates=table))
+
+    def _having(self, **tables: Any) -> "Data":
+        """With these tables, or without those that are None."""
+        return self._of(self._contents.having(**tables))
+
+    @property
+    def _linked_captures(self) -> Captures | None:
+        """Those of all sites, with the site of each capture. An id names one animal at them all."""
+        if self._contents.unlinked:
+            raise DataError(self._contents.unlinked)
+        return self._contents.linked or join.all_captures(self._contents.sites, with_sites=True)
 
     def _indexed(self, table: Callable[[Contents], Any]) -> Any:
         """A copy of a table; for several sites, with the site as the first level of its index."""
@@ -234,6 +258,16 @@ class Data:
     def estimates(self) -> pd.DataFrame | None:
         """`year, rate, estimate, se`, on the natural scale."""
         return self._long("estimates")
+
+    @property
+    def trials(self) -> pd.DataFrame | None:
+        """`year, rate, trials, successes`. The rate of males ends in ` (male)`."""
+        return self._long("trials")
+
+    @property
+    def distances(self) -> pd.DataFrame | None:
+        """`origin, destination, distance`. One direction serves for both, unless both are given."""
+        return None if (table := self._contents.tables.get("distances")) is None else table.copy()
 
     @property
     def recoveries(self) -> dict[str, pd.DataFrame]:
@@ -333,11 +367,7 @@ class Data:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Data):
             return NotImplemented
-        ours, theirs = (
-            {name: _compared(one) for name, one in data._populations.items()}
-            for data in (self, other)
-        )
-        return ours == theirs
+        return _compared(self._contents) == _compared(other._contents)
 
     def __repr__(self) -> str:
         return describe.as_text(self._contents)
@@ -360,6 +390,8 @@ def _by_key(arguments: Mapping[str, Any]) -> dict[Key, Any]:
     return sources
 
 
-def _compared(one: Contents) -> tuple[object, ...]:
+def _compared(one: Contents, with_captures: bool = True) -> tuple[object, ...]:
+    """Each site's captures follow from the linked ones, where there are such."""
     tables = {k: TABLES[k].to_dict(x, one.years) for k, x in one.tables.items() if k != "captures"}
-    return one.years, one.captures, tables
+    sites = {name: _compared(site, not one.linked) for name, site in one.sites.items() if one.apart}
+    return one.years, one.linked or (with_captures and one.captures), tables, sites

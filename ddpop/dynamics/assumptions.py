@@ -19,8 +19,8 @@ from ddpop.arguments import check_choice
 from ddpop.evidence.questions import rules_out_zero
 from ddpop.evidence.verdicts import LEVEL, conclusion
 from ddpop.models import Description, rebuilt
-from ddpop.rates.assemble import OF_OBSERVATION
-from ddpop.rates.coefficients import squeezed
+from ddpop.rates.coefficients import rate_of, squeezed
+from ddpop.rates.strata import OF_OBSERVATION
 from ddpop.results import Posterior
 from ddpop.results.retry import sample_until_healthy
 from ddpop.results.sampling import sample_posterior
@@ -102,7 +102,7 @@ def _slopes(model: Description, spares_imposed: bool) -> tuple[str, ...]:
     """The coefficients to hold at zero. The user's priors may have imposed some slopes."""
     names: list[str] = []
     for c in (c for c in model.variables if c.role in ("density", "curve")):
-        if c.name.startswith(OF_OBSERVATION):  # no part of the population's dynamics
+        if rate_of(c.name) in OF_OBSERVATION:  # no part of the population's dynamics
             continue
         prior = (c.pool.mean.prior if c.pool.mean else None) if c.pool else c.prior
         is_zero = c.prior is not None and c.prior.bounds == (0, 0)

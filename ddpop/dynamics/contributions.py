@@ -184,8 +184,8 @@ def ltre(posterior: Posterior, *, of: str = "N") -> Ltre:
 
 def _realised(posterior: Posterior, size: str) -> np.ndarray:
     if size == "N":
-        return posterior.draws("growth")
-    sizes = posterior.draws(size)
+        return posterior._all[posterior.description.growth_name]
+    sizes = posterior.arrays[size]
     return sizes[..., 1:] / np.where(sizes == 0, 0.5, sizes)[..., :-1]
 
 

@@ -38,7 +38,7 @@ class Drivers:
         is_empty = (stages @ self._counted == 0)[..., None]  # half a female stands in for none
         stages = stages + is_empty * 0.5 * self._counted / self._counted.sum()
         self._size = stages @ self._counted
-        self._numbers = ["immigrants"] * projection.has_steady_arrivals
+        self._numbers = projection.numbers
 
         rates = {
             label: projection.known[label][steps]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ddpop.cycle.declaration import Rates
 from ddpop.dynamics.summaries import sampler_warning
+from ddpop.lifecycle import Rates
 from ddpop.models.projection import Projection
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
@@ -29,7 +29,7 @@ def elasticities(posterior: Posterior, level: float = 0.95) -> Table:
     projection = posterior.description.projection()
     stages = stages_by_year(posterior, projection).mean(axis=1)
     breeds = members(posterior)["N"]
-    rates = mean_rates(posterior)
+    rates = mean_rates(posterior, [n for n in projection.vital if n not in projection.known])
     rates |= {label: np.full(len(stages), n.mean()) for label, n in projection.known.items()}
     rates = {label: rates[label] for label in projection.vital}
 

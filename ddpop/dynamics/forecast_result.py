@@ -11,6 +11,7 @@ import pandas as pd
 from ddpop.arguments import check_known
 from ddpop.dynamics.summaries import median_table
 from ddpop.errors import ModelError
+from ddpop.rates.strata import Stratum
 from ddpop.results import Posterior
 from ddpop.results.by_site import stacked
 from ddpop.results.overall import joint_size, joint_words, overall_label
@@ -55,6 +56,18 @@ class Forecast(Result):
     _posterior: Posterior
     _sites: Mapping[str, "Forecast"] = field(default_factory=dict)
     _null: "Forecast | None" = None  # without density dependence, where its evidence is not firm
+    _at: str = ""  # of a linked site: how the fit's labels end
+
+    def _split(self) -> "Forecast":
+        """Of linked sites."""
+
+        def own(at: str) -> dict[str, np.ndarray]:
+            return {k.removesuffix(at): x for k, x in self._draws.items() if k.endswith(at)}
+
+        ends = {site: Stratum(site).label("") for site in self._posterior.sites}
+        sites = {site: replace(self, _draws=own(at), _at=at) for site, at in ends.items()}
+        after = range(self.years[0], self.years[-1] + 1)
+        return self._joined(self._posterior, sites, after, *self.notes)
 
     def _assuming(self, notes: Sequence[str], null: "Forecast | None") -> "Forecast":
         sites = {s: own._assuming(notes, null and null.site(s)) for s, own in self._sites.items()}
@@ -147,7 +160,9 @@ class Forecast(Result):
         risk = None if threshold is None else self._risk_in_words(threshold)
         total, draws = next(iter(self._draws.items()))
         if not self._sites:
-            return plot_forecast(self._posterior, total, draws, ax, level, threshold, risk)
+            return plot_forecast(
+                self._posterior, total + self._at, draws, ax, level, threshold, risk
+            )
         return arrange(self._panels(level, threshold, risk), ax)
 
     def _risk_in_words(self, threshold: float) -> str:
@@ -159,7 +174,10 @@ class Forecast(Result):
     def _panels(self, level: float, threshold: float | None, risk: str | None) -> list["Panel"]:
         from ddpop.plots.forecasts import site_panels
 
-        futures = {site: own.draws() for site, own in self._sites.items()}
+        size = self._posterior.description.size
+        futures = {
+            s: (own._posterior, size + own._at, own.draws()) for s, own in self._sites.items()
+        }
         joint = self.draws(overall=True)
         return site_panels(self._posterior, futures, joint, level, threshold, risk)
 

@@ -5,20 +5,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ddpop.arguments import check_known, check_seed, check_whole
-from ddpop.cycle.steps import whole_stages
+from ddpop.arguments import check_seed, check_whole
 from ddpop.dynamics.assumptions import assumed
 from ddpop.dynamics.forecast_result import Forecast
 from ddpop.dynamics.new_years import Effects, Future, fitted_effects
-from ddpop.dynamics.removals import Quotas
+from ddpop.dynamics.removals import Quotas, are_by_site
 from ddpop.dynamics.scaling import Scaling
 from ddpop.dynamics.summaries import sampler_warning
 from ddpop.errors import at_site
+from ddpop.lifecycle.steps import whole_stages
 from ddpop.models.projection import Projection
 from ddpop.results import Posterior
 from ddpop.results.draws import flat, generator, merged
+from ddpop.typical.covariates import covariates_at
 from ddpop.wording import percent, said_once, some
 
 _CEILING = 1e12
@@ -78,17 +78,17 @@ def _forecast(
 ) -> Forecast:
     rng = generator(seed, seed)
     after = range(last := posterior.description.years[-1] + 1, last + years)
-    sites = {site: posterior.site(site) for site in posterior.sites}
+    sites = {site: posterior.site(site) for site in posterior.description.sites}
     effects = fitted_effects(sites.values() or [posterior])
     if not sites:
         return _carried_on(posterior, after, covariates, removals, scale, effects, seed, rng)
     uncounted = [site for site, own in sites.items() if not own.description.size_names]
     if len(uncounted) == len(sites):
         sites[uncounted[0]].description.projection()  # which says that there are no counts
-    futures, is_by_site = {}, _is_by_site(removals, sites)
+    futures, is_by_site = {}, are_by_site(removals, sites)
     for site in (site for site in sites if site not in uncounted):
         given = (
-            _covariates_at(covariates, site, sites),
+            covariates_at(covariates, site, sites),
             removals.get(site) if is_by_site else removals,
         )
         with at_site(site):
@@ -97,22 +97,6 @@ def _forecast(
     notes += ["Those removals are taken at each site."] * (removals is not None and not is_by_site)
     notes += [f"This leaves out {some(uncounted)}, with no counts."] * bool(uncounted)
     return Forecast._joined(posterior, futures, after, *notes)
-
-
-def _is_by_site(removals: Any, sites: Mapping[str, Posterior]) -> bool:
-    if not (isinstance(removals, Mapping) and any(key in sites for key in removals)):
-        return False
-    return all(check_known("This fit", key, sites) for key in removals)
-
-
-def _covariates_at(given: Any, site: str, sites: Mapping[str, Posterior]) -> Any:
-    if not (isinstance(given, pd.DataFrame) and "site" in given):
-        return given
-    names = given["site"].astype(str)
-    for name in names.unique():
-        check_known("This fit", name, sites)
-    rows = given[names == site].drop(columns="site")
-    return rows if len(rows) else None
 
 
 def _carried_on(
@@ -126,7 +110,7 @@ def _carried_on(
     rng: np.random.Generator,
 ) -> Forecast:
     """One population, from its own last year to the last of the years `after` the whole study."""
-    projection, last = posterior.description.projection(), posterior.description.years[-1]
+    projection, last = posterior.description.whole_projection(), posterior.description.years[-1]
     years, start = after[-1] - last, after[0] - 1
     quotas = Quotas.of(removals, projection, last, range(start, after[-1]))
     scaling = Scaling.of(scale, projection)
@@ -160,9 +144,10 @@ def _carried_on(
         *scaling.notes(float(cut.mean())),
         *quotas.notes(float(unmet.mean())),
     )
-    return Forecast(
+    found = Forecast(
         tuple(range(last + 1, last + years + 1)), seed, notes, float(unmet.mean()), draws, posterior
     )
+    return found._split() if projection.sites else found
 
 
 def _notes(projection: Projection, capped: float) -> Iterator[str]:

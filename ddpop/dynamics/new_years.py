@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ddpop.cycle.declaration import Rates
+from ddpop.lifecycle import Rates
 from ddpop.models.projection import Projection
 from ddpop.rates.cut import cut_normal
 from ddpop.rates.predictor import GroupEffect, Predictor
@@ -22,12 +22,8 @@ def fitted_effects(posteriors: Iterable[Posterior]) -> Effects:
     effects: Effects = {}
     for posterior in posteriors:
         for group in posterior.description.groups:
-            effects.setdefault(_key(posterior, group), {}).update(group_draws(posterior, group))
+            effects.setdefault(group.key, {}).update(group_draws(posterior, group))
     return effects
-
-
-def _key(posterior: Posterior, group: GroupEffect) -> object:
-    return group.name, posterior.description.site if group.is_local else None
 
 
 class Future:
@@ -47,7 +43,7 @@ class Future:
         self._posterior, self._projection, self._rng = posterior, projection, rng
         self._covariates = Covariates.future(model, projection.predictors, covariates, years)
         self._values = {name: flat(posterior, name) for name in model.coefficients}
-        self._groups = {group: effects[_key(posterior, group)] for group in model.groups}
+        self._groups = {group: effects[group.key] for group in model.groups}
         draws = merged(posterior)
         self._carried = {
             p: p.carried(draws, p.trend(draws), draws[p.label])[:, -1]
@@ -67,7 +63,9 @@ class Future:
                 rates[predictor.label] = flat(self._posterior, predictor.label)[:, -1]
                 continue
             densities = {
-                m: self._projection.density(m, history, self._covariates.resource(m, census_year))
+                m: self._projection.density(
+                    m, history, self._covariates.resource(m, census_year), rates
+                )
                 for m in predictor.measures
             }
             columns = {term: table.loc[[year]] for term, table in self._columns[predictor].items()}
@@ -81,7 +79,9 @@ class Future:
 
     def _group_effect(self, group: GroupEffect, year: int) -> np.ndarray:
         """A group that was fitted keeps its effect; a new one gets its own, once."""
-        label = year if group.by == "year" else self._covariates.value(group.by, year)
+        label = (
+            year if group.by == "year" else self._covariates.value(group.by, year, group.stratum)
+        )
         if label not in self._groups[group]:
             self._groups[group][label] = self._rng.normal(0, self._values[group.sd.name])
         return self._groups[group][label]

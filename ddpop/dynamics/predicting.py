@@ -1,5 +1,6 @@
 """Rates on their natural scale: over the study, and at any size and covariates."""
 
+import re
 from collections.abc import Iterator, Mapping
 from itertools import product
 from math import prod
@@ -13,6 +14,7 @@ from ddpop.dynamics.summaries import sampler_warning
 from ddpop.errors import ModelError
 from ddpop.models import Description
 from ddpop.models.words import Words
+from ddpop.rates.strata import Stratum
 from ddpop.results import Posterior
 from ddpop.results.by_site import each_site, stacked
 from ddpop.results.overall import overall_label
@@ -28,19 +30,26 @@ def rates(posterior: Posterior, level: float = 0.95) -> Table:
     """By rate class, on its natural scale: mean, sd and interval of its average over the study.
 
     The interval is the uncertainty of that average. For the years themselves, see `yearly`.
-    Years in which nobody looked are left out of rates such as recapture. With sites the table is
-    by site and rate, and the site `"all"` is the mean over them.
+    Years in which nobody looked are left out of rates such as recapture. The table is also by any
+    site and any sex. The site `"all"` is the mean over the sites, and rates of birth stand with the
+    females.
     """
-
-    def table_of(own: Posterior) -> pd.DataFrame:
-        means = mean_rates(own)
-        index = pd.Index(list(means), name="rate")
-        return interval_table(np.column_stack(list(means.values())), index, level)
-
-    table = table_of(posterior)
-    if sites := posterior.sites:
-        by_site = {site: table_of(posterior.site(site)) for site in sites}
-        table = stacked(by_site | {overall_label(sites): table})
+    model = posterior.description
+    sites = {site: posterior.site(site) if site else posterior for site in model.by_site}
+    has_sexes = any(own.sex for _, own in model.strata.values())
+    rows: dict[tuple[str | None, str, str], np.ndarray] = {}
+    for site, own in sites.items():
+        for label, draws in mean_rates(own).items():
+            name, stratum = model.strata.get(label, (label, Stratum()))
+            rows[site or stratum.site, stratum.sex or "female", name] = draws
+    order = [*posterior.sites, None]
+    rows = dict(sorted(rows.items(), key=lambda row: (order.index(row[0][0]), row[0][1])))
+    for key in dict.fromkeys(key[1:] for key in rows) if posterior.sites else ():
+        alike = [rows[site, *key] for site in posterior.sites if (site, *key) in rows]
+        rows[overall_label(posterior.sites), *key] = np.mean(alike, axis=0)
+    index = pd.MultiIndex.from_tuples(rows, names=["site", "sex", "rate"])
+    unused = ["site"] * (not posterior.sites) + ["sex"] * (not has_sexes)
+    table = interval_table(np.column_stack(list(rows.values())), index.droplevel(unused), level)
     return noted(
         table,
         "Each rate's average over the study, and the uncertainty of that average.",
@@ -51,7 +60,7 @@ def rates(posterior: Posterior, level: float = 0.95) -> Table:
 
 def predict(
     posterior: Posterior,
-    name: str = "growth",
+    name: str | None = None,
     inputs: Mapping[str, Any] | pd.DataFrame | None = None,
     /,
     *,
@@ -62,10 +71,11 @@ def predict(
 
     Year effects are at their mean. Unless you name them, size is at its mean and the effects of
     covariates are averaged over the study. The printed note says which inputs lie outside those
-    seen. With sites there are rows for each, or for those that `site=` names.
+    seen. With sites or sexes there are rows for each, or for those that `site=` and `sex=` name.
 
     Args:
-        name: A rate class, a rate such as `"survival"` for all its classes, or `"growth"`.
+        name: A rate class, a rate such as `"survival"` for all its classes, or by default
+            `"growth"`. Where a life cycle has a rate of that name, it is `"population_growth"`.
         inputs: A dict, for names such as `"N[2+]"`; or a DataFrame, whose rows are kept.
         level: Of the interval; by default 0.95.
         **more: One value or several for `N` (in a Pradel model the index), for another size, for
@@ -75,7 +85,7 @@ def predict(
         A row for each combination: the inputs, then mean, sd, lower and upper.
     """
     model = posterior.description
-    if not isinstance(name, str):
+    if not isinstance(name := model.growth_name if name is None else name, str):
         raise ModelError('Name a rate first, as in predict("growth", N=[40, 60, 80]).')
     points = _points(inputs, more)
     if level is not None and "level" in names_used(model.predictors) and "level" not in points:
@@ -84,7 +94,7 @@ def predict(
             f"the covariate in a dict, as in predict({name!r}, {{'level': [1, 2]}})."
         )
     tails(level := 0.95 if level is None else level)
-    if posterior.sites:
+    if posterior.description.sites:
         return _at_sites(posterior, name, points, level)
     return _predicted(posterior, name, points, level)
 
@@ -115,15 +125,25 @@ def _names_sites(word: str, models: Mapping[str, Description]) -> bool:
 
 def _predicted(posterior: Posterior, name: str, points: pd.DataFrame, level: float) -> Table:
     model = posterior.description
-    labels = [label for label in model.rate_names if label.startswith(f"{name}[")] or [name]
-    responses = [Response(posterior, label) for label in labels]
-    tables = [
-        pd.concat([points, interval_table(r.at(points), points.index, level)], axis=1)
-        for r in responses
-    ]
-    table = pd.concat(tables, ignore_index=True)
-    if labels != [name]:
-        table.insert(0, "rate", np.repeat(labels, len(points)), allow_duplicates=True)
+    named = {label: model.strata.get(label, (label, Stratum())) for label in model.rate_names}
+    labels = [k for k, (bare, _) in named.items() if name in (bare, re.split(r"[\[ ]", bare)[0])]
+    strata = {label: named.get(label, (name, Stratum())) for label in labels or [name]}
+    keys = pd.DataFrame(
+        [{**vars(own), "rate": bare} for bare, own in strata.values()], list(strata)
+    )
+    keys = keys[["site", "sex", *["rate"] * any(keys["rate"] != name)]].dropna(axis=1)
+    chosen = [axis for axis in ("site", "sex") if axis in keys and axis in points]
+    for axis in chosen:
+        for value in points[axis]:
+            check_known("This fit", str(value), dict.fromkeys(keys[axis]))
+    tables, responses = [], []
+    for label, key in zip(strata, keys.to_dict("records") or [{}], strict=True):
+        rows = points[(points[chosen].astype(str) == [key[axis] for axis in chosen]).all(axis=1)]
+        if len(rows := rows.drop(columns=chosen)):
+            responses.append(response := Response(posterior, label))
+            found = interval_table(response.at(rows), rows.index, level)
+            tables.append(pd.concat([pd.DataFrame(key, rows.index), rows, found], axis=1))
+    table, points = pd.concat(tables, ignore_index=True), points.drop(columns=chosen)
     notes = map(Words(model).prose, dict.fromkeys(_notes(posterior, name, responses, points)))
     is_skewed = (table.iloc[:, -4] > 1.001 * table.iloc[:, -1]).any()
     skew = "A few extreme draws put a mean above its interval: go by the latter." * bool(is_skewed)
@@ -158,7 +178,7 @@ def _notes(
 ) -> Iterator[str]:
     model, named = posterior.description, list(map(str, points))
     yield f"For {name} in a typical year, without the variation between years."
-    if name not in model.rate_names and name == "growth":
+    if name not in model.rate_names and name == model.growth_name:
         removals = ", and no females are removed" * bool(model.projection().recorded)
         yield f"The stages are in their stable proportions{removals}."
     for response in responses:

@@ -205,13 +205,16 @@ def _responses(
     linear = typical.linear(values, dynamics.held(sizes))
     arrivals = projection.arrivals(typical.rates_from(values, linear), sizes)
     labels = [predictor.label for predictor in projection.predictors if predictor.measures]
-    labels = list(dict.fromkeys(labels + ["immigrants"] * projection.has_steady_arrivals))
+    labels = list(dict.fromkeys([*labels, *projection.numbers]))
 
     def log_growth(label: str, factor: float) -> np.ndarray:
         crowded = typical.linear(values, dynamics.held(sizes * factor))
         changed = {p: x for p, x in crowded.items() if p.label == label}
         own = typical.rates_from(values, linear | changed)
-        inflow = projection.arrivals(own, sizes) / factor if label == "immigrants" else arrivals
+        inflow = arrivals
+        if label in projection.numbers:  # which is shared among more residents
+            number = own.get(label, np.mean(projection.known.get(label, 0)) + 0 * sizes[:, 0])
+            inflow = projection.arrivals({**own, label: number / factor}, sizes)
         matrix = (
             projection.matrix(own, sizes) + (inflow / sizes.sum(axis=1, keepdims=True))[..., None]
         )

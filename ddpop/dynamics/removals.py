@@ -1,6 +1,6 @@
 """The removals that a forecast makes, year by year."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
-from ddpop.arguments import as_list, check_number
-from ddpop.cycle.declaration import Rates
+from ddpop.arguments import as_list, check_known, check_number
 from ddpop.errors import ModelError
+from ddpop.lifecycle import Rates
+from ddpop.lifecycle.steps import AgesAt
 from ddpop.models.projection import Projection
 from ddpop.wording import listed, percent
 
@@ -26,6 +27,12 @@ def ages_taken(label: Any, projection: Projection) -> AgeClass:
         raise ModelError(f"Cannot read the age of the removals: {error}.") from None
     projection.check_removable(ages)
     return ages
+
+
+def are_by_site(removals: Any, sites: Collection[str]) -> bool:
+    if not (isinstance(removals, Mapping) and any(key in sites for key in removals)):
+        return False
+    return all(check_known("This fit", key, sites) for key in removals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +50,18 @@ class Quotas:
         is_recorded = projection.last_removals is not None and last in steps
         years = steps[is_recorded:]
         plans: dict[AgeClass, np.ndarray] = {}
-        for label, amounts in _by_age(given, steps[0]):
-            ages = ages_taken(label, projection)
-            if any(ages.overlaps(other) for other in plans):
-                raise ModelError(f"removals names some of the ages {ages} twice. Keep one.")
-            recorded = projection.last_removals and projection.last_removals.get(ages, 0)
-            plans[ages] = _by_year(
-                amounts, years, len(steps), steps[0], recorded if is_recorded else None
-            )
+        is_by_site = are_by_site(given, projection.sites)
+        for site in projection.sites or ("",):
+            own: list[AgeClass] = []
+            for label, amounts in _by_age(given.get(site) if is_by_site else given, steps[0]):
+                ages = ages_taken(label, projection)
+                if any(ages.overlaps(other) for other in own):
+                    raise ModelError(f"removals names some of the ages {ages} twice. Keep one.")
+                own.append(ages := AgesAt(ages.first, ages.last, site) if site else ages)
+                recorded = projection.last_removals and projection.last_removals.get(ages, 0)
+                plans[ages] = _by_year(
+                    amounts, years, len(steps), steps[0], recorded if is_recorded else None
+                )
         return cls(projection, last, years, plans)
 
     def in_year(self, year: int, rates: Rates, animals: np.ndarray) -> tuple[dict, dict]:

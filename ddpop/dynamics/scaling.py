@@ -8,9 +8,10 @@ import numpy as np
 
 from ddpop.ages import AgeClass
 from ddpop.arguments import check_number
-from ddpop.cycle.declaration import Rates
 from ddpop.errors import ModelError, did_you_mean
+from ddpop.lifecycle import Rates
 from ddpop.models.projection import Projection
+from ddpop.rates.strata import RateClass, Stratum
 from ddpop.wording import listed, percent
 
 
@@ -56,13 +57,12 @@ class Scaling:
 def _labels(name: str, projection: Projection) -> list[str]:
     """The vital rates that a name stands for: a class, the classes of some ages, or all."""
     rate, _, text = name.removesuffix("]").partition("[")
-    if name in projection.vital:
-        return [name]
-    if name == "growth" and len(projection.stages) == 1:  # then growth is their sum
+    exact = [label for label in projection.vital if label.replace(" ", "") == name]
+    if name == "growth" and projection.total == "index":  # then growth is their sum
         return list(projection.vital)
+    if named := exact or [p.label for p in projection.predictors if name in _names(p.of)]:
+        return named
     own = {p.label: p.ages for p in projection.predictors if p.rate == rate and p.ages}
-    if own and not text:
-        return list(own)
     try:
         ages = AgeClass.parse(text)
     except ValueError:
@@ -79,3 +79,10 @@ def _labels(name: str, projection: Projection) -> list[str]:
             f"The rates that act on the population are {listed(projection.vital)}."
         )
     return list(touched)
+
+
+def _names(own: RateClass) -> set[str]:
+    """With or without its class, its sex and its site."""
+    site, sex = own.stratum.site, own.stratum.sex
+    strata = Stratum(), Stratum(site), Stratum(sex=sex), Stratum(site, sex)
+    return {where.label(name).replace(" ", "") for where in strata for name in (own.rate, own.bare)}

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ddpop.ages import AgeClass
 from ddpop.arguments import check_known
-from ddpop.cycle.declaration import Rates
 from ddpop.dynamics.assumptions import assumed
 from ddpop.dynamics.equilibria import equilibria, share_outside
 from ddpop.dynamics.removals import ADDED_DEATHS, GROWN, ages_taken
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
+from ddpop.lifecycle import Rates
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
 from ddpop.typical.steady import Values

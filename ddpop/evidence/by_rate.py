@@ -18,8 +18,8 @@ from ddpop.evidence.questions import FEW_YEARS, NO_DIRECTION, POOLED_SITE, Part,
 from ddpop.evidence.scores import Rows, Slopes, has_trend, slopes
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
 from ddpop.models.unregulated import Estimates, Unregulated
-from ddpop.rates.assemble import OF_OBSERVATION
 from ddpop.rates.predictor import Draws, Effect
+from ddpop.rates.strata import OF_OBSERVATION
 from ddpop.results.draws import merged
 from ddpop.results.posterior import Posterior
 from ddpop.wording import Table, listed, noted
@@ -72,7 +72,9 @@ def rate_tests(
     model, draws, real = posterior.description, merged(posterior, BATCH), world.real_study()
     rng, tests = np.random.default_rng(seed), dict.fromkeys(model.slopes, RateTest(NO_DIRECTION))
     regressions = []
-    for name, question in questions(model, world.populations).items():
+    for name, question in questions(
+        model, [site for site in model.by_site if world.of_part(site)]
+    ).items():
         if obstacle := question.obstacle(draws, world):
             tests[name] = RateTest(obstacle)
         elif (regression := _Regression(question, real)).spare_years < _FEWEST_SPARE_YEARS:

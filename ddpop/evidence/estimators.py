@@ -128,7 +128,7 @@ def _require_slope(model: Description) -> None:
 
 def _years_only(model: Description) -> Description:
     changed = {p.formula.text: p.formula.left.text for p in model.predictors if p.measures}
-    yearly = YEARLY[bool(model.sites)]
+    yearly = YEARLY[bool(model.sites or model.linked)]
     texts = [f"{changed[text]} ~ {yearly}" if text in changed else text for text in model.formulas]
     # A prior that the user gave for a dropped term would be refused, so pass them by full name.
     firsts = {c.name: str(c.prior) for c in model.with_priors if c.role == "first"}
@@ -164,7 +164,7 @@ def _series(model: Description, predictor: Predictor, arrays: Draws) -> _Series:
             columns = np.moveaxis(regressors[..., years, :], -1, 0)
             x |= dict(zip(coefficient.names, columns, strict=True))
     y = y[..., years]
-    if model.site is None:
+    if model.is_alone:
         return _Series(predictor.label, y, x, False)
     x = {name: v - v.mean(axis=-1, keepdims=True) for name, v in x.items() if np.ptp(v, -1).any()}
     return _Series(predictor.label, y - y.mean(axis=-1, keepdims=True), x, True)
@@ -191,4 +191,4 @@ def _regress(series: Sequence[_Series], rng: np.random.Generator) -> dict[str, n
 
 
 def _is_on_total(effect: Effect) -> bool:
-    return all(shape.measure.sizes in (("N",), ("total",), ("index",)) for shape in effect.shapes)
+    return all(shape.measure.density.animals in ("N", "total") for shape in effect.shapes)

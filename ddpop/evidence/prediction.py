@@ -55,7 +55,7 @@ def _carried(whole: Description, early: Description) -> list[Carried]:
     for p in whole.predictors:
         modelled, n_known = whole.modelled_years(p), len(own[p.label].years)
         later = np.array(p.years)[n_known:][modelled[n_known:]].tolist()
-        columns = own[p.label].columns_in(whole.data.covariates, later) if later else {}
+        columns = own[p.label].columns_in(whole.covariates_in(p.of.stratum), later) if later else {}
         rates.append(Carried(own[p.label], p, columns, modelled))
     return rates
 

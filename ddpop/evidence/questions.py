@@ -84,8 +84,9 @@ class Question:
         if not self.parts:
             return FEW_YEARS
         amount = sum(
-            world.populations[part.site].information(part.predictor)[part.years].sum()
+            own.information(part.predictor)[part.years].sum()
             for part in self.parts
+            if (own := world.of_part(part.site))
         )
         if not amount > 1e-6:
             return NO_DATA
@@ -104,7 +105,7 @@ def questions(model: Description, sites: Collection[str | None]) -> dict[str, Qu
     on_growth: set[Effect] = set()
     for site, own in model.by_site.items():
         for predictor in own.predictors:
-            if predictor.rate == "growth" and site in sites:
+            if predictor.rate == own.growth_name and site in sites:
                 on_growth |= {effect for effect in predictor.effects if effect.shapes}
             for part in _parts(site, own, predictor):
                 slope = part.line.coefficient

@@ -23,7 +23,7 @@ def variance_explained(posterior: Posterior, level: float = 0.95) -> Table:
         A DataFrame by rate class, for those with a density term: mean, sd and interval.
     """
     model = posterior.description
-    dependent = [predictor for predictor in model.predictors if predictor.measures]
+    dependent = [predictor for predictor in model.over_strata.predictors if predictor.measures]
     labels = [predictor.label for predictor in dependent]
     own, other = np.zeros((2, posterior.stats["diverging"].size, len(dependent)))
     for site, draws in model.each_site(merged(posterior)):
@@ -31,8 +31,8 @@ def variance_explained(posterior: Posterior, level: float = 0.95) -> Table:
             years = density_years(site, p)
             part = (p.mean(draws, p.densities(draws)) - p.without_density(draws))[:, years]
             rest = p.to_link(draws[p.label][:, years]) - part
-            own[:, labels.index(p.label)] += years.sum() * part.var(axis=1)
-            other[:, labels.index(p.label)] += years.sum() * rest.var(axis=1)
+            own[:, labels.index(p.of.bare)] += years.sum() * part.var(axis=1)
+            other[:, labels.index(p.of.bare)] += years.sum() * rest.var(axis=1)
     shares = np.divide(own, own + other, out=np.zeros_like(own), where=own > 0)
     table = interval_table(shares, pd.Index(labels, name="rate"), level)
     if not dependent:
@@ -62,10 +62,10 @@ def synchrony(posterior: Posterior, level: float = 0.95) -> Table:
     if not posterior.sites:
         raise ModelError("This fit is of one population. Synchrony needs several sites.")
     draws, shares, assumed = merged(posterior), {}, []
-    for p in posterior.description.predictors:
+    for p in posterior.description.over_strata.predictors:
         groups = [group for group in p.groups if group.by == "year"]
-        common = [draws[group.sd.name] ** 2 for group in groups if not group.is_local]
-        own = [draws[group.sd.name] ** 2 for group in groups if group.is_local]
+        common = [draws[group.sd.name] ** 2 for group in groups if not group.within]
+        own = [draws[group.sd.name] ** 2 for group in groups if group.within]
         if p.year_sd:
             lasting = draws[p.year_ar.name] ** 2 if p.year_ar else 0
             own.append(draws[p.year_sd.name] ** 2 / np.maximum(1 - lasting, 1e-9))

@@ -24,7 +24,7 @@ from ddpop.wording import some
 MOST_COLUMNS = 1000
 NO_SITES = (
     "Sites come from a column 'site' with two or more names. In pradel() the captures' groups "
-    "serve too; ipm() fits one of them, with group=."
+    "serve too; ipm() fits one of them with group=, or both sexes with sexes=2."
 )
 
 

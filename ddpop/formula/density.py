@@ -3,11 +3,12 @@
 import ast
 import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from ddpop.ages import AgeClass
 from ddpop.errors import did_you_mean
-from ddpop.formula.syntax import dotted_name, literal, syntax_tree
+from ddpop.formula.syntax import as_written, dotted_name, literal, syntax_tree
 from ddpop.formula.terms import Density, Span
 
 _WHOLE_OPTIONS = {"lag": (0, 20), "degree": (1, 3), "spline": (1, 12)}
@@ -15,7 +16,7 @@ _WHOLE_OPTIONS = {"lag": (0, 20), "degree": (1, 3), "spline": (1, 12)}
 
 def read_density(span: Span) -> Density:
     # `N[2+]` is not Python, so the class is quoted first.
-    text = re.sub(r"\bN\s*\[([^\]'\"`\\]*)\]", r"N['\1']", span.text)
+    text = re.sub(r"\[([^\]'\"`\\]*)\]", r"['\1']", span.text)
     call = syntax_tree(text, span)
     if not (
         isinstance(call, ast.Call) and dotted_name(call.func) == "density" and len(call.args) == 1
@@ -24,7 +25,12 @@ def read_density(span: Span) -> Density:
     options = _density_size(call.args[0], span)
     for keyword in call.keywords:
         name = keyword.arg or ""
-        if name in options and name not in ("log", "of", "per", "stages"):
+        if name == "at" and ast.unparse(keyword.value).strip("'") in ("origin", "destination"):
+            options["at_destination"] = "destination" in ast.unparse(keyword.value)
+            continue
+        if name == "at":
+            raise span.find("at=").error("at is origin or destination, the two ends of a movement.")
+        if name in options and name not in ("log", "animals", "ages", "per"):
             raise span.error(f"'{name}' is given twice.")
         options[name] = _density_option(name, literal(keyword.value, span), span.find(name))
     if len({"degree", "threshold", "spline"} & set(options)) > 1:
@@ -40,27 +46,43 @@ def _density_size(node: ast.expr, span: Span) -> dict[str, Any]:
     match node:
         case ast.BinOp(inner, ast.Div(), resource) if dotted_name(resource):
             size["per"], node = dotted_name(resource), inner
+    parts = list(_parts(node, span))
+    ages = tuple(ages for _, ages in parts if ages)
+    return {**size, "animals": " + ".join(name for name, _ in parts), "ages": ages}
+
+
+def _parts(node: ast.expr, span: Span) -> Iterator[tuple[str, AgeClass | None]]:
+    """The names in a sum, which the life cycle will look up, and any ages of theirs."""
     match node:
-        case ast.Name("N" | "total" | "nonbreeders" as name):
-            return {**size, "of": name}
-        case ast.Subscript(ast.Name("N"), ast.Constant(str(label))):
-            try:
-                stages = AgeClass.parse(label)
-            except ValueError as error:
-                raise span.find(label).error(f"{error}.") from None
-            if stages.first < 1:
-                raise span.find(label).error("The census counts breeders, of ages 1 and up.")
-            return {**size, "stages": stages}
-    word = ast.unparse(node)
-    raise (
-        span.within(len("density"))
-        .find(word)
-        .error(
-            f"'{word}' is not a size.{did_you_mean(word, ['N', 'log(N)', 'total', 'nonbreeders'])} "
-            "density() takes N, N[1], N[2+], total, nonbreeders or N / covariate, each also "
-            "inside log()."
-        )
-    )
+        case ast.BinOp(left, ast.Add(), right):
+            yield from (*_parts(left, span), *_parts(right, span))
+        case ast.Subscript(inner, ast.Constant(str(label))) if not isinstance(inner, ast.BinOp):
+            name, ages = next(_parts(inner, span))
+            if name in ("N", "nonbreeders") and label.strip() not in ("female", "male"):
+                ages = _ages(label, span)
+                label = str(ages)
+            yield f"{name}[{label.strip()}]", ages
+        case _ if stage := dotted_name(node):
+            yield stage, None
+        case _:
+            raise (
+                span.within(len("density"))
+                .find(word := as_written(node))
+                .error(
+                    f"'{word}' is not a size. density() takes N, N[2+], total, a stage or a sum of "
+                    "those; each also divided by a covariate, and inside log()."
+                )
+            )
+
+
+def _ages(label: str, span: Span) -> AgeClass:
+    try:
+        ages = AgeClass.parse(label)
+    except ValueError as error:
+        raise span.find(label).error(f"{error}.") from None
+    if ages.first < 1:
+        raise span.find(label).error("The census counts breeders, of ages 1 and up.")
+    return ages
 
 
 def _density_option(name: str, value: object, span: Span) -> object:

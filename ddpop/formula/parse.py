@@ -34,12 +34,13 @@ def parse_formula(text: str) -> Formula:
     if len(sides) != 2 or not all(side.text for side in sides):
         raise whole.error("A formula is a rate, one ~ and its terms, as in 'survival ~ 1'.")
     rate, labels = _read_left(sides[0])
-    series = tuple(label.text.strip("`'\"") for label in labels) if rate == "detection" else ()
-    ages = () if series else tuple(map(_read_ages, labels))
+    names = [x for x in labels if rate == "detection" or re.search(r"[^\W\d_]", x.text)]
+    named = tuple(label.text.strip("`'\"") for label in names)
+    ages = tuple(_read_ages(label) for label in labels if label not in names)
     terms, groupings = _read_right(sides[1])
     if not terms and not groupings:
         raise sides[1].error("No term is left. For a constant rate, write '~ 1'.")
-    return Formula(source, rate, ages, sides[0], terms, groupings, series)
+    return Formula(source, rate, ages, sides[0], terms, groupings, named)
 
 
 def _outside_brackets(span: Span) -> Iterator[int]:

@@ -61,8 +61,9 @@ class Density:
     """A `density(...)` factor."""
 
     span: Span = field(compare=False)
-    of: str = "N"  # or "total" or "nonbreeders"
-    stages: AgeClass | None = None
+    animals: str = "N"  # which are counted, such as `N[2+]` or `total + young`
+    ages: tuple[AgeClass, ...] = ()  # those that it names
+    at_destination: bool = False  # of movement
     per: str | None = None
     log: bool = False
     scale: bool = False
@@ -72,14 +73,10 @@ class Density:
     spline: int = 0
 
     @property
-    def animals(self) -> str:
-        """Which are counted, such as `N[2+]` or `total`."""
-        return f"N[{self.stages}]" if self.stages else self.of
-
-    @property
     def size(self) -> str:
         """What is measured, such as `log(N[2+] / food)`."""
-        text = self.animals + (f" / {self.per}" if self.per else "")
+        text = f"({self.animals})" if self.per and " + " in self.animals else self.animals
+        text += f" / {self.per}" if self.per else ""
         return f"log({text})" if self.log else text
 
     @property
@@ -89,6 +86,7 @@ class Density:
     @property
     def label(self) -> str:
         options = [
+            "at=destination" if self.at_destination else "",
             "scale=True" if self.scale else "",
             f"lag={self.lag}" if self.lag else "",
             f"degree={self.degree}" if self.degree > 1 else "",
@@ -128,7 +126,8 @@ class Term:
 
     @property
     def names_sites(self) -> bool:
-        return any(name in SITE_NAMES for own in self.covariates for name, _ in own.variables)
+        names = {name for own in self.covariates for name, _ in own.variables}
+        return not names.isdisjoint([*SITE_NAMES, "origin", "destination"])
 
 
 @dataclass(frozen=True)
@@ -155,7 +154,7 @@ class Grouping:
 
 @dataclass(frozen=True)
 class Formula:
-    """One line of a model. `ages` is empty when the rate stands bare."""
+    """One line of a model. Its classes are `ages`, or `named` stages or series of counts."""
 
     text: str
     rate: str
@@ -163,7 +162,12 @@ class Formula:
     left: Span
     terms: tuple[Term, ...]
     groupings: tuple[Grouping, ...]
-    series: tuple[str, ...] = ()  # of counts, which `detection` names in place of ages
+    named: tuple[str, ...] = ()
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """Empty when the rate stands bare."""
+        return (*map(str, self.ages), *self.named)
 
     @property
     def densities(self) -> tuple[Density, ...]:

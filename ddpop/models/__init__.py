@@ -8,12 +8,11 @@ from ddpop.data import Data
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.models.cautions import formula_cautions
 from ddpop.models.description import Description
-from ddpop.models.drafts import Draft, Order, by_rate_and_age
+from ddpop.models.drafts import Draft, Order, predictors_of
 from ddpop.models.ipm import Ipm
 from ddpop.models.options import Pinned, check_priors
 from ddpop.models.pradel import Pradel
 from ddpop.models.sites import Sites, joined, sites_of
-from ddpop.rates.assemble import assemble
 from ddpop.rates.coefficients import Register
 
 __all__ = ["Description", "Ipm", "Pradel", "Sites", "build", "rebuilt"]
@@ -50,21 +49,20 @@ def build(
     chosen = kind.option_type(**options)
     check_priors(chosen.priors)
     sites = sites_of(data, formulas, chosen)
-    order = Order(formulas, sites, chosen, pinned or Pinned(), Register(chosen.priors))
+    order = Order(formulas, data, sites, chosen, pinned or Pinned(), Register(chosen.priors))
     drafts = kind.drafts(order)
-    model = (
-        _alone(kind, order, drafts[None]) if None in drafts else joined(kind, order, drafts, data)
-    )
+    model = _alone(kind, order, drafts[None]) if None in drafts else joined(kind, order, drafts)
     return replace(model, cautions=(*model.cautions, *formula_cautions(model)))
 
 
 def _alone(kind: Any, order: Order, draft: Draft) -> Description:
-    predictors = [p for request in draft.requests for p in assemble(draft.setting, request)]
-    parts = draft.finish(by_rate_and_age(predictors))
+    whole, own = predictors_of({None: draft})
+    parts = draft.finish(own[None])
     parts |= {
-        "data": order.sites[None],
+        "data": order.sites.get(None, order.data),
+        "stacked": tuple(whole) if whole != own[None] else (),
         "options": order.options.as_plain(),
-        "variables": order.register.in_order([p.label for p in parts["predictors"]]),
+        "variables": order.register.in_order([p.of.bare for p in parts["predictors"]]),
         "cautions": (*order.register.finish(), *parts["cautions"]),
     }
     return kind.of(parts, order.options)

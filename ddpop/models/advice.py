@@ -24,10 +24,12 @@ def advised(
     try:
         return make(texts)
     except FormulaError as error:
-        if not all(isinstance(text, str) and len(text) <= MOST_CHARACTERS for text in texts):
+        if options.get("life_cycle") or not all(
+            isinstance(text, str) and len(text) <= MOST_CHARACTERS for text in texts
+        ):
             raise
         covariates = () if data.covariates is None else tuple(data.covariates)
-        adult_age = max(as_list(options.get("first_breeding", 1)))
+        adult_age = max(filter(None, as_list(options.get("first_breeding", 1))), default=1)
         found = Translation(texts, family == "pradel", covariates, adult_age, is_update)
         if not found.reasons:
             raise

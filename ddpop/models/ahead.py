@@ -89,6 +89,6 @@ class NewYear:
         self.now[group.name] = (
             self.past[group.name][:, earlier[0]]
             if earlier.size
-            else self.past[group.sd.name] * self.noise(group.name)
+            else self.past[group.sd.name] * self.noise((group.variable, levels[place]))
         )
         return self.now[group.name]

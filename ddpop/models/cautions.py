@@ -10,7 +10,11 @@ from ddpop.rates.predictor import Predictor
 
 
 def formula_cautions(model: Description) -> list[str]:
-    found = (caution for p in model.predictors for caution in (*_repeats(p), *_centred_years(p)))
+    found = (
+        caution
+        for p in model.over_strata.predictors
+        for caution in (*_repeats(p), *_centred_years(p))
+    )
     return list(dict.fromkeys(found))
 
 

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from ddpop.data import Captures, Data
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.formula import Formula, Prior, parse_formula
+from ddpop.lifecycle.expressions import Destination
 from ddpop.models.ahead import NewYear
 from ddpop.models.options import Options, Pinned
 from ddpop.models.projection import Projection
@@ -18,11 +20,16 @@ from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.cut import Cut
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Draws, GroupEffect, Predictor
+from ddpop.rates.strata import Stratum
 from ddpop.sources import Source
 from ddpop.sources.misfit import Check
 
 EARLIEST_YEAR = 1000  # smaller numbers only count the occasions
 YEARLY = ("(1|year)", "(1|site) + (1|year) + (1|site:year)")  # defaults, without and with sites
+WITHOUT_SITE_YEARS = (
+    "Density acts on {} with no (1|site:year), so a site's own good and bad years are mistaken for "
+    "it. The slope's interval can be too narrow."
+)
 
 
 class Seen(NamedTuple):
@@ -55,6 +62,65 @@ class Description(ABC):
     site: str | None = field(default=None, kw_only=True)  # if it is one of a model's several
     # Of such a site: the covariates that differ between sites alone, its name among them
     traits: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    # Where it has sexes or linked sites: each class's predictor over all of them, end to end
+    stacked: tuple[Predictor, ...] = field(default=(), kw_only=True)
+
+    @property
+    def linked(self) -> tuple[str, ...]:
+        """The sites that movement makes one population."""
+        return ()
+
+    @property
+    def over_strata(self) -> "Description":
+        """With one predictor for each class."""
+        return replace(self, predictors=self.stacked, stacked=()) if self.stacked else self
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether it has one series for each class, and shares no coefficient with other sites."""
+        return self.site is None and not self.stacked
+
+    @property
+    def strata(self) -> dict[str, tuple[str, Stratum]]:
+        """For each series of one sex or linked site: the name that all share, and its stratum."""
+        found = {}
+        for own in (p.of for p in self.predictors if p.label != p.of.bare):
+            name = own.bare + f" towards {own.stratum.destination}" * bool(own.stratum.destination)
+            found[own.label] = name, replace(own.stratum, destination=None)
+        return found
+
+    def at_strata(self, name: str) -> dict[Stratum, str]:
+        """The series that a name stands for, by the site and sex that it leaves open."""
+        found = {}
+        for label, (bare, own) in self.strata.items():
+            for named in (Stratum(), Stratum(sex=own.sex), Stratum(own.site)):
+                if name == named.label(bare) != label:
+                    found[
+                        Stratum(None if named.site else own.site, None if named.sex else own.sex)
+                    ] = label
+        return found
+
+    @property
+    def routes(self) -> Mapping[str, Destination]:
+        """The probabilities of leaving a site, and of going to each other one."""
+        return {}
+
+    def covariates_in(self, stratum: Stratum | None = None) -> pd.DataFrame | None:
+        return self.data.covariates
+
+    def traits_in(self, stratum: Stratum | None = None) -> Mapping[str, Any]:
+        """The covariates that tell it from other sites and sexes."""
+        return self.traits
+
+    @property
+    def observed_tables(self) -> Mapping[str | None, Data]:
+        """By linked site."""
+        return {None: self.data}
+
+    @property
+    def growth_name(self) -> str:
+        """Of the population's growth, since a life cycle may have a rate called growth."""
+        return "growth"
 
     @property
     def sites(self) -> Mapping[str, "Description"]:
@@ -105,6 +171,10 @@ class Description(ABC):
     @abstractmethod
     def projection(self) -> Projection:
         """How the population goes on after the study."""
+
+    def whole_projection(self) -> Projection:
+        """With any animals that do not act on its growth."""
+        return self.projection()
 
     @abstractmethod
     def populations(self, draws: Draws, rng: np.random.Generator) -> Draws:
@@ -216,6 +286,12 @@ class Description(ABC):
         return tuple(name for v in self.variables if v.role == "density" for name in v.names)
 
     @property
+    def entries(self) -> list[Coefficient]:
+        """Its own entries of the vectors of coefficients that have one for each site or sex."""
+        used = (effect.coefficient for p in self.predictors for effect in p.effects)
+        return [c for c in dict.fromkeys(used) if c.part_of]
+
+    @property
     def measures(self) -> tuple[Measure, ...]:
         return tuple(dict.fromkeys(m for p in self.predictors for m in p.measures))
 
@@ -238,7 +314,8 @@ class Description(ABC):
     def rate_names(self) -> list[str]:
         """The series that are rates, whether they have a formula or follow from those that do."""
         others = {*self.size_names, *(group.name for group in self.groups)}
-        return [name for name in self.series if name not in others]
+        others |= {own.label for way in self.routes.values() for own in way.options}
+        return [name for name in (*self.series, *self.routes) if name not in others]
 
     def derived(
         self, draws: Mapping[str, np.ndarray]
@@ -249,7 +326,9 @@ class Description(ABC):
     @property
     def remarks(self) -> tuple[str, ...]:
         """What a reader of the summary must know."""
-        rigid = [p.label for p in self.predictors if p.measures and not p.has_year_effect]
+        rigid = [
+            p.label for p in self.over_strata.predictors if p.measures and not p.has_year_effect
+        ]
         if not rigid:
             return ()
         return (
@@ -260,7 +339,16 @@ class Description(ABC):
     @property
     def uninformed(self) -> list[str]:
         """The rates on which no data bear directly, and of which `remarks` does not say so."""
-        return [p.label for p in self.predictors if not p.guide.information.any()]
+        return list(dict.fromkeys(p.label for p in self.predictors if not self.has_direct_data(p)))
+
+    def has_direct_data(self, predictor: Predictor) -> bool:
+        """At any site."""
+        own = predictor.of.bare, predictor.of.stratum.sex
+        return any(
+            p.guide.information.any()
+            for p in self.predictors
+            if (p.of.bare, p.of.stratum.sex) == own
+        )
 
     def remarks_on(self, draws: Mapping[str, np.ndarray]) -> tuple[str, ...]:
         """Likewise, for what only the draws show. They are shaped (chain, draw, ...)."""
@@ -277,7 +365,7 @@ class Description(ABC):
 
     def watched(self, label: str) -> np.ndarray:
         """The years of a series in which it means anything."""
-        return self.effort.get(label, np.ones(len(self.series[label]), dtype=bool))
+        return self.effort.get(label, np.ones(len(self.series.get(label, self.years[1:])), bool))
 
     def modelled_years(self, predictor: Predictor) -> np.ndarray:
         """Whether the predictor's formula sets its rate in each year."""
@@ -285,9 +373,6 @@ class Description(ABC):
 
     def of_rate(self, rate: str) -> tuple[Predictor, ...]:
         return tuple(predictor for predictor in self.predictors if predictor.rate == rate)
-
-    def at_age(self, rate: str, age: int) -> Predictor:
-        return next(p for p in self.of_rate(rate) if p.ages is None or age in p.ages)
 
 
 def parse_formulas(texts: Iterable[str], rates: Sequence[str], family: str) -> list[Formula]:
@@ -306,7 +391,7 @@ def lone_formula(formulas: Sequence[Formula], rate: str, has_sites: bool = False
     own = [formula for formula in formulas if formula.rate == rate]
     if len(own) > 1:
         raise own[1].left.error(f"There are two formulas for {rate}. Keep one.")
-    if own and own[0].ages:
+    if own and own[0].classes:
         raise own[0].left.error(f"{rate} has no age classes in this model. Drop the brackets.")
     return own[0] if own else parse_formula(f"{rate} ~ {YEARLY[has_sites]}")
 

@@ -1,15 +1,16 @@
 """A model half made: a family drafts each site, and then the formulas are assembled over all."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ddpop.data import Data
 from ddpop.errors import at_site
 from ddpop.models.options import Options, Pinned
-from ddpop.rates.assemble import Request, Setting
+from ddpop.rates.assemble import Request, assemble
 from ddpop.rates.coefficients import Register
 from ddpop.rates.predictor import Predictor
+from ddpop.rates.stacking import StackedBuilder, Unit
 
 _Options = TypeVar("_Options", bound=Options)
 _Made = TypeVar("_Made")
@@ -20,6 +21,7 @@ class Order(Generic[_Options]):
     """What the user asked for."""
 
     texts: Sequence[str]
+    data: Data
     sites: Mapping[str | None, Data]  # a lone population goes by None
     options: _Options
     pinned: Pinned
@@ -36,13 +38,36 @@ class Order(Generic[_Options]):
 class Draft(NamedTuple):
     """`finish` takes the predictors that were requested, and gives the family's own fields."""
 
-    setting: Setting
     requests: Sequence[Request]
     finish: Callable[[Sequence[Predictor]], dict[str, Any]]
 
 
-def by_rate_and_age(predictors: Iterable[Predictor]) -> list[Predictor]:
+def predictors_of(
+    drafts: Mapping[str | None, Draft],
+) -> tuple[list[Predictor], dict[str | None, list[Predictor]]]:
+    """One for each class, over all sites and sexes; and those of each population."""
+    alike: dict[object, dict[Unit, Request]] = {}
+    for name, draft in drafts.items():
+        for request in draft.requests:
+            alike.setdefault(tuple(request.guides), {})[Unit(name, request.setting.stratum)] = (
+                request
+            )
+    whole, own = [], {name: list[Predictor]() for name in drafts}
+    for requests in alike.values():
+        if not next(iter(requests)).name:
+            whole += (made := assemble(*requests.values()))
+            own[None] += made
+            continue
+        builder = StackedBuilder(requests)
+        for predictor in map(builder.predictor, builder.guides):
+            whole.append(predictor)
+            for unit in requests:
+                with at_site(unit.site):
+                    own[unit.population].append(builder.at(unit, predictor))
+    return _by_rate_and_age(whole), {name: _by_rate_and_age(x) for name, x in own.items()}
+
+
+def _by_rate_and_age(predictors: Sequence[Predictor]) -> list[Predictor]:
     """One rate's formulas may take turns over its ages."""
-    predictors = list(predictors)
     rates = [predictor.rate for predictor in predictors]
     return sorted(predictors, key=lambda p: (rates.index(p.rate), p.ages.first if p.ages else 0))

@@ -75,7 +75,7 @@ class Pinned:
         return replace(self, sizes=own)
 
     @staticmethod
-    def joined(sites: Mapping[str, "Pinned"]) -> "Pinned":
+    def joined(sites: Mapping[Any, "Pinned"]) -> "Pinned":
         sizes = {f"{k} at {site}": x for site, own in sites.items() for k, x in own.sizes.items()}
         return replace(next(iter(sites.values())), sizes=sizes)
 

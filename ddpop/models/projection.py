@@ -9,9 +9,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.cycle.declaration import Rates
-from ddpop.cycle.steps import Removed
 from ddpop.errors import ModelError
+from ddpop.lifecycle import Rates
+from ddpop.lifecycle.steps import Removed
 from ddpop.rates.cut import Cut, bounds
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Draws, Predictor
@@ -27,7 +27,9 @@ _NO_REMOVALS = (
 class Projection(ABC):
     total: str  # the name of the series of population size
     stages: tuple[str, ...]
-    has_steady_arrivals = False  # whether immigrants come as a number, whatever the size
+    sites: tuple[str, ...] = ()  # that movement links
+    numbers: tuple[str, ...] = ()  # the rates that are numbers of immigrants, whatever the size
+    births: tuple[str, ...] = ()  # the rates that set the number born
     last_removals: Mapping[AgeClass, float] | None = None  # if the data list the study's last year
 
     def __init__(self, predictors: Sequence[Predictor]) -> None:
@@ -57,6 +59,14 @@ class Projection(ABC):
     def notes(self) -> Iterable[str]:
         """What a forecast assumes."""
 
+    @property
+    def has_steady_arrivals(self) -> bool:
+        return bool(self.numbers)
+
+    def young(self, rates: Rates, stages: np.ndarray) -> dict[str, np.ndarray]:
+        """The series of this year's young that density terms read."""
+        return {}
+
     def completed(self, rates: Rates) -> Rates:
         """With any other rates that follow from these."""
         return rates
@@ -83,10 +93,16 @@ class Projection(ABC):
         """What a size of one is in animals, by draw."""
         return 1.0
 
-    def density(self, measure: Measure, history: np.ndarray, resource: float) -> np.ndarray:
-        """From histories (batch, year, stage), latest first, to the shape (batch, 1)."""
-        sizes = self.sizes(history[:, [measure.density.lag]])
-        return measure.at(sum(sizes[name] for name in measure.sizes), resource)
+    def density(
+        self, measure: Measure, history: np.ndarray, resource: float, rates: Rates
+    ) -> np.ndarray:
+        """From histories (batch, year, stage), latest first, to the shape (batch, 1).
+
+        One that counts the young needs this year's `rates` of birth.
+        """
+        stages = history[:, measure.density.lag]
+        sizes = self.sizes(stages) | (self.young(rates, stages) if measure.has_young else {})
+        return measure.at(sum(sizes[name] for name in measure.sizes), resource)[:, None]
 
     def limits(
         self, predictor: Predictor, rates: Mapping[str, np.ndarray]

@@ -12,7 +12,7 @@ from ddpop.rates.predictor import Predictor
 def describe(model: Description) -> str:
     """The life cycle, each rate's equation, each prior, and the data in use."""
     centres = dict.fromkeys(p.design.middle_year for p in model.predictors if p.design.has_trend)
-    rates = [line for predictor in model.predictors for line in _equation(predictor)]
+    rates = [line for predictor in model.over_strata.predictors for line in _equation(predictor)]
     notes = [f"note: {note}" for note in model.data.notes if note not in model.data.warnings]
     sections = {
         "Life cycle": list(model.equations()),
@@ -53,9 +53,10 @@ def _measure(model: Description, measure: Measure) -> Iterator[str]:
     density = measure.density
     value = density.size + (f" - {measure.centre:.4g}" if measure.centre else "")
     value = f"({value}) / {measure.scale:.4g}" if density.scale else value
-    if model.sites and not measure.is_index:
+    if (model.sites or model.linked) and not measure.is_index:
         value = f"{density.size}, {'standardised' if density.scale else 'centred'} within each site"
         value += " from its first count" * (model.pinned.fitted_in >= 3)
+    value += ", at the destination" * density.at_destination
     when = Words(model).earlier(density.lag)
     start = f"; 0 before {model.years[measure.silent_years]}" if measure.silent_years else ""
     yield f"{density.label} = {value}{when}{start}"

@@ -41,6 +41,12 @@ class Unregulated(ABC):
     def populations(self) -> Mapping[str | None, "UnregulatedPopulation"]:
         """By site. That of a model without sites has the key None."""
 
+    def of_part(self, site: str | None) -> "UnregulatedPopulation | None":
+        """For a part of the model. Linked sites are one, for which any of them can answer."""
+        return self.populations.get(
+            site, next(iter(self.populations.values())) if site is None else None
+        )
+
     @abstractmethod
     def simulate(self, draws: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """True sizes by occasion, and estimated log sizes by observed occasion."""
@@ -113,7 +119,7 @@ class Reshuffled:
     ) -> None:
         self._draws = draws
         self._linked: dict[str, np.ndarray] = {}
-        self._acting: list[Predictor] = []
+        self._acting: dict[Predictor, Predictor] = {}
         self._ranges: dict[Measure, tuple[np.ndarray, np.ndarray]] = {}
         # A rate of the last year borrows its source from another population.
         sources = np.column_stack([sources, np.roll(sources[:, -1], 1)])
@@ -127,13 +133,15 @@ class Reshuffled:
             self._linked[predictor.label] = dated + _resampled(
                 predictor, draws, rest, sources[:, : rest.shape[1]]
             )
-            self._acting.append(acting)
+            self._acting[predictor] = acting
             self._ranges |= {m: (np.nanmin(x, 1), np.nanmax(x, 1)) for m, x in densities.items()}
 
-    def at(self, t: int, sizes: Mapping[str, np.ndarray]) -> Draws:
+    def at(
+        self, t: int, sizes: Mapping[str, np.ndarray], only: Iterable[Predictor] | None = None
+    ) -> Draws:
         """The rates that follow from study year `t`, given the `sizes` up to it."""
         rates, densities = {}, {m: self._density(m, t, sizes)[:, None] for m in self._ranges}
-        for acting in self._acting:
+        for acting in map(self._acting.__getitem__, only or self._acting):
             if 0 <= (own := t - acting.first_density) < len(acting.years):
                 columns = {
                     effect.term: acting.design.columns[effect.term].reindex(
@@ -181,23 +189,22 @@ def _resampled(
 def estimated(
     predictor: Predictor,
     rate: np.ndarray,
-    tally: tuple[np.ndarray, np.ndarray] | None,
+    luck: np.ndarray | None,
     information: np.ndarray,
     rng: np.random.Generator,
 ) -> Guide:
     """Yearly estimates with this much `information`, from animals that are also counted.
 
-    `tally` holds the events and trials of the whole population. Their luck shows both in the
+    `luck` holds the score and the information of all the animals. That score shows both in the
     estimate and in the next size, so only the rest of the sampling variance is drawn afresh.
     """
     rate = np.clip(rate, 1e-9, 1 - 1e-9 if predictor.link == "logit" else None)
     estimate, variance = predictor.to_link(rate), 1 / (information + 1e-9)
-    if tally is not None:
-        events, trials = tally
-        complete = trials * rate * (1 - rate if predictor.link == "logit" else 1)
+    if luck is not None:
+        score, complete = luck
         # Where males are studied too, the females' luck is only a part of the estimate's.
         weight = 1 / (np.maximum(complete, information) + 1e-9)
-        estimate = estimate + weight * (events - trials * rate)
+        estimate = estimate + weight * score
         variance = np.maximum(variance - weight**2 * complete, 0)
     noise = np.sqrt(variance) * rng.standard_normal(rate.shape)
     return Guide(estimate + noise * (information > 0), information)

@@ -77,10 +77,10 @@ def _with_dot(model: Description, formulas: list[str], text: str) -> list[str]:
         new = [
             f"{old.rate}[{', '.join(labels)}] ~ {terms}" if labels else f"{old.left.text} ~ {terms}"
         ]
-        if labels and not old.ages:
+        if labels and not old.classes:
             formulas = _replaced(formulas, new)
             continue
-        if labels and (others := [str(ages) for ages in old.ages if str(ages) not in labels]):
+        if labels and (others := [name for name in old.classes if name not in labels]):
             new.append(f"{old.rate}[{', '.join(others)}] ~ {right_side(old.text).text}")
         place = formulas.index(old.text) if old.text in formulas else len(formulas)
         formulas = [*formulas[:place], *new, *formulas[place + 1 :]]
@@ -104,15 +104,21 @@ def _reached(
 ) -> dict[Formula, list[str]]:
     """The formulas in force for the subject, each with the classes named, if any were."""
     own = [formula for formula in given if formula.rate == subject.rate]
-    bare = [formula for formula in own if not (formula.ages or formula.series)]
+    bare = [formula for formula in own if not formula.classes]
     unnamed = [
         predictor.formula
         for predictor in model.of_rate(subject.rate)
-        if not (predictor.formula.ages or predictor.formula.series)
+        if not predictor.formula.classes
     ]
     fallback = (bare or unnamed)[:1]
-    if subject.series:
-        return {formula: [] for formula in own if formula.series == subject.series}
+    if subject.rate == "detection" and subject.named:
+        return {formula: [] for formula in own if formula.named == subject.named}
+    if subject.named:
+        homes = {
+            n: next((f for f in (*own, *fallback) if n in f.classes), None) for n in subject.classes
+        }
+        homes = {name: home or next(iter(fallback), None) for name, home in homes.items()}
+        return {f: [n for n in homes if homes[n] is f] for f in homes.values() if f}
     if not subject.ages:
         return {formula: [] for formula in (*own, *fallback)}
     reached: dict[Formula, list[str]] = {}

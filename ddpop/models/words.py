@@ -39,13 +39,29 @@ class Words:
 
     def name(self, label: str) -> str:
         """A rate or a size: `survival[0]` is first-year survival."""
-        if not (match := _LABEL.fullmatch(label)):
+        if label in self.model.strata:
+            bare, stratum = self.model.strata[label]
+            bare, word, there = re.fullmatch(
+                r"(.*?)(?: (to|towards) (.*))?", bare, re.DOTALL
+            ).groups("")  # type: ignore[union-attr]
+            ends = f" from {stratum.site} {word} {there}" if word else f" at {stratum.site}"
+            return (
+                self.name(bare)
+                + f" of {stratum.sex}s" * bool(stratum.sex)
+                + ends * bool(stratum.site)
+            )
+        if label.endswith("[male]") or label == "males":
+            return self.name(label.removesuffix("[male]").replace("males", "N")).replace(
+                "female", "male"
+            ) + " (males)" * (not label.startswith(("males", "N[", "total", "nonbreeders[")))
+        if not (match := _LABEL.fullmatch(label)) or " + " in label:
             return label
         base, detail = match.groups()
-        name = _NAMES.get(base, base.replace("_", " "))
+        is_own = base == "growth" != self.model.growth_name
+        name = base if is_own else _NAMES.get(base, base.replace("_", " "))
         if detail is None:
             return name
-        if base in ("detection", "count"):
+        if base in ("detection", "count") or not re.fullmatch(r"[0-9:+,]+", detail):
             return f"{name} ({detail})"
         classes = [AgeClass.parse(part) for part in detail.split(",")]
         if base == "N":
@@ -68,7 +84,7 @@ class Words:
     def axis(self, label: str) -> str:
         """The title, with the unit where that is not plain."""
         unit = self.model.size_unit if label == self.model.size else None
-        unit = unit or _UNITS.get(label.partition("[")[0])
+        unit = unit or _UNITS.get(re.split(r"[\[ ]", label)[0])
         return f"{self.title(label)} ({unit})" if unit else self.title(label)
 
     def density(self, density: Density) -> str:
@@ -76,7 +92,7 @@ class Words:
         is_total = density.animals == "N"
         name = self.name(self.model.size if is_total else density.animals)
         name += f" per {density.per}" if density.per else ""
-        return name + self.earlier(density.lag)
+        return name + " at the destination" * density.at_destination + self.earlier(density.lag)
 
     def earlier(self, lag: int) -> str:
         steps = f"{abs(lag)} {self.model.time_step}{'s' * (abs(lag) > 1)}"

@@ -32,7 +32,7 @@ def panels_of(
         raise ModelError(
             f"against= does not apply to {kind!r}. Write plot('rates', against={against!r})."
         )
-    if posterior.sites and kind in _OF_POPULATIONS:
+    if posterior.description.sites and kind in _OF_POPULATIONS:
         return _of_sites(posterior, kind, names, level, against, say)
     asked = (posterior, names, level)
     makers: dict[str, Callable[[], list[Panel]]] = {

@@ -36,7 +36,7 @@ def plot_forecast(
 
 def site_panels(
     posterior: Posterior,
-    futures: Mapping[str, np.ndarray],
+    futures: Mapping[str, tuple[Posterior, str, np.ndarray]],
     joint: np.ndarray,
     level: float,
     threshold: float | None,
@@ -48,15 +48,14 @@ def site_panels(
 
     def draw_joint(ax: Axes) -> None:
         rows = [posterior.sites.index(site) for site in futures]
-        past = joint_size(model, flat(posterior, model.size)[:, rows], axis=1)
+        past = joint_size(model, np.vstack(list(posterior.draws(model.size)))[:, rows], axis=1)
         band(ax, posterior.years(model.size), past, level, "Estimate")
         ax.set_ylabel(plain(Words(model).title(model.size)))
         whole_years(ax, model.time_step)
         _ahead(posterior, past[:, -1], joint, level, threshold, risk, ax)
 
     draws = {
-        site: partial(_continued, posterior.site(site), model.size, future, level, None, None)
-        for site, future in futures.items()
+        site: partial(_continued, *future, level, None, None) for site, future in futures.items()
     }
     panels = [titled(Panel(model.size, draw), site) for site, draw in draws.items()]
     return [*panels, titled(Panel(model.size, draw_joint), f"The {joint_words(model)} of all")]

@@ -104,7 +104,13 @@ def chosen(names: Names, known: Sequence[str], default: Iterable[str]) -> list[s
         return list(default)
     picked = []
     for name in as_list(names) or [""]:
-        family = [other for other in known if other.startswith((f"{name}[", f"{name}:"))]
+        family = [
+            other
+            for other in known
+            if other.startswith(
+                (f"{name}[", f"{name}:", f"{name} at ", f"{name} (", f"{name} from ")
+            )
+        ]
         if name not in known and not family:
             raise ModelError(
                 f"This picture cannot show {name!r}.{did_you_mean(str(name), known)} "

@@ -14,6 +14,7 @@ from ddpop.plots.bands import band, boxes
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
 from ddpop.plots.style import BLUE, plain, whole_years
 from ddpop.results import Posterior
+from ddpop.results.draws import flat
 from ddpop.results.summaries import tails
 from ddpop.typical.covariates import names_used
 from ddpop.typical.relations import Relation, between_sites, relations, terms
@@ -27,10 +28,18 @@ def rates(posterior: Posterior, names: Names, level: float, against: Names = Non
             "This fit has no counts, and so no density. Name a covariate with against=, or try "
             "plot('yearly')."
         )
-    known = list(dict.fromkeys([*model.rate_names, *["growth"] * bool(model.size_names)]))
+    known = list(
+        dict.fromkeys(
+            [
+                *model.rate_names,
+                *(p.label for p in model.predictors),
+                *[model.growth_name] * bool(model.size_names),
+            ]
+        )
+    )
     vital = [p.label for p in model.predictors if p.label not in model.effort]
     if against is None:
-        sizes = {p.label: [m.density.animals for m in p.measures] for p in model.predictors}
+        sizes = {p.label: [m.name for m in p.measures] for p in model.predictors}
         picked = chosen(names, known, [rate for rate, own in sizes.items() if own] or vital)
         pairs = [(rate, size) for rate in picked for size in sizes.get(rate) or ["N"]]
     else:
@@ -49,7 +58,8 @@ def rates(posterior: Posterior, names: Names, level: float, against: Names = Non
 def growth(posterior: Posterior, names: Names, level: float, against: Names = None) -> list[Panel]:
     if not posterior.description.size_names:
         raise ModelError("This fit has no counts, and so no growth. Try plot('yearly').")
-    return rates(posterior, chosen(names, ["growth"], ["growth"]), level, against or "N")
+    own = [posterior.description.growth_name]
+    return rates(posterior, chosen(names, own, own), level, against or "N")
 
 
 def across_sites(
@@ -58,7 +68,7 @@ def across_sites(
     """Against a covariate that differs between sites alone: each site's average, and any curve."""
     model = posterior.description
     users = [p.label for p in model.predictors if trait in names_used([p])]
-    if kind == "growth" and "growth" not in model.rate_names:
+    if kind == "growth" and model.growth_name not in model.rate_names:
         raise ModelError(f"Growth has no formula here. Try plot('rates', against={trait!r}).")
     default = ["growth"] if kind == "growth" else users or [p.label for p in model.predictors]
 
@@ -91,7 +101,8 @@ def _fitted(
     label, line = "Fitted, all else equal", {"color": BLUE, "linestyle": "-"}
     if not relation.has_term:
         label, line = "Fitted without this term", {"color": "0.4", "linestyle": "--"}
-    if relation.rate == "growth" and posterior.description.data.removals is not None:
+    model = posterior.description
+    if relation.rate == model.growth_name and model.data.removals is not None:
         label += ", no removals"
     (boxes if relation.has_levels else band)(ax, grid, curve, level, label, linewidth=2, **line)
     ax.vlines(x, *np.quantile(points, tails(level), axis=0), color="0.55", linewidth=0.6)
@@ -108,8 +119,8 @@ def _sketch(posterior: Posterior, relation: Relation, ax: Axes, line: dict[str, 
 
 
 def _yearly(posterior: Posterior, relation: Relation) -> np.ndarray:
-    draws, years = posterior.draws(relation.rate), posterior.years(relation.rate)
-    return draws.reshape(-1, len(years))[:, np.isin(years, relation.seen.index)]
+    years = posterior.years(relation.rate)
+    return flat(posterior, relation.rate)[:, np.isin(years, relation.seen.index)]
 
 
 def _places(relation: Relation) -> tuple[np.ndarray, np.ndarray]:
@@ -130,6 +141,6 @@ def _label(posterior: Posterior, relation: Relation, ax: Axes) -> None:
         ax.set_xticks(range(len(names)), names, rotation=90 * is_crowded)
     elif relation.against == "year":
         whole_years(ax, model.time_step)
-    if relation.rate == "growth":
+    if relation.rate == model.growth_name:
         ax.axhline(1, color="0.5", linewidth=0.8, linestyle=":", zorder=0)
     ax.set(xlabel=wrapped(relation.words), ylabel=wrapped(Words(model).axis(relation.rate), 28))

@@ -12,7 +12,7 @@ from ddpop.plots.bands import band, draw_sizes
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
 from ddpop.plots.style import whole_years
 from ddpop.results import Posterior
-from ddpop.results.draws import merged
+from ddpop.results.draws import flat, merged
 
 
 def sizes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
@@ -33,13 +33,14 @@ def sizes(posterior: Posterior, names: Names, level: float) -> list[Panel]:
 
 def yearly(posterior: Posterior, names: Names, level: float) -> list[Panel]:
     model = posterior.description
-    known = list(dict.fromkeys([*model.rate_names, *["growth"] * bool(model.size_names)]))
+    known = list(dict.fromkeys([*model.rate_names, *[model.growth_name] * bool(model.size_names)]))
 
     def draw(name: str, ax: Axes) -> None:
         band(ax, posterior.years(name), _watched(posterior, name), level, "Estimate", marker=".")
         _label(posterior, name, ax)
 
-    picked = chosen(names, known, [predictor.label for predictor in model.predictors])
+    usual = [p.label for p in model.predictors if p.label in known]
+    picked = chosen(names, known, usual + [k for k, way in model.routes.items() if not way.chosen])
     return [Panel(n, partial(draw, n), (3.3, 2.3), partial(_sketch, posterior, n)) for n in picked]
 
 
@@ -50,8 +51,7 @@ def _sketch(posterior: Posterior, name: str, ax: Axes, line: dict[str, Any]) -> 
 
 def _watched(posterior: Posterior, name: str) -> np.ndarray:
     """Shaped (draw, year), with NaN in the years in which nobody looked."""
-    draws = posterior.draws(name).reshape(-1, len(posterior.years(name)))
-    return np.where(posterior.description.effort.get(name, True), draws, np.nan)
+    return np.where(posterior.description.effort.get(name, True), flat(posterior, name), np.nan)
 
 
 def _label(posterior: Posterior, name: str, ax: Axes) -> None:

@@ -2,28 +2,27 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ddpop.ages import AgeClass
 from ddpop.formats import FORMAT
 from ddpop.formula import Density, Design, Formula, Grouping, Prior, Term
 from ddpop.formula.columns import NO_SITES, Covariates, covariate_values
 from ddpop.formula.links import Link
 from ddpop.rates.blocks import Block, blocks_of
-from ddpop.rates.coefficients import Coefficient, Owner, Pool, Register, Role, normal
+from ddpop.rates.coefficients import Coefficient, Pool, Register, Role, normal
 from ddpop.rates.density import Measure
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Effect, GroupEffect, Predictor
+from ddpop.rates.strata import OF_OBSERVATION, RateClass, Stratum
 
 YEAR_SD = normal(0, 1)
 _CORRELATION = normal(0, 0.5)
 _RESERVED = re.compile(r"Intercept|sd\(.*\)|ar\(1\)")
-OF_OBSERVATION = ("recapture", "recovery", "detection")
 
 
 @dataclass(frozen=True)
@@ -34,19 +33,15 @@ class Rate:
     link: Link
     years: tuple[int, ...]
     intercept_prior: Prior
-    all_ages: AgeClass | None = None
     first_density: int = 0
     idle_years: tuple[int, ...] = ()  # where the formula is not used, and needs no covariates
-    sole: Owner | None = None  # where the class is no range of ages, as in detection[survey]
     is_capped: bool = False  # see Predictor
-
-    def owner(self, classes: Sequence[AgeClass | None], shared: bool = False) -> Owner:
-        return self.sole or Owner.of(self.name, self.all_ages, classes, shared)
+    is_tied: bool = False  # likewise
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What all the formulas of one model have in common."""
+    """What all the formulas of one population, or of one of its strata, have in common."""
 
     register: Register
     covariates: pd.DataFrame | None
@@ -54,6 +49,7 @@ class Setting:
     measure: Callable[[Density], Measure]
     fitted_in: int = FORMAT  # see Design
     has_sizes: bool = True  # False at a site without counts, beside others that have them
+    stratum: Stratum = field(default_factory=Stratum)
 
 
 class Request(NamedTuple):
@@ -61,31 +57,31 @@ class Request(NamedTuple):
 
     rate: Rate
     formula: Formula
-    guides: Mapping[AgeClass | None, Guide]
+    guides: Mapping[RateClass, Guide]
+    setting: Setting
     is_whole_rate: bool = True  # there are no other classes
 
 
-def assemble(setting: Setting, request: Request) -> list[Predictor]:
-    formula = request.formula
+def assemble(request: Request) -> list[Predictor]:
+    formula, setting = request.formula, request.setting
     if any(g.within for g in formula.groupings) or any(t.pooled_by != "age" for t in formula.terms):
         raise formula.left.error(f"This formula is for several sites, and there is one. {NO_SITES}")
     active = ~np.isin(request.rate.years, request.rate.idle_years)
-    builder = Builder(setting, request, setting.covariates, active)
-    return [builder.predictor(ages) for ages in request.guides]
+    builder = Builder(request, setting.covariates, active)
+    return [builder.predictor(own) for own in request.guides]
 
 
 class Builder:
     """`active` marks the rate's years in which the formula applies, and `covariates` has those."""
 
-    def __init__(
-        self, setting: Setting, request: Request, covariates: Covariates, active: np.ndarray
-    ) -> None:
-        self.rate, self.formula, self.guides = rate, formula, guides = request[:3]
+    def __init__(self, request: Request, covariates: Covariates, active: np.ndarray) -> None:
+        rate, formula, guides, setting = request[:4]
+        self.rate, self.formula, self.guides = rate, formula, guides
         self.setting, self.register, self.covariates = setting, setting.register, covariates
         self.active, self.active_years = active, np.array(rate.years)[active].tolist()
         middle = float(np.mean(setting.years))
         self.design = Design(formula, covariates, self.active_years, middle, setting.fitted_in)
-        self.everyone = rate.owner([] if request.is_whole_rate else list(guides), shared=True)
+        self.everyone = RateClass.shared_by(list(guides), request.is_whole_rate)
         self.blocks = [block for term in formula.terms for block in self._blocks(term)]
         self._refuse_lone_sharing()
         if setting.fitted_in >= 3:
@@ -137,33 +133,30 @@ class Builder:
                 )
         return next(iter(yearly), None)
 
-    def _correlation(self, owner: Owner) -> Coefficient:
+    def _correlation(self, owner: RateClass) -> Coefficient:
         return self.register.add(owner, "ar", "ar(1)", "correlation", _CORRELATION, spread=0.2)[0]
 
-    def predictor(self, ages: AgeClass | None) -> Predictor:
-        owner = self.rate.owner([ages])
+    def predictor(self, owner: RateClass) -> Predictor:
         own = [grouping for grouping in self.formula.groupings if not grouping.shared]
-        groups = [self._group(owner, g, [ages]) for g in own if not self._is_yearly(g)]
+        groups = [self._group(owner, g, [owner]) for g in own if not self._is_yearly(g)]
         yearly = self._yearly(own)
         return Predictor(
-            rate=self.rate.name,
-            ages=ages,
-            label=owner.label,
-            variable=owner.variable,
+            of=owner,
             link=self.rate.link,
             years=self.rate.years,
             first_density=self.rate.first_density,
             formula=self.formula,
             design=self.design,
-            effects=tuple(self.effects[ages]),
+            effects=tuple(self.effects[owner]),
             groups=(*self.shared_groups, *groups),
             year_sd=self._sd(owner, "sd", f"sd({self._label(yearly)})", YEAR_SD)
             if yearly
             else None,
             year_ar=self._correlation(owner) if yearly and yearly.has_runs else None,
             idle_years=self.rate.idle_years,
-            guide=self.guides[ages],
+            guide=self.guides[owner],
             is_capped=self.rate.is_capped,
+            is_tied=self.rate.is_tied,
         )
 
     def _blocks(self, term: Term) -> Iterator[Block]:
@@ -172,22 +165,23 @@ class Builder:
             values = np.zeros((len(rate.years), table.shape[1]))
             values[self.active] = table
             table = pd.DataFrame(values, list(rate.years), table.columns)
+            if rate.name == "movement" and values.any():  # origin:destination has no diagonal
+                table = table.loc[:, values.any(axis=0)]
         density_years = rate.first_density + np.arange(len(rate.years))
         return blocks_of(term, table, self.setting.measure, density_years, self.active)
 
-    def _all_effects(self) -> dict[AgeClass | None, list[Effect]]:
+    def _all_effects(self) -> dict[RateClass, list[Effect]]:
         blocks = self.blocks
         guide = Guide.across(list(self.guides.values()))
         shared = {b: self._effects(self.everyone, b, guide) for b in blocks if b.term.shared}
         pools = {b: self._pools(b, guide) for b in blocks if b.term.is_pooled_by_age}
-        effects: dict[AgeClass | None, list[Effect]] = {ages: [] for ages in self.guides}
-        for ages, block in product(self.guides, blocks):
-            owner = self.rate.owner([ages])
+        effects: dict[RateClass, list[Effect]] = {own: [] for own in self.guides}
+        for own, block in product(self.guides, blocks):
             if block in pools:
                 for part, pool in pools[block]:
-                    effects[ages] += self._effects(owner, part, guide, pool)
+                    effects[own] += self._effects(own, part, guide, pool)
             else:
-                effects[ages] += shared.get(block) or self._effects(owner, block, self.guides[ages])
+                effects[own] += shared.get(block) or self._effects(own, block, self.guides[own])
         return effects
 
     def _pools(self, block: Block, guide: Guide) -> list[tuple[Block, Pool]]:
@@ -200,7 +194,7 @@ class Builder:
         return pools
 
     def _effects(
-        self, owner: Owner, block: Block, guide: Guide, pool: Pool | None = None
+        self, owner: RateClass, block: Block, guide: Guide, pool: Pool | None = None
     ) -> list[Effect]:
         error = guide.level_error
         role: Role = "density" if block.shapes else "slope"
@@ -249,7 +243,7 @@ class Builder:
         )
 
     def _sd(
-        self, owner: Owner, suffix: str, term: str, default: Prior, scale: float = 1.0
+        self, owner: RateClass, suffix: str, term: str, default: Prior, scale: float = 1.0
     ) -> Coefficient:
         return self.register.add(
             owner, suffix, term, "sd", default, start=0.3 * scale, spread=0.15 * scale
@@ -268,17 +262,15 @@ class Builder:
         group_of_year[self.active] = codes
         return group_of_year
 
-    def _group(
-        self, owner: Owner, grouping: Grouping, classes: list[AgeClass | None]
-    ) -> GroupEffect:
+    def _group(self, owner: RateClass, grouping: Grouping, classes: list[RateClass]) -> GroupEffect:
         group_of_year = self._levels(grouping)
         intercepts = [
             effect.coefficient
-            for ages in classes
-            for effect in self.effects[ages]
+            for own in classes
+            for effect in self.effects[own]
             if not effect.term.factors
         ]
-        yearly = Guide.across([self.guides[ages] for ages in classes])
+        yearly = Guide.across([self.guides[own] for own in classes])
         has_own_years = any(g.by == "year" and g != grouping for g in self.formula.groupings)
         weights = (yearly.weights if has_own_years else yearly.information) * self.active
         information = np.bincount(group_of_year, weights)
@@ -296,5 +288,5 @@ class Builder:
             group_of_year=group_of_year,
             guide=Guide(estimate, information * is_guided),
             intercepts=tuple(intercepts),
-            is_local=grouping.within is not None,
+            within=grouping.within,
         )

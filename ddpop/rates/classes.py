@@ -1,11 +1,11 @@
 """Decide the age classes of each rate, and the number of stages, from data and formulas."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ddpop.ages import AgeClass
 from ddpop.formula import Formula, Span, parse_formula
-from ddpop.rates.coefficients import Owner
+from ddpop.rates.strata import RateClass
 
 MOST_STAGES = 20
 USUAL_STAGES = 4  # the data alone never ask for more
@@ -58,20 +58,24 @@ class Scope:
 @dataclass(frozen=True)
 class Classes:
     stages: int  # the age from which all are alike
-    all_ages: Mapping[str, AgeClass]
-    formulas: Mapping[str, Mapping[AgeClass, Formula]]  # by rate, youngest class first
+    formulas: Mapping[RateClass, Formula]  # by rate, youngest class first
+    members: Mapping[RateClass, Sequence[str]] = field(default_factory=dict)  # if it goes by stages
 
-    def of(self, rate: str) -> dict[AgeClass, Owner]:
+    def of(self, rate: str) -> list[RateClass]:
         """Empty for a rate that the model does not have."""
-        classes = self.formulas.get(rate, ())
-        return {ages: Owner.of(rate, self.all_ages[rate], [ages]) for ages in classes}
+        return [own for own in self.formulas if own.rate == rate]
 
-    def at(self, rate: str, age: int) -> Owner:
-        return next(owner for ages, owner in self.of(rate).items() if age in ages)
+    def at(self, rate: str, age: int, stage: str = "") -> RateClass:
+        return next(
+            own
+            for own in self.of(rate)
+            if (stage in self.members[own] if own in self.members else own.ages and age in own.ages)
+        )
 
     def oldest(self, *rates: str) -> int:
         """The age at which the last class of any of these rates starts."""
-        return max((ages.first for rate in rates for ages in self.of(rate)), default=0)
+        classes = (own for rate in rates for own in self.of(rate) if own not in self.members)
+        return max((own.ages.first for own in classes if own.ages), default=0)
 
 
 def decide_classes(
@@ -92,13 +96,14 @@ def decide_classes(
             if scope.shapes_stages:
                 wanted += _staged(ages, formula.left.find(str(ages)), limit)
         for density in formula.densities:
-            wanted += _staged(density.stages, density.span, limit) if density.stages else []
+            wanted += [n for ages in density.ages for n in _staged(ages, density.span, limit)]
     stages = stages or max(wanted)
-    return Classes(
-        stages,
-        {rate: scope.ages for rate, scope in scopes.items()},
-        {rate: _assign(rate, formulas, scope, stages) for rate, scope in scopes.items()},
-    )
+    assigned = {
+        RateClass.of(rate, "" if ages == scope.ages else ages, ages): formula
+        for rate, scope in scopes.items()
+        for ages, formula in _assign(rate, formulas, scope, stages).items()
+    }
+    return Classes(stages, assigned)
 
 
 def _check_class(formula: Formula, ages: AgeClass, scope: Scope) -> None:
@@ -128,9 +133,10 @@ def _assign(
     rate: str, formulas: Iterable[Formula], scope: Scope, stages: int
 ) -> dict[AgeClass, Formula]:
     own = [formula for formula in formulas if formula.rate == rate]
-    bare = [formula for formula in own if not formula.ages]
-    if len(bare) > 1:
-        raise bare[1].left.error(f"There are two formulas for {rate}. Keep one, or name classes.")
+    for formula in (formula for formula in own if formula.named):
+        raise formula.left.find(formula.named[0]).error(
+            f"'{formula.named[0]}' is not an age class such as 0, 2+ or 1:2."
+        )
     named: dict[AgeClass, Formula] = {}
     for formula in own:
         for ages in formula.ages:
@@ -147,8 +153,16 @@ def _assign(
         for piece in map(AgeClass, firsts, lasts)
         if not any(ages.overlaps(piece) for ages in named)
     ]
-    if bare and not rest:
-        raise bare[0].left.error(f"Every class of {rate} has its own formula. Remove this one.")
-    default = bare[0] if bare else parse_formula(f"{rate} ~ {scope.default}")
+    default = default_formula(rate, own, scope.default, is_needed=bool(rest))
     assigned = named | dict.fromkeys(rest, default)
     return dict(sorted(assigned.items(), key=lambda item: item[0].first))
+
+
+def default_formula(rate: str, own: Sequence[Formula], terms: str, is_needed: bool) -> Formula:
+    """For the classes that none of the rate's `own` formulas names."""
+    bare = [formula for formula in own if not formula.classes]
+    if len(bare) > 1:
+        raise bare[1].left.error(f"There are two formulas for {rate}. Keep one, or name classes.")
+    if bare and not is_needed:
+        raise bare[0].left.error(f"Every class of {rate} has its own formula. Remove this one.")
+    return bare[0] if bare else parse_formula(f"{rate} ~ {terms}")

@@ -9,10 +9,10 @@ from typing import Literal
 
 import numpy as np
 
-from ddpop.ages import AgeClass
 from ddpop.errors import PriorError, did_you_mean
 from ddpop.formula import Prior, parse_prior
 from ddpop.formula.links import Link, from_link
+from ddpop.rates.strata import RateClass
 
 Role = Literal["intercept", "slope", "density", "curve", "sd", "correlation", "early", "first"]
 _LIMITS = {
@@ -44,6 +44,11 @@ class Coefficient:
         return self.names[0]
 
     @property
+    def place(self) -> int:
+        """In the vector that it is part of."""
+        return self.part_of.names.index(self.name) if self.part_of else 0
+
+    @property
     def is_constant(self) -> bool:
         return self.prior is not None and self.prior.is_constant
 
@@ -62,28 +67,6 @@ class Pool:
     sd: Coefficient
 
 
-@dataclass(frozen=True)
-class Owner:
-    """Whose coefficient it is: a rate class, or the classes that share it."""
-
-    rate: str
-    label: str
-    variable: str
-
-    @classmethod
-    def of(
-        cls,
-        rate: str,
-        all_ages: AgeClass | None,
-        classes: Sequence[AgeClass | None],
-        shared: bool = False,
-    ) -> "Owner":
-        """A class that holds all the rate's ages goes by the bare name."""
-        ages = ",".join(str(ages) for ages in classes if ages != all_ages)
-        word = "shared" if shared else ages.replace("+", "plus").replace(":", "to")
-        return cls(rate, f"{rate}[{ages}]" if ages else rate, f"{rate}_{word}".rstrip("_"))
-
-
 def normal(mean: float, sd: float) -> Prior:
     """A default prior, rounded so that it reads well."""
     return Prior("normal", (round(float(mean), 1), float(f"{sd:.2g}")))
@@ -96,6 +79,10 @@ def owner_and_term(coefficient: str) -> tuple[str, str]:
     return match[1], match[2]
 
 
+def rate_of(coefficient: str) -> str:
+    return owner_and_term(coefficient)[0].partition("[")[0]
+
+
 def squeezed(key: str) -> str:
     """A key of `priors=`, without the spellings that make no difference."""
     return "".join(key.split()).replace("^", "**").replace("`", "")
@@ -105,7 +92,7 @@ class Register:
     """Collects a model's coefficients, giving each its prior and an unused Stan name."""
 
     def __init__(self, priors: Mapping[str, str] | None) -> None:
-        self._owners: dict[Coefficient, Owner] = {}
+        self._owners: dict[Coefficient, RateClass] = {}
         self._given: dict[str, tuple[str, Prior]] = {}
         for key, text in (priors or {}).items():
             if squeezed(key) in self._given:
@@ -125,7 +112,7 @@ class Register:
 
     def add(
         self,
-        owner: Owner,
+        owner: RateClass,
         suffix: str,
         term: str,
         role: Role,
@@ -164,18 +151,19 @@ class Register:
     def find(self, name: str) -> Coefficient | None:
         return next((c for c in self._owners if name in c.names), None)
 
-    def given(self, key: str) -> Prior | None:
-        """The user's prior for something that is no coefficient, and has just this key."""
-        self._valid[key] = None
-        self._used.add(squeezed(key))
-        return self._given.get(squeezed(key), ("", None))[1]
+    def given(self, *keys: str) -> Prior | None:
+        """The user's prior for something that is no coefficient. The first key that has one wins."""
+        self._valid.update(dict.fromkeys(keys))
+        found = [squeezed(key) for key in keys if squeezed(key) in self._given][:1]
+        self._used.update(found)
+        return self._given[found[0]][1] if found else None
 
-    def intercept_prior(self, owner: Owner, link: Link) -> Prior | None:
+    def intercept_prior(self, owner: RateClass, link: Link) -> Prior | None:
         """The user's, if there is one."""
         return self._prior(owner, "Intercept", "Intercept", "intercept", link)
 
     def _prior(
-        self, owner: Owner, term: str, column: str, role: Role, link: Link | None
+        self, owner: RateClass, term: str, column: str, role: Role, link: Link | None
     ) -> Prior | None:
         means = [f"{scope}:mean" for scope in (owner.label, owner.rate) if link]
         keys = [
@@ -256,7 +244,7 @@ def _on_rate(prior: Prior, link: Link, key: str) -> Prior:
     return linked
 
 
-def _jags_habit(prior: Prior, link: Link, owner: Owner) -> str:
+def _jags_habit(prior: Prior, link: Link, owner: RateClass) -> str:
     """Where a prior for an intercept looks like one for the rate itself, what that does."""
     lowest, highest = prior.bounds
     is_chance = lowest >= 0 and highest <= 1

@@ -102,7 +102,7 @@ class Cut:
 
     @classmethod
     def among(cls, predictors: Iterable[Predictor]) -> "Cut | None":
-        by_rate = {predictor.rate: predictor for predictor in predictors}
+        by_rate = {predictor.rate: predictor for predictor in predictors if predictor.is_tied}
         pairs = (pair for pair in _BOUNDS if set(pair) <= set(by_rate))
         return next((cls(by_rate[free], by_rate[second]) for free, second in pairs), None)
 

@@ -23,6 +23,13 @@ class Measure:
     resource: np.ndarray | None  # by study year
     rough: np.ndarray  # its value in each study year if the counts were exact
     silent_years: int  # it is zero in so many years at the start
+    has_young: bool = False  # whether this year's young are part of the size
+    site: str | None = None  # among linked sites
+
+    @property
+    def name(self) -> str:
+        """Of its size, as `predict` takes it."""
+        return self.density.animals + f" at {self.site}" * self.density.at_destination
 
     @property
     def is_index(self) -> bool:

@@ -27,6 +27,11 @@ class Guide:
         return cls(estimate, np.where(exposure > 0, events + 0.5, 0))
 
     @classmethod
+    def binomial(cls, successes: np.ndarray, trials: np.ndarray) -> "Guide":
+        p = (successes.sum() + 0.5) / (trials.sum() + 1)
+        return cls.scored(p, successes - trials * p, trials * p * (1 - p))
+
+    @classmethod
     def scored(cls, chance: float, score: np.ndarray, information: np.ndarray) -> "Guide":
         """One Fisher scoring step for each year, from the logit of a constant chance."""
         steps = np.clip(score / (information + 1e-9), -2, 2)
@@ -56,6 +61,11 @@ class Guide:
         surprise = sum(guide.information * (guide.estimate - guide.level) for guide in guides)
         level = np.mean([guide.level for guide in guides])
         return cls(level + surprise / (information + 1e-9), information)
+
+    def padded(self, n_years: int) -> "Guide":
+        """With years at the end of which it says nothing."""
+        more = 0, n_years - len(self.estimate)
+        return Guide(np.pad(self.estimate, more, "edge"), np.pad(self.information, more))
 
     def from_logit_to_log(self) -> "Guide":
         """The same guide to a probability, for a log link."""

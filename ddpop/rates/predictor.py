@@ -1,7 +1,8 @@
 """The linear predictor of one rate class, which NumPy can evaluate as well as Stan."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ddpop.formula.links import Link, exp_below_one, from_link, log_below_one, t
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.density import Measure, Shape
 from ddpop.rates.guide import Guide
+from ddpop.rates.strata import RateClass, Stratum
 
 Draws = dict[str, np.ndarray]  # (draw,) or (draw, year)
 LARGEST_LINK = 25.0
@@ -25,6 +27,12 @@ class Effect:
     term: Term
     shapes: tuple[Shape, ...] = ()
     columns: pd.DataFrame | None = None  # by the predictor's years
+    stratum: Stratum = field(default_factory=Stratum)
+
+    @property
+    def variable(self) -> str:
+        """What the Stan names of its data start with."""
+        return self.coefficient.variable + self.stratum.suffix
 
     def regressors(
         self, densities: Mapping[Measure, np.ndarray], columns: pd.DataFrame | None = None
@@ -50,17 +58,26 @@ class GroupEffect:
     group_of_year: np.ndarray  # counted from zero
     guide: Guide  # by group
     intercepts: tuple[Coefficient, ...]  # the guide estimates their mean plus this effect
-    is_local: bool = False  # whether each site has groups of its own
+    within: str | None = None  # "site", if each site has groups of its own
+    level: str | None = None  # and then this one's
+    stratum: Stratum = field(default_factory=Stratum)
+
+    @property
+    def rows(self) -> str:
+        """The Stan name of `group_of_year`."""
+        return f"{self.variable}_of_year{self.stratum.suffix}"
+
+    @property
+    def key(self) -> tuple[str, str | None]:
+        """Equal for the sites and sexes that have its effects in common."""
+        return self.variable, self.level
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """link(rate) = effects + group effects + year effect, for one class of one rate."""
 
-    rate: str
-    ages: AgeClass | None
-    label: str  # such as "survival[1+]"
-    variable: str
+    of: RateClass
     link: Link
     years: tuple[int, ...]
     first_density: int  # which study year, counted from zero, gives its first year's density
@@ -73,11 +90,34 @@ class Predictor:
     is_capped: bool = False  # a probability with a log link, which levels off below 1
     year_ar: Coefficient | None = None  # the share of a year effect that lasts into the next year
     idle_years: tuple[int, ...] = ()  # in which the formula does not apply
+    is_tied: bool = False  # one of the Pradel model's two rates, which fix the others
+
+    @property
+    def rate(self) -> str:
+        return self.of.rate
+
+    @property
+    def ages(self) -> AgeClass | None:
+        return self.of.ages
+
+    @cached_property
+    def label(self) -> str:
+        """Such as `survival[1+]`, or in a stratum `survival[1+] (male) at Oak`."""
+        return self.of.label
+
+    @property
+    def variable(self) -> str:
+        return self.of.variable
 
     @property
     def measures(self) -> tuple[Measure, ...]:
         shapes = [shape for effect in self.effects for shape in effect.shapes]
         return tuple(dict.fromkeys(shape.measure for shape in shapes))
+
+    @property
+    def reads_young(self) -> bool:
+        """Then it follows the same year's rates of birth."""
+        return any(measure.has_young for measure in self.measures)
 
     @property
     def is_stepwise(self) -> bool:

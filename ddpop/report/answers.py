@@ -29,7 +29,7 @@ def rates_table(posterior: Posterior) -> Table:
 
 def sites_table(posterior: Posterior) -> Table:
     words, names = Words(posterior.description), posterior.description.rate_names
-    means = {site: mean_rates(posterior.site(site)) for site in posterior.sites}
+    means = {site: mean_rates(posterior.site(site)) for site in posterior.description.sites}
     rows = [
         [site, *(estimate(own[name]) if name in own else "\N{EN DASH}" for name in names)]
         for site, own in means.items()
@@ -49,7 +49,7 @@ def effects_table(posterior: Posterior, verdicts: pd.Series) -> Table:
         "Each rate at the lowest and the highest value seen, or at two levels, with all else as in "
         "a typical year: means and 95% intervals."
     )
-    caption += " These are means over the sites." * bool(posterior.sites)
+    caption += " These are means over the sites." * bool(posterior.description.sites)
     head = ["Rate", "When this changes", "From", "To", "Difference", "Verdict"]
     if verdicts.empty:
         return Table(head[:-1], [row[:-1] for row in rows], caption, labels=2)
@@ -61,11 +61,11 @@ def effects_table(posterior: Posterior, verdicts: pd.Series) -> Table:
 
 
 def _relations(posterior: Posterior) -> Iterator[Relation]:
-    if not posterior.sites:
+    if not posterior.description.sites:
         yield from fitted_relations(posterior)
         return
     alike: dict[tuple[str, str], list[Relation]] = {}
-    for site in posterior.sites:
+    for site in posterior.description.sites:
         for relation in fitted_relations(posterior.site(site)):
             alike.setdefault((relation.rate, relation.words), []).append(relation)
     yield from map(averaged, alike.values())

@@ -101,7 +101,7 @@ class Sections:
         if self._capture_tests.is_warning:
             yield Text("The capture data fail a test of fit; see Diagnostics.", is_warning=True)
         yield rates_table(posterior)
-        if posterior.sites:
+        if posterior.description.sites:
             yield sites_table(posterior)
         yield from (Text(remark, is_warning=True) for remark in posterior._uninformed())
 
@@ -117,7 +117,7 @@ class Sections:
     def _estimates(self) -> Iterator[Block]:
         model = self.posterior.description
         yield self._picture("sizes", "Estimated population size, with what was observed.")
-        is_direct = any(p.label == "growth" and p.measures for p in model.predictors)
+        is_direct = any(p.label == model.growth_name and p.measures for p in model.predictors)
         if model.size_names and not is_direct:
             sized = (own for own in model.by_site.values() if own.size_names)
             bent = _BENT_BY_IMMIGRANTS * any(own.projection().has_steady_arrivals for own in sized)
@@ -128,20 +128,22 @@ class Sections:
             "years come from the same model and are drawn towards its curve, so they are no check "
             "on it." + f" {_LEANING}" * is_direct,
         )
-        sizes = {measure.density.animals for measure in model.measures}
+        sizes = {m.name for m in model.measures} | {
+            k for p in model.predictors for k in model.traits_in(p.of.stratum)
+        }
         if covariates := [name for p in model.predictors for name in terms(p) if name not in sizes]:
             yield self._picture("rates", "Each rate against its covariates.", against=covariates)
         if model.slopes:
             explained = evidence.variance_explained(self.posterior)
             yield Table.of(explained, explained.attrs["note"], 2, self._words.title)
         yield self._picture("yearly", "The rates by year.")
-        if model.sites:
+        if self.posterior.sites:
             shared = _tried("Synchrony", lambda: evidence.synchrony(self.posterior))
             if isinstance(shared, Text):
                 yield shared
             else:
                 yield Table.of(shared, shared.attrs["note"], 2, self._words.title)
-        elif model.size_names:
+        if model.size_names and not model.sites:
             yield from self._contributions()
 
     def _contributions(self) -> Iterator[Block]:

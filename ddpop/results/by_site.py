@@ -23,7 +23,7 @@ def each_site(
 ) -> tuple[dict[str, _Found], list[str]]:
     """The result at each site that allows one, and sentences on why the others do not."""
     found, refusals = {}, dict[str, list[str]]()
-    for site in posterior.sites:
+    for site in posterior.description.sites:
         try:
             found[site] = analysis(posterior.site(site))
         except ModelError as error:
@@ -123,7 +123,7 @@ def at_each_site(analysis: _Analysis) -> _Analysis:
 
     @wraps(analysis)
     def dispatch(posterior: Posterior, *args: Any, **options: Any) -> Any:
-        if not posterior.sites:
+        if not posterior.description.sites:
             return analysis(posterior, *args, **options)
         found, left_out = each_site(posterior, lambda own: analysis(own, *args, **options))
         if isinstance(first := next(iter(found.values())), pd.DataFrame):

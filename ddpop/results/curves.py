@@ -34,6 +34,8 @@ def linear_predictor(
 
 def shaping(model: Description, predictor: Predictor) -> list[Predictor]:
     """The predictors on which this one's typical rate depends, itself included."""
+    if predictor.reads_young:
+        return [*(p for p in model.predictors if p.label in model.projection().births), predictor]
     cut = model.cut
     return [cut.free, predictor] if cut and predictor is cut.bounded else [predictor]
 

@@ -26,7 +26,7 @@ def merged(posterior: Posterior, most: int | None = None) -> Draws:
 
 def flat(posterior: Posterior, name: str) -> np.ndarray:
     """Draws with the chains end to end."""
-    draws = posterior.arrays[name]
+    draws = posterior.arrays[name] if name in posterior.arrays else posterior._all[name]
     return draws.reshape(-1, *draws.shape[2:]).astype(float)
 
 

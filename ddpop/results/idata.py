@@ -16,12 +16,13 @@ from ddpop.data import Captures, Data
 from ddpop.data.registry import TABLES
 from ddpop.data.tables.tallies import Tally
 from ddpop.models import Description
+from ddpop.rates.strata import Stratum
 from ddpop.results.pointwise import pointwise_groups
 from ddpop.results.posterior import Posterior
 from ddpop.sources.observed import with_repeats
 
-Places = dict[str, tuple[str, int | None]]
-"""For each array of a posterior, its variable and any place on that variable's age axis."""
+Places = dict[str, tuple[str, list[int]]]
+"""For each array of a posterior, its variable and its place on any axes of age, sex and site."""
 
 _CLASS = re.compile(r"(\w+)\[([0-9:+]+)\]")
 _SAMPLE = ("chain", "draw")
@@ -60,35 +61,49 @@ def to_groups(posterior: Posterior) -> tuple[dict[str, xr.Dataset], Places]:
 
 
 def _draws(posterior: Posterior) -> tuple[xr.Dataset, Places]:
-    series = posterior.description.series
+    model, series = posterior.description, posterior.description.series
     # The classes of one rate are stacked. Rates keep their own years and ages, since ArviZ
     # cannot summarise the NaN that would pad them to common ones.
-    stacks: dict[tuple[str, tuple[int, ...] | None, bool], dict[str, str]] = {}
+    stacks: dict[tuple[str, tuple[int, ...] | None, tuple[str, ...]], dict[str, list[str]]] = {}
     for name in posterior.arrays:
-        match = _CLASS.fullmatch(name) if name in series else None
-        base, age = match.groups() if match else (name, "")
-        stacks.setdefault((base, series.get(name), bool(match)), {})[name] = age
-
+        bare, own = _stratum(model, name)
+        match = _CLASS.fullmatch(bare) if name in series else None
+        base, age = match.groups() if match else (bare, "")
+        cell = {k: x for k, x in {"age": age, "sex": own.sex, "site": own.site}.items() if x}
+        stacks.setdefault((base, series.get(name), tuple(cell)), {})[name] = [*cell.values()]
     variables: dict[str, xr.DataArray] = {}
     places: Places = {}
-    for (base, years, by_age), ages in stacks.items():
-        is_taken = by_age and base in posterior.arrays
-        variable = _free_name(f"{base}_by_age" if is_taken else base, variables)
-        arrays = [posterior.arrays[name] for name in ages]
-        coordinates: dict[str, list] = {}
-        if by_age:
-            axis = {"N": "age", "nonbreeders": "nonbreeder_age"}.get(base, f"{variable}_age")
-            coordinates[axis] = list(ages.values())
-        if years is not None and posterior.sites:
-            coordinates["site"] = list(posterior.sites)
+    for (base, years, axes), cells in stacks.items():
+        rivals = {other for name, _, other in stacks if name == base}
+        ending = "_by_age" * ("age" in axes and any("age" not in other for other in rivals))
+        ending += "_of_all_sites" * ("site" not in axes and (*axes, "site") in rivals)
+        variable = _free_name(base + ending, variables)
+        by_age = {"N": "age", "nonbreeders": "nonbreeder_age"}.get(base, f"{variable}_age")
+        labels = [list(dict.fromkeys(own)) for own in zip(*cells.values(), strict=True)]
+        coordinates: dict[str, list] = {
+            by_age if axis == "age" else axis: own for axis, own in zip(axes, labels, strict=True)
+        }
+        first = posterior.arrays[next(iter(cells))]
+        values = np.empty((*first.shape[:2], *map(len, labels), *first.shape[2:]), first.dtype)
+        for name, own_labels in cells.items():
+            places[name] = variable, list(map(list.index, labels, own_labels))
+            np.moveaxis(values, (0, 1), (len(axes), len(axes) + 1))[tuple(places[name][1])] = (
+                posterior.arrays[name]
+            )
+        if years is not None and model.sites:
+            coordinates["site"] = list(model.sites)
         if years is not None:
-            spans_study = years == posterior.description.years
-            coordinates["year" if spans_study else f"{variable}_year"] = list(years)
-        values = np.stack(arrays, axis=2) if by_age else np.array(arrays[0])
+            coordinates["year" if years == model.years else f"{variable}_year"] = list(years)
         others = [f"{variable}_dim_{n}" for n in range(values.ndim - 2 - len(coordinates))]
         variables[variable] = xr.DataArray(values, coordinates, (*_SAMPLE, *coordinates, *others))
-        places |= {name: (variable, n if by_age else None) for n, name in enumerate(ages)}
     return xr.Dataset(variables), places
+
+
+def _stratum(model: Description, name: str) -> tuple[str, Stratum]:
+    """A series that some sex or site lacks keeps its whole label."""
+    bare, own = model.strata.get(name, (name, Stratum()))
+    n_cells = (len(model.linked) if own.site else 1) * (2 if own.sex else 1)
+    return (bare, own) if len(model.at_strata(bare)) == n_cells else (name, Stratum())
 
 
 def _free_name(wanted: str, taken: Container[str]) -> str:
@@ -104,15 +119,19 @@ def _observed_by_site(model: Description) -> xr.Dataset:
     """NaN stands for what a site lacks."""
     series = model.data.count_series
     by_series = series is not None and series["series"].nunique() > 1
-    if not model.sites:
-        return _observed(model.data, model.captures, by_series)
+    sites = {site: (own.data, own.captures) for site, own in model.sites.items()}
+    sites |= {site: (data, data.captures) for site, data in model.observed_tables.items() if site}
+    if not sites:
+        return _observed(model.observed_tables[None], model.captures, by_series)
     tables: dict[str, list[xr.DataArray]] = {}
-    for site, own in model.sites.items():
-        for name, table in _observed(own.data, own.captures, by_series).items():
+    for site, own in sites.items():
+        for name, table in _observed(*own, by_series).items():
             tables.setdefault(str(name), []).append(table.expand_dims(site=[site]))
     joined = {name: xr.concat(own, "site", join="outer") for name, own in tables.items()}
     aligned = dict(zip(joined, xr.align(*joined.values(), join="outer"), strict=True))
-    observed = xr.Dataset(aligned).reindex(site=list(model.sites))
+    observed = xr.Dataset(aligned).reindex(site=list(sites))
+    if model.linked and (marks := model.captures) and "first_captures" not in observed:
+        observed = observed.merge(_observed(Data(captures=marks), marks, by_series))
     return observed.assign(
         {k: x.fillna("").astype(str) for k, x in observed.items() if x.dtype == object}
     )

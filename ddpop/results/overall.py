@@ -7,6 +7,7 @@ import pandas as pd
 
 from ddpop.errors import ModelError
 from ddpop.models import Description
+from ddpop.rates.strata import Stratum
 from ddpop.results.summaries import interval_table
 from ddpop.wording import Table, noted, some
 
@@ -38,14 +39,18 @@ def over_sites(
     """By year, one series over the sites that have it."""
     draws = draws_of(name)
     has = ~np.isnan(draws[0, 0])  # by site and year
-    lacking = [site for site, own in zip(model.sites, has, strict=True) if not own.any()]
+    labels = {site: (own, name) for site, own in model.sites.items()} or {
+        site: (model, model.at_strata(name).get(Stratum(site), "")) for site in model.linked
+    }
+    lacking = [site for site, own in zip(labels, has, strict=True) if not own.any()]
     left_out = f"It leaves out {some(lacking)}, with no {name}." * bool(lacking)
-    if name in model.rate_names or any(name == group.name for group in model.groups):
-        for row, own in zip(has, model.sites.values(), strict=True):
-            row[row] = own.watched(name) if row.any() else []
+    label = max(own for _, own in labels.values())
+    if label in model.series.keys() - {*model.size_names} or label in model.routes:
+        for row, (own, label) in zip(has, labels.values(), strict=True):
+            row[row] = own.watched(label) if row.any() else []
         kept, note = has.any(axis=0), "The mean over the sites of each year."
         joint = np.where(has, draws, 0).sum(axis=2)[..., kept] / has.sum(axis=0)[kept]
-    elif name in model.series:
+    elif label in model.series:
         kept = has[has.any(axis=1)].all(axis=0)
         if not kept.any():
             raise ModelError(

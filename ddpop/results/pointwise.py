@@ -33,12 +33,14 @@ def _cells(
     posterior: Posterior, ask: Callable[[Source, Draws, int], Iterable[Cells]]
 ) -> Iterator[Cells]:
     """From every source of every site. `ask` is given the draws and the number of years."""
-    for site in posterior.sites:
+    for site in posterior.description.sites:
         for cells in _cells(posterior.site(site), ask):
             yield cells._replace(labels={"site": site, **cells.labels})
     model, draws = posterior.description, merged(posterior)
     for source in model.sources:
-        yield from ask(source, draws, len(model.years))
+        here = {"site": source.stratum.site} if source.stratum.site else {}
+        for cells in ask(source, draws, len(model.years)):
+            yield cells._replace(labels={**here, **cells.labels})
 
 
 def _labels(cells: Cells) -> dict[str, np.ndarray]:

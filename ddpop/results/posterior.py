@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import product
 from types import MappingProxyType
 from typing import TypeVar
 
@@ -11,7 +12,9 @@ import pandas as pd
 
 from ddpop.arguments import check_known
 from ddpop.errors import ModelError
+from ddpop.lifecycle.cycle import SEXES
 from ddpop.models import Description, Sites
+from ddpop.rates.strata import Stratum
 from ddpop.results.convergence import convergence_table
 from ddpop.results.diagnostics import Diagnostics, diagnose
 from ddpop.results.overall import over_sites
@@ -46,20 +49,33 @@ class Posterior:
 
     def draws(self, name: str) -> np.ndarray:
         """The draws of a coefficient, shaped (chain, draw), or of a yearly series such as
-        `"N"` or `"survival[0]"`, shaped (chain, draw, year). With sites a series is shaped
-        (chain, draw, site, year), and is NaN in the years that a site lacks."""
-        known = {**self.arrays, **{key: draws for key, (_, draws) in self._derived.items()}}
-        return known[check_known("This fit", name, known)].copy()
+        `"N"` or `"survival[0]"`, shaped (chain, draw, year). Any sites, and then any sexes, come
+        before the years. What a site lacks is NaN."""
+        if not (strata := self.description.at_strata(name)):
+            return self._all[check_known("This fit", name, self._names)].copy()
+        axes, first = self._axes(name), self._all[next(iter(strata.values()))]
+        linked = self.description.linked * ("site" in axes)
+        cells = product(linked or (None,), axes.get("sex") or (None,))
+        arrays = [self._all.get(strata.get(Stratum(*cell), ""), np.nan * first) for cell in cells]
+        return np.stack(arrays, -2).reshape(*first.shape[:2], *map(len, axes.values()), -1)
+
+    def _axes(self, name: str) -> dict[str, tuple[str, ...]]:
+        strata = self.description.at_strata(name)
+        has_sites = self.description.sites or any(own.site for own in strata)
+        axes = {"site": self.sites * bool(has_sites), "sex": SEXES * any(own.sex for own in strata)}
+        return {axis: labels for axis, labels in axes.items() if labels}
 
     def years(self, name: str) -> tuple[int, ...]:
         """The years along the last axis of `draws(name)`."""
         series = self.description.series | {key: y for key, (y, _) in self._derived.items()}
+        series |= {bare: series[key] for key, (bare, _) in self.description.strata.items()}
+        name = next(iter(self.description.at_strata(name).values()), name)
         return series[check_known("This fit", name, series)]
 
     @property
     def sites(self) -> tuple[str, ...]:
         """The sites or groups along the third axis of `draws`. Empty for one population."""
-        return tuple(self.description.sites)
+        return tuple(self.description.sites or self.description.linked)
 
     def site(self, name: str) -> "Posterior":
         """What the fit says of one site, given the data of all. It is used as any other fit."""
@@ -95,17 +111,22 @@ class Posterior:
         """By year: mean, sd and interval of a size, of a rate such as `"survival[0]"`, or of
         `"growth"`, which in an integrated model is next year's `N` over this year's.
 
-        With sites it is by site and year, unless `overall`. Then sizes are added up, in the years
+        It is also by any sex, and by any site unless `overall`. Then sizes are added up, in the years
         that all sites have, and rates are averaged over the sites of each year.
         """
-        years = pd.Index(self.years(name), name="year")
-        if not self.sites:
+        years, axes = pd.Index(self.years(name), name="year"), self._axes(name)
+        if not axes:
             return noted(interval_table(self.draws(name), years, level))
-        if overall:
-            return over_sites(self.description, name, self.draws, years, level)
+        if overall and "site" in axes:
+            if "sex" not in axes:
+                return over_sites(self.description, name, self.draws, years, level)
+            own = {
+                sex: self.yearly(Stratum(sex=sex).label(name), level, overall=True) for sex in SEXES
+            }
+            return noted(pd.concat(own, names=["sex"]), own["male"].attrs["note"])
         draws = self.draws(name)
         has = ~np.isnan(draws[0, 0])
-        rows = pd.MultiIndex.from_product([self.sites, years], names=["site", "year"])
+        rows = pd.MultiIndex.from_product([*axes.values(), years], names=[*axes, "year"])
         rows = rows[has.ravel()].remove_unused_levels()
         return noted(interval_table(draws[..., has], rows, level))
 
@@ -132,6 +153,15 @@ class Posterior:
     @cached_property
     def _derived(self) -> dict[str, tuple[tuple[int, ...], np.ndarray]]:
         return self.description.derived(self.arrays)
+
+    @cached_property
+    def _all(self) -> dict[str, np.ndarray]:
+        """With the series that are never stored, each under the label of its own stratum."""
+        return {**self.arrays, **{key: draws for key, (_, draws) in self._derived.items()}}
+
+    @property
+    def _names(self) -> dict[str, object]:
+        return {**{bare: 0 for bare, _ in self.description.strata.values()}, **self._all}
 
     @cached_property
     def _remarks(self) -> tuple[str, ...]:

@@ -134,8 +134,8 @@ def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays, Arrays]
             text = file["ddpop/record"][()].tobytes()
             record = json.loads(text)
             arrays = {
-                name: file["posterior"][variable][() if age is None else np.s_[:, :, age]]
-                for name, (variable, age) in record["arrays"].items()
+                name: file["posterior"][variable][:, :, *_place(place)]
+                for name, (variable, place) in record["arrays"].items()
             }
             stats = {name: file["sample_stats"][name][()] for name in record["stats"]}
             stats["diverging"] = stats["diverging"].astype(bool)  # netCDF has no such type
@@ -150,6 +150,11 @@ def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays, Arrays]
             "Restore it from a copy, or fit the model again into another file."
         ) from error
     return record, arrays, stats
+
+
+def _place(stored: list[int] | int | None) -> list[int]:
+    """Up to format 3 there was one axis at most, that of age."""
+    return stored if isinstance(stored, list) else [] if stored is None else [stored]
 
 
 def _check_format(path: str | os.PathLike[str], attribute: Any) -> None:

@@ -7,8 +7,8 @@ the model has the simulated form the regression is exact, whatever it centres or
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,8 @@ from ddpop.errors import ModelError
 from ddpop.models import Description
 from ddpop.rates.predictor import Predictor
 from ddpop.simulation.environment import uniform_on_link_scale
-from ddpop.simulation.rates import PROBABILITIES, Rate, classes_of
+from ddpop.simulation.multistate import MultistatePopulation
+from ddpop.simulation.rates import Rate, classes_of
 from ddpop.simulation.scenario import Scenario, population_of
 from ddpop.simulation.staged_settings import series_of
 
@@ -50,11 +51,12 @@ class _System(NamedTuple):
 
 
 def true_coefficients(
-    whole: Description, populations: Sequence[tuple[Truth, Description]]
+    whole: Description, populations: Mapping[Any, tuple[Truth, Description]]
 ) -> pd.Series:
     """`populations` pairs the truth of each site with its part of the model."""
     values = pd.Series(np.nan, list(whole.coefficients), name="truth")
-    systems = [system for pair in populations for system in _systems(*pair)]
+    linked = [populations[site][0].stages.add_suffix(f" at {site}") for site in whole.linked]
+    systems = [x for site, pair in populations.items() for x in _systems(*pair, site, linked)]
     variances: dict[str, list[float]] = defaultdict(list)
     if systems:
         regressors = pd.concat([system.x for system in systems]).fillna(0)
@@ -68,7 +70,7 @@ def true_coefficients(
                 variances[name].append(sd**2)
             if runs := system.predictor.year_ar:
                 values[runs.name] = system.rate.ar
-    for truth, model in populations:
+    for truth, model in populations.values():
         for early in (v for v in model.variables if v.role == "early"):
             values[list(early.names)] = np.log(truth.rates["growth"].to_numpy()[: len(early.names)])
         for name, sd in _count_errors(truth.scenario, model):
@@ -76,25 +78,29 @@ def true_coefficients(
     values.update(
         pd.Series({name: np.mean(v) ** 0.5 for name, v in variances.items()}, dtype=float)
     )
-    if systems and whole.sites:
+    if systems and (whole.sites or whole.linked):
         values.update(pd.Series(dict(_across_sites(systems, solved)), dtype=float))
     return values.round(12) + 0.0
 
 
-def _systems(truth: Truth, model: Description) -> Iterator[_System]:
-    population, years = population_of(truth.scenario.rates), list(model.years)
+def _systems(
+    truth: Truth, model: Description, site: str | None, linked: list[pd.DataFrame]
+) -> Iterator[_System]:
+    """`linked` are the stages at each of the sites that movement links."""
+    population, years = population_of(vars(truth.scenario)), list(model.years)
     is_alike = model.family == population.family
     if not is_alike or not {*years} <= {*truth.stages.index}:
         raise ModelError("That model is not of these simulated data: its rates or years differ.")
-    sizes = population.true_sizes(truth.scenario, truth.stages.loc[years], model)
-    for predictor in model.predictors:
+    stages = pd.concat(linked or [truth.stages], axis=1)
+    sizes = population.true_sizes(truth.scenario, stages.loc[years], model)
+    for predictor in (p for p in model.predictors if p.of.stratum.site in (None, site)):
         if label := _source(truth, predictor):
             x, y = _system(truth, predictor, label, sizes)
-            if model.site and _site_sd(predictor) and predictor.intercept:
+            if site and _site_sd(predictor) and predictor.intercept:
                 name = predictor.intercept.name
-                x = x.rename(columns={name: f"{name} at {model.site}"})
+                x = x.rename(columns={name: f"{name} at {site}"})
             typical = y - truth._departures[label][x.index].to_numpy()
-            yield _System(predictor, truth.scenario.rates[label], model.site, x, y, typical)
+            yield _System(predictor, truth.scenario.rates[label], site, x, y, typical)
 
 
 def _site_sd(predictor: Predictor) -> str | None:
@@ -140,16 +146,22 @@ def _source(truth: Truth, predictor: Predictor) -> str | None:
     scenario, name = truth.scenario, predictor.rate
     if name == "detection":
         first = f"detection[{next(iter(series_of(scenario.counts)))}]"
-        label = first if predictor.label == name else predictor.label  # a lone series goes unnamed
+        label = first if predictor.of.bare == name else predictor.of.bare  # a lone one goes unnamed
         return label if label in scenario.rates else None
-    acting = population_of(scenario.rates).ages_of_rates(scenario.first_breeding)
+    if (population := population_of(vars(scenario))) is MultistatePopulation:
+        stratum = predictor.of.stratum
+        ends = [" (male)" * (stratum.sex == "male"), ""]
+        ends = [f"{end} towards {stratum.destination}" for end in ends] + ends
+        found = (bare + end for bare in (predictor.of.bare, name) for end in ends)
+        return next((label for label in found if label in scenario.rates), None)
+    acting = population.ages_of_rates(scenario.first_breeding)
     everyone = acting.get(name, AgeClass(0, None))
     classes = classes_of(name, scenario.rates, everyone)
     labels = [label for label in classes if classes[label].overlaps(predictor.ages or everyone)]
     rates = [truth.scenario.rates[label] for label in labels]
     if not labels or any(rate != rates[0] for rate in rates):
         return None
-    is_on_other_scale = name in PROBABILITIES and rates[0].log_link != predictor.is_capped
+    is_on_other_scale = scenario._is_probability(name) and rates[0].log_link != predictor.is_capped
     return None if is_on_other_scale else labels[0]
 
 
@@ -195,16 +207,25 @@ def _spreads(system: _System, unexplained: float) -> Iterator[tuple[str, float]]
     left = {re.sub("^_[^:]*:", "", by): sd for by, sd in rate.groups.items() if by != "site"}
     if system.site is None and "site:year" in left:
         left["year"] = math.hypot(left.pop("site:year"), left.get("year", 0))
-    shared = rate.shared_sd
+    shared, stratum = rate.shared_sd, predictor.of.stratum
+    # Sexes, and destinations, that have one rate have its years in common.
+    yearly = [
+        g for g in predictor.groups if g.by == "year" and (stratum.sex or stratum.destination)
+    ]
+    in_common = (
+        max(yearly, key=lambda g: bool(g.within)) if yearly and not predictor.year_sd else None
+    )
     for group in predictor.groups:
         owner, _, by = group.sd.name.removesuffix(")").partition(":sd(")
         sd = left.pop(by, 0.0)
-        if (owner, by) == (predictor.label, "year"):
+        if (owner, by) == (predictor.of.bare, "year"):
             sd, shared = math.hypot(sd, shared), 0
+        if group is in_common:
+            sd = math.hypot(sd, rate.sd)
         yield group.sd.name, sd
     if predictor.year_sd is not None:
-        is_uniform = isinstance(rate.value, tuple)
-        uniform = uniform_on_link_scale(predictor.rate, rate.value).std() if is_uniform else 0  # type: ignore[arg-type]
+        bounds = rate.value if isinstance(rate.value, tuple) else (0.5, 0.5)
+        uniform = uniform_on_link_scale(predictor.link == "logit", bounds).std()
         own = rate.sd if predictor.year_ar else rate.sd / max(1 - rate.ar**2, 1e-9) ** 0.5
         yield (
             predictor.year_sd.name,

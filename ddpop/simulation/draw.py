@@ -1,15 +1,19 @@
 """From a scenario to data and the truth behind them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ddpop.data import Data
+from ddpop.arguments import check_known
+from ddpop.data import Captures, Data
 from ddpop.errors import ModelError
 from ddpop.simulation.environment import Environment, Region
 from ddpop.simulation.fieldwork import Run
 from ddpop.simulation.limits import MOST_ANIMALS, check_size
+from ddpop.simulation.multistate_settings import parts_of
+from ddpop.simulation.rates import rate_name
 from ddpop.simulation.scenario import Scenario, population_of
 from ddpop.simulation.sites import by_site
 from ddpop.simulation.truth import Truth
@@ -24,33 +28,56 @@ ENDINGS = {
 def draw(scenario: Scenario, seed: int) -> tuple[Data, Truth]:
     sites = by_site(scenario)
     check_size(list(sites.values()) or [scenario])
+    is_linked = _is_linked(sites or {"": scenario})
     if not sites:
-        return _population(scenario, seed, np.random.default_rng(seed), None)
+        return _populations({"": scenario}, seed, np.random.default_rng(seed), None)[""][:2]
     # With a stream for each, the first sites are the same however many follow.
     common, *streams = map(
         np.random.default_rng, np.random.SeedSequence(seed).spawn(len(sites) + 1)
     )
     ends = [own.first_year + t for own in sites.values() for t in (0, own.years - 1)]
     region = Region(common, (min(ends) + max(ends)) / 2)
-    tables, truths = {}, {}
-    for (name, own), rng in zip(sites.items(), streams, strict=True):
+    found = _populations(sites, seed, streams[0], region) if is_linked else {}
+    for name, rng in () if is_linked else zip(sites, streams, strict=True):
         try:
-            tables[name], truths[name] = _population(own, seed, rng, region)
+            found |= _populations({name: sites[name]}, seed, rng, region)
         except ModelError as error:
             raise ModelError(f"The site {name!r}: {error}") from None
-    return Data._of_sites(tables), Truth._of_sites(truths, scenario)
+    tables, truths, (linked, *_) = zip(*found.values(), strict=True)
+    distances = pd.DataFrame(scenario.distances, columns=["origin", "destination", "distance"])
+    data = Data._of_sites(
+        dict(zip(found, tables, strict=True)), linked, distances if len(distances) else None
+    )
+    return data, Truth._of_sites(dict(zip(found, truths, strict=True)), scenario)
 
 
-def _population(
-    scenario: Scenario, seed: int, rng: np.random.Generator, region: Region | None
-) -> tuple[Data, Truth]:
+def _is_linked(sites: Mapping[str, Scenario]) -> bool:
+    moves = [
+        label for own in sites.values() for label in own.rates if rate_name(label) == "movement"
+    ]
+    spans = {(own.first_year, own.years, own.burn_in) for own in sites.values()}
+    if moves and (len(sites) < 2 or len(spans) > 1):
+        raise ModelError("movement needs two sites or more, all with the same years. See sites=.")
+    for there in filter(None, (parts_of(label)[2] for label in moves)):
+        check_known("movement: this scenario", there, sites)
+    return bool(moves)
+
+
+def _populations(
+    sites: Mapping[str, Scenario], seed: int, rng: np.random.Generator, region: Region | None
+) -> dict[str, tuple[Data, Truth, Captures | None]]:
+    """One site, or all that movement links."""
+    population = population_of(vars(next(iter(sites.values()))))
     for attempt in range(1, _MOST_ATTEMPTS + 1):
-        environment = Environment(scenario, rng, region)
-        run = population_of(scenario.rates)(environment).run()
-        if scenario.keep is None or (not run.ended and scenario.keep.accepts(run.sizes)):
-            if region:
-                run = _with_idle_years(run, scenario)
-            return _data(run, environment), _truth(run, environment, scenario, attempt, seed)
+        environments = {name: Environment(own, rng, region) for name, own in sites.items()}
+        found = {}
+        for name, run in population.runs(environments).items():
+            own, environment = sites[name], environments[name]
+            if own.keep is None or (not run.ended and own.keep.accepts(run.sizes)):
+                data = _data(_with_idle_years(run, own) if region else run, environment)
+                found[name] = data, _truth(run, environment, own, attempt, seed), run.linked
+        if len(found) == len(sites):
+            return found
     raise ModelError(
         f"None of {_MOST_ATTEMPTS} populations passed the scenario's filter. "
         "Widen it, or drop it with keep=None."

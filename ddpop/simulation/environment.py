@@ -1,7 +1,7 @@
 """The rates that one simulated population meets, year by year."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +14,12 @@ from ddpop.simulation.rates import (
     Density,
     inverse_link,
     link,
+    rate_name,
     size_in,
-    size_of,
-    split_label,
 )
 from ddpop.simulation.setup import Setup
 
+Sizes = Callable[[str], np.ndarray]  # from the name of a size to its series
 # Stands in for the yearly draws of a uniform rate, to find their mean and spread.
 _QUANTILES = (np.arange(1000) + 0.5) / 1000
 
@@ -53,7 +53,8 @@ class Environment:
         self.covariates: dict[str, np.ndarray] = {}
         self.covariates |= {name: self._covariate(name) for name in scenario.covariates}
         self.covariates["year"] = self.years - self._region.middle
-        self.names = {label: split_label(label)[0] for label in scenario.rates}
+        self.names = {label: rate_name(label) for label in scenario.rates}
+        self.is_probability = {k: scenario._is_probability(name) for k, name in self.names.items()}
         # Each rate as drawn, and its linear predictor before the year effect.
         self.values = {label: np.full(span, np.nan) for label in scenario.rates}
         self.trends = {label: np.full(span, np.nan) for label in scenario.rates}
@@ -100,41 +101,41 @@ class Environment:
         }
         return pd.DataFrame(columns).rename_axis("year").reset_index() if columns else None
 
-    def draw(self, label: str, t: int, sizes: np.ndarray, above: float | None = None) -> float:
-        """A rate in year `t`, given `sizes` (year, breeding or not, age); NaN means no density.
+    def draw(self, label: str, t: int, sizes: Sizes, above: float | None = None) -> float:
+        """A rate in year `t`, given the `sizes`; NaN means no density.
 
         With `above`, the year effect is cut so that the rate exceeds it.
         """
-        name, is_log = self.names[label], self.scenario.rates[label].log_link
+        kind, is_log = self.is_probability[label], self.scenario.rates[label].log_link
         trend, offset, sd = self._predict(label, t, sizes)
-        floor = -np.inf if above is None else link(name, above, is_log)
+        floor = -np.inf if above is None else link(kind, above, is_log)
         carried = self.scenario.rates[label].ar * self._effects[label]
         linear = _normal_above(trend + offset + carried, sd, floor, self.rng)
         self._effects[label] = linear - trend - offset if sd else 0.0
         self.trends[label][t] = trend
-        self.values[label][t] = value = inverse_link(name, linear, is_log)
+        self.values[label][t] = value = inverse_link(kind, linear, is_log)
         return value
 
     def revise(self, label: str, t: int, value: float) -> None:
         """Remember another value than the one drawn."""
-        name, is_log = self.names[label], self.scenario.rates[label].log_link
+        kind, is_log = self.is_probability[label], self.scenario.rates[label].log_link
         with np.errstate(invalid="ignore"):
-            new, old = link(name, np.array([value, self.values[label][t]]), is_log)
+            new, old = link(kind, np.array([value, self.values[label][t]]), is_log)
             self.trends[label][t] += new - old
         self.values[label][t] = value
 
-    def _predict(self, label: str, t: int, sizes: np.ndarray) -> tuple[float, float, float]:
+    def _predict(self, label: str, t: int, sizes: Sizes) -> tuple[float, float, float]:
         """The linear predictor, the noise already settled, and the sd of the year effect."""
-        name, rate = self.names[label], self.scenario.rates[label]
+        name, rate, kind = self.names[label], self.scenario.rates[label], self.is_probability[label]
         groups = {by: sd * self.group_draws[name, by][t] for by, sd in rate.groups.items()}
         level, *slopes = self._site_effects[label]
         departure = level + groups.pop("site", 0.0)
         offset = sum(groups.values()) + (self._shared_years[label][t] if rate.shared_sd else 0)
         if isinstance(rate.value, tuple):
-            trend = uniform_on_link_scale(name, rate.value).mean()
-            offset += link(name, self.rng.uniform(*rate.value)) - trend
+            trend = uniform_on_link_scale(kind, rate.value).mean()
+            offset += link(kind, self.rng.uniform(*rate.value)) - trend
         else:
-            trend = link(name, rate.value, rate.log_link)
+            trend = link(kind, rate.value, rate.log_link)
         trend += sum(slope * self.covariates[key][t] for key, slope in rate.covariates.items())
         # Immigrants are part of the size in their year, so they answer to the year before.
         seen = t - (name in IMMIGRATION)
@@ -145,11 +146,11 @@ class Environment:
         self.departures[label][t] = departure
         return trend + departure, offset, rate.sd
 
-    def _effect(self, term: Density, t: int, then: int, sizes: np.ndarray) -> float:
-        is_known = np.isfinite(sizes[:, 0, 0])
+    def _effect(self, term: Density, t: int, then: int, sizes: Sizes) -> float:
+        is_known = np.isfinite(series := sizes(size_in(term)))
         if then < 0 or not is_known[then]:
             return 0.0
-        start, x = size_of(size_in(term), sizes[[is_known.argmax(), then]])
+        start, x = series[is_known.argmax()], series[then]
         if term.per:
             resource = self.covariates[term.per]
             if resource.min() <= 0:
@@ -158,9 +159,9 @@ class Environment:
         return term.effect(x, start) * (self.covariates[term.times][t] if term.times else 1)
 
 
-def uniform_on_link_scale(name: str, bounds: tuple[float, float]) -> np.ndarray:
+def uniform_on_link_scale(is_probability: bool, bounds: tuple[float, float]) -> np.ndarray:
     """Evenly spaced quantiles of a uniform rate, on its link scale."""
-    return link(name, bounds[0] + (bounds[1] - bounds[0]) * _QUANTILES)
+    return link(is_probability, bounds[0] + (bounds[1] - bounds[0]) * _QUANTILES)
 
 
 def _normal_above(mean: float, sd: float, floor: float, rng: np.random.Generator) -> float:

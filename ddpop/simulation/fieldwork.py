@@ -41,7 +41,9 @@ class Ledger:
     def found_dead(self, marks: np.ndarray) -> None:
         self.died |= dict.fromkeys(marks[marks >= 0].tolist(), len(self.seen) - 1)
 
-    def histories(self, oldest: int, kind: str = "live") -> Captures | None:
+    def histories(
+        self, oldest: int, kind: str = "live", groups: np.ndarray | None = None, **by_capture: Any
+    ) -> Captures | None:
         """With ages pooled at `oldest`."""
         if not (n := len(self.ages)):
             return None
@@ -53,7 +55,16 @@ class Ledger:
         lost, ages = np.isin(np.arange(n), self.lost), [age_label(a, oldest) for a in self.ages]
         years = tuple(range(self.first_year, self.first_year + len(self.seen)))
         return gather(
-            caught, np.ones(n), lost, ages, None, years=years, missed_years=(), kind=kind, died=died
+            caught,
+            np.ones(n),
+            lost,
+            ages,
+            groups,
+            years=years,
+            missed_years=(),
+            kind=kind,
+            died=died,
+            **by_capture,
         )
 
     def recoveries(self, oldest: int) -> dict[str, pd.DataFrame] | None:
@@ -80,6 +91,7 @@ class Run:
     stages: dict[str, np.ndarray]
     tables: dict[str, Any]
     ended: str | None
+    linked: Captures | None = None  # the histories over all sites
 
 
 def age_label(age: int, oldest: int) -> str:
@@ -102,3 +114,11 @@ def count(totals: np.ndarray, sd: float, scenario: Setup, rng: np.random.Generat
     while (negative := counts < 0).any():
         counts[negative] = np.rint(rng.normal(totals[negative], sd))
     return np.abs(counts)  # rint can give -0.0
+
+
+def number_taken(plan: Any, step: int, present: int, rng: np.random.Generator) -> int:
+    """`plan` is an amount, a range, or one for each year. Amounts below 1 are shares."""
+    low, high = np.broadcast_to(plan[step] if np.size(plan) > 2 else plan, 2)
+    if high < 1:
+        return rng.binomial(present, rng.uniform(low, high))
+    return min(int(rng.integers(int(low), int(high), endpoint=True)), present)

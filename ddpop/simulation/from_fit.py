@@ -9,26 +9,33 @@ import pandas as pd
 from ddpop.ages import AgeClass
 from ddpop.errors import ModelError, warn
 from ddpop.formula.terms import SITE_NAMES
-from ddpop.models import Description
+from ddpop.lifecycle import YOUNG, steps
+from ddpop.models import Description, Ipm
+from ddpop.models.ipm.structure import among
+from ddpop.rates.strata import Stratum
 from ddpop.results import Posterior
 from ddpop.simulation.limits import check_years
-from ddpop.simulation.predictor_rates import FittedRates
+from ddpop.simulation.predictor_rates import FittedRates, simulated_label
 from ddpop.simulation.rates import Rate
+from ddpop.sources import Marks, Trials
+from ddpop.sources.by_class import class_named
 
 
-def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """What any fit says, for a study that will have the given `settings`."""
-    description, data = posterior.description, posterior.description.data
+def shared_settings(
+    posterior: Posterior, site: str | None, settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What any fit says, of a linked `site` if it has them, for a study with these `settings`."""
+    description, data = posterior.description, posterior.description.observed_tables[site]
     first = description.years[0]
     if "first_year" in settings:
         raise ModelError("A simulation from a fit starts in the fit's first year; drop first_year.")
     length = check_years(settings.get("years", len(description.years)))
     years = range(first, first + length)
-    fitted = FittedRates(description, _means(posterior), years)
+    fitted = FittedRates(description, _means(posterior), years, site)
     options = dict(description.options)
     options.pop("group", None)
     idle = {*options.pop("no_effort", ()), *data.missed_years}
-    idle |= {*description.years} - _marking_years(description)
+    idle |= {*description.years} - _marking_years(description, site)
     formulas = description.formulas and (*description.formulas, *(description.pinned.added or ()))
     return {
         "title": f"The rates and effort of a fit to {first}-{description.years[-1]}",
@@ -41,25 +48,54 @@ def shared_settings(posterior: Posterior, settings: Mapping[str, Any]) -> dict[s
         "formulas": [fitted.with_sites(formula) for formula in formulas],
         "priors": {fitted.with_sites(k): v for k, v in options.pop("priors", {}).items()},
         "options": options,
+        **(_states(description, options) if isinstance(description, Ipm) else {}),
     }
 
 
-def _marking_years(model: Description) -> set[int]:
+def _states(model: Ipm, options: dict[str, Any]) -> dict[str, Any]:
+    """Nothing, if age tells all. Takes out of the model's `options` what the scenario then has."""
+    plan, captures = model.plan, model.captures
+    has_states = any(own.records.has_states for own in model.sources if isinstance(own, Marks))
+    is_open = model.cycle.graph.starting_ages[1] is None
+    others = plan.unseen, plan.classes.members, model.of_rate("sex_ratio"), model.strata
+    if not (
+        plan.is_declared or has_states or is_open or any(others) or among(model.sources, Trials)
+    ):
+        return {}
+    for name in ("life_cycle", "stages", "first_breeding", "sexes", "unseen"):
+        options.pop(name, None)
+    share, distances = 0.0, model.data.distances
+    if has_states and captures and captures.states is not None:
+        known = captures.freq @ (captures.states != "").sum(axis=1) - captures.n_animals
+        share = float(np.clip(known / max(captures.n_recaptures, 1), 0.01, 1))
+    return {
+        "life_cycle": str(model.cycle.graph),
+        "sexes": 1 + model.cycle.has_males,
+        "unseen": list(plan.unseen),
+        "states_seen": share,
+        "distances": () if distances is None else distances.to_numpy().tolist(),
+    }
+
+
+def _marking_years(model: Description, site: str | None) -> set[int]:
     """A table of recoveries has no row for the last year, whether or not marking went on."""
-    releases = [table.sum(axis=1) for table in model.data.recoveries.values()]
+    data = model.data.site(site) if site else model.data
+    releases = [table.sum(axis=1) for table in data.recoveries.values()]
     ringed = {year for numbers in releases for year in numbers.index[numbers > 0]}
-    return {*model.data.capture_years, *ringed, *model.years[-1:] * (model.years[-2] in ringed)}
+    return {*data.capture_years, *ringed, *model.years[-1:] * (model.years[-2] in ringed)}
 
 
 def _means(posterior: Posterior) -> dict[str, float]:
     """Of the coefficients, and of a site's own random intercepts."""
     model = posterior.description
-    lasting = [group.name for group in model.groups if model.site and group.by in SITE_NAMES]
-    return {name: float(posterior.draws(name).mean()) for name in (*model.coefficients, *lasting)}
+    lasting = [
+        group.name for group in model.groups if not model.is_alone and group.by in SITE_NAMES
+    ]
+    return {name: float(posterior.arrays[name].mean()) for name in (*model.coefficients, *lasting)}
 
 
 def _yearly(posterior: Posterior, name: str) -> pd.Series:
-    return pd.Series(posterior.draws(name).mean(axis=(0, 1)), list(posterior.years(name)))
+    return pd.Series(posterior.arrays[name].mean(axis=(0, 1)), list(posterior.years(name)))
 
 
 def _losses(posterior: Posterior) -> float:
@@ -69,7 +105,9 @@ def _losses(posterior: Posterior) -> float:
     return float(captures.freq @ captures.lost / (captures.freq @ captures.histories).sum())
 
 
-def staged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[str, Any]) -> None:
+def staged_effort(
+    posterior: Posterior, site: str | None, found: dict[str, Any], given: Mapping[str, Any]
+) -> None:
     model: Any = posterior.description
     if model.census is None:
         raise ModelError("A fit without counts has no population size to simulate from.")
@@ -77,28 +115,41 @@ def staged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[st
         raise _not_copied("recoveries and recaptures of separate animals", "marks one set for both")
     if not model.of_rate("recapture"):
         found["rates"]["recapture"] = Rate(0)
-    breeders, everyone = np.zeros((2, model.stages))
-    for stage in model.cycle.stages:
-        first = _yearly(posterior, stage.label).dropna().iloc[0]
-        breeders[stage.ages.first - 1] += first * bool(stage.fecundity)
-        everyone[stage.ages.first - 1] += first
-    sizes = _yearly(posterior, "N")
-    females = 0 if model.data.productivity is None else model.data.productivity["females"].sum()
-    found |= {
-        "start": np.rint(sizes.iloc[0] * everyone / breeders.sum()).astype(int),
-        "first_breeding": found["options"].get("first_breeding", 1),
-        "sex_ratio": model.cycle.sex_ratio,
-        "broods_found": min(1.0, females / sizes.sum()),
-        "tracked": _tracked(model),
-        "estimates": _estimates(model),
+    data, at, is_by_age = (
+        model.observed_tables[site],
+        Stratum(site).label(""),
+        "life_cycle" not in found,
+    )
+    first = {
+        s: _yearly(posterior, s.label).iloc[0] for s in model.cycle.states if s.stratum.site == site
     }
-    found |= _counting(model, _means(posterior), found["first_year"] + found["years"])
-    found |= _immigration(model, found["rates"], found["start"] * breeders / everyone.clip(1e-300))
+    sizes, ages = _yearly(posterior, f"N{at}"), [state.ages.first - 1 for state in first]
+    everyone, breeders = (
+        np.bincount(ages, [n * (s.breeds or all_) for s, n in first.items()])
+        for all_ in (True, False)
+    )
+    females = 0 if data.productivity is None else data.productivity["females"].sum()
+    found |= {
+        "start": np.rint(everyone).astype(int)
+        if is_by_age
+        else {s.label.removesuffix(at): round(n) for s, n in first.items()},
+        "first_breeding": found["options"].get("first_breeding", 1),
+        "sex_ratio": model.options_in_effect["sex_ratio"],
+        "broods_found": min(1.0, females / sizes.sum()),
+        "tracked": _tracked(model, site),
+        "estimates": _estimates(model, site),
+    }
+    if trials := among((own for own in model.sources if own.stratum.site == site), Trials):
+        found["trials"] = {
+            simulated_label(k): max(round(n.mean()), 1) for k, (n, _) in trials.totals.items()
+        }
+    found |= _counting(model, site, _means(posterior), found["first_year"] + found["years"])
+    found |= _immigration(model, site, found["rates"], breeders if is_by_age else None)
     if "marking" not in given:
         found["marking"] = _marking(posterior, model)
-    if model.removals and model.removals.total[:-1].any():
+    if model.removals and (removals := _removals(posterior, model, site, found["years"])):
         # The marked animals that the data give as lost are those that were taken.
-        found |= {"removals": _removals(posterior, model, found["years"]), "losses": 0.0}
+        found |= {"removals": removals, "losses": 0.0}
 
 
 def _not_copied(what: str, why: str) -> ModelError:
@@ -108,11 +159,14 @@ def _not_copied(what: str, why: str) -> ModelError:
     )
 
 
-def _counting(model: Any, values: Mapping[str, float], end: int) -> dict[str, Any]:
+def _counting(
+    model: Any, site: str | None, values: Mapping[str, float], end: int
+) -> dict[str, Any]:
     """Each series is made as often as it was, at even intervals."""
-    counted = np.any([series.counted for series in model.counts], axis=0)
+    counts = [series for series in model.counts if series.stratum.site == site]
+    counted = np.any([series.counted for series in counts], axis=0)
     all_series: dict[str, dict[str, Any]] = {}
-    for series in model.counts:
+    for series in counts:
         if series.unit != 1:
             raise _not_copied("an index in fractions", "counts whole animals")
         every = round(counted.sum() / series.counted.sum())
@@ -122,7 +176,7 @@ def _counting(model: Any, values: Mapping[str, float], end: int) -> dict[str, An
             own["sd"] = np.sqrt(np.nanmean((series.known_se / unit) ** 2))
         elif not series.is_whole:
             own["sd"] = values[series.scale.name]
-    census = model.census
+    census = model.roughs[site].best()
     found = {
         "count_error": census.error,
         "count_sd": all_series[census.series].get("sd"),
@@ -134,12 +188,17 @@ def _counting(model: Any, values: Mapping[str, float], end: int) -> dict[str, An
         found["count_shape"] = min(values[census.scale.name] ** -2, 1e9)
     if len(all_series) == 1:
         all_series[census.series].pop("sd", None)  # so that count_sd= can change it
-    return found | ({} if len(all_series) == 1 and census.is_census else {"counts": all_series})
+    is_plain = len(model.plan.study.series) == 1 and census.is_census
+    return found | ({} if is_plain else {"counts": all_series})
 
 
-def _tracked(model: Any) -> tuple[int, int] | None:
+def _tracked(model: Any, site: str | None) -> tuple[int, int] | None:
     """The young and the older females that are followed in an average year."""
-    at_risk, fates, animals = np.zeros(2), model.data.fates, model.captures
+    at_risk, fates, animals = (
+        np.zeros(2),
+        model.observed_tables[site].fates,
+        model.plans[site].study.captures,
+    )
     if fates is not None:
         at_risk += [fates["at_risk"][(fates["age"] == "0") == young].sum() for young in (1, 0)]
     if animals is not None and animals.kind == "known-fate":
@@ -149,56 +208,59 @@ def _tracked(model: Any) -> tuple[int, int] | None:
     return (int(yearly[0]), int(yearly[1])) if at_risk.any() else None
 
 
-def _estimates(model: Any) -> dict[str, float] | None:
+def _estimates(model: Any, site: str | None) -> dict[str, float] | None:
     """For each rate, the error at which one estimate a year says as much as the data's do."""
-    if (table := model.data.estimates) is None:
+    plan = model.plans[site]
+    if (table := plan.study.data.estimates) is None:
         return None
-    years = {predictor.label: len(predictor.years) for predictor in model.predictors}
-    precision = (table["se"] ** -2.0).groupby(table["rate"]).sum()
-    return {
-        rate: (years.get(rate, len(model.years) - 1) / p) ** 0.5 for rate, p in precision.items()
-    }
+    rates = [class_named(text, plan, "estimates") for text in table["rate"]]
+    years = {simulated_label(own): len(plan.years_of(own.rate)) for own in rates}
+    precision = (table["se"] ** -2.0).groupby([*map(simulated_label, rates)]).sum()
+    return {label: (years[label] / p) ** 0.5 for label, p in precision.items()}
 
 
-def _young(posterior: Posterior, model: Any) -> pd.Series:
-    """The daughters born in each year."""
-    broods = (
-        _yearly(posterior, stage.label) * _yearly(posterior, stage.fecundity.label)
-        for stage in model.cycle.breeders
-    )
-    return model.cycle.sex_ratio * sum(broods)
+def _present(posterior: Posterior, model: Any) -> np.ndarray:
+    """By year and origin: the newborn, and then each state."""
+    n = len(model.years)
+    names = (*model.cycle.labels, *(own.label for own in model.cycle.classes))
+    means = {k: np.resize(posterior.arrays[k].mean(axis=(0, 1)), n) for k in names}
+    return steps.after_breeding(model.cycle, means, model.cycle.stacked(means))
 
 
-def _removals(posterior: Posterior, model: Any, years: int) -> dict[str, np.ndarray]:
+def _removals(posterior: Posterior, model: Any, site: str | None, years: int) -> dict[str, Any]:
     """The study's yearly shares, repeated. Its numbers would wipe out a smaller population."""
-    stages = [_yearly(posterior, label) for label in model.cycle.labels]
-    present = np.column_stack([_young(posterior, model), *stages])
+    present, removals = _present(posterior, model), model.removals
     return {
-        str(ages): np.resize(np.minimum(taken / (present @ hunted), 0.99)[:-1], years)
-        for (ages, taken), hunted in zip(
-            model.removals.taken.items(), model.removals.hunted, strict=True
+        str(AgeClass(ages.first, ages.last)): np.resize(
+            np.minimum(taken / (present @ hunted), 0.99)[:-1], years
         )
+        for (ages, taken), hunted in zip(removals.taken.items(), removals.hunted, strict=True)
+        if getattr(ages, "site", None) == site and removals.total[:-1].any()
     }
 
 
-def _immigration(model: Any, rates: dict[str, Rate], residents: np.ndarray) -> dict[str, Any]:
+def _immigration(
+    model: Any, site: str | None, rates: dict[str, Rate], residents: np.ndarray | None
+) -> dict[str, Any]:
     """Adds counted immigrants to `rates`, as a lognormal rate with their mean and variance.
 
-    `residents` are the breeders by age.
+    `residents` are the breeders by age, if immigrants are to have ages.
     """
-    if (immigration := model.immigration) is None:
+    if not (immigration := next((x for x in model.immigrations if x.stratum.site == site), None)):
         return {}
     totals = immigration.known_total[immigration.observed]
     if immigration.predictor is None:
         mean = totals.mean()
         variance = np.log1p(max(totals.var(ddof=1) - mean, 0) / mean**2) if mean else 0.0
         rates["immigrants"] = Rate(mean * np.exp(-variance / 2), sd=np.sqrt(variance))
-    too_young = model.stages - len(model.cycle.breeders)
-    stages = range(1 - too_young, 1 + len(model.cycle.breeders))
-    aged = np.array([np.sum(immigration.known.get((stage,), 0)) for stage in stages])
+    if residents is None:
+        return {"immigrants_seen": bool(immigration.observed.any())}
+    aged = np.zeros(len(residents))
+    for states, numbers in immigration.known.items():
+        aged[states[0].ages.first - 1] += numbers.sum() * (len(states) == 1 and states[0].breeds)
     by_age = aged + (totals.sum() - aged.sum()) * residents / residents.sum()
     if not by_age.any():
-        by_age[too_young + immigration.stage - 1] = 1
+        by_age[immigration.entry.ages.first - 1] = 1
     return {
         "immigrants_seen": bool(immigration.observed.any()),
         "immigrant_ages": by_age / by_age.sum(),
@@ -213,24 +275,40 @@ def _marking(posterior: Posterior, model: Any) -> tuple[float, float]:
         return 0.0, 0.0
     releases = {AgeClass.parse(label).first: table.sum(axis=1) for label, table in tables.items()}
     years = [year for year, n in sum(releases.values(), 0).items() if n]  # type: ignore[union-attr]
-    unmarked = sum(_yearly(posterior, stage)[years].sum() for stage in model.cycle.labels)
+    cycle, present = (
+        model.cycle,
+        pd.DataFrame(_present(posterior, model), model.years).loc[years].sum(),
+    )
+    young = present @ [own.stage == YOUNG for own in cycle.origins]
+    unmarked = present @ [
+        not (own.share or own.stage in model.plan.unseen) for own in cycle.origins
+    ]
     adults = sum(n.sum() for age, n in releases.items() if age)
     if model.of_rate("recapture"):
         seen_again = (
             pd.concat(marrays.values()).drop(columns="never").sum().reindex(years, fill_value=0)
         )
-        recapture = _yearly(posterior, model.at_age("recapture", 2).label).reindex(years)
+        grown = [
+            p for p in model.of_rate("recapture") if not p.ages or p.ages.overlaps(AgeClass(2, 2))
+        ]
+        by_class = pd.concat([_yearly(posterior, p.label) for p in grown], axis=1)
+        recapture = by_class.where(by_class > 0).mean(axis=1).reindex(years)
         unmarked -= (seen_again / recapture).sum()
         adults -= seen_again.sum()
     else:
-        survival = [_yearly(posterior, model.at_age("survival", a).label) for a in (0, 1)]
+        rates = model.yearly_rates(
+            {p.label: _yearly(posterior, p.label).to_numpy() for p in model.predictors}
+        )
+        lives = steps.transitions(cycle, rates).sum(axis=-1)
+        survival = [
+            pd.Series(lives[:, origin], model.years[:-1]) for origin in (0, len(cycle.newborn))
+        ]
         alive = 0.0  # of the marked
         for year in range(years[0], years[-1]):
             new = [sum(n[year] for a, n in releases.items() if bool(a) == old) for old in (0, 1)]
             alive = new[0] * survival[0][year] + (alive + new[1]) * survival[1][year]
             unmarked -= alive * (year + 1 in years)
-    young = _young(posterior, model)[years].sum()
-    chances = np.array([np.sum(releases.get(0, 0)) / young, adults / max(unmarked, 1)])
+    chances = np.array([np.sum(releases.get(0, 0)) / max(young, 1), adults / max(unmarked, 1)])
     if chances.max() > 1.1:
         warn(
             "The data have more marked animals than the females counted could supply; perhaps "
@@ -240,7 +318,9 @@ def _marking(posterior: Posterior, model: Any) -> tuple[float, float]:
     return tuple(chances.clip(0, 1))
 
 
-def unstaged_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[str, Any]) -> None:
+def unstaged_effort(
+    posterior: Posterior, site: str | None, found: dict[str, Any], given: Mapping[str, Any]
+) -> None:
     """Takes out of the model's options those that the scenario supplies itself."""
     model: Any = posterior.description
     captures, options, values = model.captures, found["options"], _means(posterior)

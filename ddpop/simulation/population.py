@@ -1,4 +1,4 @@
-"""What the staged and the unstaged population each provide."""
+"""What each kind of simulated population provides."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from ddpop.ages import AgeClass
 from ddpop.results import Posterior
 from ddpop.simulation.environment import Environment
 from ddpop.simulation.fieldwork import Ledger, Run
+from ddpop.simulation.rates import plain_label
 from ddpop.simulation.setup import Setup
 
 
@@ -32,9 +33,19 @@ class Population(ABC):
         """The ages at which each rate acts, for those that may have age classes."""
         return {}
 
+    @classmethod
+    def rate_names(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
+        return cls.rates
+
+    @classmethod
+    def label(cls, text: str, given: Mapping[str, Any]) -> str:
+        """The one spelling of a rate's class."""
+        return plain_label(text, cls.ages_of_rates(given["first_breeding"]))
+
+    @classmethod
     @abstractmethod
-    def run(self) -> Run:
-        """Live through the years, and do the field work."""
+    def runs(cls, environments: Mapping[str, Environment]) -> dict[str, Run]:
+        """Live through the years at these sites, and do the field work."""
 
     @staticmethod
     @abstractmethod
@@ -48,7 +59,9 @@ class Population(ABC):
 
     @staticmethod
     @abstractmethod
-    def copy_effort(posterior: Posterior, found: dict[str, Any], given: Mapping[str, Any]) -> None:
+    def copy_effort(
+        posterior: Posterior, site: str | None, found: dict[str, Any], given: Mapping[str, Any]
+    ) -> None:
         """Add this kind's settings to those `found` in a fit, beside those that were `given`."""
 
     @staticmethod

@@ -13,7 +13,13 @@ from ddpop.formula.terms import SITE_NAMES
 from ddpop.models import Description
 from ddpop.rates.density import Shape
 from ddpop.rates.predictor import Effect, Predictor
+from ddpop.rates.strata import RateClass, Stratum
 from ddpop.simulation.rates import Density, Rate, inverse_link
+
+
+def simulated_label(own: RateClass) -> str:
+    there = own.stratum.destination
+    return own.bare + " (male)" * (own.stratum.sex == "male") + f" towards {there}" * bool(there)
 
 
 class FittedRates:
@@ -23,27 +29,40 @@ class FittedRates:
     Their transformed columns become hidden covariates, so the transforms are those of the fit.
     """
 
-    def __init__(self, description: Description, values: Mapping[str, float], years: range) -> None:
+    def __init__(
+        self,
+        description: Description,
+        values: Mapping[str, float],
+        years: range,
+        linked: str | None = None,
+    ) -> None:
         self._description, self._values, self._years = description, values, years
+        self._site, self._known = (
+            description.site or linked,
+            description.covariates_in(Stratum(linked)),
+        )
         self._table = self._repeated_covariates()
         # A model of several sites gives each its name as a covariate, under each word for sites.
-        table, site = description.data.covariates, description.site
+        table, site = self._known, self._site
         self._site_words = [
             word
             for word in SITE_NAMES
             if site and table is not None and word in table and (table[word] == site).all()
         ]
         self.covariates: dict[str, Any] = {
-            name: self._table[name] for name in self._table if name not in self._site_words
+            name: self._table[name]
+            for name in self._table
+            if name not in (*self._site_words, *["sex"] * bool(description.strata))
         }
-        self.rates = {p.label: self._rate(p) for p in description.predictors}
+        own = (p for p in description.predictors if p.of.stratum.site == linked)
+        self.rates = {simulated_label(p.of): self._rate(p) for p in own}
 
     def with_sites(self, text: str) -> str:
         """The groups of a fit, such as the sexes, are simulated as sites."""
         return re.sub(r"[\w.]+", lambda w: "site" if w[0] in self._site_words else w[0], text)
 
     def _repeated_covariates(self) -> pd.DataFrame:
-        predictors, table = self._description.predictors, self._description.data.covariates
+        predictors, table = self._description.predictors, self._known
         factors = [f for p in predictors for term in p.formula.terms for f in term.covariates]
         lagged = [variable for factor in factors for variable in factor.variables]
         used = {name for name, _ in lagged} | {group.by for group in self._description.groups}
@@ -81,22 +100,27 @@ class FittedRates:
         shared_sd = 0.0
         for group in predictor.groups:
             owner, _, by = self.with_sites(group.sd.name).removesuffix(")").partition(":sd(")
-            if self._description.site and by in ("site", "site:year"):
-                level += self._values.get(group.name, 0.0)
-                groups |= {by: self._values[group.sd.name]} if by == "site:year" else {}
+            is_plain = predictor.of.stratum == Stratum(predictor.of.stratum.site)
+            if group.by in SITE_NAMES and (self._site or not is_plain):
+                level += self._values[group.name]
                 continue
-            if self._description.site and (owner, by) == (predictor.label, "year"):
+            if self._site and is_plain and by == "site:year":
+                groups[by] = self._values[group.sd.name]
+                continue
+            if self._site and is_plain and (owner, by) == (predictor.of.bare, "year"):
                 shared_sd = self._values[group.sd.name]
                 continue
-            name = f"_{owner}:{by}"
+            name = f"_{owner}:{by}" + " (male)" * (group.level == "male")
             labels = (
                 pd.Series(self._years, self._years) if group.by == "year" else self._table[group.by]
             )
-            if by.startswith("site:"):
-                labels = labels.map(lambda label: f"{self._description.site}: {label}")
+            if group.within:
+                labels = f"{group.level}: " + labels.astype(str)
             self.covariates[name], groups[name] = labels, self._values[group.sd.name]
         return Rate(
-            math.exp(level) if predictor.is_capped else inverse_link(predictor.rate, level),
+            math.exp(level)
+            if predictor.is_capped
+            else inverse_link(predictor.link == "logit", level),
             density=densities,
             sd=self._values[predictor.year_sd.name] if predictor.year_sd else 0,
             ar=self._values[predictor.year_ar.name] if predictor.year_ar else 0,
@@ -113,7 +137,13 @@ class FittedRates:
         last = predictor.years[-1] + len(self._years) - len(self._description.years)
         years = [y for y in self._years if y <= last and (y in fitted or y > predictor.years[-1])]
         try:
-            return predictor.columns_in(self._table, years)
+            traits = (
+                self._description.traits_in(predictor.of.stratum)
+                if self._description.strata
+                else {}
+            )
+            table = self._table if len(self._table) else pd.DataFrame(index=self._years)
+            return predictor.columns_in(table.assign(**traits), years)
         except FormulaError as error:
             raise ModelError(
                 f"'{predictor.formula.text}' says nothing of years beyond the data. If it has a "
@@ -133,11 +163,11 @@ class FittedRates:
             raise ModelError(f"{effect.term.label}, a product of densities, cannot be simulated.")
         shape = effect.shapes[0]
         measure, term = shape.measure, shape.measure.density
-        stages = None if term.stages is None else str(term.stages)
+        ages = re.fullmatch(r"N\[([0-9:+]+)\]", measure.name)
         common: dict[str, Any] = {
             "lag": term.lag,
-            "of": term.of,
-            "stages": stages,
+            "of": "N" if ages else measure.name,
+            "stages": ages and ages[1],
             "per": term.per,
             "times": times,
         }

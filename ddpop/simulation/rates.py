@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.arguments import check_choice, check_number, check_whole
+from ddpop.arguments import check_number, check_whole
 from ddpop.errors import ModelError
 from ddpop.simulation.plain_dataclasses import Terse, build
 
-PROBABILITIES = ("survival", "recapture", "seniority", "maturation", "recovery", "fidelity")
 IMMIGRATION = ("immigrants", "immigration_rate")
 OWN_LEVELS = ("site", "site:year")  # what varies by these is drawn anew at each site
 _LABEL = re.compile(r"\s*(\w+)\s*(?:\[(.*)\])?\s*")
+
+
+def rate_name(label: str) -> str:
+    return re.split(r"[\[ ]", str(label).strip())[0]
 
 
 def split_label(label: str) -> tuple[str, AgeClass | None]:
@@ -45,8 +48,7 @@ def plain_label(text: str, ages_of_rates: Mapping[str, AgeClass]) -> str:
 
 def classes_of(name: str, labels: Iterable[str], everyone: AgeClass) -> dict[str, AgeClass]:
     """The ages of each class of one rate."""
-    split = {label: split_label(label) for label in labels}
-    return {label: ages or everyone for label, (rate, ages) in split.items() if rate == name}
+    return {k: split_label(k)[1] or everyone for k in labels if rate_name(k) == name}
 
 
 def size_of(size: str, sizes: np.ndarray) -> np.ndarray:
@@ -56,14 +58,14 @@ def size_of(size: str, sizes: np.ndarray) -> np.ndarray:
     return sizes[..., rows, slice(ages.first - 1, ages.last) if ages else slice(None)].sum((-2, -1))
 
 
-def link(rate: str, value: Any, log_link: bool = False) -> Any:
+def link(is_probability: bool, value: Any, log_link: bool = False) -> Any:
     """Logit for probabilities, log for the rest. Certainties map to infinities."""
     with np.errstate(divide="ignore"):
-        return np.log(value) - (np.log1p(-value) if rate in PROBABILITIES and not log_link else 0)
+        return np.log(value) - (np.log1p(-value) if is_probability and not log_link else 0)
 
 
-def inverse_link(rate: str, linear: float, log_link: bool = False) -> float:
-    if rate in PROBABILITIES:
+def inverse_link(is_probability: bool, linear: float, log_link: bool = False) -> float:
+    if is_probability:
         return math.exp(min(linear, 0)) if log_link else 0.5 + 0.5 * math.tanh(linear / 2)
     return math.exp(min(linear, 25))  # Far enough to count as runaway growth, and finite.
 
@@ -81,6 +83,7 @@ class Density(Terse):
         log: Use log(x) - log(at), the Gompertz form.
         lag: Use the size this many years before.
         of: Count the "total" of females, or the "nonbreeders", in place of the breeders "N".
+            With a life cycle it may be any size, and with movement "N at Oak" is of that site.
         stages: Count only breeders of these ages, such as "1" or "2+".
         per: Divide the size by this covariate.
         times: Multiply the effect by this covariate.
@@ -116,7 +119,7 @@ class Density(Terse):
         for name in ("at", "above"):
             if tidy[name] is not None:
                 tidy[name] = check_number(name, tidy[name], 1e-9 if self.log else 0)
-        check_choice("A density's `of`", self.of, ("N", "total", "nonbreeders"))
+        tidy["of"] = str(self.of)
         if self.stages is not None:
             if self.of != "N":
                 raise ModelError(f"stages picks among the breeders; drop it or of={self.of!r}.")

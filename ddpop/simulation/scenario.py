@@ -1,8 +1,9 @@
 """A checked simulation setup, with each setting in one plain form that JSON can hold."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -12,9 +13,10 @@ from ddpop.arguments import as_list, check_choice, check_number, check_whole
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.simulation import sites
 from ddpop.simulation.limits import check_years
+from ddpop.simulation.multistate import MultistatePopulation
 from ddpop.simulation.plain_dataclasses import build
 from ddpop.simulation.population import Population
-from ddpop.simulation.rates import OWN_LEVELS, PROBABILITIES, Rate, plain_label, split_label
+from ddpop.simulation.rates import OWN_LEVELS, Rate, rate_name
 from ddpop.simulation.setup import MOST_STAGES, Filter, Setup
 from ddpop.simulation.staged import StagedPopulation
 from ddpop.simulation.unstaged import UnstagedPopulation
@@ -22,9 +24,12 @@ from ddpop.simulation.unstaged import UnstagedPopulation
 _MAPPINGS = ("rates", "covariates", "priors", "options")
 
 
-def population_of(rates: Iterable[str]) -> type[Population]:
-    """The kind of population that has these rates. Nothing else tells the kinds apart."""
-    names = {split_label(label)[0] for label in rates}
+def population_of(given: Mapping[str, Any]) -> type[Population]:
+    """The kind of population that has these settings."""
+    names, ages = set(map(rate_name, given["rates"])), as_list(given.get("first_breeding", 1))
+    is_set = any(given.get(name) for name in ("life_cycle", "unseen", "trials"))
+    if is_set or given.get("sexes", 1) != 1 or names & {"movement", "sex_ratio"} or None in ages:
+        return MultistatePopulation
     return StagedPopulation if "fecundity" in names else UnstagedPopulation
 
 
@@ -37,23 +42,23 @@ class Scenario(Setup):
         for name in _MAPPINGS:
             if not isinstance(given[name], Mapping):
                 raise ModelError(f"{name} must be a dict, not {given[name]!r}.")
-        population = population_of(self.rates)
+        population = population_of(vars(self))
         _tidy_shared(given)
         given["rates"] = _rates(self, population)
         for name in population.foreign_settings:
             if np.any(given[name] != getattr(Setup, name)):
                 raise ModelError(f"{name} has no meaning in {population.called}; remove it.")
-        if sum(given["start"]) == 0:
+        if self.first_sizes.sum() == 0:
             raise ModelError("start holds no females.")
         population.tidy(given)
         for name in _MAPPINGS:
             given[name] = MappingProxyType(dict(given[name]))
-        sites.tidy(self, population.ages_of_rates(self.first_breeding))
+        sites.tidy(self, partial(population.label, given=given))
 
     @property
     def family(self) -> str:
-        """The model family: ipm when there is fecundity, else pradel."""
-        return population_of(self.rates).family
+        """The model family: ipm when there are births, else pradel."""
+        return population_of(vars(self)).family
 
     def update(self, **changes: Any) -> "Scenario":
         """A copy with some settings changed. `rates` is replaced whole.
@@ -100,14 +105,28 @@ def _tidy_shared(given: dict[str, Any]) -> None:
     given["marking"] = _pair("marking", given["marking"], "young, adult", check_number, 0, 1)
     if given["tracked"] is not None:
         given["tracked"] = _pair("tracked", given["tracked"], "young, adult", check_whole)
-    ages = given["first_breeding"]
+    is_open = (ages := as_list(given["first_breeding"]))[1:] == [None]
     earliest, latest = _pair(
-        "first_breeding", ages, "earliest, latest", check_whole, 1, MOST_STAGES
+        "first_breeding",
+        ages[:1] if is_open else ages,
+        "earliest, latest",
+        check_whole,
+        1,
+        MOST_STAGES,
     )
     if earliest > latest:
         raise ModelError(f"first_breeding is (earliest, latest), so write ({latest}, {earliest}).")
-    given["first_breeding"] = latest if earliest == latest else (earliest, latest)
-    given["start"] = tuple(check_whole("start", n) for n in as_list(given["start"]))
+    given["first_breeding"] = (
+        (earliest, None) if is_open else latest if earliest == latest else (earliest, latest)
+    )
+    if isinstance(start := given["start"], Mapping):
+        given["start"] = {str(stage): check_whole("start", n) for stage, n in start.items()}
+    else:
+        given["start"] = tuple(check_whole("start", n) for n in as_list(start))
+    given["unseen"], given["distances"] = (
+        tuple(as_list(given["unseen"])),
+        tuple(map(tuple, given["distances"])),
+    )
     given["formulas"] = tuple(as_list(given["formulas"]))
     last = given["first_year"] + given["years"] - 1
     for name in ("no_effort", "no_count"):
@@ -152,22 +171,22 @@ def _covariate(name: str, values: Any, years: range) -> dict[str, Any]:
 
 
 def _rates(setup: Setup, population: type[Population]) -> dict[str, Rate]:
-    names, covariates = population.rates, setup.covariates
+    names, covariates = population.rate_names(vars(setup)), setup.covariates
     known = [*covariates, "year"]
     rates = {}
     for text, value in setup.rates.items():
-        name = split_label(text)[0]
+        name = rate_name(text)
         if name not in names:
             hint = did_you_mean(name, {*names, "fecundity"}) or f" Use {', '.join(names)}."
             raise ModelError(f"'{name}' is not a rate of {population.called}.{hint}")
-        label = plain_label(text, population.ages_of_rates(setup.first_breeding))
+        label = population.label(text, vars(setup))
         if label in rates:
             raise ModelError(f"rates gives {label} twice.")
         try:
             rate = rates[label] = Rate.from_plain(value)
         except ModelError as error:
             raise ModelError(f"{label}: {error}") from None
-        if name in PROBABILITIES:
+        if setup._is_probability(name):
             check_number(label, np.max(rate.value).item(), 0, 1)
         numeric = [*rate.covariates, *(n for d in rate.densities for n in (d.per, d.times) if n)]
         for used in (*numeric, *(by for by in rate.groups if by not in OWN_LEVELS)):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ddpop.arguments import check_number, check_whole
 from ddpop.errors import ModelError
+from ddpop.lifecycle import Graph, LifeCycle
 from ddpop.simulation.plain_dataclasses import Terse
 
 MOST_STAGES = 20
@@ -52,14 +53,22 @@ class Filter(Terse):
 class Setup(Terse):
     """What to simulate, and the model that a study fits to it.
 
-    Only females are followed, counted and marked; the census is just before breeding.
+    The census is just before breeding. Only females are followed, unless `sexes` is 2.
 
     Args:
         rates: A `Rate`, a number or a (low, high) range for each rate, labelled as in formulas.
             Integrated: survival, fecundity (young of both sexes) and recapture, for every age;
             perhaps maturation, recovery, fidelity, detection (which makes counts an index), and
             immigrants or immigration_rate. Pradel: recapture, and two of growth, survival,
-            recruitment and seniority.
+            recruitment and seniority. With `life_cycle`, the rates on its arrows. The rate
+            movement links the sites; "survival[1+] (male)" and "movement[0] towards Oak" are
+            for males and for one destination.
+        life_cycle: A `LifeCycle` or its text. `start` is then a dict by stage.
+        sexes: 2 follows the males too.
+        unseen: The stages in which no animal is caught.
+        states_seen: The share of recaptures whose stage is recorded, where age does not tell it.
+        trials: For each probability that is also tried every year, the number of trials.
+        distances: Rows of origin, destination and distance, for the data.
         start: The first number of females of each age from 1, breeding or not, in 2 to 20
             stages of which the last is open. For Pradel, one number.
         first_breeding: The age at which all start to breed; or the earliest and the latest, with
@@ -114,8 +123,14 @@ class Setup(Terse):
     """
 
     rates: Mapping[str, Any]
-    start: int | Sequence[int]
-    first_breeding: int | tuple[int, int] = 1
+    start: int | Sequence[int] | Mapping[str, int]
+    first_breeding: int | tuple[int, int | None] = 1
+    life_cycle: Any = None
+    sexes: int = 1
+    unseen: Sequence[str] = ()
+    states_seen: float = 1.0
+    trials: Mapping[str, int] | None = None
+    distances: Sequence[tuple[str, str, float]] = ()
     years: int = 30
     sites: int | Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None
     synchrony: float | None = None
@@ -153,4 +168,11 @@ class Setup(Terse):
     @property
     def first_sizes(self) -> np.ndarray:
         """`start` as an array by stage."""
-        return np.atleast_1d(np.array(self.start))
+        return np.atleast_1d(
+            [*self.start.values()] if isinstance(self.start, Mapping) else self.start
+        )
+
+    def _is_probability(self, name: str) -> bool:
+        graph = self.life_cycle and Graph(str(LifeCycle(self.life_cycle)))
+        counted = graph.counted if graph else ("fecundity", "growth", "recruitment")
+        return name not in (*counted, "immigrants", "immigration_rate", "detection")

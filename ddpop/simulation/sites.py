@@ -2,13 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import cycle
 from types import MappingProxyType
 from typing import Any, TypeVar
 
-from ddpop.ages import AgeClass
 from ddpop.arguments import as_list, check_number, check_whole
 from ddpop.data.limits import MAX_SITES
 from ddpop.data.names import fold
@@ -16,7 +15,7 @@ from ddpop.data.sites.split import site_name
 from ddpop.errors import ModelError
 from ddpop.simulation.limits import check_years
 from ddpop.simulation.plain_dataclasses import build
-from ddpop.simulation.rates import Rate, plain_label
+from ddpop.simulation.rates import Rate
 from ddpop.simulation.setup import Setup
 from ddpop.simulation.site_formulas import for_one_site, for_sites
 
@@ -25,6 +24,7 @@ AnySetup = TypeVar("AnySetup", bound=Setup)
 # One model is fitted to all sites.
 OF_ALL_SITES = (
     *("sites", "synchrony", "first_breeding", "sex_ratio", "feedback"),
+    *("life_cycle", "sexes", "unseen", "states_seen", "distances"),
     *("formulas", "priors", "options", "title"),
 )
 _BY_NAME = ("rates", "covariates")
@@ -125,7 +125,7 @@ def _number(sites: Any) -> int:
     return check_whole("sites, unless it is a list of names,", sites, 1, MAX_SITES)
 
 
-def tidy(scenario: Setup, ages_of_rates: Mapping[str, AgeClass]) -> None:
+def tidy(scenario: Setup, label: Callable[[str], str]) -> None:
     """Check `sites` and `synchrony`, and rewrite them in place. All else is checked by now."""
     given, sites = vars(scenario), scenario.sites
     if scenario.synchrony is not None:
@@ -141,7 +141,7 @@ def tidy(scenario: Setup, ages_of_rates: Mapping[str, AgeClass]) -> None:
     elif isinstance(sites, Mapping):
         own = zip(_names(list(sites)), sites.values(), strict=True)
         given["sites"] = MappingProxyType(
-            {name: _tidy_own(scenario, name, settings, ages_of_rates) for name, settings in own}
+            {name: _tidy_own(scenario, name, settings, label) for name, settings in own}
         )
     else:
         given["sites"] = _names(as_list(sites))
@@ -164,7 +164,7 @@ def _names(given: list[Any]) -> tuple[str, ...]:
 
 
 def _tidy_own(
-    scenario: Setup, name: str, own: Any, ages_of_rates: Mapping[str, AgeClass]
+    scenario: Setup, name: str, own: Any, label: Callable[[str], str]
 ) -> Mapping[str, Any]:
     if not isinstance(own, Mapping) or not all(
         isinstance(own.get(key, {}), Mapping) for key in _BY_NAME
@@ -178,7 +178,7 @@ def _tidy_own(
             raise ModelError(f"The site {name!r} cannot have its own {key}; give one for all.")
     own = dict(own)
     if "rates" in own:
-        own["rates"] = {plain_label(k, ages_of_rates): rate for k, rate in own["rates"].items()}
+        own["rates"] = {label(k): rate for k, rate in own["rates"].items()}
     for name_of in own.get("covariates", {}).keys() - scenario.covariates.keys():
         if not name_of.startswith("_"):
             raise ModelError(

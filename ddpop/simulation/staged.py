@@ -1,5 +1,6 @@
 """A stage-structured population, followed female by female."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ddpop.ages import AgeClass, single_ages
 from ddpop.simulation import from_fit
 from ddpop.simulation import staged_settings as settings
 from ddpop.simulation.environment import Environment
-from ddpop.simulation.fieldwork import UNMARKED, Run, age_label
+from ddpop.simulation.fieldwork import UNMARKED, Run, age_label, number_taken
 from ddpop.simulation.limits import MOST_ANIMALS
 from ddpop.simulation.population import Population
 from ddpop.simulation.rates import IMMIGRATION, classes_of, size_of, split_label
@@ -79,13 +80,20 @@ class StagedPopulation(Population):
         self.sizes = np.zeros((len(environment.years), 2, self.stages), dtype=int)
         self.young = np.zeros(len(environment.years), dtype=int)
 
+    @classmethod
+    def runs(cls, environments: Mapping[str, Environment]) -> dict[str, Run]:
+        return {site: cls(own).run() for site, own in environments.items()}
+
+    def _size(self, name: str) -> np.ndarray:
+        return self.young if name == "young" else size_of(name, self.sizes)
+
     def run(self) -> Run:
         burn_in, last = self.scenario.burn_in, len(self.sizes) - 1
         for t in range(last + 1):
             for row, who in enumerate((self.breeding, ~self.breeding)):
                 self.sizes[t, row] = self._by_age(self.ages[who], self.stages)
             for label in classes_of("detection", self.scenario.rates, AgeClass(0, None)):
-                self.environment.draw(label, t, self.sizes)
+                self.environment.draw(label, t, self._size)
             ended = None if self._breed(t) else "runaway"
             if t >= burn_in:
                 self._capture(t)
@@ -102,7 +110,9 @@ class StagedPopulation(Population):
         sizes = self.sizes[burn_in : t + 1]
         labels = [f"N[{ages}]" for ages in single_ages(self.earliest, self.stages)]
         labels += [f"nonbreeders[{age}]" for age in range(1, self.latest)]
-        tables = self._marked() | self.records.tables(sizes, self.young[burn_in : t + 1])
+        tables = self._marked() | self.records.tables(
+            lambda name: self._size(name)[burn_in : t + 1]
+        )
         return Run(size_of("N", sizes), {n: size_of(n, sizes) for n in labels}, tables, ended)
 
     def _oldest(self, *rates: str) -> int:
@@ -123,7 +133,7 @@ class StagedPopulation(Population):
         by_age = np.zeros(self.stages + 2)
         for label, own in self.classes[name].items():
             stop = None if own.last is None else own.last + 1
-            by_age[own.first : stop] = self.environment.draw(label, t, self.sizes)
+            by_age[own.first : stop] = self.environment.draw(label, t, self._size)
         return by_age[np.minimum(ages, self.stages + 1)]
 
     def _befalls(self, name: str, t: int, ages: np.ndarray) -> np.ndarray:
@@ -181,7 +191,7 @@ class StagedPopulation(Population):
         taken, step = np.zeros(len(self.ages), dtype=bool), t - self.scenario.burn_in
         for label, plan in settings.removals_by_age(self.scenario.removals).items():
             present = np.flatnonzero(self._aged(AgeClass.parse(label)))
-            number = _number_taken(plan, max(step, 0), len(present), self.rng)
+            number = number_taken(plan, max(step, 0), len(present), self.rng)
             taken[self.rng.choice(present, number, replace=False)] = True
             self.records.note("removals", t, label, number)
         if not settings.has_recaptures(self.scenario.rates) and self.classes["recovery"]:
@@ -230,7 +240,7 @@ class StagedPopulation(Population):
 
     def _immigrate(self, t: int) -> bool:
         scenario = self.scenario
-        expected = self.environment.draw(str(self.immigration), t, self.sizes)
+        expected = self.environment.draw(str(self.immigration), t, self._size)
         if self.immigration == "immigration_rate":
             expected *= int(size_of("N", self.sizes[t - 1]))
         if expected > MOST_ANIMALS:
@@ -253,11 +263,3 @@ class StagedPopulation(Population):
         if settings.has_recaptures(self.scenario.rates):
             return {"captures": self.ledger.histories(self.oldest_marked, "live-dead")}
         return {"recoveries": self.ledger.recoveries(self.oldest_marked)}
-
-
-def _number_taken(plan: Any, step: int, present: int, rng: np.random.Generator) -> int:
-    """`plan` is an amount, a range, or one for each year. Amounts below 1 are shares."""
-    low, high = np.broadcast_to(plan[step] if np.size(plan) > 2 else plan, 2)
-    if high < 1:
-        return rng.binomial(present, rng.uniform(low, high))
-    return min(int(rng.integers(int(low), int(high), endpoint=True)), present)

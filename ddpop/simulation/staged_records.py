@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddpop.simulation.environment import Environment
+from ddpop.simulation.environment import Environment, Sizes
 from ddpop.simulation.fieldwork import count
-from ddpop.simulation.rates import PROBABILITIES, size_of
 from ddpop.simulation.staged_settings import series_of
 
 _COLUMNS = {
@@ -30,23 +29,39 @@ class Records:
         if t >= self.scenario.burn_in:
             self.rows[table].append((self.environment.years[t], age, *map(int, numbers)))
 
-    def tables(self, sizes: np.ndarray, young: np.ndarray) -> dict[str, Any]:
-        """`sizes` and `young` are those of the years of field work."""
+    def tables(self, sizes: Sizes) -> dict[str, Any]:
+        """`sizes` are those of the years of field work."""
         tables = {
             name: pd.DataFrame(rows, columns=["year", "age", *_COLUMNS[name]])
+            .groupby(["year", "age"], as_index=False, sort=False)
+            .sum()
             for name, rows in self.rows.items()
         }
         if self.scenario.count_error:
-            tables["counts"] = self._counts(sizes, young)
+            tables["counts"] = self._counts(sizes)
         if self.scenario.estimates:
             tables["estimates"] = pd.concat(map(self._estimates, self.scenario.estimates))
+        if self.scenario.trials:
+            tables["trials"] = pd.concat(
+                self._trials(*pair) for pair in self.scenario.trials.items()
+            )
         return tables
 
-    def _counts(self, sizes: np.ndarray, young: np.ndarray) -> pd.DataFrame:
-        scenario, steps = self.scenario, np.arange(len(sizes))
+    def _drawn(self, label: str) -> pd.Series:
+        rates = pd.Series(self.environment.values[label], self.environment.years)
+        return rates.loc[self.scenario.first_year :].dropna()
+
+    def _trials(self, label: str, n: int) -> pd.DataFrame:
+        successes = self.environment.rng.binomial(n, rates := self._drawn(label))
+        return pd.DataFrame(
+            {"year": rates.index, "rate": label, "trials": n, "successes": successes}
+        )
+
+    def _counts(self, sizes: Sizes) -> pd.DataFrame:
+        scenario, steps = self.scenario, np.arange(len(sizes("N")))
         years, parts = scenario.first_year + steps, []
         for name, series in series_of(scenario.counts).items():
-            means = young if series["of"] == "young" else size_of(series["of"], sizes)
+            means = sizes(series["of"])
             if (index := self.environment.values.get(f"detection[{name}]")) is not None:
                 means = means * index[scenario.burn_in + steps]
             sd = series.get("sd", scenario.count_sd or 0.0)
@@ -60,10 +75,12 @@ class Records:
         """Normal around the year's rate, and drawn again while they are impossible."""
         environment, scenario = self.environment, self.scenario
         name, se = environment.names[label], (scenario.estimates or {})[label]
-        rates = pd.Series(environment.values[label], environment.years)
-        rates = rates.loc[scenario.first_year :].dropna()
+        rates = self._drawn(label)
         means = rates.to_numpy() * (scenario.breeding if name == "fecundity" else 1)
-        values, highest = np.full(len(means), -1.0), 1 if name in PROBABILITIES else np.inf
+        values, highest = (
+            np.full(len(means), -1.0),
+            1 if environment.is_probability[label] else np.inf,
+        )
         while (wrong := (values < 0) | (values > highest)).any():
             values[wrong] = environment.rng.normal(means[wrong], se)
         return pd.DataFrame({"year": rates.index, "rate": label, "estimate": values, "se": se})

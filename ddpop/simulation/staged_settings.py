@@ -1,6 +1,7 @@
 """Checks on the settings of a staged population, which also bring each to one plain form."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -8,14 +9,14 @@ import numpy as np
 
 from ddpop.ages import AgeClass
 from ddpop.arguments import as_list, check_choice, check_known, check_number, check_whole
-from ddpop.data.tables.estimates import ESTIMATED_RATES
 from ddpop.errors import ModelError
+from ddpop.rates.strata import OF_OBSERVATION
 from ddpop.simulation.rates import (
     IMMIGRATION,
-    PROBABILITIES,
     Rate,
     classes_of,
     plain_label,
+    rate_name,
     size_in,
     split_label,
 )
@@ -34,15 +35,16 @@ _COUNT_ERRORS = {
 
 
 def breeding_ages(first_breeding: Any) -> tuple[int, int]:
-    return as_list(first_breeding)[0], as_list(first_breeding)[-1]
+    """Without a latest age, the earliest stands for it."""
+    return as_list(first_breeding)[0], as_list(first_breeding)[-1] or as_list(first_breeding)[0]
 
 
 def ages_of_rates(first_breeding: Any) -> dict[str, AgeClass]:
-    earliest, latest = breeding_ages(first_breeding)
+    earliest, latest = as_list(first_breeding)[0], as_list(first_breeding)[-1]
     return dict.fromkeys(AGED_RATES, AgeClass(0, None)) | {
         "fecundity": AgeClass(earliest, None),
         "recapture": AgeClass(1, None),
-        "maturation": AgeClass(earliest, max(earliest, latest - 1)),
+        "maturation": AgeClass(earliest, latest and max(earliest, latest - 1)),
     }
 
 
@@ -59,21 +61,26 @@ def has_recaptures(rates: Mapping[str, Rate]) -> bool:
 
 
 def tidy_staged(given: dict[str, Any]) -> None:
-    stages, latest = len(given["start"]), breeding_ages(given["first_breeding"])[1]
-    if not max(2, latest) <= stages <= MOST_STAGES:
-        raise ModelError(
-            f"start needs the females in each of {max(2, latest)} to {MOST_STAGES} stages, by age "
-            f"from 1, such as {(30,) * max(1, latest - 1) + (50,)}."
-        )
     _check_sources(given)
-    _check_classes(given)
+    check_stages(given)
     for label, rate in given["rates"].items():
         for term in rate.densities:
+            check_choice("A density's `of`", term.of, ("N", "total", "nonbreeders"))
             _check_size(label, size_in(term), given)
+    acting = ages_of_rates(given["first_breeding"])
+    tidy_field_work(
+        given, partial(_check_size, given=given), partial(plain_label, ages_of_rates=acting)
+    )
+
+
+def tidy_field_work(
+    given: dict[str, Any], check_size: Callable[[str, str], None], label: Callable[[str], str]
+) -> None:
     _tidy_immigration(given)
     _tidy_count_error(given)
-    for name, tidy in (("counts", _series), ("estimates", _estimates), ("removals", _removals)):
-        given[name] = None if given[name] is None else tidy(given)
+    given["counts"] = None if given["counts"] is None else _series(given, check_size)
+    given["estimates"] = None if given["estimates"] is None else _estimates(given, label)
+    given["removals"] = None if given["removals"] is None else _removals(given)
     _tidy_indices(given)
 
 
@@ -105,14 +112,20 @@ def _check_sources(given: dict[str, Any]) -> None:
         )
 
 
-def _check_classes(given: dict[str, Any]) -> None:
-    stages, (earliest, latest) = len(given["start"]), breeding_ages(given["first_breeding"])
-    needed = ["survival", "fecundity", *["maturation"] * (earliest < latest)]
+def check_stages(given: dict[str, Any]) -> None:
+    stages, latest = len(given["start"]), breeding_ages(given["first_breeding"])[1]
+    if isinstance(given["start"], Mapping) or not max(2, latest) <= stages <= MOST_STAGES:
+        raise ModelError(
+            f"start needs the females in each of {max(2, latest)} to {MOST_STAGES} stages, by age "
+            f"from 1, such as {(30,) * max(1, latest - 1) + (50,)}."
+        )
+    has_range = len(as_list(given["first_breeding"])) > 1
+    needed = ["survival", "fecundity", *["maturation"] * has_range]
     for name, everyone in ages_of_rates(given["first_breeding"]).items():
         own = classes_of(name, given["rates"], everyone).values()
         if not own and name not in needed:
             continue
-        if name == "maturation" and earliest == latest:
+        if name == "maturation" and not has_range:
             raise ModelError("maturation needs a range of ages, such as first_breeding=(2, 3).")
         oldest = everyone.last or stages + (name == "recapture")
         for ages in own:
@@ -133,6 +146,8 @@ def _splits_beyond(ages: AgeClass, oldest: int) -> bool:
 
 def _check_size(place: str, size: str, given: dict[str, Any]) -> None:
     stages, (earliest, latest) = len(given["start"]), breeding_ages(given["first_breeding"])
+    if not str(size).startswith("N["):
+        check_choice(f"{place}: the size", size, ("N", "total", "nonbreeders", "young"))
     if size == "nonbreeders" and latest == 1:
         raise ModelError(f"{place}: there are no nonbreeders unless first_breeding is above 1.")
     ages = split_label(size)[1]
@@ -175,28 +190,26 @@ def _tidy_count_error(given: dict[str, Any]) -> None:
             raise ModelError(f"{name} has no meaning for count_error={error!r}; set it to None.")
 
 
-def _mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:
+def check_mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:
     if not isinstance(value, Mapping) or not value:
         raise ModelError(f"{name} must be a dict such as {example}, not {value!r}.")
     return value
 
 
-def _series(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _series(
+    given: dict[str, Any], check_size: Callable[[str, str], None]
+) -> dict[str, dict[str, Any]]:
     if given["count_error"] is None:
         raise ModelError("counts has no meaning for count_error=None; remove one of them.")
     found = {}
-    for name, value in _mapping("counts", given["counts"], "{'survey': 'total'}").items():
+    for name, value in check_mapping("counts", given["counts"], "{'survey': 'total'}").items():
         place = f"The series {name!r}"
         if not str(name).isidentifier():
             raise ModelError(f"{place} needs a name of letters, digits and _, for use in formulas.")
         series = {"of": "N", "every": 1, **(value if isinstance(value, Mapping) else {"of": value})}
         for key in series:
             check_choice(f"A setting of the series {name!r}", key, ("of", "every", "sd"))
-        if not str(series["of"]).startswith("N["):
-            check_choice(
-                f"What {name!r} counts", series["of"], ("N", "total", "nonbreeders", "young")
-            )
-        _check_size(place, series["of"], given)
+        check_size(place, str(series["of"]))
         series["every"] = check_whole(f"{place}: every", series["every"], 1)
         if "sd" in series:
             if given["count_sd"] is None:
@@ -220,12 +233,13 @@ def _tidy_indices(given: dict[str, Any]) -> None:
             check_choice("The rate of an index", label, labels)
 
 
-def _estimates(given: dict[str, Any]) -> dict[str, float]:
-    acting, found = ages_of_rates(given["first_breeding"]), {}
-    known = [label for label in given["rates"] if split_label(label)[0] in ESTIMATED_RATES]
-    for text, se in _mapping("estimates", given["estimates"], "{'survival[0]': 0.05}").items():
-        label = check_known("estimates: this scenario", plain_label(text, acting), known)
-        highest = 0.5 if split_label(label)[0] in PROBABILITIES else 1e9
+def _estimates(given: dict[str, Any], plain: Callable[[str], str]) -> dict[str, float]:
+    others, found = (*OF_OBSERVATION, *IMMIGRATION, "movement"), {}
+    known = [label for label in given["rates"] if rate_name(label) not in others]
+    setup = Setup(rates={}, start=0, life_cycle=given["life_cycle"])
+    for text, se in check_mapping("estimates", given["estimates"], "{'survival[0]': 0.05}").items():
+        label = check_known("estimates: this scenario", plain(text), known)
+        highest = 0.5 if setup._is_probability(rate_name(label)) else 1e9
         found[label] = check_number(f"The standard error of {label}", se, 1e-9, highest)
     return found
 
@@ -234,7 +248,7 @@ def _removals(given: dict[str, Any]) -> Any:
     stages, found = len(given["start"]), []
     for label, value in removals_by_age(given["removals"]).items():
         ages = split_label(f"removals[{label}]")[1]
-        if ages is None or _splits_beyond(ages, stages):
+        if ages is None or (_splits_beyond(ages, stages) and not given["life_cycle"]):
             raise ModelError(f"removals of age {label} do not suit the {stages} stages in start.")
         plan = tuple(check_number("removals", amount, 0) for amount in as_list(value))
         if len(plan) not in (1, 2, given["years"]) or (len(plan) == 2 and plan[0] > plan[1]):

@@ -64,7 +64,10 @@ class Truth(Result):
     @property
     def nonbreeders(self) -> pd.Series:
         """The females of age 1 or more that have not started to breed, by year."""
-        return self.stages.filter(like="nonbreeders").sum(axis=1).astype(int).rename("nonbreeders")
+        if self.scenario.family != "ipm":
+            return (0 * self.N).rename("nonbreeders")
+        females = self.stages.filter(regex=r"^(?!young$)(?!.*\[male\]$)")
+        return (females.sum(axis=1) - self.N).rename("nonbreeders")
 
     @property
     def total(self) -> pd.Series:
@@ -88,10 +91,11 @@ class Truth(Result):
         if not isinstance(description, Description):
             raise ModelError(f"Expected a model or a fit, not a {type(description).__name__}.")
         description.require_whole("compared with the truth")
-        if self._sites and not (description.sites and {*description.sites} <= {*self._sites}):
+        sites = description.sites or dict.fromkeys(description.linked, description)
+        if self._sites and not (sites and {*sites} <= {*self._sites}):
             raise ModelError(
                 "That model is not of these simulated sites. For a model of data.site(name), use "
                 "truth.site(name).coefficients(model)."
             )
-        pairs = [(self.site(name), model) for name, model in description.sites.items()]
-        return true_coefficients(description, pairs or [(self, description)])
+        truths = {site: (self.site(site), own) for site, own in sites.items()}
+        return true_coefficients(description, truths or {None: (self, description)})

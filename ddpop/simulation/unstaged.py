@@ -1,5 +1,6 @@
 """A population without ages, as the Pradel model sees it, followed animal by animal."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,15 @@ class UnstagedPopulation(Population):
     foreign_settings = (
         *("sex_ratio", "breeding", "immigrant_ages", "immigrants_seen", "unknown_age", "marking"),
         *("broods_found", "count_error", "count_sd", "count_shape", "detection", "no_count"),
-        *("first_breeding", "counts", "tracked", "estimates", "removals"),
+        *(
+            "first_breeding",
+            "counts",
+            "tracked",
+            "estimates",
+            "removals",
+            "states_seen",
+            "distances",
+        ),
     )
     copy_effort = staticmethod(from_fit.unstaged_effort)
 
@@ -73,20 +82,24 @@ class UnstagedPopulation(Population):
         index = stages["index"].to_numpy()
         return {"index": index / index[model.reference]}
 
+    @classmethod
+    def runs(cls, environments: Mapping[str, Environment]) -> dict[str, Run]:
+        return {site: cls(own).run() for site, own in environments.items()}
+
     def run(self) -> Run:
         scenario, environment, rng = self.scenario, self.environment, self.rng
         realised, reference = scenario.feedback == "realised", scenario.reference - 1
         expected = float(scenario.first_sizes[0])
         marks = np.full(int(expected) if realised else rng.poisson(expected), UNMARKED)
         sizes, driving = [], []
-        index = np.full((scenario.years, 1, 1), np.nan)
+        index = np.full(scenario.years, np.nan)
         ended = None
         for t in range(scenario.years):
             sizes.append(len(marks))
             driving.append(len(marks) if realised else expected)
             if t >= reference and driving[reference]:
                 index[t] = driving[t] / driving[reference]
-            chance = environment.draw("recapture", t, index)
+            chance = environment.draw("recapture", t, lambda _: index)
             chance *= environment.years[t] not in scenario.no_effort
             marks = marks[self.ledger.catch(marks, np.ones_like(marks), chance)]
             if not driving[t]:
@@ -110,7 +123,7 @@ class UnstagedPopulation(Population):
             marks = np.concatenate([marks, np.full(recruits, UNMARKED)])
             expected *= growth
         tables = {"captures": self.ledger.histories(1)}
-        return Run(np.array(sizes), {"index": index[: len(sizes), 0, 0]}, tables, ended)
+        return Run(np.array(sizes), {"index": index[: len(sizes)]}, tables, ended)
 
 
 def _survival_and_growth(
@@ -118,7 +131,7 @@ def _survival_and_growth(
 ) -> tuple[float, float]:
     scenario = environment.scenario
     drawn = {
-        name: environment.draw(name, t, index)
+        name: environment.draw(name, t, lambda _: index)
         for name in ("survival", "recruitment", "seniority")
         if name in scenario.rates
     }
@@ -127,7 +140,7 @@ def _survival_and_growth(
     if scenario.first_growth is not None and t < scenario.reference - 1:
         growth = scenario.first_growth
     elif "growth" in scenario.rates:
-        growth = environment.draw("growth", t, index, above=survival or recruitment)
+        growth = environment.draw("growth", t, lambda _: index, above=survival or recruitment)
 
     with np.errstate(divide="ignore", invalid="ignore"):
         if growth is None and recruitment is None:

@@ -5,11 +5,10 @@ from ddpop.sources.counts import Counts
 from ddpop.sources.estimates import Estimates
 from ddpop.sources.fates import Fates
 from ddpop.sources.immigrants import Immigrants
-from ddpop.sources.live_dead import LiveDead
-from ddpop.sources.recaptures import Recaptures
-from ddpop.sources.recoveries import Recoveries
+from ddpop.sources.marks import Marks
 from ddpop.sources.removals import Removals
 from ddpop.sources.source import Source
+from ddpop.sources.trials import Trials
 
 __all__ = [
     "KINDS",
@@ -17,21 +16,20 @@ __all__ = [
     "Counts",
     "Fates",
     "Immigrants",
-    "LiveDead",
-    "Recaptures",
+    "Marks",
     "Removals",
     "Source",
+    "Trials",
 ]
 
 # Those of an integrated model, in the order in which it lists them.
 KINDS: tuple[type[Source], ...] = (
     Counts,
     Broods,
-    Recaptures,
-    LiveDead,
-    Recoveries,
+    Marks,
     Fates,
     Estimates,
+    Trials,
     Immigrants,
     Removals,
 )

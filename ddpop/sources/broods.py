@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ddpop.errors import ModelError
+from ddpop.lifecycle import YOUNG
 from ddpop.rates.classes import Resolution
-from ddpop.rates.coefficients import Owner
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
+from ddpop.rates.strata import RateClass
 from ddpop.sources.by_class import in_year, rows_by_class, yearly_totals
 from ddpop.sources.laws import Poisson
 from ddpop.sources.misfit import Check, freeman_tukey
@@ -24,9 +26,9 @@ class Broods(Source):
     name, words = "broods", "brood records"
 
     years: tuple[int, ...]
-    totals: Mapping[Owner, np.ndarray]  # by class of fecundity: females and offspring by year
+    totals: Mapping[RateClass, np.ndarray]  # by class of fecundity: females and offspring by year
     table: pd.DataFrame
-    rows: Mapping[Owner, pd.DataFrame]
+    rows: Mapping[RateClass, pd.DataFrame]
 
     @classmethod
     def resolutions(cls, study: Study) -> dict[str, Resolution]:
@@ -39,11 +41,17 @@ class Broods(Source):
 
     @classmethod
     def made(cls, plan: Plan) -> Iterator[Self]:
-        years, classes = plan.study.years, plan.classes.of("fecundity")
+        years = plan.study.years
         if (table := plan.study.data.productivity) is not None:
-            rows = rows_by_class(table, classes)
+            rates = [rate for rate, stage in plan.cycle.graph.counted.items() if stage == YOUNG]
+            if not rates:
+                raise ModelError(
+                    "There are broods, but no rate in births(...) leads to the young. Add an arrow "
+                    "such as 'adult -> young: births(fecundity)', or leave the broods out."
+                )
+            rows = rows_by_class(table, [own for rate in rates for own in plan.of(rate)], "broods")
             totals = {r: yearly_totals(rows[r], ["females", "offspring"], years) for r in rows}
-            yield cls(years, totals, table, rows)
+            yield cls(years, totals, table, rows, stratum=plan.study.stratum)
 
     @property
     def stan_data(self) -> dict[str, Any]:
@@ -78,7 +86,7 @@ class Broods(Source):
             if females.any():
                 expected = females * draws[rate.label]
                 yield Check(
-                    rate.label.replace("fecundity", "broods"),
+                    rate.label.replace(rate.rate, "broods", 1),
                     *freeman_tukey(offspring, rng.poisson(expected), expected),
                     f"offspring vary between years more than the model allows. Give {rate.label} a "
                     "(1|year) or a covariate",

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ddpop.cycle import Cycle
 from ddpop.errors import DataError, ModelError, did_you_mean
 from ddpop.formula import Formula
-from ddpop.rates.coefficients import Coefficient, Owner, normal
+from ddpop.lifecycle import Size
+from ddpop.rates.coefficients import Coefficient, normal
+from ddpop.rates.strata import RateClass, Stratum
 from ddpop.sources.source import Plan
 
 COUNT_ERRORS = ("normal", "lognormal", "poisson", "negative_binomial")
@@ -21,7 +22,7 @@ def detection_formulas(plan: Plan, series: list[str]) -> dict[str, Formula]:
             raise formula.densities[0].span.error(
                 "An index whose detection follows density says nothing of size. Remove this term."
             )
-        for label in formula.series or series:
+        for label in formula.named or series:
             if label not in series:
                 raise formula.left.find(label).error(
                     f"The counts have no series '{label}'.{did_you_mean(label, series)} "
@@ -32,16 +33,14 @@ def detection_formulas(plan: Plan, series: list[str]) -> dict[str, Formula]:
     return found
 
 
-def size_counted(of: str, cycle: Cycle) -> str:
-    """`of`, or "N" where that is the same."""
-    if of == "young":
-        return of
-    if not cycle.members(of).any():
+def size_counted(of: str, plan: Plan) -> Size:
+    try:
+        return plan.cycle.size(of, plan.study.stratum.site)
+    except ValueError as error:
         raise ModelError(
-            f"There are counts of {of}, but this model has no such females. Set first_breeding to "
-            "the ages at which they start to breed, as in first_breeding=(2, 3)."
-        )
-    return "N" if (cycle.members(of) == cycle.members("N")).all() else of
+            f"There are counts of {of}. {error} If the column 'of' means something else, pass "
+            "columns={'of': None}."
+        ) from None
 
 
 def check_series(series: str, counts: pd.Series, se: pd.Series, error: str) -> None:
@@ -70,9 +69,9 @@ def check_series(series: str, counts: pd.Series, se: pd.Series, error: str) -> N
         )
 
 
-def error_scale(plan: Plan, owner: Owner, error: str, series: str) -> Coefficient | None:
+def error_scale(plan: Plan, owner: RateClass, error: str, series: str) -> Coefficient | None:
     """Sites share it."""
-    register, mean = plan.register, plan.study.series[series]
+    register, mean, owner = plan.register, plan.study.series[series], owner.at(Stratum())
     if error == "poisson":
         return None
     width = mean / 5 if error == "normal" else 0.3

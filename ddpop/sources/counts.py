@@ -1,5 +1,6 @@
 """A series of counts: of the breeders, of another part of the population, or as an index."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.cycle import Cycle, steps
 from ddpop.errors import DataError, ModelError
 from ddpop.formula import Formula
-from ddpop.rates.coefficients import Coefficient, Owner
+from ddpop.lifecycle import Cycle, Size
+from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Draws
+from ddpop.rates.strata import RateClass
 from ddpop.sources.count_options import check_series, detection_formulas, error_scale, size_counted
 from ddpop.sources.laws import Law, NegativeBinomial, Normal, Poisson, Rounded
 from ddpop.sources.misfit import Check, persistence
@@ -26,28 +28,29 @@ _ROUNDING_VARIANCE = 1 / 12
 class Counts(Source):
     name, words, needs_sizes = "counts", "counts", True
 
-    owner: Owner  # `count`, or with several series `count[survey]`
+    owner: RateClass  # `count`, or with several series `count[survey]`
     series: str
-    of: str  # a size of the life cycle, or "young"
+    target: Size
     cycle: Cycle
     years: tuple[int, ...]
     counts: np.ndarray  # NaN where a year was missed
     error: str
     known_se: np.ndarray | None
     scale: Coefficient | None  # count:sd or count:dispersion
-    detection: Owner | None
+    detection: RateClass | None
     detection_formula: Formula | None
 
     @classmethod
     def ages_counted(cls, study: Study) -> list[int]:
         """The ages at which the stages must part, for counts such as those of `N[1]`."""
         sizes = () if study.data.count_series is None else study.data.count_series["of"].unique()
-        return [age for of in sizes if "[" in of for age in AgeClass.parse(of[2:-1]).splits]
+        labels = re.findall(r"\bN\[([0-9][0-9:+]*)\]", " ".join(sizes))
+        return [age for label in labels for age in AgeClass.parse(label).splits]
 
     @classmethod
     def made(cls, plan: Plan) -> Iterator[Self]:
         table, years, error = plan.study.data.count_series, plan.study.years, plan.study.count_error
-        labels = list(plan.study.series)
+        labels, site = list(plan.study.series), plan.study.stratum.unsexed
         if not labels and error != "normal":
             raise ModelError(f"count_error='{error}' has no counts to apply to. Leave it out.")
         by_series = {} if table is None else dict(list(table.groupby("series", sort=False)))
@@ -59,14 +62,14 @@ class Counts(Source):
                 continue
             suffix = (f"[{label}]", f"_{number}") if len(labels) > 1 else ("", "")
             owner, detection = (
-                Owner(n, n + suffix[0], n + suffix[1]) for n in ("count", "detection")
+                RateClass(n, n + suffix[0], n + suffix[1]).at(site) for n in ("count", "detection")
             )
             counts, se = (rows.set_index("year")[c].reindex(list(years)) for c in ("count", "se"))
             check_series(f" of '{label}'" * (len(labels) > 1), counts, se, error)
             yield cls(
                 owner,
                 str(label),
-                size_counted(rows["of"].iloc[0], plan.cycle),
+                size_counted(rows["of"].iloc[0], plan),
                 plan.cycle,
                 years,
                 counts.to_numpy(float),
@@ -75,7 +78,13 @@ class Counts(Source):
                 None if se.count() else error_scale(plan, owner, error, label),
                 detection if label in formulas else None,
                 formulas.get(str(label)),
+                stratum=site,
             )
+
+    @property
+    def of(self) -> str:
+        """What is counted, such as `N` or `total + young`, short of the site."""
+        return self.target.label.replace(self.stratum.label(""), "")
 
     @property
     def counted(self) -> np.ndarray:
@@ -135,12 +144,9 @@ class Counts(Source):
 
     def size(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
         """Of what is counted, by year."""
-        if self.of == "N":
-            return draws["N"]
-        stages = self.cycle.stacked(draws)
-        if self.of == "young":
-            return (stages * steps.daughters_each(self.cycle, draws)).sum(-1) / self.cycle.sex_ratio
-        return stages @ self.cycle.members(self.of)
+        if self.target.young:
+            return self.target(self.cycle.stacked(draws), draws)
+        return np.sum([draws[name] for name in self.target.parts], axis=0)
 
     def mean(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
         """What the counts would be without error."""
@@ -181,7 +187,7 @@ class Counts(Source):
 
     def observations(self, t: int, past: Draws) -> Iterator[Observed]:
         if self.counted[t]:
-            is_alone = self.owner.label == "count"
+            is_alone = self.owner.bare == "count"
             yield Observed(
                 self.label,
                 self.counts[[t]],
@@ -196,9 +202,9 @@ class Counts(Source):
         return self.owner.label.replace("count", "counts", 1)
 
     def equations(self) -> Iterator[str]:
-        count = self.owner.label
-        mean = (f"{self.detection.label} * " if self.detection else "") + self.of
-        logged = f"log({mean})" if self.detection else f"log {mean}"
+        count, size = self.owner.bare, f"({self.of})" if " + " in self.of else self.of
+        mean = f"{self.detection.bare} * {size}" if self.detection else self.of
+        logged = f"log({mean})" if " " in mean else f"log {mean}"
         scale = "its known se" if self.known_se is not None else f"{count}:sd"
         yield {
             "normal": f"{count} ~ Normal({mean}, {scale})"
@@ -208,22 +214,26 @@ class Counts(Source):
             "negative_binomial": f"{count} ~ NegativeBinomial({mean}), variance {mean} + "
             f"({count}:dispersion * {mean})^2",
         }[self.error]
-        if self.of == "young":
+        if "young" in self.of.split(" + "):
             yield "young is the breeders times their fecundity: that year's, of both sexes."
 
     def methods(self) -> Iterator[str]:
         known = " with known standard errors" * (self.known_se is not None)
         error = self.error.replace("_", " ").replace("poisson", "Poisson")
-        which = "" if self.owner.label == "count" else f" in the series '{self.series}'"
+        which = "" if self.owner.bare == "count" else f" in the series '{self.series}'"
         of = "" if self.of == "N" else f" of {self.of}"
         index = ", and were an index with an estimated detection" * bool(self.detection)
         yield f"Counts{of}{which} had a {error} error{known}{index}."
 
     def lines(self) -> Iterator[str]:
         counts = self.counts[self.counted]
-        unit = {"N": "females", "young": "young"}.get(self.of, f"females ({self.of})")
+        unit = {"N": "females", "young": "young", "males": "males"}.get(self.of)
+        unit = (
+            unit
+            or f"{'animals' if 'male' in self.of or self.target.young else 'females'} ({self.of})"
+        )
         gaps = lacking(
-            "latent in" if self.label == "counts" else "none in", self.years, self.counted
+            "latent in" if self.owner.bare == "count" else "none in", self.years, self.counted
         )
         yield (
             f"{self.label}: {len(counts)} years, from {counts.min():g} to {counts.max():g} "

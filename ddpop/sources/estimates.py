@@ -6,28 +6,21 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ddpop.ages import AgeClass
 from ddpop.errors import ModelError
 from ddpop.formula.links import Link, to_link
-from ddpop.rates.classes import Classes, Resolution
-from ddpop.rates.coefficients import Owner
+from ddpop.rates.classes import Resolution
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
+from ddpop.rates.strata import RateClass
+from ddpop.sources.by_class import class_named, place_in, rate_and_class, resolutions_of
 from ddpop.sources.laws import Normal
 from ddpop.sources.misfit import Check
 from ddpop.sources.observed import Observed, times, with_repeats
 from ddpop.sources.source import Clue, Plan, Source, Study
 
-_LINKS: dict[str, Link] = {
-    "survival": "logit",
-    "fecundity": "log",
-    "maturation": "logit",
-    "fidelity": "logit",
-}
-
 
 class _Row(NamedTuple):
-    rate: Owner
+    rate: RateClass
     known_in: int  # the study year, counted from zero, in which what it tells of is over
     estimate: float
     se: float
@@ -39,41 +32,41 @@ class Estimates(Source):
     name, words = "estimates", "published estimates with their standard errors"
 
     # By class: the estimate and its precision by year. Several for one year count as their mean.
-    yearly: Mapping[Owner, np.ndarray]
-    labels: Mapping[Owner, set[str]]  # what the table calls the rates in each class
+    yearly: Mapping[RateClass, np.ndarray]
+    labels: Mapping[RateClass, set[str]]  # what the table calls the rates in each class
     rows: Sequence[_Row]
+    links: Mapping[RateClass, Link]
+    n_years: int
 
     @classmethod
     def resolutions(cls, study: Study) -> dict[str, Resolution]:
-        labels: dict[str, list[str]] = {}
-        for text in () if study.data.estimates is None else study.data.estimates["rate"].unique():
-            rate, ages = _parts(text)
-            labels.setdefault(rate, []).extend([str(ages)] if ages else [])
-        return {rate: Resolution.of_table("estimates", ages) for rate, ages in labels.items()}
+        return resolutions_of(study.data.estimates, cls.name)
 
     @classmethod
     def made(cls, plan: Plan) -> Iterator[Self]:
         if (table := plan.study.data.estimates) is None:
             return
-        sums: dict[Owner, np.ndarray] = {}
-        labels: dict[Owner, set[str]] = {}
+        sums: dict[RateClass, np.ndarray] = {}
+        labels: dict[RateClass, set[str]] = {}
         rows = []
         for row in with_repeats(table, "rate").to_dict("records"):
-            rate = _class_of(row["rate"], plan.classes)
-            years = plan.study.years if rate.rate == "fecundity" else plan.study.years[:-1]
-            if row["year"] not in years:
+            rate = class_named(row["rate"], plan, cls.name)
+            years = plan.years_of(rate.rate)
+            if plan.link_of(rate.rate) == "logit" and (row["estimate"] > 1 or row["se"] > 0.5):
                 raise ModelError(
-                    f"The estimate of {row['rate']} in {row['year']} acts after the study's last "
-                    f"year. Remove it, or add a row for {row['year'] + 1} to the counts."
+                    f"{rate.bare} is a probability, so its estimate in {row['year']} cannot be "
+                    f"{row['estimate']:g} with an se of {row['se']:g}. Give it on the natural scale."
                 )
             labels.setdefault(rate, set()).add(row["rate"])
             own = sums.setdefault(rate, np.zeros((2, len(years))))
-            own[:, years.index(row["year"])] += np.array([row["estimate"], 1]) / row["se"] ** 2
-            known_in = years.index(row["year"]) + len(plan.study.years) - len(years)
+            t = place_in(years, row["year"], rate, cls.name)
+            own[:, t] += np.array([row["estimate"], 1]) / row["se"] ** 2
+            known_in = t + len(plan.study.years) - len(years)
             place = {"estimated_rate": row["label"], "year": row["year"]}
             rows.append(_Row(rate, known_in, row["estimate"], row["se"], place))
         yearly = {rate: np.array([s / np.maximum(w, 1e-300), w]) for rate, (s, w) in sums.items()}
-        yield cls(yearly, labels, rows)
+        links = {rate: plan.link_of(rate.rate) for rate in yearly}
+        yield cls(yearly, labels, rows, links, len(plan.study.years), stratum=plan.study.stratum)
 
     @property
     def stan_data(self) -> dict[str, Any]:
@@ -89,7 +82,7 @@ class Estimates(Source):
 
     def cautions(self) -> Iterator[str]:
         for rate, labels in self.labels.items():
-            if len({_parts(label)[1] for label in labels} - {None}) > 1:
+            if len({rate_and_class(label)[1] for label in labels} - {""}) > 1:
                 yield (
                     f"The estimates of {' and '.join(sorted(labels))} are all taken to be of "
                     f"{rate.label}. If those ages differ, name them as classes in its formula."
@@ -97,7 +90,7 @@ class Estimates(Source):
 
     def clues(self) -> Iterator[Clue]:
         for rate, (estimate, precision) in self.yearly.items():
-            link, usual = _LINKS[rate.rate], np.average(estimate, weights=precision)
+            link, usual = self.links[rate], np.average(estimate, weights=precision)
             inside = np.clip(
                 np.where(precision > 0, estimate, usual), 0.01, 0.99 if link == "logit" else None
             )
@@ -122,21 +115,3 @@ class Estimates(Source):
         for row in (row for row in self.rows if row.known_in == t):
             law, mean = Normal(np.array([row.se])), times(row.rate.label, np.ones(1))
             yield Observed(self.name, np.array([row.estimate]), law, mean, "estimate", row.labels)
-
-
-def _parts(text: str) -> tuple[str, AgeClass | None]:
-    rate, _, ages = text.removesuffix("]").partition("[")
-    return rate, AgeClass.parse(ages) if ages else None
-
-
-def _class_of(text: str, classes: Classes) -> Owner:
-    rate, ages = _parts(text)
-    known = classes.of(rate)
-    holding = [owner for own, owner in known.items() if ages is None or own.overlaps(ages)]
-    if len(holding) != 1:
-        listed = ", ".join(owner.label for owner in known.values())
-        raise ModelError(
-            f"The estimates of '{text}' belong to no one class of this model, which has "
-            + (f"{listed}. Say which ages they are of." if known else f"no {rate}. Remove them.")
-        )
-    return holding[0]

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.errors import ModelError
 from ddpop.rates.classes import Resolution
-from ddpop.rates.coefficients import Owner
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
+from ddpop.rates.strata import RateClass
 from ddpop.sources.by_class import in_year, rows_by_class, yearly_totals
 from ddpop.sources.laws import Binomial
 from ddpop.sources.misfit import Check, freeman_tukey
@@ -24,8 +25,8 @@ class Fates(Source):
     name, words = "fates", "the fates of tracked animals"
 
     years: tuple[int, ...]
-    totals: Mapping[Owner, np.ndarray]  # by class of survival: those at risk and deaths by year
-    rows: Mapping[Owner, pd.DataFrame]
+    totals: Mapping[RateClass, np.ndarray]  # by class of survival: those at risk and deaths by year
+    rows: Mapping[RateClass, pd.DataFrame]
 
     @classmethod
     def resolutions(cls, study: Study) -> dict[str, Resolution]:
@@ -40,11 +41,17 @@ class Fates(Source):
 
     @classmethod
     def made(cls, plan: Plan) -> Iterator[Self]:
-        years, classes = plan.study.years[:-1], plan.classes.of("survival")
+        years, classes = plan.study.years[:-1], plan.of("survival")
         if (table := _table(plan.study)) is not None:
-            rows = {r: own for r, own in rows_by_class(table, classes).items() if own.at_risk.any()}
+            if not classes:
+                raise ModelError(
+                    "Tracked animals inform the rate called survival, and this life cycle has "
+                    "none. Rename a rate, or give the fates as trials."
+                )
+            rows = rows_by_class(table, classes, "fates")
+            rows = {rate: own for rate, own in rows.items() if own.at_risk.any()}
             totals = {r: yearly_totals(rows[r], ["at_risk", "deaths"], years) for r in rows}
-            yield cls(years, totals, rows)
+            yield cls(years, totals, rows, stratum=plan.study.stratum)
 
     @property
     def stan_data(self) -> dict[str, Any]:
@@ -63,8 +70,7 @@ class Fates(Source):
 
     def clues(self) -> Iterator[Clue]:
         for rate, (at_risk, deaths) in self.totals.items():
-            s = 1 - (deaths.sum() + 0.5) / (at_risk.sum() + 1)
-            yield Clue(rate, Guide.scored(s, at_risk * (1 - s) - deaths, at_risk * s * (1 - s)))
+            yield Clue(rate, Guide.binomial(at_risk - deaths, at_risk))
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
         for rate, (at_risk, deaths) in self.totals.items():
@@ -82,7 +88,7 @@ class Fates(Source):
                 if found := in_year(own, self.years[t - 1], "at_risk"):
                     yield self._deaths(rate, str(variable), found)
 
-    def _deaths(self, rate: Owner, variable: str, found: Mapping[str, np.ndarray]) -> Observed:
+    def _deaths(self, rate: RateClass, variable: str, found: Mapping[str, np.ndarray]) -> Observed:
         return Observed(
             self.name,
             found["deaths"],

@@ -11,15 +11,16 @@ from ddpop.data import Captures
 from ddpop.errors import DataError
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
-from ddpop.sources.cohorts import Cohorts
 from ddpop.sources.laws import NegativeBinomial
-from ddpop.sources.marks import Odds
+from ddpop.sources.marks.chain import one_node
+from ddpop.sources.marks.cohorts import Cohorts
+from ddpop.sources.marks.ladder import Releases, capture_guides
+from ddpop.sources.marks.source import KINDS, marray_cells
+from ddpop.sources.marks.tally import of_histories
+from ddpop.sources.marks.unsampled import unsampled_cautions, years_without_captures
 from ddpop.sources.misfit import Check, freeman_tukey
 from ddpop.sources.observed import Cells, Observed, latest
-from ddpop.sources.recaptures import Recaptures
-from ddpop.sources.releases import Releases, capture_guides
 from ddpop.sources.source import Source, lacking
-from ddpop.sources.unsampled import unsampled_cautions, years_without_captures
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +84,13 @@ class Histories(Source):
 
     @cached_property
     def _cohorts(self) -> Cohorts:
-        return Cohorts.of(self.captures, self.captures.years, 0, are_recaptured=True)
+        plain = self.captures._with(self.captures.freq > 0, states=None)
+        return of_histories(plain, plain.years, one_node(), lambda *_: np.ones(1, bool), 0)
 
-    def _odds(self, draws: Draws) -> Odds:
-        return Odds([draws["survival"] ** self.intervals], [1], [draws["recapture"][:, 1:]], [0])
+    def _rates(self, draws: Draws, n: int) -> Draws:
+        """Over the first `n` intervals."""
+        survival = draws["survival"][:, :n] ** self.intervals[:n]
+        return {"survival": survival, "recapture": draws["recapture"][:, 1 : n + 1]}
 
     def _recruited(
         self, t: int, present: np.ndarray, unseen: np.ndarray, capture: np.ndarray, rates: Draws
@@ -113,16 +117,11 @@ class Histories(Source):
         return caught / caught.sum(axis=1, keepdims=True)
 
     def observations(self, t: int, past: Draws) -> Iterator[Observed]:
-        def odds(rates: Draws, i: int) -> Odds:
-            return Odds([rates["survival"] ** self.intervals[i]], [1], [rates["recapture"]], [0])
+        def this_interval(now: Draws) -> Draws:
+            return now | {"survival": now["survival"] ** self.intervals[t - 1]}
 
         if t and self.occasions.effort[t]:
-            survival, capture = past["survival"], past["recapture"]
-            earlier = [
-                odds({"survival": survival[:, i], "recapture": capture[:, i + 1]}, i)
-                for i in range(t - 1)
-            ]
-            yield from self._cohorts.news(earlier, lambda now: odds(now, t - 1))
+            yield from self._cohorts.news(t - 1, self._rates(past, t - 1), this_interval)
         yield from self._newcomers(t, past)
 
     def _newcomers(self, t: int, past: Draws) -> Iterator[Observed]:
@@ -143,19 +142,24 @@ class Histories(Source):
         )
 
     def log_likelihood(self, draws: Draws, n_years: int) -> Iterator[Cells]:
-        yield from self._cohorts.log_likelihood(self._odds(draws))
+        yield from self._cohorts.log_likelihood(
+            self._rates(draws, n_years - 1), "marray", "release"
+        )
         for t in range(n_years):
             for new in self._newcomers(t, draws):
                 yield Cells(new.variable, new.labels, new.log_chance(latest(draws, t, n_years)))
 
     def replicates(self, draws: Draws, n_years: int, rng: np.random.Generator) -> Iterator[Cells]:
-        yield from self._cohorts.replicates(self._odds(draws), rng)
+        seen, _, never = self._cohorts.replicates(self._rates(draws, n_years - 1), rng)
+        yield from marray_cells(self._cohorts.ages, self.captures.years, seen, never)
         first = rng.multinomial(self.captures.n_animals, self._first_shares(draws))
         yield Cells("first_captures", {"capture_year": self.captures.years}, first)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
-        misfit = self._cohorts.marks.pooled(0).misfit(0, self._odds(draws), rng)
-        yield Check("marray", *misfit, Recaptures.advice)
+        real, replicated, *_ = self._cohorts.discrepancies(
+            self._rates(draws, len(self.intervals)), rng
+        )
+        yield Check("marray", real.sum(axis=1), replicated.sum(axis=1), KINDS[True, False][2])
         first, animals, shares = (
             self.occasions.first,
             self.captures.n_animals,
@@ -200,6 +204,7 @@ def occasion_guides(
         occasions.missed[None, 1:],
         occasions.last[None, :-1],
         occasions.effort[1:],
+        np.zeros(1, dtype=int),
     )
     (survival,), (recapture,) = capture_guides(releases, np.ones((1, 1)), np.ones((1, 1)))
     recapture = Guide(

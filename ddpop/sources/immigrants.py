@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.cycle import Cycle
 from ddpop.errors import DataError
+from ddpop.lifecycle import Cycle, Size, State
 from ddpop.rates.predictor import Draws
+from ddpop.rates.strata import RateClass, Stratum
 from ddpop.sources.laws import Poisson
 from ddpop.sources.misfit import Check, freeman_tukey
 from ddpop.sources.observed import Observed, times
@@ -25,9 +26,10 @@ class Immigrants(Source):
     name, words, needs_sizes = "immigrants", "counts of immigrants", True
 
     years: tuple[int, ...]
-    known: Mapping[tuple[int, ...], np.ndarray]  # by the stages, from 1, that they may be in
+    known: Mapping[tuple[State, ...], np.ndarray]  # by the states that they may be in
     observed: np.ndarray  # whether the table has the year
-    rate: str | None
+    rate: RateClass | None
+    residents: Size
     in_first_year: int
 
     @classmethod
@@ -36,11 +38,9 @@ class Immigrants(Source):
         if table is None or plan.study.data.count_series is None:
             return
         table = table.dropna(subset="count")
-        known: dict[tuple[int, ...], np.ndarray] = {
-            (stage + 1,): np.zeros(len(years)) for stage in range(len(plan.cycle.stages))
-        }
+        known: dict[tuple[State, ...], np.ndarray] = {}
         for label, rows in table.groupby("age"):
-            stages = _stages(AgeClass.parse(str(label)), plan.cycle)
+            stages = _stages(AgeClass.parse(str(label)), plan.cycle, plan.study.stratum)
             arrivals = rows.groupby("year")["count"].sum().reindex(list(years), fill_value=0)
             known[stages] = known.get(stages, 0) + arrivals.to_numpy(float)
         observed = np.isin(years, table["year"])
@@ -52,33 +52,29 @@ class Immigrants(Source):
                 "or add the formula 'immigrants ~ (1|year)' to have those years estimated."
             )
         early = int(table.loc[table["year"] < years[0], "count"].sum())
-        yield cls(years, known, observed, rate, early)
+        own = RateClass.of(rate).at(plan.study.stratum) if rate else None
+        residents = plan.cycle.size("N", plan.study.stratum.site)
+        yield cls(years, known, observed, own, residents, early, stratum=plan.study.stratum)
 
     @property
     def total(self) -> np.ndarray:
-        return np.sum(list(self.known.values()), axis=0)
+        return sum(self.known.values(), np.zeros(len(self.years)))
 
     @property
-    def uncertain(self) -> list[tuple[int, ...]]:
-        """The ranges of stages that some are in, where their own is unknown."""
-        return [stages for stages in self.known if len(stages) > 1]
+    def is_per_resident(self) -> bool:
+        return self.rate is not None and self.rate.rate == "immigration_rate"
 
     @property
     def stan_data(self) -> dict[str, Any]:
-        counted = {"arrivals_counted": self.observed.astype(int)} if self.rate else {}
-        return {"arrived": self.total.astype(int), **counted}
-
-    @property
-    def stan_data_by_stage(self) -> dict[str, Any]:
-        certain = [numbers for stages, numbers in self.known.items() if len(stages) == 1]
-        ranges = {f"arrived_{s[0]}_to_{s[-1]}": self.known[s] for s in self.uncertain}
-        return {"arrived_by_stage": np.column_stack(certain), **ranges}
+        suffix = self.stratum.suffix
+        counted = {f"arrivals_counted{suffix}": self.observed.astype(int)} if self.rate else {}
+        return {f"arrived{suffix}": self.total.astype(int), **counted}
 
     def equations(self) -> Iterator[str]:
         yield "Counted arrivals enter at their age; unknown ages follow that year's local stages."
 
     def lines(self) -> Iterator[str]:
-        yield f"immigrants: {self.total.sum():.0f} counted" + lacking(
+        yield f"{self.stratum.unsexed.label(self.name)}: {self.total.sum():.0f} counted" + lacking(
             "latent in", self.years, self.observed
         )
 
@@ -91,30 +87,33 @@ class Immigrants(Source):
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
         if self.rate and self.observed.any():
-            residents = draws["N"][:, :-1] if self.rate == "immigration_rate" else 1
-            expected = (draws[self.rate] * residents)[:, self.observed]
+            residents = draws[self.residents.label][:, :-1] if self.is_per_resident else 1
+            expected = (draws[self.rate.label] * residents)[:, self.observed]
             yield Check(
-                "immigrants",
+                self.stratum.unsexed.label(self.name),
                 *freeman_tukey(self.total[self.observed], rng.poisson(expected), expected),
-                f"arrivals vary between years more than the model allows. Give {self.rate} a "
+                f"arrivals vary between years more than the model allows. Give {self.rate.bare} a "
                 "(1|year) or a covariate",
             )
 
     def observations(self, t: int, past: Draws) -> Iterator[Observed]:
         if self.rate and t and self.observed[t - 1]:
-            residents = past["N"][:, [t - 1]] if self.rate == "immigration_rate" else np.ones(1)
-            total, mean = self.total[[t - 1]], times(self.rate, residents)
+            residents = (
+                past[self.residents.label][:, [t - 1]] if self.is_per_resident else np.ones(1)
+            )
+            total, mean = self.total[[t - 1]], times(self.rate.label, residents)
             labels = {"year": self.years[t - 1]}
             yield Observed(self.name, total, Poisson(), mean, "immigrants_total", labels)
 
 
-def _stages(ages: AgeClass, cycle: Cycle) -> tuple[int, ...]:
+def _stages(ages: AgeClass, cycle: Cycle, stratum: Stratum) -> tuple[State, ...]:
     """Immigrants breed on arrival, unless they are too young to."""
     if ages.first < 1:
         raise DataError(
             f"The immigrants table has age {ages}, but the census counts breeders, of ages "
             "1 and up. List each immigrant at its age in the first census that holds it."
         )
-    members = cycle.members(f"N[{ages}]")
-    members = members if members.any() else cycle.members(f"nonbreeders[{ages}]")
-    return tuple((np.flatnonzero(members) + 1).tolist())
+    own = [s for s in cycle.states if s.stratum == stratum and ages.overlaps(s.ages)]
+    if not own:
+        raise DataError(f"The immigrants table has age {ages}, which no stage of this model holds.")
+    return tuple([state for state in own if state.breeds] or own)

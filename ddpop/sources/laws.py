@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddpop.cycle import steps
+from ddpop.lifecycle import steps
 
 _TINY = 1e-300
 

@@ -1,6 +1,6 @@
 """Observations beside what a model expects of them, and numbers with their places in the data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -33,6 +33,13 @@ class Cells(NamedTuple):
     variable: str
     labels: Labels
     values: np.ndarray  # (draw, cell)
+
+    @classmethod
+    def of(cls, variable: str, axes: Mapping[str, Sequence], values: np.ndarray) -> "Cells":
+        """From an array by draw, and then by each of the `axes`."""
+        grid = np.meshgrid(*map(np.array, axes.values()), indexing="ij")
+        used = values.any(axis=0)
+        return cls(variable, dict(zip(axes, (x[used] for x in grid), strict=True)), values[:, used])
 
 
 def times(label: str, factor: np.ndarray) -> Callable[[Draws], np.ndarray]:

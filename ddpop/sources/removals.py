@@ -1,16 +1,18 @@
 """Known removals. They have no likelihood: the life cycle takes them as they are."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.cycle import Cycle, steps
 from ddpop.errors import ModelError
+from ddpop.lifecycle import Cycle, State, steps
 from ddpop.rates.classes import MOST_STAGES
 from ddpop.rates.predictor import Draws
+from ddpop.rates.strata import RateClass
 from ddpop.sources.observed import Observed
 from ddpop.sources.source import Plan, Source, lacking
 from ddpop.wording import listed
@@ -22,9 +24,8 @@ class Removals(Source):
 
     years: tuple[int, ...]
     taken: Mapping[AgeClass, np.ndarray]  # by study year, in the order of taking
-    hunted: np.ndarray  # by class of `taken`, and by origin in the life cycle
     listed: np.ndarray  # whether the table has the year
-    oldest: AgeClass  # the ages of the last stage
+    oldest: AgeClass  # the ages of the oldest stage
     cycle: Cycle
 
     @classmethod
@@ -32,43 +33,68 @@ class Removals(Source):
         table, years = plan.study.data.removals, list(plan.study.years)
         if table is None or plan.study.data.count_series is None:
             return
-        taken = {
-            AgeClass.parse(str(label)): rows.groupby("year")["count"]
-            .sum()
-            .reindex(years, fill_value=0)
-            .to_numpy(float)
-            for label, rows in table.groupby("age")
-        }
-        order = steps.narrowest_first(taken)
-        hunted = np.array([steps.hunted(plan.cycle, ages) for ages in order])
+        site, taken = plan.study.stratum.site, {}
+        for label, rows in table.groupby("age"):
+            ages = AgeClass.parse(str(label))
+            ages = steps.AgesAt(ages.first, ages.last, site) if site else ages
+            if not steps.hunted(plan.cycle, ages).any():
+                raise ModelError(f"There are removals of age {ages}, which no stage here holds.")
+            numbers = rows.groupby("year")["count"].sum().reindex(years, fill_value=0)
+            taken[ages] = numbers.to_numpy(float)
         is_listed, oldest = np.isin(years, table["year"]), AgeClass(plan.classes.stages, None)
-        yield cls(tuple(years), {a: taken[a] for a in order}, hunted, is_listed, oldest, plan.cycle)
+        taken = {ages: taken[ages] for ages in steps.narrowest_first(taken)}
+        yield cls(tuple(years), taken, is_listed, oldest, plan.cycle, stratum=plan.study.stratum)
+
+    @classmethod
+    def together(cls, sites: Sequence[Self]) -> Self:
+        taken = {ages: numbers for own in sites for ages, numbers in own.taken.items()}
+        listed = np.any([own.listed for own in sites], axis=0)
+        return replace(sites[0], taken=taken, listed=listed)
+
+    @cached_property
+    def hunted(self) -> np.ndarray:
+        """By class of `taken`, and by origin in the life cycle."""
+        return np.array([steps.hunted(self.cycle, ages) for ages in self.taken])
 
     @property
     def total(self) -> np.ndarray:
         return np.sum(list(self.taken.values()), axis=0)
 
     @property
-    def takes_young(self) -> bool:
-        return bool(self.hunted[:, 0].any())
+    def exposed(self) -> np.ndarray:
+        """By origin: the females at the census, and the daughters too if any are taken."""
+        youngest = min(1, *(ages.first for ages in self.taken))
+        return steps.hunted(self.cycle, AgeClass(youngest, None))
 
     def in_year(self, t: int | np.ndarray) -> dict[AgeClass, np.ndarray]:
         return {ages: numbers[t] for ages, numbers in self.taken.items()}
 
-    def origins(self, ages: AgeClass) -> np.ndarray:
-        """Those that hold any of these ages."""
-        return steps.hunted(self.cycle, ages)
+    @cached_property
+    def spared(self) -> dict[State, RateClass]:
+        """For each origin that is hunted, the share that is left. Those hunted alike have one."""
+        kinds: dict[bytes, RateClass] = {}
+        return {
+            origin: kinds.setdefault(own.tobytes(), RateClass("spared", name, name))
+            for origin, own in zip(self.cycle.origins, self.hunted.T, strict=True)
+            if own.any() and (name := f"spared_{len(kinds) + 1}")
+        }
 
-    def spared(self, present: np.ndarray, ages: AgeClass) -> np.ndarray:
-        """The share of these ages that is left, from numbers shaped (..., year, origin)."""
+    def left(self, present: np.ndarray) -> np.ndarray:
+        """From the numbers after breeding in the first years, shaped (..., year, origin)."""
         removed = self.in_year(np.arange(present.shape[-2]))
-        left = steps.after_removals(self.cycle, present, removed, steps.above_zero)
-        return (left @ self.origins(ages) + 1e-300) / (present @ self.origins(ages) + 1e-300)
+        return steps.after_removals(self.cycle, present, removed, steps.above_zero)
+
+    def shares(self, present: np.ndarray) -> dict[str, np.ndarray]:
+        """Each of `spared`, by year."""
+        share = (self.left(present + 1e-200) + 1e-300) / (present + 1e-200)
+        return {c.label: share[..., self.cycle.origins.index(o)] for o, c in self.spared.items()}
 
     def present(self, draws: Mapping[str, np.ndarray], n_years: int) -> np.ndarray:
-        """The numbers before removal in so many first years, as `spared` takes them."""
-        labels = [stage.fecundity.label for stage in self.cycle.stages if stage.fecundity]
-        early = {name: draws[name][..., :n_years] for name in (*labels, *self.cycle.labels)}
+        """The numbers before removal in so many first years."""
+        labels = (*(own.label for own in self.cycle.birth_classes), *self.cycle.labels)
+        early = {name: draws[name][..., :n_years] for name in labels}
+        # Births into a stage may not be known yet for the last year, and are never hunted.
+        early = {k: np.pad(x, ((0, 0), (0, n_years - x.shape[1]))) for k, x in early.items()}
         return steps.after_breeding(self.cycle, early, self.cycle.stacked(early))
 
     @property
@@ -111,7 +137,7 @@ class Removals(Source):
     def refuse_beyond(self, plausible: Callable[[np.ndarray], np.ndarray]) -> None:
         """`plausible` gives a generous number by year, of the origins in a row of `hunted`."""
         labels, numbers = np.array(list(map(str, self.taken))), np.array(list(self.taken.values()))
-        grown = self.hunted[~self.hunted[:, 0]].any(axis=0)
+        grown = self.hunted[[0 not in ages for ages in self.taken]].sum(axis=0) > 0
         for origins in (*self.hunted, grown):
             inside = (self.hunted <= origins).all(axis=1)
             wanted, pool = inside @ numbers, plausible(origins)

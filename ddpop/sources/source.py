@@ -1,27 +1,29 @@
 """What every kind of observation tells the model about itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ddpop.cycle import Cycle
 from ddpop.data import Captures, Data
 from ddpop.data.tables.schema import year_runs
 from ddpop.formula import Formula
+from ddpop.formula.links import Link
+from ddpop.lifecycle import Cycle
 from ddpop.rates.classes import Classes, Resolution
-from ddpop.rates.coefficients import Owner, Register
+from ddpop.rates.coefficients import Register
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Draws
+from ddpop.rates.strata import RateClass, Stratum
 from ddpop.sources.misfit import Check
 from ddpop.sources.observed import Cells, Observed, latest
 
 
 @dataclass(frozen=True)
 class Study:
-    """The data as one model takes them."""
+    """The data as one model takes them: a site's tables, or the marks of one sex."""
 
     data: Data
     years: tuple[int, ...]
@@ -30,6 +32,8 @@ class Study:
     count_error: str
     series: Mapping[str, float]  # the mean count of each series, over all sites
     adult_age: int  # by which all breed
+    stratum: Stratum = field(default_factory=Stratum)
+    looked: Mapping[str, Collection[int]] = field(default_factory=dict)  # by linked site
 
 
 @dataclass(frozen=True)
@@ -41,22 +45,43 @@ class Plan:
     classes: Classes
     cycle: Cycle
     register: Register
+    unseen: Collection[str] = ()  # stages
+    is_declared: bool = False  # whether the user wrote the life cycle
+
+    def of(self, rate: str) -> list[RateClass]:
+        """The rate's classes in the study's own stratum."""
+        return [self.placed(own, self.study.stratum) for own in self.classes.of(rate)]
+
+    def placed(self, own: RateClass, stratum: Stratum) -> RateClass:
+        """Rates of birth have no sex."""
+        is_sexless = own.at(stratum.unsexed) in self.cycle.classes
+        return own.at(stratum.unsexed if is_sexless else stratum)
+
+    def years_of(self, rate: str) -> tuple[int, ...]:
+        """Births into the young follow every census. Other rates act between two."""
+        years, of_young = self.study.years, self.cycle.graph.rates_of_young
+        return years if rate in of_young else years[1:] if rate == "recapture" else years[:-1]
+
+    def link_of(self, rate: str) -> Link:
+        return "log" if rate in self.cycle.graph.counted else "logit"
 
 
 class Clue(NamedTuple):
     """What one source alone says of a rate class."""
 
-    rate: Owner
+    rate: RateClass
     guide: Guide
     is_apparent: bool = False  # survival, to which those that left are dead
 
 
+@dataclass(frozen=True, eq=False)
 class Source(ABC):
     """Its Stan is in `stan_templates/sources/`, in the file of its `name`."""
 
     name: ClassVar[str]
     words: ClassVar[str]  # for the methods paragraph
     needs_sizes: ClassVar[bool] = False
+    stratum: Stratum = field(default_factory=Stratum, kw_only=True)
 
     @classmethod
     def resolutions(cls, study: Study) -> Mapping[str, Resolution]:

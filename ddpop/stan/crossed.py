@@ -1,4 +1,4 @@
-"""The coefficients and group effects that sites share, in coordinates that are easy to sample.
+"""The coefficients and group effects that sites or sexes share, in coordinates that are easy to sample.
 
 The data fix only the sum of an intercept and the means of its site and year effects. So the
 sampler moves that sum, and those means by their priors; guides act on the differences alone.
@@ -83,7 +83,9 @@ def _crossed(group: GroupEffect, predictors: Sequence[Predictor]) -> Crossed:
     slopes: dict[Coefficient, np.ndarray] = {}
     for p in predictors:
         for effect in (effect for effect in p.effects if effect.term.factors):
-            columns = np.nan_to_num(effect.regressors({m: m.rough for m in p.measures})).T
+            columns = np.nan_to_num(
+                effect.regressors({m: p.in_own_years(m.rough) for m in p.measures})
+            ).T
             means = np.column_stack([by_level(column) for column in columns]) / len(predictors)
             slopes[effect.coefficient] = slopes.get(effect.coefficient, 0) + means
     information = np.bincount(level, guide.information)

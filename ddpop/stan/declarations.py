@@ -1,41 +1,49 @@
-"""Read back the blocks and declarations of a program that ddpop's own templates wrote."""
+"""Stan's declarations as objects. Templates make them, so Python knows what each section holds."""
 
-import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-_BLOCK = re.compile(r"^([a-z ]+) \{\n(.*?)^\}$", re.MULTILINE | re.DOTALL)
-_DECLARATION = re.compile(
-    r"^  (?:array\[(?P<outer>[^]]*)\] )?(?P<kind>int|real|simplex|vector|row_vector|matrix)\b"
-    r"(?P<bounds><[^>]*>)?(?:\[(?P<inner>[^]]*)\])? (?P<names>\w+(?:,\s+\w+)*)"
-    r"(?: =[^;]*)?;(?:  // (?P<comment>.*))?",
-    re.MULTILINE,
-)
+
+@dataclass(frozen=True)
+class Extent:
+    """A size that the data give, less a number."""
+
+    name: str
+    less: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.name} - {self.less}" if self.less else self.name
+
+    def value(self, data: Mapping[str, Any]) -> int:
+        return int(data[self.name]) - self.less
 
 
-def blocks(code: str) -> dict[str, str]:
-    """Each block's text, by a name such as `transformed_data`."""
-    return {name.replace(" ", "_"): text for name, text in _BLOCK.findall(code)}
+YEARS, INTERVALS = Extent("n_years"), Extent("n_years", 1)
 
 
 @dataclass(frozen=True)
 class Declaration:
     name: str
     kind: str
-    bounds: str
-    sizes: tuple[str, ...]  # those of the array, then those of the vector or matrix
-    n_outer: int
-    comment: str
+    sizes: tuple[int | Extent, ...]  # those of any array, then those of the vector or matrix
+    bounds: str = ""
+    note: str = ""
 
     @property
     def type(self) -> str:
+        n_outer = len(self.sizes) - {"int": 0, "real": 0, "matrix": 2}.get(self.kind, 1)
         outer, inner = (
-            ", ".join(s) for s in (self.sizes[: self.n_outer], self.sizes[self.n_outer :])
+            ", ".join(map(str, s)) for s in (self.sizes[:n_outer], self.sizes[n_outer:])
         )
         return (
             f"array[{outer}] " * bool(outer) + self.kind + self.bounds + f"[{inner}]" * bool(inner)
         )
+
+    def __str__(self) -> str:
+        return f"{self.type} {self.name};" + f"  // {self.note}" * bool(self.note)
 
     @property
     def free(self) -> "Declaration":
@@ -44,33 +52,43 @@ class Declaration:
 
     @property
     def varying(self) -> list[int]:
-        """The axes whose size is not a plain number."""
-        return [axis for axis, size in enumerate(self.sizes) if not size.isdigit()]
-
-    def repeated(self, size: str) -> "Declaration":
-        return replace(self, sizes=(size, *self.sizes), n_outer=self.n_outer + 1)
+        """The axes whose size comes from the data."""
+        return [axis for axis, size in enumerate(self.sizes) if isinstance(size, Extent)]
 
 
-def declarations(block: str) -> Iterator[Declaration]:
-    """Those at the top level of a block."""
-    for found in _DECLARATION.finditer(block):
-        outer, inner = (found[k].split(", ") if found[k] else [] for k in ("outer", "inner"))
-        for name in re.split(r",\s+", found["names"]):
-            bounds, comment = found["bounds"] or "", found["comment"] or ""
-            yield Declaration(name, found["kind"], bounds, (*outer, *inner), len(outer), comment)
+@dataclass
+class Section:
+    """One of a program's blocks, such as `data`."""
+
+    text: str = ""
+    declarations: list[Declaration] = field(default_factory=list)
 
 
-def as_locals(block: str) -> str:
-    """With each lower bound of zero on a declaration made a check at the end."""
-    bounded = [d for d in declarations(block) if d.bounds]
-    for d in bounded:
-        assert d.bounds == "<lower=0>" and d.kind == "vector"
-        block = block.replace(f"{d.type} {d.name}", f"{d.free.type} {d.name}")
-    checks = [f'  if (min({d.name}) < 0) reject("{d.name} is below zero");\n' for d in bounded]
-    return block + "".join(checks)
+_SECTIONS: ContextVar[dict[str, Section]] = ContextVar("sections")
 
 
-def size_of(size: str, data: Mapping[str, Any]) -> int:
-    """The value of a sum such as `n_years - 1`."""
-    terms = re.findall(r"([+-]?) ?(\w+)", size)
-    return sum(int(data.get(term, term)) * (-1 if sign == "-" else 1) for sign, term in terms)
+@contextmanager
+def recorded() -> Iterator[dict[str, Section]]:
+    sections: dict[str, Section] = {}
+    token = _SECTIONS.set(sections)
+    try:
+        yield sections
+    finally:
+        _SECTIONS.reset(token)
+
+
+def section(name: str, caller: Callable[[], str]) -> str:
+    """For `{% call section("data") %}`."""
+    own = _SECTIONS.get()[name] = Section()
+    own.text = caller()
+    return f"{name} {{\n{own.text}}}\n"
+
+
+def declare(
+    kind: str, names: str | Sequence[str], *sizes: int | Extent, bounds: str = "", note: str = ""
+) -> str:
+    """One statement, for one name or several. Sizes beyond those of the kind make an array."""
+    names = [names] if isinstance(names, str) else list(names)
+    *_, latest = _SECTIONS.get().values()
+    latest.declarations += (Declaration(name, kind, sizes, bounds, note) for name in names)
+    return str(Declaration(", ".join(names), kind, sizes, bounds, note))

@@ -31,9 +31,7 @@ class ExactIpm(Program):
     def context(self) -> dict[str, Any]:
         """Sources whose likelihood involves size enter the sum over sizes."""
         sources = self.model.sources
-        per_resident = [
-            s for s in sources if isinstance(s, Immigrants) and s.rate == "immigration_rate"
-        ]
+        per_resident = [s for s in sources if isinstance(s, Immigrants) and s.is_per_resident]
         size_free = [s for s in sources if s not in (*self.model.counts, *per_resident)]
         return super().context | {"per_resident": per_resident, "size_free": size_free}
 
@@ -50,7 +48,6 @@ class ExactIpm(Program):
             else np.ones(window.width)
         )
         data = super().data | {
-            "sex_ratio": self.model.cycle.sex_ratio,
             "width": window.width,
             "lowest": window.lowest,
             "first_chance": first,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ddpop.models import Ipm
 from ddpop.rates.coefficients import Coefficient
+from ddpop.stan.crossed import SharedLayout
 from ddpop.stan.layout import Layout
 from ddpop.stan.parts import continuous_parts, pooled_sizes
 from ddpop.stan.program import Arrays, Program
@@ -19,36 +20,52 @@ class ContinuousIpm(Program):
     def __init__(self, model: Ipm, steers: bool | None = None) -> None:
         super().__init__(model)
         self.layout = Layout(model, _detection(model))
+        self.shared = SharedLayout(model.over_strata) if model.stacked else None
         self.step = Step(model, steers) if model.counts else None
+        self.has_dense_metric = bool(model.stacked) or any(
+            s.name == "multistate" for s in model.sources
+        )
 
     @property
     def target_accept(self) -> float:
         """Small steps where the counts leave the number of animals in doubt."""
         counts = self.model.counts
-        is_vague = len(counts) > 1 or any(series.detection for series in counts)
+        is_vague = len(counts) > len(self.model.cycle.strata) or any(
+            series.detection for series in counts
+        )
         return 0.95 if is_vague else super().target_accept
 
     @property
     def context(self) -> dict[str, Any]:
-        return super().context | {"step": self.step}
+        stepwise = {p.of for p in self.model.predictors if p.is_stepwise}
+        ways = self.model.cycle.destinations
+        return super().context | {
+            "step": self.step,
+            "shared": self.shared,
+            "steady_ways": [way for way in ways if stepwise.isdisjoint(way.options)],
+            "stepwise_ways": [way for way in ways if not stepwise.isdisjoint(way.options)],
+        }
 
     @property
     def data(self) -> dict[str, Any]:
-        return super().data | (self.step.data if self.step else {})
+        shared = self.shared.data() if self.shared else {}
+        return super().data | shared | (self.step.data if self.step else {})
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
-        return super().starting_values(rng) | (self.step.starting_values(rng) if self.step else {})
+        parts = (self.shared, self.layout, self.step)
+        return {k: x for own in parts if own for k, x in own.starting_values(rng).items()}
 
     @property
     def keep(self) -> tuple[str, ...]:
-        return (*super().keep, *(["N" if self.step.is_pooled else "n"] if self.step else []))
+        sizes = ["N" if self.step.is_pooled else "n"] if self.step else []
+        return (*(self.shared.kept if self.shared else ()), *super().keep, *sizes)
 
     def read(self, variables: Mapping[str, np.ndarray], rng: np.random.Generator) -> Arrays:
         model, arrays = self.model, super().read(variables, rng)
         if self.step is None:
             return arrays
         if not model.is_pooled:
-            return arrays | model.cycle.sizes(variables["n"])
+            return arrays | model.sizes(variables["n"], arrays)
         arrays["N"] = variables["N"]
         return arrays | pooled_sizes(model, arrays["N"], continuous_parts(model, arrays, rng), rng)
 

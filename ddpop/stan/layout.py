@@ -21,18 +21,18 @@ class Layout:
     def __init__(self, model: Description, detection: Coefficient | None = None) -> None:
         """`detection` is the intercept of an index from which the rough sizes come."""
         self.model, self._detection = model, detection
-        # One of several sites is handed its coefficients and group effects: see sites.py.
-        is_whole = model.site is None
+        # Sites and sexes are handed their coefficients and group effects: see crossed.py.
+        is_whole = model.is_alone
         self.variables = tuple(c for c in model.variables if is_whole or c.role == "early")
         self.groups = model.groups if is_whole else ()
         self._guided: list[GroupEffect | Predictor] = [
             *self.groups,
             *(p for p in model.predictors if p.year_sd),
         ]
-        first_use: dict[Coefficient, tuple[Predictor, Effect]] = {}
+        first_use: dict[str, tuple[Predictor, Effect]] = {}
         for predictor in model.predictors:
             for effect in predictor.effects:
-                first_use.setdefault(effect.coefficient, (predictor, effect))
+                first_use.setdefault(effect.variable, (predictor, effect))
         self.effects = list(first_use.values())
         self.typical: dict[Coefficient, np.ndarray] = {}
         self._children: dict[Coefficient, list[Coefficient]] = {}
@@ -128,10 +128,8 @@ class Layout:
         return data | self.regressors(with_densities)
 
     def coefficient_data(self) -> dict[str, Any]:
-        data: dict[str, Any] = {
-            "start": np.array([_start_and_spread(c)[0] for c in self.sampled]),
-            "spread": np.array([_start_and_spread(c)[1] for c in self.sampled]),
-        }
+        guesses = np.reshape([*map(_start_and_spread, self.sampled)], (-1, 2)).T
+        data: dict[str, Any] = {"start": guesses[0], "spread": guesses[1]}
         for c in self.variables:
             if c.prior and c.is_constant:
                 data[c.variable] = _shaped(c, c.prior.bounds[0])
@@ -155,9 +153,13 @@ class Layout:
             if m.resource is not None:
                 data[f"{m.variable}_resource"] = np.nan_to_num(m.resource, nan=1.0)
         for g in self.model.groups:
-            data[f"{g.variable}_count"] = len(g.guide.estimate)
-            data[f"{g.variable}_of_year"] = g.group_of_year + 1
+            data |= {f"{g.variable}_count": len(g.guide.estimate), g.rows: g.group_of_year + 1}
         return data
+
+    @property
+    def kept(self) -> list[str]:
+        """The Stan variables that hold the coefficients and the group effects."""
+        return [*(c.variable for c in self.sampled), *(f"{g.variable}_noise" for g in self.groups)]
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
         """Scattered around the guesses, so that R-hat can show chains that fail to meet.
@@ -253,7 +255,7 @@ def _within_bounds(coefficient: Coefficient, values: np.ndarray, spread: float) 
 
 
 def _effect_data(effect: Effect) -> dict[str, Any]:
-    variable, data = effect.coefficient.variable, {}
+    variable, data = effect.variable, {}
     if effect.columns is not None:
         columns = effect.columns.to_numpy()
         data[f"{variable}_x"] = columns if columns.shape[1] > 1 else columns[:, 0]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddpop.cycle.steps import chances, daughters_each
 from ddpop.models import Ipm
 
 
@@ -29,8 +28,10 @@ class Transition(NamedTuple):
     @classmethod
     def of(cls, model: Ipm, arrays: Mapping[str, np.ndarray]) -> "Transition":
         cycle, rates = model.sampled_cycle, model.yearly_rates(arrays)
-        young, survival = np.moveaxis(chances(cycle, rates), -1, 0)
-        recruitment = daughters_each(cycle, rates)[..., 0] * young
+        zeros = np.zeros(next(iter(rates.values())).shape)
+        survival, recruitment = (
+            x(rates) + zeros for x in (cycle.arrows[1].probability, cycle.recruitment)
+        )
         rate = number = np.zeros_like(survival)
         known = np.zeros(survival.shape[-1])
         if immigration := model.immigration:
@@ -68,14 +69,17 @@ def pooled_sizes(
     sizes = {"recruits": parts.recruits, "survivors": parts.survivors}
     young = parts.recruits
     if immigration := model.immigration:
-        known = {stages: n.astype(total.dtype) for stages, n in immigration.known.items()}
+        known = {
+            tuple(map(model.cycle.place, s)): n.astype(total.dtype)
+            for s, n in immigration.known.items()
+        }
         local = total[..., 1:] - sum(known.values())
         sizes["arrivals"] = parts.unobserved + sum(known.values())
-        young = young + parts.unobserved * (immigration.stage == 1)
-        if (1, 2) in known:
+        young = young + parts.unobserved * int(immigration.entering[0])
+        if (0, 1) in known:
             share = np.divide(young, local, out=np.full(local.shape, 0.5), where=local > 0)
-            young = young + (rng.binomial(known[1, 2], share) if is_whole else known[1, 2] * share)
-        young = young + known.get((1,), 0)
+            young = young + (rng.binomial(known[0, 1], share) if is_whole else known[0, 1] * share)
+        young = young + known.get((0,), 0)
     # Nothing tells the first year's stages apart, so every split is equally likely.
     first_young = rng.integers(first_year + 1) if is_whole else rng.uniform(0, first_year)
     young = np.concatenate([first_young, young], axis=-1)

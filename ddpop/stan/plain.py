@@ -10,18 +10,26 @@ from ddpop.formula.priors import number
 from ddpop.models import Description, Ipm, Pradel
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Predictor
+from ddpop.stan.declarations import INTERVALS, YEARS, Extent
 from ddpop.stan.layout import Layout
 from ddpop.stan.step import Step
-from ddpop.stan.templates import render_program
+from ddpop.stan.templates import Rendered, render_program
+
+Typed = tuple[tuple[str, tuple[int | Extent, ...], str], str]  # kind, sizes and bounds; and a name
 
 
 class PlainProgram:
     def __init__(self, model: Description) -> None:
         self.model, self.layout = model, Layout(model)
+        self.whole = Layout(model.over_strata)  # which holds the coefficients
 
     @cached_property
-    def code(self) -> str:
+    def rendered(self) -> Rendered:
         return render_program(f"{self.model.program}_plain.stan.j2", **self.context)
+
+    @property
+    def code(self) -> str:
+        return self.rendered.code
 
     @property
     def data(self) -> dict[str, Any]:
@@ -36,33 +44,29 @@ class PlainProgram:
         return [predictor for predictor in self.model.predictors if predictor.year_sd]
 
     @property
-    def series(self) -> list[tuple[str, str]]:
-        """The type and name of each rate and measure of density."""
-        rates = [(self._vector(len(p.years)), p.variable) for p in self.model.predictors]
-        return rates + [("vector[n_years]", measure.variable) for measure in self.model.measures]
+    def series(self) -> list[Typed]:
+        """Each rate and measure of density."""
+        rates = [_vector(self._years(p), p.variable) for p in self.model.predictors]
+        return rates + [_vector(YEARS, measure.variable) for measure in self.model.measures]
 
     @property
     def context(self) -> dict[str, Any]:
-        model = self.model
-        free = [
-            (_type(c), c.variable)
-            for c in self.layout.variables
-            if not c.is_constant and c.role != "early"
-        ]
-        noise = [(self._vector(len(p.years)), f"{p.variable}_year") for p in self.noisy]
+        free = [_typed(c) for c in self.whole.variables if not c.is_constant and c.role != "early"]
+        noise = [_vector(self._years(p), f"{p.variable}_year") for p in self.noisy]
         noise += [
-            (f"vector[{g.variable}_count]", f"{g.variable}_noise") for g in self.layout.groups
+            _vector(Extent(f"{g.variable}_count"), f"{g.variable}_noise") for g in self.whole.groups
         ]
         return {
-            "model": model,
+            "model": self.model,
             "layout": self.layout,
+            "coefficients_layout": self.whole,
             "parameters": _by_type([*free, *noise]),
             "noisy": [name for _, name in noise],
             "series": _by_type(self.series),
         }
 
-    def _vector(self, length: int) -> str:
-        return "vector[n_years]" if length == len(self.model.years) else "vector[n_years - 1]"
+    def _years(self, predictor: Predictor) -> Extent:
+        return YEARS if len(predictor.years) == len(self.model.years) else INTERVALS
 
 
 class PlainIpm(PlainProgram):
@@ -77,9 +81,17 @@ class PlainIpm(PlainProgram):
         return super().data | (self.step.arrivals_by_stage if self.step else {})
 
     @property
-    def series(self) -> list[tuple[str, str]]:
-        has_young = any(series.of == "young" for series in self.model.counts)
-        return super().series + [("vector[n_years]", "young")] * has_young
+    def series(self) -> list[Typed]:
+        young = [
+            _vector(YEARS, own.variable)
+            for own in (self.step.sums if self.step else ())
+            if own.young
+        ]
+        return (
+            super().series
+            + young
+            + [_vector(INTERVALS, way.variable) for way in self.model.cycle.destinations]
+        )
 
     @property
     def context(self) -> dict[str, Any]:
@@ -99,31 +111,38 @@ class PlainPradel(PlainProgram):
         return [p for p in super().noisy if not (p is self.model.bounded and self.model.is_cut)]
 
     @property
-    def series(self) -> list[tuple[str, str]]:
+    def series(self) -> list[Typed]:
         names = ["growth", "survival", self.model.free.rate, self.model.bounded.rate]
         names += [measure.variable for measure in self.model.measures]
-        return [("vector[n_years - 1]", name) for name in dict.fromkeys(names)] + [
-            ("vector[n_years]", "recapture")
+        return [
+            *(_vector(INTERVALS, name) for name in dict.fromkeys(names)),
+            _vector(YEARS, "recapture"),
         ]
 
     @property
     def context(self) -> dict[str, Any]:
         model = self.model
-        n_cut = "n_years - 1" if model.is_cut else model.reference if model.early_growth else 0
+        n_cut = INTERVALS if model.is_cut else model.reference if model.early_growth else 0
         return super().context | {"n_cut": n_cut}
 
 
-def _type(coefficient: Coefficient) -> str:
+def _vector(size: Extent, name: str) -> Typed:
+    return ("vector", (size,), ""), name
+
+
+def _typed(coefficient: Coefficient) -> Typed:
     ends = zip(
         ("lower", "upper"), coefficient.prior.bounds if coefficient.prior else (), strict=False
     )
     bounds = ", ".join(f"{side}={number(end)}" for side, end in ends if np.isfinite(end))
     bounds, size = bounds and f"<{bounds}>", len(coefficient.names)
-    return f"real{bounds}" if size == 1 else f"vector{bounds}[{size}]"
+    return (
+        ("real", (), bounds) if size == 1 else ("vector", (size,), bounds)
+    ), coefficient.variable
 
 
-def _by_type(declarations: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
-    grouped: dict[str, list[str]] = {}
+def _by_type(declarations: Iterable[Typed]) -> dict[object, list[str]]:
+    grouped: dict[object, list[str]] = {}
     for kind, name in declarations:
         grouped.setdefault(kind, []).append(name)
     return grouped

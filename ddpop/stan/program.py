@@ -9,7 +9,7 @@ import numpy as np
 from ddpop.models import Description
 from ddpop.rates.coefficients import Coefficient
 from ddpop.stan.layout import Layout
-from ddpop.stan.templates import render_program
+from ddpop.stan.templates import Rendered, render_program
 
 Arrays = dict[str, np.ndarray]
 
@@ -18,6 +18,7 @@ class Program:
     """What all families share. Each subclass goes with one template, and adds its own part."""
 
     short_study = 20  # years
+    has_dense_metric = False
 
     def __init__(self, model: Description) -> None:
         self.model = model
@@ -40,8 +41,12 @@ class Program:
         return 0.95 if has_few_groups or self.has_ridges or has_runs or is_short else 0.8
 
     @cached_property
-    def code(self) -> str:
+    def rendered(self) -> Rendered:
         return render_program(f"{self.model.program}.stan.j2", **self.context)
+
+    @property
+    def code(self) -> str:
+        return self.rendered.code
 
     @property
     def context(self) -> dict[str, Any]:
@@ -61,11 +66,7 @@ class Program:
     @property
     def keep(self) -> tuple[str, ...]:
         """The Stan variables that `read` needs."""
-        return (
-            *(c.variable for c in self.layout.sampled),
-            *(predictor.variable for predictor in self.model.predictors),
-            *(f"{group.variable}_noise" for group in self.layout.groups),
-        )
+        return (*self.layout.kept, *(predictor.variable for predictor in self.model.predictors))
 
     def read(self, variables: Mapping[str, np.ndarray], rng: np.random.Generator) -> Arrays:
         """Draws under the names that users know, shaped (chain, draw) or (chain, draw, year)."""

@@ -4,9 +4,8 @@ Sites whose programs read alike go through the same loop, so the text does not g
 number. Their data are padded to the longest, and their parameters and series laid end to end.
 """
 
-import re
 import textwrap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,12 +13,11 @@ from typing import Any
 import numpy as np
 
 from ddpop.models import Description, Sites
-from ddpop.rates.coefficients import Coefficient
 from ddpop.stan.crossed import SharedLayout
-from ddpop.stan.declarations import Declaration, as_locals, blocks, declarations, size_of
+from ddpop.stan.declarations import Declaration, Extent
 from ddpop.stan.plain import PlainProgram
 from ddpop.stan.program import Arrays, Program, read_coefficients
-from ddpop.stan.templates import render_program
+from ddpop.stan.templates import Rendered, render_program
 
 
 class Loop:
@@ -29,17 +27,10 @@ class Loop:
         self.programs, self.suffix = programs, "_by_site" + f"_{number}" * (number > 1)
         self.n_sites = "n_sites" + f"_{number}" * (number > 1)
         first = next(iter(programs.values()))
-        own = blocks(first.code)
-        self.blocks = {name: textwrap.dedent(text) for name, text in own.items()}
-        self.blocks["transformed_parameters"] = textwrap.dedent(
-            as_locals(own["transformed_parameters"])
-        )
-        self.entries = _entries(first.model)
-        self.inputs = [
-            replace(d, comment="") if "_here" in d.name else d for d in declarations(own["data"])
-        ]
-        self.parameters = list(declarations(own.get("parameters", "")))
-        series = declarations(own["transformed_parameters"])
+        self._sections, self.entries = first.rendered.sections, first.model.entries
+        self.inputs = self._sections["data"].declarations
+        self.parameters = self._sections["parameters"].declarations
+        series = self._sections["transformed parameters"].declarations
         self.outputs = [d for d in series if d.name in getattr(first, "keep", ())]
         self._data = [program.data for program in programs.values()]
         sizes = [d.sizes[d.varying[0]] for d in (*self.parameters, *self.outputs) if d.varying]
@@ -47,25 +38,36 @@ class Loop:
             size: f"ends_{n}{self.suffix}" for n, size in enumerate(dict.fromkeys(sizes), 1)
         }
 
+    def text(self, section: str) -> str:
+        return textwrap.dedent(self._sections[section].text) if section in self._sections else ""
+
+    def _of_all(self, d: Declaration, sizes: Iterable[Any], by_site: bool) -> Declaration:
+        outer = (Extent(self.n_sites),) * by_site
+        return replace(d, name=d.name + self.suffix, sizes=(*outer, *sizes))
+
     def padded(self, d: Declaration) -> Declaration:
-        sizes = [re.sub(r"[a-z]\w*", rf"max(\g<0>{self.suffix})", size) for size in d.sizes]
-        return replace(d, sizes=tuple(sizes)).repeated(self.n_sites)
+        longest = (
+            s if isinstance(s, int) else Extent(f"max({s.name}{self.suffix})", s.less)
+            for s in d.sizes
+        )
+        return self._of_all(d, longest, by_site=True)
 
     def own_input(self, d: Declaration) -> str:
         """The site's part of some padded data."""
-        spans = [":" if size.isdigit() else _up_to(size) for size in d.sizes] if d.varying else []
-        return f"{d.name}{self.suffix}[{', '.join(['site', *spans])}]"
+        spans = [":" if isinstance(s, int) else f"1:({s})" if s.less else f"1:{s}" for s in d.sizes]
+        return f"{d.name}{self.suffix}[{', '.join(['site', *(spans if d.varying else [])])}]"
 
     def joined(self, d: Declaration) -> Declaration:
-        if not d.varying:
-            return d.repeated(self.n_sites)
-        sizes = [s if s.isdigit() else f"{self.ends[s]}[{self.n_sites} + 1]" for s in d.sizes]
-        return replace(d, sizes=tuple(sizes))
+        sizes = (
+            s if isinstance(s, int) else Extent(f"{self.ends[s]}[{self.n_sites} + 1]")
+            for s in d.sizes
+        )
+        return self._of_all(d, sizes, by_site=not d.varying)
 
     def own(self, d: Declaration) -> str:
         """The site's part of a parameter or a series."""
         spans = [
-            ":" if s.isdigit() else f"({self.ends[s]}[site] + 1):{self.ends[s]}[site + 1]"
+            ":" if isinstance(s, int) else f"({self.ends[s]}[site] + 1):{self.ends[s]}[site + 1]"
             for s in d.sizes
         ]
         return f"{d.name}{self.suffix}[{', '.join(spans) if d.varying else 'site'}]"
@@ -76,18 +78,20 @@ class Loop:
         data |= {name: self._ends(size) for size, name in self.ends.items()}
         for d in self.inputs:
             values = [np.asarray(own[d.name]) for own in self._data]
-            shape = [max(size_of(size, own) for own in self._data) for size in d.sizes]
+            shape = [max(self._lengths(size)) for size in d.sizes]
             padded = np.zeros((len(values), *shape), int if d.kind == "int" else float)
             for row, value in enumerate(values):
                 padded[row : row + 1].reshape(shape)[tuple(map(slice, value.shape))] = value
             data[d.name + self.suffix] = padded
-        entries = [_entries(program.model) for program in self.programs.values()]
-        for alike in zip(*entries, strict=True):
-            data[f"{alike[0].variable}{self.suffix}"] = np.array([_place(c) + 1 for c in alike])
+        for alike in zip(*(own.model.entries for own in self.programs.values()), strict=True):
+            data[f"{alike[0].variable}{self.suffix}"] = np.array([c.place + 1 for c in alike])
         return data
 
-    def _ends(self, size: str) -> np.ndarray:
-        return np.cumsum([0, *(size_of(size, own) for own in self._data)])
+    def _lengths(self, size: int | Extent) -> list[int]:
+        return [size if isinstance(size, int) else size.value(own) for own in self._data]
+
+    def _ends(self, size: int | Extent) -> np.ndarray:
+        return np.cumsum([0, *self._lengths(size)])
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
         starts = [program.starting_values(rng) for program in self.programs.values()]
@@ -107,25 +111,11 @@ class Loop:
         return np.split(draws, self._ends(d.sizes[d.varying[0]])[1:-1], 2 + d.varying[0])
 
 
-def _up_to(size: str) -> str:
-    return f"1:({size})" if " " in size else f"1:{size}"
-
-
-def _entries(model: Description) -> list[Coefficient]:
-    """The site's own entries of the vectors that have one for each site."""
-    return [c for c in model.variables if c.part_of]
-
-
-def _place(entry: Coefficient) -> int:
-    assert entry.part_of is not None
-    return entry.part_of.names.index(entry.name)
-
-
 def _loops(model: Sites, program_of: Callable[[Description], Any]) -> list[Loop]:
     alike: dict[str, dict[str, Any]] = {}
     for site, own in model.sites.items():
         program = program_of(own)
-        alike.setdefault(re.sub("//.*", "", program.code), {})[site] = program
+        alike.setdefault(program.code, {})[site] = program
     return [Loop(programs, number) for number, programs in enumerate(alike.values(), 1)]
 
 
@@ -157,8 +147,7 @@ class SitesProgram(Program):
     @property
     def keep(self) -> tuple[str, ...]:
         return (
-            *(c.variable for c in self.layout.sampled),
-            *(f"{group.variable}_noise" for group in self.layout.groups),
+            *self.layout.kept,
             *(d.name + loop.suffix for loop in self.loops for d in loop.outputs),
         )
 
@@ -174,19 +163,20 @@ class SitesProgram(Program):
             series = {d.name: loop.split(d, variables[d.name + loop.suffix]) for d in loop.outputs}
             for number, (site, program) in enumerate(loop.programs.items()):
                 own = {**variables, **{name: parts[number] for name, parts in series.items()}}
-                for c in _entries(program.model):
+                for c in program.model.entries:
                     if c.part_of and not c.is_constant:
-                        own[c.variable] = variables[c.part_of.variable][..., _place(c)]
+                        own[c.variable] = variables[c.part_of.variable][..., c.place]
                 yield site, program.read(own, rng)
 
 
 class PlainSites(PlainProgram):
     def __init__(self, model: Sites, program_of: Callable[[Description], PlainProgram]) -> None:
-        self.model, self.layout = model, SharedLayout(model)
+        self.model = model
+        self.layout = self.whole = SharedLayout(model)
         self.loops = _loops(model, program_of)
 
     @cached_property
-    def code(self) -> str:
+    def rendered(self) -> Rendered:
         context = self.context | {"loops": self.loops, "is_plain": True}
         return render_program("sites.stan.j2", **context)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ddpop.cycle import steps
+from ddpop.lifecycle import steps
 from ddpop.models import Ipm
 from ddpop.rates.predictor import Predictor
 
@@ -24,15 +24,15 @@ class Steering:
     """`size` names what is counted."""
 
     def __init__(self, model: Ipm, size: str) -> None:
-        self._model, self._size, self._counted = model, size, model.cycle.members(size)
+        self._model, self._size, self._counted = model, size, model.cycle.size(size).members
         self._sizes = model.rough.filled("total")[:-1, None] * model.rough.structure
         self._linked = {p: p.guide.shrunk[: len(self._sizes)] for p in model.predictors}
-        owners = [stage.fecundity for stage in model.cycle.breeders]
-        owners += [rate for t in model.cycle.transitions for rate in t.chance.rates]
-        labels = {owner.label for owner in owners if owner}
         arriving = model.immigration.predictor if model.immigration else None
-        self.vital = [p for p in model.predictors if p.label in labels or p is arriving]
-        self.steered = [p for p in self.vital if p.year_sd]
+        classes = model.cycle.females.classes
+        self.vital = [p for p in model.predictors if p.of in classes or p is arriving]
+        # Where the young crowd, their number must be known before the other rates are.
+        early = model.cycle.graph.rates_of_young if model.young else ()
+        self.steered = [p for p in self.vital if p.year_sd and p.rate not in early]
         # Stages that are not counted show in later counts, by their reproductive value.
         self.is_partial = not self._counted.all()
 
@@ -50,7 +50,7 @@ class Steering:
     def pays(self) -> bool:
         """In large populations, and where a change in size lasts but no one count shows it."""
         model = self._model
-        is_lasting = model.cycle.is_delayed or model.removals or model.of_rate("fidelity")
+        is_lasting = model.cycle.has_nonbreeders or model.removals or model.of_rate("fidelity")
         is_vague = not all(series.is_census for series in model.counts)
         return bool(is_lasting or is_vague or self.stiffness > _PAYS)
 
@@ -60,8 +60,9 @@ class Steering:
         if not self.is_partial:
             return self._counted.astype(float)
         usual = {p.label: p.inverse_link(np.array(p.guide.level)) for p in self._linked}
-        roots, vectors = np.linalg.eig(steps.matrix(self._model.cycle, usual).T)
-        value, structure = np.abs(vectors[:, roots.real.argmax()]), self._model.rough.structure
+        roots, vectors = np.linalg.eig(steps.matrix(self._model.cycle.females, usual).T)
+        structure = self._model.rough.structure
+        value = np.pad(np.abs(vectors[:, roots.real.argmax()]), (0, len(structure) - len(roots)))
         return value * (structure @ self._counted) / (structure @ value)
 
     def _rates(self, nudged: Predictor | None = None) -> dict[str, np.ndarray]:
@@ -74,9 +75,9 @@ class Steering:
         model, rates, sizes = self._model, self._rates(nudged), scale * self._sizes
         after = steps.expected(model.cycle, rates, sizes, model.removed(np.arange(len(sizes))))
         if immigration := model.immigration:
-            uncounted = immigration.expected(rates, sizes @ model.cycle.members("N"))
+            uncounted = immigration.expected(rates, sizes)
             arrivals = uncounted * ~immigration.observed + immigration.known_total
-            after = after + arrivals[:, None] * immigration.stage_shares(after)
+            after = after + arrivals[:, None] * immigration.shares(after)
         return np.log(after @ worth + 0.1)
 
     def _leverage(self, p: Predictor, worth: np.ndarray) -> np.ndarray:
@@ -111,7 +112,7 @@ class Steering:
         for m in self._model.measures:
             data[f"{m.variable}_unit"] = rough.share(self._size) / rough.share(m.density.animals)
         if self.is_partial:
-            data["stage_value"] = value
+            data["reproductive_value"] = value
             for p in self.steered:
                 data[f"{p.variable}_prompt_leverage"] = self._leverage(p, self._counted)
         return data

@@ -1,41 +1,43 @@
 """What the templates need to know to lay out a life cycle's yearly step."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ddpop.cycle import Stage, Transition
+from ddpop.lifecycle import Arrow, Size, State
 from ddpop.models import Ipm
-from ddpop.models.ipm.structure import among
-from ddpop.rates.coefficients import Coefficient
+from ddpop.models.ipm.first import FirstSize
 from ddpop.rates.density import Measure
-from ddpop.sources import Immigrants
+from ddpop.rates.strata import Stratum
+from ddpop.sources import Counts
 from ddpop.stan.layout import prior_data
 from ddpop.stan.steering import Steering
 from ddpop.stan.witnesses import Witnesses
 
-Span = tuple[int, int]  # the first and the last of some stages, counted from 1
+_MOST_TERMS = 300  # of a Cholesky factor that is written out; stanli fuses no loop with a matrix
 
 
 @dataclass(frozen=True, eq=False)
-class First:
-    """A total in the first year."""
+class Counted:
+    """The series of one size, which guide each step of a stratum."""
 
-    name: str
-    coefficient: Coefficient
-    bounds: tuple[float, float]
-    span: Span
-    shares: np.ndarray
-    is_guided: bool
-
-    @property
-    def n_stages(self) -> int:
-        return self.span[1] - self.span[0] + 1
+    name: str  # as users write it
+    size: Size
+    series: list[Counts]
+    stratum: Stratum
+    suffix: str
+    is_moved: bool = False  # from the counts, by the rates' own data
 
     @property
-    def is_capped(self) -> bool:
-        return bool(np.isfinite(self.bounds[1]))
+    def is_combined(self) -> bool:
+        return len(self.series) > 1 or any(own.detection for own in self.series)
+
+    @property
+    def guess(self) -> str:
+        is_own = self.is_combined or self.is_moved or not self.series
+        return f"size_guess{self.suffix}" if is_own else self.series[0].owner.variable
 
 
 class Step:
@@ -43,113 +45,158 @@ class Step:
 
     def __init__(self, model: Ipm, steers: bool | None = None) -> None:
         self.model, self.cycle, self.is_pooled = model, model.sampled_cycle, model.is_pooled
-        self.n_stages, self.breeders = len(self.cycle.stages), self._span("N")
-        self.removals, self.arrivals = model.removals, among(model.sources, Immigrants)
-        immigration = model.immigration
-        self.uncounted = immigration if immigration and immigration.predictor else None
-        entry = min(immigration.stage, self.n_stages) if immigration else 0
-        self.entry = [int(stage + 1 == entry) for stage in range(self.n_stages)]
+        self.n_states, self.removals = len(self.cycle.states), model.removals
+        self.uncounted = [flow for flow in model.immigrations if flow.predictor]
+        self.counted_flows = [flow for flow in model.immigrations if flow.known]
 
-        # The series of one size guide each step. The young depend on next year's rates, and cannot.
-        of_stages = [series for series in model.counts if series.of != "young"]
-        self.guided = (
-            max(of_stages, key=lambda series: series.counted.sum()).of if of_stages else "N"
-        )
-        self.guides = [series for series in of_stages if series.of == self.guided]
-        self.counted = self._span(self.guided)
-        self.is_counted = self.cycle.members(self.guided).astype(int).tolist()
-        is_counted = any(series.counted[0] for series in self.guides)
-        led = {"total": "N"}.get(self.guided, self.guided) if is_counted else None
-        self.firsts = [
-            First(
-                f.name,
-                f.coefficient,
-                f.bounds,
-                self._span(f.name),
-                f.shares,
-                f.follows_counts and f.name == led,
-            )
-            for f in model.firsts
-        ]
-
-        self.witnesses = Witnesses(model, self.guided, self.guides)
-        self.steering = Steering(model, self.guided)
-        is_steered = self.guides and (self.steering.pays if steers is None else steers)
+        guides = [self._counted(stratum) for stratum in model.cycle.strata]
+        main, is_one = guides[0], not model.linked
+        self.witnesses = Witnesses(model, main.name, main.series if is_one else [])
+        self.steering = Steering(model, main.name)
+        is_steered = is_one and main.series and (self.steering.pays if steers is None else steers)
         self.steered = self.steering.steered if is_steered else []
         self.is_weighed = bool(self.steered) and self.steering.is_partial
-        self.is_combined = len(self.guides) > 1 or any(c.detection for c in self.guides)
         self.needs_rough_size = bool(self.steered or self.witnesses.rates)
-        self.guess = (
-            "size_guess"
-            if self.needs_rough_size or self.is_combined
-            else (self.guides or model.counts)[0].owner.variable
+        self.main = Counted(
+            main.name, main.size, main.series, main.stratum, "", self.needs_rough_size
         )
+        self.guides = [own for own in (self.main, *guides[1:]) if own.series]
 
-        names = [*map(self.size_of, model.measures), *(series.of for series in model.counts)]
-        self.other_sizes = {n: None if n == "young" else self._span(n) for n in names if n != "N"}
-
+        sizes = [*map(self.size_of, model.measures), *(series.target for series in model.counts)]
+        sizes += [flow.residents for flow in model.immigrations if flow.is_per_resident]
+        self.other_sizes = list(
+            {own.variable: own for own in sizes if own.variable != "N"}.values()
+        )
         looped = [p for p in model.predictors if p.is_stepwise and p not in self.steered]
         self.afterwards = [p for p in looped if p.label in model.effort]
         self.in_every_year = [p for p in looped if p.years == model.years]
         self.between_years = [p for p in looped if p not in (*self.afterwards, *self.in_every_year)]
 
-    def _span(self, size: str) -> Span:
-        places = np.flatnonzero(self.cycle.members(size)) + 1
-        return int(places[0]), int(places[-1])
+    def _counted(self, stratum: Stratum) -> Counted:
+        """The young depend on the next year's rates, and so cannot guide."""
+        inside = np.array([state.stratum == stratum for state in self.model.cycle.states])
+        counts = self.model.counts
+        own = [c for c in counts if not c.target.young and (c.target.members <= inside).all()]
+        name = max(own, key=lambda series: series.counted.sum()).of if own else "N"
+        series, size = [c for c in own if c.of == name], self.model.cycle.size(name, stratum.site)
+        return Counted(name, size, series, stratum, stratum.suffix)
 
-    def size_of(self, measure: Measure) -> str:
-        return (
-            measure.sizes[0]
-            if measure.sizes[0] in self.model.cycle.sums
-            else measure.density.animals
-        )
+    def size_of(self, measure: Measure) -> Size:
+        return self.model.cycle.size(measure.density.animals, measure.site)
 
-    @property
-    def sums(self) -> dict[str, Span]:
-        """The sizes in use that are no stage themselves."""
-        names = ["N", *(first.name for first in self.firsts), *self.other_sizes]
-        return {n: self._span(n) for n in names if n not in (*self.cycle.labels, "young")}
-
-    def number(self, stage: Stage | None) -> int:
-        """Counted from 1, with 0 for the daughters."""
-        return [None, *self.cycle.stages].index(stage)
-
-    def into(self, stage: Stage) -> list[Transition]:
-        return [t for t in self.cycle.transitions if t.target == stage]
-
-    def fork_into(self, stage: Stage) -> tuple[Transition | None, Transition | None]:
-        """The transitions that start and wait, if those that wait go to this stage."""
-        pairs = ([self.cycle.transitions[i] for i in pair] for pair in self.cycle.forks)
-        return next(((a, b) for a, b in pairs if b.target == stage), (None, None))
+    def guide_of(self, first: FirstSize) -> Counted | None:
+        """The counts that set a first size, if any do. Those of the total set the breeders."""
+        for guide in (own for own in self.guides if own.stratum == first.stratum):
+            led = {"total": "N", "total[male]": "males"}.get(guide.name, guide.name)
+            is_led = self.model.cycle.size(led, first.stratum.site).parts == first.size.parts
+            if is_led and first.follows_counts and any(own.counted[0] for own in guide.series):
+                return guide
+        return None
 
     @property
-    def data(self) -> dict[str, Any]:
-        data: dict[str, Any] = {"sex_ratio": self.cycle.sex_ratio, **self.arrivals_by_stage}
-        if self.needs_rough_size:
-            data["rough_size"] = self.model.rough.filled(self.guided)
-        data |= self.witnesses.data
-        data |= self.steering.data if self.steered else {}
-        for first in self.firsts:
-            c = first.coefficient
-            data |= prior_data(c) | {f"{c.variable}_bounds": np.minimum(first.bounds, 1e30)}
-            data |= (
-                {} if first.is_guided else {f"{c.variable}_guess": np.array([c.start, c.spread])}
-            )
-        return data
+    def firsts(self) -> list[FirstSize]:
+        """Those that counts set come last, since a count of the total needs the others."""
+        return sorted(self.model.firsts, key=lambda first: self.guide_of(first) is not None)
+
+    @property
+    def sizes_in_year(self) -> list[str]:
+        return [f"n[t, {state + 1}]" for state in range(self.n_states)]
+
+    def before(self, sizes: list[str]) -> list[str]:
+        """By origin, its Stan name before any removals."""
+        return [own.variable for own in self.cycle.newborn] + sizes
+
+    def places(self, size: Size) -> list[int]:
+        """Its states, counted from 1."""
+        return (np.flatnonzero(size.members[: self.n_states]) + 1).tolist()
+
+    @property
+    def sums(self) -> list[Size]:
+        """The sizes in use that are no state themselves."""
+        sizes = [self.cycle.sums["N"], *(own.size for own in self.model.firsts), *self.other_sizes]
+        states = {state.variable for state in self.cycle.states}
+        return list({own.variable: own for own in sizes if own.variable not in states}.values())
+
+    def number(self, origin: State) -> int:
+        """Among the origins, counted from 1."""
+        return self.cycle.origins.index(origin) + 1
+
+    def into(self, state: State) -> list[Arrow]:
+        return [arrow for arrow in self.cycle.arrows if arrow.target == state]
+
+    @cached_property
+    def rivals(self) -> dict[tuple[int, int], list[tuple[Arrow, Arrow]]]:
+        """By two states, the later first: the forks that make them covary."""
+        found: dict[tuple[int, int], list[tuple[Arrow, Arrow]]] = {}
+        for one, other in self.cycle.forks:
+            if self.removals or one.origin.share is None:  # a Poisson number splits into Poissons
+                pair = self.cycle.place(other.target) + 1, self.cycle.place(one.target) + 1
+                found.setdefault(pair, []).append((one, other))
+        return found
+
+    @cached_property
+    def ties(self) -> dict[int, list[int]]:
+        """By row of the covariance's Cholesky factor, the columns before its diagonal not zero."""
+        ties: dict[int, list[int]] = {}
+        for row in range(1, self.n_states + 1):
+            ties[row] = []
+            for column in range(1, row):
+                if (row, column) in self.rivals or {*ties[row]} & {*ties[column]}:
+                    ties[row].append(column)
+        return ties
+
+    @property
+    def needs_matrix(self) -> bool:
+        """Whether the plain program does."""
+        return bool(self.rivals or self.cycle.least_variance)
+
+    @property
+    def is_dense(self) -> bool:
+        terms = sum(len(own) ** 2 // 2 for own in self.ties.values())
+        return terms + sum(map(len, self.rivals.values())) > _MOST_TERMS
+
+    @cached_property
+    def arriving(self) -> dict[tuple[int, ...], np.ndarray]:
+        """Counted immigrants, by the states that they may be in."""
+        known = (pair for flow in self.counted_flows for pair in flow.known.items())
+        return {tuple(self.model.cycle.place(s) + 1 for s in states): n for states, n in known}
+
+    @property
+    def uncertain(self) -> dict[str, tuple[int, ...]]:
+        """By the Stan name of their numbers, the states of immigrants whose own is unknown."""
+        return {f"arrived_{'_or_'.join(map(str, own))}": own for own in self.arriving if own[1:]}
 
     @property
     def arrivals_by_stage(self) -> dict[str, Any]:
-        return self.arrivals.stan_data_by_stage if self.arrivals and not self.is_pooled else {}
+        if self.is_pooled or not self.arriving:
+            return {}
+        none = np.zeros(len(self.model.years) - 1)
+        certain = [self.arriving.get((state + 1,), none) for state in range(self.n_states)]
+        others = {name: self.arriving[states] for name, states in self.uncertain.items()}
+        return {"arrived_by_stage": np.column_stack(certain), **others}
+
+    @property
+    def data(self) -> dict[str, Any]:
+        data = self.arrivals_by_stage
+        if self.needs_rough_size:
+            data["rough_size"] = self.model.rough.filled(self.main.name)
+        data |= self.witnesses.data
+        data |= self.steering.data if self.steered else {}
+        for first in self.model.firsts:
+            c = first.coefficient
+            data |= prior_data(c) | {f"{c.variable}_bounds": np.minimum(first.bounds, 1e30)}
+            if not self.guide_of(first):
+                data[f"{c.variable}_guess"] = np.array([c.start, c.spread])
+        return data
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
         steps = len(self.model.years) - 1
         starts: dict[str, Any] = {}
-        for first in self.firsts:
+        for first in self.model.firsts:
             starts[f"{first.coefficient.variable}_z"] = rng.uniform(-1, 1)
-            if first.n_stages > 1:
+            if (n := len(self.places(first.size))) > 1:
                 starts[f"{first.coefficient.variable}_shares"] = rng.dirichlet(
-                    5 + 10 * first.n_stages * first.shares
+                    5 + 10 * n * first.shares
                 )
-        return starts | {
-            "size_z": rng.uniform(-1, 1, steps if self.is_pooled else (self.n_stages, steps))
-        }
+        shape = steps if self.is_pooled else (self.n_states, steps)
+        return starts | {"size_z": rng.uniform(-1, 1, shape)}

@@ -3,10 +3,11 @@
 import re
 import sys
 import textwrap
+from collections.abc import Mapping, Sized
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from jinja2.bccache import Bucket
@@ -14,6 +15,10 @@ from jinja2.bccache import Bucket
 from ddpop import __version__
 from ddpop.files import cache_folder
 from ddpop.formula.priors import number
+from ddpop.lifecycle.expressions import Expression, Factor
+from ddpop.rates.strata import RateClass
+from ddpop.sources.source import Plan
+from ddpop.stan.declarations import INTERVALS, YEARS, Extent, Section, declare, recorded, section
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and beside it in a checkout.
@@ -49,9 +54,23 @@ def _fill(text: str, width: int = 98) -> str:
     return "\n".join(lines) + "\n" * text.endswith("\n")
 
 
-def variable(size: str) -> str:
-    """The Stan name of a size such as `N[2+]`."""
-    return size.replace("[", "_").replace("+", "plus").replace(":", "to").removesuffix("]")
+def _in_year(expression: Expression) -> str:
+    return expression.written(lambda factor: f"{factor.variable}[t]")
+
+
+def _by_interval(expression: Expression, plan: Plan) -> str:
+    """A vector over the intervals. A rate that also sets the births has a year more."""
+
+    def name(factor: Factor) -> str:
+        is_longer = isinstance(factor, RateClass) and factor.rate in plan.cycle.graph.rates_of_young
+        return factor.variable + "[1:(n_years - 1)]" * is_longer
+
+    text = expression.written(name, " .* ")
+    return text if expression.factors else f"rep_vector({text}, n_years - 1)"
+
+
+def _length(n_years: int, series: Sized) -> Extent:
+    return YEARS if len(series) == n_years else INTERVALS
 
 
 class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
@@ -86,10 +105,21 @@ def _environment() -> jinja2.Environment:
         comment=_comment,
         block=_block,
         fill=_fill,
-        variable=variable,
+        in_year=_in_year,
+        by_interval=_by_interval,
+        applied=lambda name, function: function(name),
         number=number,
         at_t="{}[t]".format,
         prefixed=lambda name, prefix: prefix + name,
+    )
+    environment.globals.update(
+        declare=declare,
+        section=section,
+        extent=Extent,
+        YEARS=YEARS,
+        INTERVALS=INTERVALS,
+        length=_length,
+        years_of=lambda model, rate: _length(len(model.years), rate.years),
     )
     return environment
 
@@ -110,9 +140,17 @@ def _called_in(code: str, caller: str = "") -> list[str]:
     return list(dict.fromkeys(needed))
 
 
-def render_program(template: str, **context: Any) -> str:
+class Rendered(NamedTuple):
+    code: str
+    sections: Mapping[str, Section]
+
+
+def render_program(template: str, **context: Any) -> Rendered:
     """The program, with just those of `functions/*.stan` that it calls."""
     page = _environment().get_template(template)
-    code = page.render(functions=_called_in(page.render(functions=[], **context)), **context)
+    with recorded():
+        functions = _called_in(page.render(functions=[], **context))
+    with recorded() as sections:
+        code = page.render(functions=functions, **context)
     code = re.sub(r"^ +\n", "", code, flags=re.MULTILINE)  # left by macros with nothing to say
-    return re.sub(r"\n\n+(?=\n|})", "\n", code)
+    return Rendered(re.sub(r"\n\n+(?=\n|})", "\n", code), sections)

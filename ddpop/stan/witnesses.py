@@ -31,7 +31,7 @@ class Witness:
         """The effects that read that size, by the Stan name of their regressor's gradient."""
         suffix = "_gradient" + f"_lag_{self.lag}" * bool(self.lag)
         return {
-            effect.coefficient.variable + suffix: effect
+            effect.variable + suffix: effect
             for effect in self.rate.effects
             if any(shape.measure.density.lag == self.lag for shape in effect.shapes)
         }
@@ -69,7 +69,7 @@ class Witnesses:
 
     def _can_tell(self, p: Predictor) -> bool:
         """Only of the size that is counted: as a guide to that, one stage's size misleads."""
-        is_of_size = {m.sizes for m in p.measures} == {(self._size,)}
+        is_of_size = {m.sizes for m in p.measures} == {(self._size,)} and p.of.stratum.sex != "male"
         return is_of_size and bool(self._model.own_information(p).any())
 
     @property
@@ -79,7 +79,7 @@ class Witnesses:
             name: (witness.rate, effect)
             for witness in self.each
             for gradient, effect in witness.gradients.items()
-            for name in (f"{effect.coefficient.variable}_rough", gradient)
+            for name in (f"{effect.variable}_rough", gradient)
         }
 
     @property
@@ -93,6 +93,6 @@ class Witnesses:
             nudged = here | {m: x for m, x in above.items() if m.density.lag == witness.lag}
             for name, effect in witness.gradients.items():
                 usual, larger = (effect.regressors(x).squeeze() for x in (here, nudged))
-                data[f"{effect.coefficient.variable}_rough"] = usual
+                data[f"{effect.variable}_rough"] = usual
                 data[name] = (larger - usual) / _NUDGE
         return data

@@ -2,11 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from ddpop.data import Data
 from ddpop.models import Description, build
 from ddpop.models.advice import advised
-from ddpop.simulation.rates import Density, Rate, size_in, split_label
+from ddpop.simulation.multistate import MultistatePopulation
+from ddpop.simulation.multistate_settings import parts_of
+from ddpop.simulation.rates import Density, Rate, rate_name, size_in, split_label
 from ddpop.simulation.scenario import Scenario, population_of
 from ddpop.simulation.site_formulas import for_one_site
 from ddpop.simulation.sites import by_site
@@ -16,14 +19,15 @@ _ALIKE = ("recovery", "fidelity")  # at all ages, unless a formula names some
 
 def describe(scenario: Scenario, data: Data) -> Description:
     """The scenario's own formulas, or else those that match its rates."""
-    population = population_of(scenario.rates)
+    population = population_of(vars(scenario))
     options = population.model_options(scenario)
     if scenario.no_effort and data.capture_years and not data.sites:
         options["no_effort"] = [year for year in scenario.no_effort if year in data.years]
     if len({own.first_year + own.reference for own in by_site(scenario).values()}) > 1:
         options.pop("reference", None)  # one year cannot serve them all
     options |= {**scenario.options, "priors": dict(scenario.priors)}
-    formulas = tuple(scenario.formulas or matching_formulas(scenario, data))
+    matching = _of_states if population is MultistatePopulation else matching_formulas
+    formulas = tuple(scenario.formulas or matching(scenario, data))
 
     def make(texts: Sequence[str]) -> Description:
         return build(population.family, texts, data, **options)
@@ -34,7 +38,7 @@ def describe(scenario: Scenario, data: Data) -> Description:
 def matching_formulas(scenario: Scenario, data: Data) -> Iterator[str]:
     classes: dict[tuple[str, str], list[str]] = defaultdict(list)
     rates: dict[tuple[str, str], Rate] = {}
-    acting = population_of(scenario.rates).ages_of_rates(scenario.first_breeding)
+    acting = population_of(vars(scenario)).ages_of_rates(scenario.first_breeding)
     populations = list(by_site(scenario).values()) or [scenario]
     for label in dict.fromkeys(label for own in populations for label in own.rates):
         name, ages = split_label(label)
@@ -59,6 +63,31 @@ def matching_formulas(scenario: Scenario, data: Data) -> Iterator[str]:
         yield formula if data.sites else for_one_site(formula)
 
 
+def _of_states(scenario: Scenario, data: Data) -> Iterator[str]:
+    """One formula for each class, over its sexes, sites and destinations."""
+    versions: dict[str, list[tuple[str, str, Rate]]] = defaultdict(list)
+    for own in list(by_site(scenario).values()) or [scenario]:
+        for label, rate in own.rates.items():
+            bare, sex, there = parts_of(label)
+            at = f" at {there}"
+            moved = [replace(d, of=d.of.replace(at, " at destination")) for d in rate.densities]
+            versions[bare.removesuffix("[others]")].append(
+                (sex, there, replace(rate, density=moved))
+            )
+    for bare, found in versions.items():
+        has_sexes, has_ends = (any(own[part] for own in found) for part in (0, 1))
+        terms = _right_side([rate for sex, _, rate in found if not sex])
+        if has_sexes:
+            terms = [
+                t.replace("(1|year)", "(1|year)" if data.sites else "(1|sex:year)") for t in terms
+            ] + ["sex"]
+        if has_ends:
+            terms = ["0 + origin:destination", *(term for term in terms if term != "(1|site)")]
+        if rate_name(bare) != "recapture" or data.capture_years:
+            formula = f"{bare} ~ {' + '.join(terms) or 1}"
+            yield formula if data.sites else for_one_site(formula)
+
+
 def _right_side(versions: list[Rate]) -> list[str]:
     """The terms of a rate, from its version at each site that has it."""
     several = len(versions) > 1
@@ -79,7 +108,8 @@ def _terms(rate: Rate, has_sites: bool) -> Iterator[str]:
     for (size, lag, times), parts in curves.items():
         degree = max(part.power for part in parts)
         thresholds = [part.above for part in parts if part.above is not None]
-        options = [f"lag={lag}"] * bool(lag)
+        options = [f"lag={lag}"] * bool(lag) + ["at=destination"] * (" at destination" in size)
+        size = size.replace(" at destination", "")
         if any(part.curve for part in parts) or len(thresholds) + (degree > 1) > 1:
             options.append("spline=4")
         elif degree > 1 or thresholds:

@@ -83,9 +83,7 @@ def _abadi(detection: float) -> Scenario:
         title=f"Abadi et al. (2012): two stages, 10 years, {detection:.0%} of females counted",
         rates={
             "survival[0]": Rate(0.5, density=Density(-0.05, at=0), sd=0.15),
-            "survival[1+]": Rate(
-                inverse_link("survival", 1.735), density=Density(-0.02, at=0), sd=0.2
-            ),
+            "survival[1+]": Rate(inverse_link(True, 1.735), density=Density(-0.02, at=0), sd=0.2),
             "fecundity": Rate(math.exp(1.386), density=Density(-0.01, at=0), sd=0.1),
             "recapture": 0.5,
         },

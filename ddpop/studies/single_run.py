@@ -56,19 +56,20 @@ def resolve(scenario: Any, **settings: Any) -> Scenario:
 
 def _copy(posterior: Posterior, settings: dict[str, Any]) -> Scenario:
     """The fit's own sites are copied first, and then made as many as are asked for."""
-    names, sites = posterior.description.sites, settings.get("sites")
+    names, sites = posterior.sites, settings.get("sites")
     later = ("sites", "synchrony", "formulas", "priors") if sites is not None or names else ()
     changes = {key: settings.pop(key) for key in later if key in settings}
     if names:
         parts = {}
         for name in names:
             with at_site(name):
-                parts[name] = _settings_of(posterior.site(name), settings)
+                own = posterior if posterior.description.linked else posterior.site(name)
+                parts[name] = _settings_of(own, name if own is posterior else None, settings)
         years = posterior.description.years
         title = f"The rates and effort of a fit to {len(names)} sites, {years[0]}-{years[-1]}"
         copy = Scenario.from_dict(together(parts) | {"title": settings.get("title", title)})
     else:
-        copy = Scenario.from_dict(_settings_of(posterior, settings))
+        copy = Scenario.from_dict(_settings_of(posterior, None, settings))
     copy = copy.update(**changes) if changes else copy
     if site_names(copy) and not names and copy.synchrony is None:
         warn(
@@ -80,7 +81,8 @@ def _copy(posterior: Posterior, settings: dict[str, Any]) -> Scenario:
     return copy
 
 
-def _settings_of(posterior: Posterior, given: dict[str, Any]) -> dict[str, Any]:
-    found = shared_settings(posterior, given)
-    population_of(found["rates"]).copy_effort(posterior, found, given)
+def _settings_of(posterior: Posterior, site: str | None, given: dict[str, Any]) -> dict[str, Any]:
+    """`site` is one of those that movement links."""
+    found = shared_settings(posterior, site, given)
+    population_of(found).copy_effort(posterior, site, found, given)
     return found | given

@@ -10,7 +10,7 @@ from ddpop.errors import StorageError
 from ddpop.files import atomic_path
 from ddpop.simulation.scenario import Scenario
 
-FORMAT = 2  # adds verdicts, and the settings of sites and of long-lived and hunted populations
+FORMAT = 3  # 2 added verdicts, sites, and long-lived and hunted populations; 3 any life cycle
 _PLAN = "study.json"
 _REPLICATE = re.compile(r"replicate-([0-9]+)\.json")
 _RECORD_KEYS = {"replicate", "seed", "error", "estimates"}

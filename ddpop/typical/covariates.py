@@ -1,6 +1,6 @@
 """The covariates under which a fit is projected."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ddpop.arguments import check_known
 from ddpop.errors import FormulaError, ModelError, did_you_mean
 from ddpop.formula import Term
 from ddpop.models import Description
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Predictor
+from ddpop.rates.strata import Stratum
 
 _EXAMPLE = "covariates={{{name!r}: value}} for one value, or a DataFrame with a year column"
 
@@ -34,31 +36,29 @@ def names_used(predictors: Iterable[Predictor]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """The data's covariates by year, with the user's values written in."""
+    """By stratum: the data's covariates by year, with the user's values written in."""
 
-    table: pd.DataFrame
+    tables: Mapping[Stratum, pd.DataFrame]
 
     @classmethod
     def held(
         cls, model: Description, predictors: Sequence[Predictor], given: Any, year: int | None
     ) -> "Covariates":
         """Each given covariate has its one value in all years."""
-        table = _known(model, predictors, year or model.years[-1])
-        for name, value in _by_name(given, table).items():
+        tables = _known(model, predictors, year or model.years[-1])
+        for table, name, value in _given(model, given, tables):
             if isinstance(value, pd.Series):
                 raise ModelError(f"Give '{name}' one value here, as in covariates={{{name!r}: 1}}.")
-            _keep_site(model, name, [value])
             table[name] = _suited(pd.Series(value, table.index), table[name])
-        return cls(table)
+        return cls(tables)
 
     @classmethod
     def future(
         cls, model: Description, predictors: Sequence[Predictor], given: Any, years: range
     ) -> "Covariates":
         """Given values fill the `years` after the study, and those that the data lack."""
-        table, last = _known(model, predictors, years[-1]), years[0] - 1
-        for name, values in _by_name(given, table).items():
-            _keep_site(model, name, np.ravel(values))
+        tables, last = _known(model, predictors, years[-1]), years[0] - 1
+        for table, name, values in _given(model, given, tables):
             past = table[name].loc[:last].dropna()
             if not isinstance(values, pd.Series):
                 values = pd.Series(values, table.index.difference(past.index))
@@ -70,10 +70,10 @@ class Covariates:
                 )
             new = values.reindex(table.index)
             table[name] = new.where(new.notna(), table[name])
-        return cls(table)
+        return cls(tables)
 
-    def value(self, name: str, year: int) -> Any:
-        value = self.table[name].get(year)
+    def value(self, name: str, year: int, stratum: Stratum) -> Any:
+        value = self.tables[stratum][name].get(year)
         if pd.isna(value):
             raise ModelError(
                 f"The covariate '{name}' is needed for {year}, and the data have none. "
@@ -84,17 +84,18 @@ class Covariates:
     def resource(self, measure: Measure, year: int) -> float:
         """The divisor in `N / covariate` for a rate that acts from `year`."""
         name, year = measure.density.per, year - measure.density.lag
-        value = 1.0 if name is None else float(self.value(name, year))
+        value = 1.0 if name is None else float(self.value(name, year, Stratum(measure.site)))
         if not value > 0:
             raise ModelError(f"'{name}' divides N, so it must be above zero, not {value:g}.")
         return value
 
     def columns(self, predictor: Predictor, years: Sequence[int]) -> dict[Term, pd.DataFrame]:
+        stratum = predictor.of.stratum
         for name, lag in sorted(lags_by_name(predictor)):
             for year in years:
-                self.value(name, year - lag)
+                self.value(name, year - lag, stratum)
         try:
-            return predictor.columns_in(self.table, years) if len(years) else {}
+            return predictor.columns_in(self.tables[stratum], years) if len(years) else {}
         except FormulaError as error:
             raise ModelError(
                 f"The fit says nothing of {predictor.label} under these covariates. Keep to "
@@ -109,20 +110,49 @@ class Covariates:
         return {term: table.mean().to_frame().T for term, table in columns.items()}
 
 
-def _known(model: Description, predictors: Sequence[Predictor], last_year: int) -> pd.DataFrame:
-    table = model.data.covariates
-    table = pd.DataFrame() if table is None else table[names_used(predictors)]
-    table = table.astype(dict.fromkeys(table.select_dtypes("category"), object))
-    years = [*table.index, model.years[0], model.years[-1], last_year]
-    traits = {name: value for name, value in model.traits.items() if name in table}
-    return table.reindex(range(min(years), max(years) + 2)).assign(**traits)
+def _known(
+    model: Description, predictors: Sequence[Predictor], last_year: int
+) -> dict[Stratum, pd.DataFrame]:
+    tables, used = {}, names_used(predictors)
+    sites = (Stratum(measure.site) for p in predictors for measure in p.measures)
+    for stratum in dict.fromkeys([*(p.of.stratum for p in predictors), *sites]):
+        table = model.covariates_in(stratum)
+        table = pd.DataFrame() if table is None else table[[name for name in used if name in table]]
+        table = table.astype(dict.fromkeys(table.select_dtypes("category"), object))
+        years = [*table.index, model.years[0], model.years[-1], last_year]
+        traits = {name: value for name, value in model.traits_in(stratum).items() if name in table}
+        tables[stratum] = table.reindex(range(min(years), max(years) + 2)).assign(**traits)
+    return tables
 
 
-def _keep_site(model: Description, name: str, values: Iterable[Any]) -> None:
-    """One site's part of a model lacks the coefficients of the others' levels."""
-    own = model.traits.get(name)
-    if isinstance(own, str) and any(value != own for value in values):
-        raise ModelError(f"At this site {name} is {own!r}. Choose a site with the {name} you want.")
+def covariates_at(given: Any, site: str | None, sites: Collection[str]) -> Any:
+    """A site's own rows, if the covariates are a table with a column `site`."""
+    if not (sites and isinstance(given, pd.DataFrame) and "site" in given):
+        return given
+    names = given["site"].astype(str)
+    for name in names.unique():
+        check_known("This fit", name, sites)
+    rows = given[names == site].drop(columns="site")
+    return rows if len(rows) else None
+
+
+def _given(
+    model: Description, given: Any, tables: Mapping[Stratum, pd.DataFrame]
+) -> Iterator[tuple[pd.DataFrame, str, Any]]:
+    """Each table with the name and the values of each covariate that is given for it."""
+    known = pd.concat([pd.DataFrame(), *tables.values()])
+    for stratum, table in tables.items():
+        for name, values in _by_name(
+            covariates_at(given, stratum.site, model.linked), known
+        ).items():
+            own = model.traits_in(stratum).get(name)
+            if isinstance(own, str) and any(value != own for value in np.ravel(values)):
+                raise ModelError(
+                    f"At this site {name} is {own!r}. Choose a site with the {name} you want."
+                    if stratum == Stratum()
+                    else f"{name} tells the model's own populations apart, and cannot be set."
+                )
+            yield from [(table, name, values)] * (name in table)
 
 
 def _by_name(given: Any, known: pd.DataFrame) -> dict[str, Any]:

@@ -17,8 +17,8 @@ from ddpop.results import Posterior
 from ddpop.results.curves import linear_predictor, mean_effect, shaping, typical_rates
 from ddpop.results.draws import flat
 from ddpop.typical.covariates import lags_by_name, names_used
-from ddpop.typical.response import Response
-from ddpop.typical.sizes import members
+from ddpop.typical.response import Response, stratum_of
+from ddpop.typical.sizes import members, stages_by_year
 from ddpop.typical.year import year_of
 
 _POINTS = 25
@@ -58,18 +58,12 @@ class Relation:
         return not self.is_numeric or (is_coarse and self.against != "year")
 
 
-def inputs(posterior: Posterior) -> list[str]:
-    """All that a rate can be set against."""
-    covariates = posterior.description.data.covariates
-    return [*members(posterior), *([] if covariates is None else covariates), "year"]
-
-
 def terms(predictor: Predictor) -> list[str]:
     """The sizes and covariates on which a formula has a slope. Levels of year have none."""
     factors = [factor for term in predictor.formula.terms for factor in term.covariates]
     dated = [f for f in factors if f.year_uses or "year" in dict(f.variables)]
     has_trend = any(not factor.label.startswith("C(year") for factor in dated)
-    names = [m.density.animals for m in predictor.measures]
+    names = [m.name for m in predictor.measures]
     names += sorted(name for name, _ in lags_by_name(predictor))
     return list(dict.fromkeys(names + ["year"] * has_trend))
 
@@ -78,22 +72,24 @@ def fitted_relations(posterior: Posterior) -> Iterator[Relation]:
     """One for each size or covariate in each formula, unless that just tells sites apart."""
     for predictor in posterior.description.predictors:
         for against in terms(predictor):
-            if against not in posterior.description.traits:
+            if against not in posterior.description.traits_in(predictor.of.stratum):
                 yield from relations(posterior, predictor.label, against)
 
 
 def relations(posterior: Posterior, rate: str, against: str) -> list[Relation]:
     """Several, where a formula reads the size at several lags or per several resources."""
-    if against not in (known := inputs(posterior)):
+    stratum = stratum_of(posterior.description, rate)
+    sizes, table = members(posterior, stratum.site), posterior.description.covariates_in(stratum)
+    if against not in (known := [*sizes, *([] if table is None else table), "year"]):
         raise ModelError(
             f"There is no size or covariate {against!r}.{did_you_mean(str(against), known)} "
             f"Choose from {', '.join(known)}."
         )
-    if against not in members(posterior):
+    if against not in sizes:
         return [_on_covariate(posterior, rate, against)]
     groups: dict[object, list[Measure]] = {}
     if predictor := _predictor(posterior.description, rate):
-        for measure in (m for m in predictor.measures if m.density.animals == against):
+        for measure in (m for m in predictor.measures if m.name == against):
             groups.setdefault(_size_of(measure), []).append(measure)
         if groups:
             return [_on_density(posterior, predictor, measures) for measures in groups.values()]
@@ -150,7 +146,7 @@ def _fitted_years(posterior: Posterior, rate: str) -> pd.Index:
     model = posterior.description
     if predictor := _predictor(model, rate):
         return pd.Index(predictor.years)[model.modelled_years(predictor)]
-    return pd.Index(model.growth(posterior.arrays)[0])
+    return pd.Index(model.years[:-1] if rate in model.routes else model.growth(posterior.arrays)[0])
 
 
 def _on_density(posterior: Posterior, predictor: Predictor, measures: list[Measure]) -> Relation:
@@ -162,7 +158,7 @@ def _on_density(posterior: Posterior, predictor: Predictor, measures: list[Measu
     effects = [e for e in predictor.effects if any(s.measure in measures for s in e.shapes)]
     return Relation(
         predictor.label,
-        density.animals,
+        measure.name,
         sentence(Words(posterior.description).density(density)),
         seen[_fitted_years(posterior, predictor.label)].dropna(),
         True,
@@ -185,7 +181,7 @@ def _along_density(
     sizes = {name: flat(posterior, name) for name in model.size_names}
     values = {name: flat(posterior, name) for name in model.coefficients}
     linear = {}
-    for p in shaping(model, predictor):
+    for p in [predictor] if predictor.reads_young else shaping(model, predictor):
         values |= {g.name: mean_effect(posterior, p, g) for g in p.groups if g.by != "year"}
         densities = {
             m: m.at(grid) if _size_of(m) == moving else x.mean(axis=1, keepdims=True)
@@ -199,9 +195,8 @@ def _along_density(
 def _on_size(posterior: Posterior, rate: str, against: str) -> Relation:
     """For growth, for derived rates, and for a size that the rate's formula does not name."""
     model, response = posterior.description, Response(posterior, rate)
-    stages = members(posterior)[against] > 0
-    labels = np.array(model.projection().stages)[stages]
-    size = np.median(sum(flat(posterior, str(label)) for label in labels), axis=0)
+    stages = members(posterior, stratum_of(model, rate).site)[against]
+    size = np.median(stages_by_year(posterior, model.projection()) @ stages, axis=0)
     own, years = _predictor(model, rate), _fitted_years(posterior, rate)
     seen = pd.Series(own.in_own_years(size), own.years) if own else pd.Series(size, model.years)
 
@@ -218,11 +213,13 @@ def _on_covariate(posterior: Posterior, rate: str, against: str) -> Relation:
     if against == "year":
         seen, words = pd.Series(years, years), sentence(model.time_step)
         # A year would otherwise bring its own covariates, and hide the trend.
-        held = {name: _middle(response.seen(name)) for name in names_used(response.predictors)}
+        used = (name for name in names_used(response.predictors) if name not in response.traits)
+        held = {name: _middle(response.seen(name)) for name in used}
     else:
-        assert model.data.covariates is not None
+        table = model.covariates_in(stratum_of(model, rate))
+        assert table is not None
         lag, *others = _lags(posterior, response, against) or [0]
-        seen = model.data.covariates[against].reindex(years - lag).set_axis(years).dropna()
+        seen = table[against].reindex(years - lag).set_axis(years).dropna()
         words = against + Words(model).earlier(lag) + " (other lags move with it)" * bool(others)
         held = {}
     if seen.empty:

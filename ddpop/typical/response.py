@@ -1,6 +1,6 @@
 """How a rate, or growth, responds to size and covariates, draw by draw."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import pandas as pd
 
 from ddpop.arguments import check_known, check_number, check_whole
 from ddpop.errors import ModelError, did_you_mean
+from ddpop.models import Description
+from ddpop.rates.strata import Stratum
 from ddpop.results import Posterior
 from ddpop.results.curves import shaping
 from ddpop.results.draws import flat
@@ -17,34 +19,49 @@ from ddpop.typical.year import TypicalYear, year_of
 from ddpop.wording import listed
 
 
-def mean_rates(posterior: Posterior) -> dict[str, np.ndarray]:
-    """By rate class: the draws of its mean over the years in which it means anything,
-    and then over any sites."""
+def mean_rates(posterior: Posterior, names: Iterable[str] = ()) -> dict[str, np.ndarray]:
+    """By rate class, or for these `names`: the draws of its mean over the years in which it means
+    anything, and then over any separate sites."""
     model = posterior.description
-    if posterior.sites:
-        sites = [mean_rates(posterior.site(site)) for site in posterior.sites]
+    if model.sites:
+        sites = [mean_rates(posterior.site(site)) for site in model.sites]
         return {n: np.mean([own[n] for own in sites if n in own], 0) for n in model.rate_names}
-    return {n: flat(posterior, n)[:, model.watched(n)].mean(axis=1) for n in model.rate_names}
+    return {n: flat(posterior, n)[:, model.watched(n)].mean(1) for n in names or model.rate_names}
+
+
+def stratum_of(model: Description, name: str) -> Stratum:
+    own = next((p.of.stratum for p in model.predictors if p.label == name), None)
+    return own or model.strata.get(name, (name, Stratum()))[1]
 
 
 class Response:
-    """One rate class, or `"growth"`, in a typical year with some inputs set."""
+    """One rate class, or the population's growth, in a typical year with some inputs set."""
 
     def __init__(self, posterior: Posterior, name: str) -> None:
         model = posterior.description
-        self.name = check_known("This fit", name, dict.fromkeys([*model.rate_names, "growth"]))
-        self._posterior, self._members = posterior, members(posterior)
+        rates = dict.fromkeys([*model.rate_names, *(p.label for p in model.predictors)])
+        self.name = check_known("This fit", name, {**rates, model.growth_name: None})
+        self._stratum = stratum = stratum_of(model, name)
+        self._posterior, self._members = posterior, members(posterior, stratum.site)
         self._own = own = next((p for p in model.predictors if p.label == name), None)
-        self.predictors = shaping(model, own) if own else list(model.projection().predictors)
-        self._is_rate = name in model.rate_names
+        self._route = route = model.routes.get(name)
+        made_of = [p for p in model.predictors if p is own or (route and p.of in route.options)]
+        self.predictors = list(dict.fromkeys(p for part in made_of for p in shaping(model, part)))
+        self.predictors = self.predictors or list(model.projection().predictors)
+        self._is_rate = name in rates
+        self.traits = {k for p in self.predictors for k in model.traits_in(p.of.stratum)}
         self._stages = np.ones((posterior.stats["diverging"].size, 1, 1))
+        self._near = np.ones(1, dtype=bool)
         if self._members:
-            self._stages = stages_by_year(posterior, model.projection())
+            self._stages = stages_by_year(posterior, projection := model.projection())
+            self._near = np.array(
+                [stratum.site in (None, stratum_of(model, s).site) for s in projection.stages]
+            )
 
     @property
     def inputs(self) -> list[str]:
         """What it depends on: sizes, then covariates, then perhaps `year`."""
-        sizes = [m.density.animals for p in self.predictors for m in p.measures]
+        sizes = [m.name for p in self.predictors for m in p.measures]
         if not self._is_rate:
             has_numbers = self._posterior.description.projection().has_steady_arrivals
             sizes = ["N"] * bool(sizes or has_numbers)
@@ -61,10 +78,11 @@ class Response:
         if name == "year":
             years = self._own.years if self._own else model.years[:-1]
             return pd.Series(years, years)
-        assert model.data.covariates is not None
+        tables = [model.covariates_in(p.of.stratum) for p in (*self.predictors, *model.predictors)]
+        table = next(own for own in tables if own is not None and name in own)
         lags = [(p, lag) for p in self.predictors for n, lag in lags_by_name(p) if n == name]
         fitted = sorted({year - lag for p, lag in lags for year in p.years}) or list(model.years)
-        return model.data.covariates[name].reindex(fitted).dropna()
+        return table[name].reindex(fitted).dropna()
 
     def at(self, points: pd.DataFrame | Mapping[str, Any]) -> np.ndarray:
         """Shaped (draw, point), for a table with a row a point and a column an input."""
@@ -86,7 +104,7 @@ class Response:
     def _value(
         self, typical: TypicalYear, usual: np.ndarray, sizes: dict[str, float]
     ) -> np.ndarray:
-        stages = resized(usual, sizes, self._members)
+        stages = resized(usual, sizes, self._members, self._near)
         if not self._is_rate:
             counted = self._members[next(iter(sizes), "N")]
             if len(sizes) > 1 or (counted < self._members["N"]).any():
@@ -96,7 +114,9 @@ class Response:
                 )
             return settled_growth(typical.dynamics(typical.draws), stages, counted)
         lags = max((m.density.lag for p in self.predictors for m in p.measures), default=0)
-        rates = typical.rates(typical.draws, np.repeat(stages[:, None], lags + 1, axis=1))
+        rates = typical.rates(typical.draws, np.repeat(stages[:, None], lags + 1, axis=1), sizes)
+        if self._route:
+            return self._route.moved(rates)
         return (rates if self._own else typical.projection.completed(rates))[self.name]
 
     def _check_input(self, name: Any) -> None:
@@ -131,7 +151,7 @@ class Response:
         """A sentence for each input with values outside those of the study."""
         for name in map(str, points):
             seen = self.seen(name)
-            is_trait = name in self._posterior.description.traits  # one value here, many in all
+            is_trait = name in self.traits  # one value here, many in all
             if self.depends_on(name) and not is_trait and pd.api.types.is_numeric_dtype(seen):
                 low, high = float(seen.min()), float(seen.max())
                 values = pd.to_numeric(points[name]).astype(float).drop_duplicates()
@@ -159,6 +179,6 @@ class Response:
         return [
             name
             for name in self.inputs
-            if name not in (*named, *self._posterior.description.traits)
+            if name not in (*named, *self.traits)
             and not (has_size if name in self._members else "year" in named)
         ]

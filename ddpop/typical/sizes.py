@@ -17,27 +17,37 @@ def stages_by_year(posterior: Posterior, projection: Projection) -> np.ndarray:
     return np.stack([flat(posterior, stage) for stage in projection.stages], axis=-1)
 
 
-def members(posterior: Posterior) -> dict[str, np.ndarray]:
-    """By each size that can be named: 1 for its stages, else 0. `N` is also an index's name."""
+def members(posterior: Posterior, site: str | None = None) -> dict[str, np.ndarray]:
+    """By each size that can be named: what an animal of each stage adds to it.
+
+    `N` is also an index's name. With a linked `site`, names are of that one unless they say another.
+    """
     model = posterior.description
     if not model.size_names:
         return {}
     projection = model.projection()
-    sizes = projection.sizes(np.eye(len(projection.stages)))
-    in_terms = {m.density.animals: np.sum([sizes[n] for n in m.sizes], 0) for m in model.measures}
-    return {"N": sizes[projection.total], **sizes, **in_terms}
+    usual = {label: posterior.arrays[label].mean() for label in projection.births}
+    each = np.eye(len(projection.stages))
+    sizes = projection.sizes(each) | projection.young(usual, each)
+    own = (m for m in model.measures if m.site == site or (site and m.density.at_destination))
+    in_terms = {m.name: np.sum([sizes[n] for n in m.sizes], 0) for m in own}
+    here = {n.removesuffix(f" at {site}"): x for n, x in sizes.items() if n.endswith(f" at {site}")}
+    return {"N": sizes[projection.total], **sizes, **here, **in_terms}
 
 
 def resized(
-    usual: np.ndarray, wanted: Mapping[str, float], parts: Mapping[str, np.ndarray]
+    usual: np.ndarray,
+    wanted: Mapping[str, float],
+    parts: Mapping[str, np.ndarray],
+    near: np.ndarray,
 ) -> np.ndarray:
     """Stages shaped (draw, stage) with the `wanted` sums, otherwise in the `usual` proportions.
 
-    Stages outside all of these sums stay as they are, except that non-breeders follow `N`.
+    Stages outside all of these sums stay as they are, except that those `near` follow `N`.
     """
     stages, is_set = np.maximum(usual, 1e-9), np.zeros(usual.shape[1], dtype=bool)
     if "N" in wanted:
-        stages *= wanted["N"] / (stages @ parts["N"])[:, None]
+        stages = np.where(near, stages * wanted["N"] / (stages @ parts["N"])[:, None], stages)
     for name in sorted(wanted, key=lambda name: parts[name].sum()):
         free = (parts[name] > 0) & ~is_set
         rest = wanted[name] - stages @ (parts[name] * is_set)
@@ -45,7 +55,7 @@ def resized(
             sizes = listed([f"{name} = {size:g}" for name, size in wanted.items()])
             raise ModelError(f"No population has {sizes}. Name fewer of these sizes.")
         shares = np.maximum(usual[:, free], 1e-9)
-        stages[:, free] = rest.clip(0)[:, None] * shares / shares.sum(axis=1, keepdims=True)
+        stages[:, free] = rest.clip(0)[:, None] * shares / (shares @ parts[name][free])[:, None]
         is_set |= free
     return stages
 

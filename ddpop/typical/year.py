@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ddpop.arguments import check_whole
-from ddpop.cycle.declaration import Rates
 from ddpop.errors import ModelError, did_you_mean
+from ddpop.lifecycle import Rates
 from ddpop.models.projection import Projection
 from ddpop.rates.cut import Cut
 from ddpop.rates.density import Measure
@@ -31,8 +31,8 @@ def group_draws(posterior: Posterior, group: GroupEffect) -> dict[Any, np.ndarra
     """The effect of each group of years that was fitted, by its label."""
     model = posterior.description
     labels: Any = group.years
-    if group.by != "year" and model.data.covariates is not None:
-        labels = model.data.covariates[group.by].reindex(group.years)
+    if group.by != "year" and (table := model.covariates_in(group.stratum)) is not None:
+        labels = table[group.by].reindex(group.years)
     owner = next(predictor for predictor in model.predictors if group in predictor.groups)
     pairs = zip(labels, flat(posterior, group.name).T, strict=True)
     return dict(compress(pairs, model.modelled_years(owner)))
@@ -84,7 +84,7 @@ class TypicalYear:
 
     def _group(self, predictor: Predictor, group: GroupEffect) -> np.ndarray:
         year = year_of(predictor, self._posterior, self._year or group.years[0])
-        label = self._covariates.value(group.by, year)
+        label = self._covariates.value(group.by, year, group.stratum)
         fitted = group_draws(self._posterior, group)
         if label not in fitted:
             known = [str(name) for name in fitted]
@@ -94,17 +94,31 @@ class TypicalYear:
             )
         return fitted[label]
 
-    def linear(self, values: Mapping[str, Any], history: np.ndarray) -> dict[Predictor, np.ndarray]:
-        """The linear predictors, each shaped (batch, 1)."""
-        densities = {m: self.projection.density(m, history, r) for m, r in self._resources.items()}
-        zeros = np.zeros((len(history), 1))
-        return {
-            predictor: linear_predictor(predictor, values, densities, columns) + zeros
-            for predictor, columns in self._columns.items()
-        }
+    def linear(
+        self, values: Mapping[str, Any], history: np.ndarray, sizes: Mapping[str, float] = {}
+    ) -> dict[Predictor, np.ndarray]:
+        """The linear predictors, each shaped (batch, 1). `sizes` may fix those that count young."""
+        linear, zeros = dict[Predictor, np.ndarray](), np.zeros((len(history), 1))
+        for reads_young in sorted({predictor.reads_young for predictor in self._columns}):
+            rates, turn = (
+                self.rates_from(values, linear),
+                [p for p in self._columns if p.reads_young == reads_young],
+            )
+            densities = {
+                m: m.at(sizes[m.name], self._resources[m]) + zeros
+                if m.has_young and m.name in sizes
+                else self.projection.density(m, history, self._resources[m], rates)
+                for m in dict.fromkeys(m for predictor in turn for m in predictor.measures)
+            }
+            linear |= {
+                p: linear_predictor(p, values, densities, self._columns[p]) + zeros for p in turn
+            }
+        return linear
 
-    def rates(self, values: Mapping[str, Any], history: np.ndarray) -> Rates:
-        return self.rates_from(values, self.linear(values, history))
+    def rates(
+        self, values: Mapping[str, Any], history: np.ndarray, sizes: Mapping[str, float] = {}
+    ) -> Rates:
+        return self.rates_from(values, self.linear(values, history, sizes))
 
     @staticmethod
     def rates_from(values: Mapping[str, Any], linear: Mapping[Predictor, np.ndarray]) -> Rates:

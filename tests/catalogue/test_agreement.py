@@ -8,8 +8,8 @@ from scipy.special import logit
 from scipy.stats import gmean
 
 import ddpop
-from ddpop.cycle import steps as cycle_steps
 from ddpop.dynamics.drivers import Drivers
+from ddpop.lifecycle import steps as cycle_steps
 from ddpop.results.draws import merged
 from tests.catalogue.fits import lasting_covariates
 

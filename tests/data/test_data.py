@@ -100,7 +100,7 @@ def test_first_stored_format_still_reads():
 
 def test_newer_or_damaged_dict(study):
     with pytest.raises(DataError, match="newer"):
-        Data.from_dict(study.to_dict() | {"format_version": 4})
+        Data.from_dict(study.to_dict() | {"format_version": 5})
     for table, column, value in [
         ("captures", "freq", [1]),
         ("captures", "years", [2000, 2001, 2001, 2003, 2004]),

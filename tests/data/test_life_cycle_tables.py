@@ -42,7 +42,7 @@ def test_tables(data):
     assert data.removals.to_numpy().tolist() == [[2002, "0", 4], [2002, "1+", 3]]
     assert data.estimates.to_numpy().tolist() == [
         [2001, "fecundity", 1.5, 0.2],
-        [2005, "survival[1+]", 0.8, 0.05],
+        [2005, "survival[ad]", 0.8, 0.05],
     ]
     assert data.recoveries["0"].loc[2002].to_dict() == {2001: 0, 2002: 6, 2003: 3, "never": 81}
     assert data.recoveries["1+"].to_numpy().tolist() == [[0] * 4, [0, 1, 2, 17], [0] * 4]
@@ -78,8 +78,24 @@ def test_plain_counts_are_one_series_whatever_else_has_those_names():
     assert (plain.recoveries, plain.fates, plain.estimates, plain.removals) == ({}, *[None] * 3)
     assert Data(counts=counts.assign(series=[1, 2, 3], of=120)) == plain
     assert Data(counts=counts.assign(series=list("aab")), columns={"series": None}) == plain
-    with pytest.warns(DdpopWarning, match="read as breeding females, since 'of' holds 'owls'"):
-        assert Data(counts=counts.assign(of="owls")) == plain
+    with pytest.raises(ddpop.ModelError, match=r"counts of owls.*columns=\{'of': None\}"):
+        ddpop.ipm(data=Data(counts=counts.assign(of="owls")))
+    assert Data(counts=counts.assign(of="owls"), columns={"of": None}) == plain
+
+
+@pytest.mark.parametrize(
+    ("rate", "of", "message"),
+    [
+        ("recovery", "total", "estimates of 'recovery'.*no recovery"),
+        ("survivl[0]", "total", "Did you mean 'survival'"),
+        ("survival[juvenile]", "totl", "counts of totl.*Did you mean 'total'"),
+    ],
+)
+def test_a_model_refuses_names_that_its_life_cycle_lacks(rate, of, message):
+    counts = pd.DataFrame({"year": [2001, 2002, 2003], "count": [4, 5, 6], "of": of})
+    estimates = pd.DataFrame({"year": [2001], "rate": rate, "estimate": 0.2, "se": 0.1})
+    with pytest.raises(ddpop.ModelError, match=message):
+        ddpop.ipm(data=Data(counts=counts, estimates=estimates))
 
 
 def test_between(data):
@@ -162,13 +178,10 @@ FATES, RATES, SERIES = "year,at_risk,deaths\n", "year,rate,estimate,se\n", "year
         ("estimates", RATES + "2001,survival,0.8,5", "row 2, column 'se'.*natural"),
         ("estimates", RATES + "2001,fecundity,-1,0.1", "row 2.*at least 0"),
         ("estimates", RATES + "2001,fecundity,2,0", "row 2, column 'se'.*above 0"),
-        ("estimates", RATES + "2001,recovery,0.2,0.1", "row 2.*'recovery' cannot be used"),
-        ("estimates", RATES + "2001,survivl[0],0.2,0.1", "row 2.*Did you mean 'survival'"),
         ("estimates", RATES + "2001,fecundity,2,", "row 2: give both"),
         ("estimates", RATES + "2001,survival[0] + 1,0.5,0.1", "row 2.*not a rate"),
         ("estimates", RATES + "2001,fecundity,2,1\n2001,fecundity,3,1", "row 3.*twice"),
         ("counts", SERIES + "2001,a,N,4\n2002,a,total,5", "row 3.*counts total here, but N"),
-        ("counts", SERIES + "2001,a,N,4\n2001,b,totl,5", "row 3, column 'of'"),
         ("counts", SERIES + "2001,a,N,4\n2001,b,N[0],5", "row 3, column 'of'.*young"),
         ("counts", SERIES + "2001,a,N,4\n2001,b,N,5\n2001,b,N,5", "row 4.*series b appears"),
         ("recoveries_0", FOUND + "2001,1,0,0,9\n2002,1,0,0,9", "row 3.*before they were marked"),

@@ -107,7 +107,7 @@ def test_only_advice_that_works_is_given():
         Data(captures=table("id,year,fate|A,2001,1|A,2002,1|A,2003,0"))
     with pytest.raises(DataError, match="histories='live-dead'"):
         Data(captures=table("2001,2002,2003|1,2,0"))
-    with pytest.raises(DataError, match=r"\(not caught\)\.$"):
+    with pytest.raises(DataError, match=r"\(not caught\)\. If it is a state, [^.]*\.$"):
         Data(captures=table("2001,2002,2003|1,2,1"))
 
 

@@ -323,7 +323,9 @@ def test_a_series_means_the_same_at_every_site(row, message):
 
 def test_ids_at_several_sites_are_noted():
     rings = table("site,id,year A,x,2001 A,x,2002 B,x,2003 B,y,2002")
-    assert "a different animal at each (1 in all): 'x'" in repr(Data(counts=COUNTS, captures=rings))
+    assert "a different animal at each (1 in all), unless the model has movement: 'x'" in repr(
+        Data(counts=COUNTS, captures=rings)
+    )
 
 
 def test_swallows(shared_data):

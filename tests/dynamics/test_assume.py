@@ -69,7 +69,13 @@ def test_a_risk_is_also_shown_without_density_dependence():
     fit, plan = unregulated(), {"years": 30, "removals": 8}
     futures = [fit.forecast(**plan, assume=a) for a in ("fitted", "evidence", "none")]
     fitted, mixed, none = (future.quasi_extinction(10) for future in futures)
-    assert fitted.iloc[-1] < mixed.iloc[-1] < none.iloc[-1]
+    share = (
+        assumed(fit, "evidence", is_forecast=True).posterior.arrays["fecundity:density(N)"] == 0
+    ).mean()
+    assert fitted.iloc[-1] < mixed.iloc[-1]
+    assert mixed.iloc[-1] == pytest.approx(
+        share * none.iloc[-1] + (1 - share) * fitted.iloc[-1], abs=0.04
+    )
     lines = repr(mixed).splitlines()
     assert "without density dependence" in lines[0]
     assert [float(x) for x in lines[31].split()[1:]] == [mixed.iloc[-1], none.iloc[-1]]

@@ -7,7 +7,6 @@ from scipy import stats
 import ddpop
 from ddpop.evidence import density_test
 from ddpop.evidence.series import Schedule
-from ddpop.models.ipm.unregulated import UnregulatedIpm
 from ddpop.models.pradel.unregulated import UnregulatedPradel
 from ddpop.results.draws import merged
 from ddpop.studies import Rate
@@ -52,9 +51,7 @@ def test_steady_immigration_is_told_apart(fit):
 
 def test_simulated_populations_wander_with_the_real_trend(regulated):
     draws = merged(regulated)
-    sizes, _ = UnregulatedIpm(regulated.description, draws).simulate(
-        draws, np.random.default_rng(1)
-    )
+    sizes, _ = regulated.description.unregulated(draws)[0].simulate(draws, np.random.default_rng(1))
     lasted = sizes.all(axis=1)
     steps = np.diff(np.log(sizes[lasted]))
     assert abs(np.corrcoef(steps[:, 1:].ravel(), steps[:, :-1].ravel())[0, 1]) < 0.05

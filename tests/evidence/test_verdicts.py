@@ -14,7 +14,6 @@ from ddpop.evidence.by_rate import RateTest
 from ddpop.evidence.estimators import two_step
 from ddpop.evidence.scores import Rows, slopes
 from ddpop.evidence.verdicts import verdict
-from ddpop.models.ipm.unregulated import UnregulatedIpm
 from ddpop.results.draws import merged, picked
 from ddpop.results.summaries import slope_table
 from ddpop.studies import Density, Rate
@@ -151,7 +150,7 @@ def test_simulated_estimates_share_the_luck_of_the_counted_animals(regulated):
     draws = picked(merged(regulated), np.zeros(2000, dtype=int))
     for label, value in {"survival[0]": 0.25, "survival[1+]": 0.5, "fecundity": 4}.items():
         draws[label] = np.full_like(draws[label], value)
-    world = UnregulatedIpm(model, draws, steady_immigration=True)
+    world = model.unregulated(draws)[-1]
     sizes, seen = world.study(draws, rng, ())
     n, guide = sizes[:, 5], seen.rates["survival[1+]"]
     error = (guide.estimate[:, 5] * np.sqrt(guide.information[:, 5]))[n > 0]

@@ -25,7 +25,7 @@ def model(terms, data=None):
 
 def columns(made, years=YEARS):
     """As they are evaluated anew, for predictions."""
-    found = made.description.at_age("fecundity", 1).columns_in(made.data.covariates, list(years))
+    found = made.description.of_rate("fecundity")[0].columns_in(made.data.covariates, list(years))
     return pd.concat(found.values(), axis=1)
 
 

@@ -52,7 +52,7 @@ def test_classes_sharing_and_pooling():
     ("text", "message", "marked"),
     [
         ("s ~ densty(N)", "Did you mean 'density'", "densty"),
-        ("s ~ density(n)", "Did you mean 'N'", "n"),
+        ("s ~ density(2 * N)", "not a size", "2 * N"),
         ("s ~ density(N, lags=1)", "Did you mean 'lag'", "lags"),
         ("s ~ mast + rian", "Did you mean 'rain'", "rian"),
         ("s ~ factor(mast)", "Did you mean 'C'", "factor"),
@@ -65,7 +65,7 @@ def test_classes_sharing_and_pooling():
         ("s ~ rain - mast", "no term", "mast"),
         ("s ~ log(density(N))", "inside another", "density"),
         ("s ~ log(rain - 1)", "not a finite number in 2001, 2003", "log(rain - 1)"),
-        ("s[one] ~ 1", "not an age class", "one"),
+        ("s[3:1] ~ 1", "3:1", "3:1"),
     ],
 )
 def test_errors_point_at_the_token(text, message, marked):

@@ -58,7 +58,7 @@ def multinomial(marrays, survival, recapture):
 
 def broods_and_captures(ipm, values):
     def rate(name):
-        return lambda age: values[ipm.at_age(name, age).label]
+        return lambda age: values[ipm.plan.classes.at(name, age).label]
 
     total = multinomial(ipm.data.marrays, rate("survival"), rate("recapture"))
     for row in () if ipm.data.productivity is None else ipm.data.productivity.itertuples():

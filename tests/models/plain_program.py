@@ -6,7 +6,6 @@ import numpy as np
 import stanli
 
 from ddpop.rates.cut import bounds
-from ddpop.stan.templates import variable
 from tests.models.plain import with_runs
 
 
@@ -47,14 +46,14 @@ def plain_parameters(model, values):
 def local_sizes(model, values, _):
     if not model.counts:
         return {}
-    labels = model.sampled_cycle.labels
-    sizes = np.column_stack([values[label] for label in labels])
-    known = dict(model.immigration.known) if model.immigration else {}
-    for stages in sorted(known, key=len):
-        columns = np.unique(np.minimum(stages, len(labels))) - 1
+    states = model.sampled_cycle.states
+    sizes = np.column_stack([values[state.label] for state in states])
+    known = {own: n for flow in model.immigrations for own, n in flow.known.items()}
+    for own in sorted(known, key=len):
+        columns = np.unique(np.minimum([*map(model.cycle.place, own)], len(states) - 1))
         share = sizes[1:, columns] / sizes[1:, columns].sum(axis=1, keepdims=True)
-        sizes[1:, columns] -= known[stages][:, None] * share
-    return {"local_" * bool(known) + variable(k): x for k, x in zip(labels, sizes.T, strict=True)}
+        sizes[1:, columns] -= known[own][:, None] * share
+    return {"local_" * bool(known) + s.variable: x for s, x in zip(states, sizes.T, strict=True)}
 
 
 def margins(model, values, found):

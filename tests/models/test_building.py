@@ -121,7 +121,7 @@ def test_recapture_carries_the_year_in_which_animals_are_seen():
 
 def test_a_spline_is_zero_at_the_centre_and_straight_beyond_the_counts():
     model = ddpop.ipm("fecundity ~ density(N, spline=3)", data=study())
-    shape = model.description.at_age("fecundity", 1).effects[-1].shapes[0]
+    shape = model.description.of_rate("fecundity")[0].effects[-1].shapes[0]
     assert shape.of(0.0) == pytest.approx(0, abs=1e-9)
     assert np.diff(shape.of(np.array([200.0, 300, 400])), 2, axis=0) == pytest.approx(0, abs=1e-5)
     assert shape.of(shape.measure.rough).var(axis=0).sum() == pytest.approx(1)

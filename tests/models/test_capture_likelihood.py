@@ -3,8 +3,6 @@ import pandas as pd
 import pytest
 
 import ddpop
-from ddpop.sources.marks import Marks, by_year
-from ddpop.sources.releases import Releases
 from tests.models import catalogue, plain
 from tests.models.probe import quietly, stan_function
 
@@ -19,9 +17,18 @@ def random_marrays(rng, years, labels, idle):
     return marrays
 
 
-def reduce_marrays(marrays, years, oldest, idle):
-    marks = Marks.of_tables(marrays, years, oldest, are_dead=False)
-    return Releases(*by_year(marks.alive), marks.never, 1.0 - np.isin(years[1:], idle))
+def reduce_marrays(marrays, oldest=1, idle=(), with_counts=False):
+    ages = ", ".join([*map(str, range(oldest)), f"{oldest}+"])
+    later = ", ".join([*map(str, range(1, oldest + 1)), f"{oldest + 1}+"])
+    data = (
+        catalogue.study(captures=None, marrays=marrays)
+        if with_counts
+        else ddpop.Data(marrays=marrays)
+    )
+    formulas = f"survival[{ages}] ~ 1", f"recapture[{later}] ~ 1"
+    model = quietly(ddpop.ipm, *formulas, data=data, no_effort=idle).description
+    (fates,) = [source.ladder.releases for source in model.sources if source.name == "recaptures"]
+    return fates
 
 
 @pytest.mark.parametrize(
@@ -37,7 +44,7 @@ def test_equals_the_multinomial(labels, oldest, idle):
     years = list(range(2000, 2008))
     marrays = random_marrays(rng, years, labels, idle)
     s, p = rng.uniform(0.2, 0.9, (2, oldest + 1, len(years) - 1))
-    fates = reduce_marrays(marrays, years, oldest, idle)
+    fates = reduce_marrays(marrays, oldest, idle)
 
     total, chi = 0.0, None
     for age in reversed(range(oldest + 1)):
@@ -46,7 +53,7 @@ def test_equals_the_multinomial(labels, oldest, idle):
             chi = stan_function("never_again")(**rates)
         else:
             chi = stan_function("young_never_again")(**rates, older=chi)
-        counts = {name: getattr(fates, name)[age] for name in ("seen", "missed", "never")}
+        counts = {"seen": fates.ended[age], "missed": fates.waited[age], "never": fates.never[age]}
         total += stan_function("capture_log_likelihood")(
             **counts, effort=fates.effort, s=s[age], p=p[age], chi=chi
         )
@@ -60,13 +67,7 @@ def test_equals_the_multinomial(labels, oldest, idle):
 def test_captures_from_part_of_the_study_are_aligned_by_year():
     years = list(range(2003, 2008))
     marrays = random_marrays(np.random.default_rng(2), years, ["0", "1+"], [])
-    data = catalogue.study(captures=None, marrays=marrays)
-    (fates,) = [
-        s.releases
-        for s in quietly(ddpop.ipm, data=data).description.sources
-        if s.name == "recaptures"
-    ]
-    alone = reduce_marrays(marrays, years, 1, [])
+    fates, alone = reduce_marrays(marrays, with_counts=True), reduce_marrays(marrays)
     assert fates.effort.tolist() == [0, 0, 1, 1, 1, 1, 0, 0]
-    for name in ("seen", "missed", "never"):
+    for name in ("ended", "waited", "never"):
         assert np.array_equal(getattr(fates, name), np.pad(getattr(alone, name), [(0, 0), (2, 2)]))

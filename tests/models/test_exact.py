@@ -47,7 +47,12 @@ def transition(ipm, values, t, sizes):
     """From each size to each size, over every number of survivors."""
     counted = plain.arrivals(ipm, ipm.years[t + 1])
     expected = plain.expected_immigrants(values, t, sizes) + np.zeros(len(sizes))
-    newcomers = sizes * values["fecundity"][t] * ipm.cycle.sex_ratio * values["survival[0]"][t]
+    newcomers = (
+        sizes
+        * values["fecundity"][t]
+        * ipm.options_in_effect["sex_ratio"]
+        * values["survival[0]"][t]
+    )
     newcomers = newcomers + (expected if counted is None else 0)
     arrived = sum((counted or {}).values())
     before, after, survivors = np.ix_(sizes, sizes, sizes)

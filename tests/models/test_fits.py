@@ -146,7 +146,7 @@ def test_a_scaled_slope_is_per_standard_deviation_of_the_counts():
 def test_a_spline_follows_a_hump():
     points = [(100, -0.8), (300, 0), (500, -0.8)]
     fit, truth = simulated_fit(Density(1, curve=points), "density(N, spline=4)")
-    predictor = fit.description.at_age("fecundity", 1)
+    predictor = fit.description.of_rate("fecundity")[0]
     curve = predictor.mean(fit.arrays, predictor.densities(fit.arrays)).mean(axis=(0, 1))
     true_curve = np.log(3) + np.interp(truth.N, *zip(*points, strict=True))
     assert np.std(curve - true_curve) < 0.3 * np.std(true_curve)

@@ -32,10 +32,12 @@ def life_cycle(ipm, values):
     for t, year in enumerate(ipm.years[1:]):
         mean, variance = np.zeros((2, n_stages))
         for k, females in enumerate(states[t]):
-            young, adult = (values[ipm.at_age("survival", age).label][t] for age in (0, k + 1))
-            recruits = females * values[ipm.at_age("fecundity", k + 1).label][t] * young
-            mean[0] += recruits * ipm.cycle.sex_ratio
-            variance[0] += recruits * ipm.cycle.sex_ratio
+            young, adult = (
+                values[ipm.plan.classes.at("survival", age).label][t] for age in (0, k + 1)
+            )
+            recruits = females * values[ipm.plan.classes.at("fecundity", k + 1).label][t] * young
+            mean[0] += recruits * ipm.options_in_effect["sex_ratio"]
+            variance[0] += recruits * ipm.options_in_effect["sex_ratio"]
             mean[min(k + 1, n_stages - 1)] += females * adult
             variance[min(k + 1, n_stages - 1)] += females * adult * (1 - adult)
         expected = plain.expected_immigrants(values, t, states[t].sum())

@@ -6,7 +6,7 @@ from scipy import stats
 
 import ddpop
 from ddpop.ages import AgeClass
-from ddpop.cycle import steps
+from ddpop.lifecycle import steps
 from tests.models import long_lived
 from tests.models.plain_program import PlainProbe
 from tests.models.probe import Probe, quietly
@@ -72,10 +72,9 @@ def test_numpy_steps_have_the_moments_of_individuals(taken, by_stage):
     mean, covariance = (f(cycle, RATES, SIZES, removed) for f in (steps.expected, steps.covariance))
     assert covariance[1, 5] < -1
     assert_moments(next_stages(np.array(by_stage)), mean, covariance)
-    drawn = steps.random(
-        np.random.default_rng(2), cycle, RATES, np.tile(SIZES, (20_000, 1)), removed
-    )
-    assert_moments(drawn, mean, covariance)
+    rng = np.random.default_rng(2)
+    drawn = steps.drawn(rng, cycle, RATES, np.tile(SIZES, (20_000, 1)), removed)
+    assert_moments(drawn.following, mean, covariance)
 
 
 @pytest.mark.parametrize("taken", [{}, {"0": 8, "2": 2, "1+": 5}])

@@ -37,7 +37,7 @@ def story_chances(ipm, values):
     """Lists all that can befall an animal, and adds up the chances of what is heard of it."""
 
     def rate(name, age, t, otherwise):
-        return values[ipm.at_age(name, age).label][t] if ipm.of_rate(name) else otherwise
+        return values[ipm.plan.classes.at(name, age).label][t] if ipm.of_rate(name) else otherwise
 
     @cache
     def stories(t, age, is_here=True):
@@ -99,7 +99,7 @@ def test_recoveries_show_true_survival_and_marrays_beside_them_apparent():
 
     def slow(ipm, values):
         def rate(name):
-            return lambda age: values[ipm.at_age(name, age).label]
+            return lambda age: values[ipm.plan.classes.at(name, age).label]
 
         total = plain.multinomial(
             ipm.data.marrays,
@@ -117,7 +117,7 @@ def test_fates_and_known_fate_histories():
 
     def slow(ipm, values):
         def survival(age, t):
-            return values[ipm.at_age("survival", int(age)).label][t]
+            return values[ipm.plan.classes.at("survival", int(age)).label][t]
 
         total = sum(
             stats.binom.logpmf(r.deaths, r.at_risk, 1 - survival(r.age[0], r.year - YEARS[0]))
@@ -139,7 +139,7 @@ def test_estimates_of_which_some_share_a_year():
         total = 0
         for row in table.itertuples():
             rate, _, ages = row.rate.removesuffix("]").partition("[")
-            label = ipm.at_age(rate, AgeClass.parse(ages or "1").first).label
+            label = ipm.plan.classes.at(rate, AgeClass.parse(ages or "1").first).label
             total += stats.norm.logpdf(row.estimate, values[label][row.year - YEARS[0]], row.se)
         return total
 
@@ -205,5 +205,5 @@ def test_a_prior_on_the_mean_is_one_on_the_rate_itself(rate, prior, law):
     assert_likelihood(model, slow, others)
     drawn = model.description.priors[f"{rate}:Intercept"].quantiles([0.1, 0.5])
     inside = np.diff(law.cdf([0, 1 if rate == "survival" else np.inf]))
-    natural = model.description.at_age(rate, 1).inverse_link(drawn)
+    natural = model.description.of_rate(rate)[-1].inverse_link(drawn)
     assert (law.cdf(natural) - law.cdf(0)) / inside == pytest.approx([0.1, 0.5])

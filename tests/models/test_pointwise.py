@@ -127,7 +127,7 @@ def test_terms_do_not_depend_on_how_a_model_pools_ages():
     coarse = fine.update("survival[0, 1+] ~ 1", "fecundity[1+] ~ 1", stages=2)
     _, _, values = probed(coarse, 2)
     alike = {
-        p.label: values[coarse.description.at_age(p.rate, p.ages.first).label]
+        p.label: values[coarse.description.plan.classes.at(p.rate, p.ages.first).label]
         for p in fine.description.predictors
     }
     same = probed(fine, 2)[2] | alike

@@ -28,7 +28,9 @@ def test_embedded_stan_runs_it(name):
     sites = [len(description.sites)] if description.sites else []
     assert all(values[k].shape == (1, *sites, len(x)) for k, x in description.series.items())
     declared = re.search(r"\ndata \{.*?\n\}", probe.model.stan_code, re.DOTALL)[0]
-    assert set(re.findall(r"(\w+);", re.sub("//.*", "", declared))) == set(probe.model.stan_data)
+    assert set(re.findall(r"(\w+)[;,](?![^<\[]*[>\]])", re.sub("//.*", "", declared))) == set(
+        probe.model.stan_data
+    )
     json.dumps(probe.model.stan_data, allow_nan=False)
     assert all(name in str(probe.model) for name in description.coefficients)
 

@@ -55,7 +55,7 @@ def test_a_forecast_carries_the_last_effect_on():
 
 @pytest.mark.parametrize(("term", "kept"), [("ar(1)", 0.7), ("(1|year)", 0)])
 def test_populations_without_density_keep_the_runs(term, kept):
-    predictor = describe(f"fecundity ~ {term}").at_age("fecundity", 1)
+    predictor = describe(f"fecundity ~ {term}").of_rate("fecundity")[0]
     rng, shape = np.random.default_rng(1), (100, 300)
     effects = rng.normal(size=shape)
     for t in range(1, shape[1]):

@@ -136,7 +136,7 @@ def test_a_rate_without_a_formula_gets_all_three_random_terms():
 
 def test_a_threshold_is_the_same_number_of_animals_at_every_site():
     for part in sites.model("uneven sites").description.sites.values():
-        shapes = [s for e in part.at_age("fecundity", 1).effects for s in e.shapes]
+        shapes = [s for e in part.of_rate("fecundity")[0].effects for s in e.shapes]
         for hinge in (shape for shape in shapes if shape.kind == "hinge"):
             assert hinge.knots[0] + hinge.measure.centre == pytest.approx(50)
 

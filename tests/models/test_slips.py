@@ -6,8 +6,8 @@ import pytest
 
 import ddpop
 from ddpop.models import build
+from ddpop.sources.marks.unsampled import years_without_captures
 from ddpop.sources.slips import brood_slips, count_slips
-from ddpop.sources.unsampled import years_without_captures
 
 YEARS = range(2001, 2011)
 COUNTS = np.array([47, 62, 58, 64, 72, 65, 38, 45, 35, 44.0])

@@ -36,7 +36,7 @@ def model(term, first, last):
 )
 def test_terms_in_the_study_and_in_forecasts(term, first, last, meaning):
     made, years = model(term, first, last), np.arange(first, last + 4)
-    fecundity = made.description.at_age("fecundity", 1)
+    fecundity = made.description.of_rate("fecundity")[0]
     tables = (*fecundity.design.columns.values(), *fecundity.columns_in(None, years[-3:]).values())
     assert np.hstack([table.iloc[:, -1] for table in tables]) == pytest.approx(1.0 * meaning(years))
     assert (f"stands for year - {(first + last) / 2:g}" in str(made)) == (term == "year")
@@ -65,7 +65,7 @@ def test_a_fit_of_format_1_keeps_its_meaning_until_it_is_refitted(tmp_path):
     file = shutil.copy(Path(__file__).parent / "fixtures" / "format1-centred-year.nc", tmp_path)
 
     def marked_year(fit):
-        (table,) = fit.description.at_age("fecundity", 1).design.columns.values()
+        (table,) = fit.description.of_rate("fecundity")[0].design.columns.values()
         return table.iloc[:, 0].idxmax()
 
     old = ddpop.load(file)

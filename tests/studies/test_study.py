@@ -97,7 +97,7 @@ def test_a_folder_of_another_study_is_refused(begun):
 def test_damaged_and_later_files_are_named(begun):
     file = begun["folder"] / "replicate-0001.json"
     whole = file.read_text()
-    later = json.dumps(json.loads(whole) | {"format": 3})
+    later = json.dumps(json.loads(whole) | {"format": 4})
     for text, message in [(whole[:50], "0001.json' is damaged"), (later, "later ddpop")]:
         file.write_text(text)
         with pytest.raises(ddpop.StorageError, match=message):

@@ -42,6 +42,7 @@ def recode(table: Table, column: int, codes: Mapping[str, str]) -> None:
 
 def check_applied(tables: Collection[Table], reading: Reading) -> None:
     """Refuse an option that no table had a use for."""
+    tables = [table.made_from or table for table in tables]
     headings = [name for table in tables for name in table.header if name]
     reached = set().union(*(table.reached for table in tables))
     reached.update("age_codes" for table in tables if "age" in table.found)
@@ -60,6 +61,8 @@ def check_applied(tables: Collection[Table], reading: Reading) -> None:
                     f"{option}= names the column {name!r}, which no table has."
                     f"{did_you_mean(name, headings)} The columns are {show_some(headings)}."
                 )
+    if reading.states and "states" not in reached:
+        raise DataError("states= gives letters that are in no history, and in no column 'state'.")
     for option, cause in _NEEDS.items():
         if getattr(reading, option) is not None and option not in reached:
             likely = next((name for name in headings if "age" in names.words_in(name)), "...")

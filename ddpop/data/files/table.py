@@ -59,6 +59,7 @@ class Table:
     groups_settled: bool = False  # whether groups= has already served to shape the table
     rows_are_broods: bool = False  # as the rows of other sites have shown
     whole: "Table | None" = None  # if these are one site's rows; it settles how cells are written
+    made_from: "Table | None" = None  # the table that the options applied to
     levels: dict[str, list[str]] = field(default_factory=dict)  # by heading, of factors, in order
     notes: list[str] = field(default_factory=list)
     used: set[int] = field(default_factory=set)

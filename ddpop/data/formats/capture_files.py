@@ -33,7 +33,7 @@ def capture_table(text: Text) -> Table:
     if _HEADED.search(start):
         return _headed(text_table(_without_remarks(text)), groups)
     # The number 1.0 could pass for a history with a dot.
-    if _starts_with_history(start) and bare[:1] != ["1"]:
+    if _starts_with_history(start.translate(mark.as_ones(text))) and bare[:1] != ["1"]:
         header: list[Cell] = ["ch", *(f"column {i + 1}" for i in range(1, len(first_rows[0])))]
         return _headerless(text_table(_without_remarks(text), header), groups)
     if bare:

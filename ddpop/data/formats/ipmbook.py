@@ -11,6 +11,7 @@ from ddpop.data.limits import MAX_YEARS, check_limit
 from ddpop.data.options import Reading
 from ddpop.data.registry import Key
 from ddpop.data.remarks import warn
+from ddpop.data.tables.states import spelt_out
 from ddpop.errors import DataError
 
 _MARKING_AGES = {1: "0", 2: "1+"}
@@ -19,7 +20,6 @@ _BATS_AGES = {1: "0", 2: "1", 3: "2+"}
 _BATS_SEXES = {1: "female", 2: "male"}
 KNOWN = {"count", "counts", "B", "J", "reproAgg", "marr.j", "marr.a", "ch", "recoveries"}
 NOT_MODELLED = {
-    "ms.ch": "Histories of several states are not modelled.",
     "A.count": "It counts both sexes. Give it in a table of counts, as an index.",
 }
 
@@ -39,6 +39,8 @@ def ipmbook_frames(
     has_histories = "ch" in parts and reading.columns.get("ch") != ""
     if has_histories and {"captures", "marrays"}.isdisjoint(present):
         frames["captures", None] = reader.captures()
+    elif "ms.ch" in parts and "captures" not in present:
+        frames["captures", None] = reader.multistate()
     elif "captures" not in present:
         for key, label in (("marr.j", "0"), ("marr.a", "1+")):
             if key in parts:
@@ -203,6 +205,18 @@ class _Reader:
             if key in self.parts and getattr(self.parts[key], "shape", ()) == (len(frame),):
                 frame[key] = np.asarray(self.parts.pop(key))
         return frame
+
+    def multistate(self) -> pd.DataFrame:
+        """With k sites, codes 1 to k are the young at each, and the next k its breeders."""
+        codes, sites = self.take("ms.ch", None, None), labels(self.given.get("count"), 0)
+        frame = pd.DataFrame(codes, columns=self.years("ms.ch", codes.shape[1]))
+        if self.reading.states:
+            return frame
+        cells = [0, *(spelt_out(state, site) for state in ("young", "breeder") for site in sites)]
+        if not np.isin(codes, range(len(cells))).all():
+            raise DataError(f"{self.place}: say what the codes of 'ms.ch' mean, with states=.")
+        self.notes.append("the codes of 'ms.ch' are read as young, then breeders, at each site")
+        return frame.map(lambda code: cells[int(code)])
 
     def marray(self, key: str) -> pd.DataFrame:
         has_sites = len(getattr(self.parts[key], "shape", ())) == 3

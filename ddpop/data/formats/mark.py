@@ -56,7 +56,13 @@ def looks_like_inp(text: Text) -> bool:
     body = _REMARK.sub("", re.sub(f"(?s){_BLOCK}", " ", start)).lstrip()
     if start.startswith("/*") and (not body or _RECORD_LINE.match(body)):
         return True
+    body = body.translate(as_ones(text))
     return bool(_RECORD.match(body)) or (text.source.lower().endswith(".inp") and ";" in body)
+
+
+def as_ones(text: Text) -> dict[int, str]:
+    """Makes the letters of states look like any other capture."""
+    return {ord(letter): "1" for letter in text.reading.states if len(letter) == 1}
 
 
 def has_recovery_matrix(text: Text) -> bool:
@@ -254,7 +260,10 @@ def _records(text: Text) -> Table:
         tokens = statement.removesuffix(";").split()
         width = width or len(tokens)
         if len(tokens) != width or statement[-1] != ";" or "\n" in statement:
-            _check_statement(statement, tokens, width, f"{text.source}, row {line}")
+            plain = statement.translate(as_ones(text))
+            _check_statement(
+                plain, plain.removesuffix(";").split(), width, f"{text.source}, row {line}"
+            )
         cells += tokens
         lines.append(line)
     if not lines:
@@ -268,7 +277,7 @@ def _check_statement(statement: str, tokens: list[str], width: int, place: str) 
     if history.strip("01.") and not history[0].isdigit():
         raise DataError(
             f"{place}: {show(history)} is not a capture history. Put titles and remarks "
-            "between /* and */."
+            "between /* and */; and say what letters mean, as in states={'A': 'breeder'}."
         )
     starts = [line.split()[0] for line in statement.split("\n")[1:] if line.strip()]
     runs_on = any(len(start) == len(history) and not start.strip("01.") for start in starts)

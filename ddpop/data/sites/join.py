@@ -1,6 +1,6 @@
 """What makes sites one study: each on its own years, all with the same classes and columns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ddpop.data.aligned import Contents
-from ddpop.data.captures import NOT_FOUND_DEAD, Captures, gather, usual_oldest_class
+from ddpop.data.captures import (
+    NOT_FOUND_DEAD,
+    Captures,
+    captures_between,
+    gather,
+    usual_oldest_class,
+)
 from ddpop.data.registry import TABLES
 from ddpop.data.tables.yearly import by_year
 
@@ -65,7 +71,9 @@ def between(contents: Contents, first: int, last: int) -> Contents:
         notes += (f"nothing is left between {first} and {last} at {', '.join(gone)}",)
     sites = cut if contents.obstacle else with_same_covariates(left)
     if len(sites) > 1:
-        return replace(whole, sites=sites, obstacle=contents.obstacle, notes=notes)
+        linked = contents.linked and captures_between(contents.linked, first, last)
+        links = {"obstacle": contents.obstacle, "unlinked": contents.unlinked, "linked": linked}
+        return replace(whole, sites=sites, notes=notes, **links)  # type: ignore[arg-type]
     alone = next(iter(left.values()), Contents()) if contents.apart else whole
     return replace(alone, notes=notes, warnings=whole.warnings)
 
@@ -82,17 +90,26 @@ def stacked(frames: Mapping[str, Any]) -> Any:
     return whole[[*years, *(column for column in whole.columns if isinstance(column, str))]]
 
 
-def all_captures(sites: Mapping[str, Contents]) -> Captures | None:
+def all_captures(sites: Mapping[str, Contents], with_sites: bool = False) -> Captures | None:
     """The animals of all sites, with 0 in the years in which their own was not sampled."""
-    parts = [site.captures for site in sites.values() if site.captures]
-    if not parts:
+    marked = {name: site.captures for name, site in sites.items() if site.captures}
+    if not (parts := list(marked.values())):
         return None
     years, missed = capture_calendar(sites)
     starts = [part.years[0] - years[0] for part in parts]
-    histories = [
-        np.pad(part.histories, ((0, 0), (start, years[-1] - part.years[-1])))
-        for part, start in zip(parts, starts, strict=True)
-    ]
+
+    def padded(arrays: Iterable[np.ndarray], blank: int | str) -> np.ndarray:
+        ends = (
+            (start, years[-1] - part.years[-1]) for part, start in zip(parts, starts, strict=True)
+        )
+        both = zip(arrays, ends, strict=True)
+        return np.concatenate([np.pad(x, ((0, 0), end), constant_values=blank) for x, end in both])
+
+    def labelled(part: Captures, label: str) -> np.ndarray:
+        return np.array(["", label], object)[part.histories]
+
+    has_states = any(part.states is not None for part in parts)
+    states = (labelled(part, "") if part.states is None else part.states for part in parts)
     died = [
         np.where(part.died == NOT_FOUND_DEAD, NOT_FOUND_DEAD, part.died + start)
         for part, start in zip(parts, starts, strict=True)
@@ -102,7 +119,7 @@ def all_captures(sites: Mapping[str, Contents]) -> Captures | None:
         return np.concatenate([getattr(part, name) for part in parts])
 
     return gather(
-        np.concatenate(histories),
+        padded((part.histories for part in parts), 0),
         column("freq"),
         column("lost"),
         column("ages"),
@@ -112,6 +129,8 @@ def all_captures(sites: Mapping[str, Contents]) -> Captures | None:
         oldest_class=parts[0].oldest_class,
         kind=parts[0].kind,
         died=np.concatenate(died),
+        states=padded(states, "") if has_states else None,
+        sites=padded(map(labelled, parts, marked), "") if with_sites else None,
     )
 
 

@@ -9,7 +9,7 @@ from itertools import combinations
 
 from ddpop.data import names
 from ddpop.data.aligned import Contents
-from ddpop.data.files.table import Table, as_text, is_missing, show, show_some
+from ddpop.data.files.table import Table, show
 from ddpop.data.remarks import warn
 from ddpop.data.sites.split import Rows
 from ddpop.errors import DataError
@@ -91,17 +91,3 @@ def check_series(sites: Mapping[str, Contents]) -> None:
                     f"The series {show(name)} counts {of} at {show(site)}, but {counted} at "
                     f"{show(there)}. Give each thing that is counted a series of its own."
                 )
-
-
-def note_shared_ids(captures: Table, rows: Rows) -> None:
-    """Sites may number their own animals, but the same ring at two would be a movement."""
-    column = next(iter(captures.candidates("id")), None)
-    if column is None:
-        return
-    ids = captures.columns[column]
-    sites = Counter(one for own in rows.values() for one in {as_text(ids[row]) for row in own})
-    if shared := sorted(one for one, n in sites.items() if n > 1 and not is_missing(one)):
-        captures.note(
-            f"ids that occur at several sites are a different animal at each ({len(shared):,} "
-            f"in all): {show_some(shared, 3)}"
-        )

@@ -132,8 +132,7 @@ def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Con
     order = list(dict.fromkeys(site for key in animals for site in rows[key]))
     check_limit("The study", len(order), MAX_SITES, "sites")
     matching.check_spellings([(whole[key], own) for key, own in rows.items()])
-    if (captures := animals.get(("captures", None))) is not None:
-        matching.note_shared_ids(captures, rows["captures", None])
+    captures = animals.get(("captures", None))
     tables: dict[str, dict[tuple[str, object], Table]] = {site: {} for site in order}
     for key, table in animals.items():
         table = split.unread(table)

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -35,10 +36,10 @@ def check_one_species(table: Table) -> None:
             return
 
 
-def keep_females(table: Table) -> None:
-    """The models count females. Rows that where= chose by their sex stand."""
+def row_sexes(table: Table) -> Sequence[str | None]:
+    """Of a table of females, which may have males too. Rows that where= chose by sex are females."""
     if (column := table.find("sex")) is None or column in table.filtered.values():
-        return
+        return []
     heading, cells = show(table.header[column]), table.columns[column]
     sexes = table.read(column, lambda cell: capture_words.sex(as_text(cell)))
     if None in sexes or "female" not in sexes:
@@ -51,7 +52,11 @@ def keep_females(table: Table) -> None:
             "columns={'sex': None}.",
             column,
         )
-    if males := sexes.count("male"):
+    return sexes
+
+
+def keep_females(table: Table) -> None:
+    if males := (sexes := row_sexes(table)).count("male"):
         table.note(f"the {males:,} rows of males are not used")
         table.keep([row for row, sex in enumerate(sexes) if sex == "female"])
 

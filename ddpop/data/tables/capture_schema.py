@@ -1,6 +1,7 @@
 """The table of captures: its columns, and how it is shown and stored."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,9 @@ from ddpop.data.tables.schema import (
     many,
     some,
 )
+from ddpop.data.tables.states import spelt_out
 
+_LABELS = ("states", "sites")
 _DEATH_DATES = " ".join(
     form.format(when)
     for when in ("year", "date")
@@ -52,6 +55,7 @@ class CaptureSchema(Schema[Captures]):
         "ch": "history histories capturehistory encounterhistory eh h",
         "freq": "frequency frequencies count n number",
         "group": "groups",
+        "state": "stage",
         "seen": "detected captured caught observed",
         "lost": "loss removed lossoncapture",
         "released_alive": "releasealive",
@@ -90,6 +94,11 @@ class CaptureSchema(Schema[Captures]):
             *describe_occasions(held.years, held.missed_years),
             f"marked by age: {by_age(held.ages, freq)}; pooled from age {held.oldest_class}",
         ]
+        if held.states is not None:
+            seen = np.nonzero(held.histories)
+            numbers = pd.Series(freq[seen[0]]).groupby(held.states[seen]).sum()
+            said = (f"{state or 'unknown'} ({n:,})" for state, n in numbers.items())
+            facts.append(f"captures by state: {some(said)}")
         if held.groups is not None:
             sizes = pd.Series(freq).groupby(held.groups).sum()
             facts.append(f"groups: {some(f'{g} ({sizes[g]:,})' for g in held.group_names)}")
@@ -101,7 +110,11 @@ class CaptureSchema(Schema[Captures]):
 
     def files(self, held: Captures, years: Years) -> dict[str, pd.DataFrame]:
         """A column for each year, which names the years and survives a spreadsheet."""
-        frame = pd.DataFrame(held.histories, columns=pd.Index(held.years, dtype=object))
+        marks = held.histories
+        if held.states is not None or held.sites is not None:
+            labels = ("" if x is None else x for x in (held.states, held.sites))
+            marks = np.where(marks, np.vectorize(cache(spelt_out), [object])(*labels), 0)
+        frame = pd.DataFrame(marks, columns=pd.Index(held.years, dtype=object))
         for year in held.missed_years:
             frame[year] = "."
         frame = frame.assign(age=held.ages, freq=held.freq)
@@ -133,6 +146,7 @@ class CaptureSchema(Schema[Captures]):
             "groups": None if held.groups is None else held.groups.tolist(),
             "group_names": list(held.group_names),
             "oldest_class": held.oldest_class,
+            **{k: x.tolist() for k in _LABELS if (x := getattr(held, k)) is not None},
         } | ({} if held.kind == "live" else deaths)
 
     def from_dict(self, stored: Mapping[str, Any]) -> Captures:
@@ -150,6 +164,11 @@ class CaptureSchema(Schema[Captures]):
         died = column("died", np.int64)
         if stored["kind"] not in KINDS or not NOT_FOUND_DEAD <= died.min() <= died.max() < n:
             raise ValueError("the deaths do not suit the histories")
+        labels: dict[str, Any] = {
+            k: np.array(stored[k], str).astype(object).reshape(rows, n)
+            for k in _LABELS
+            if k in stored
+        }
         return Captures(
             histories,
             column("freq", np.int64),
@@ -161,4 +180,5 @@ class CaptureSchema(Schema[Captures]):
             int(stored["oldest_class"]),
             stored["kind"],
             died,
+            **labels,
         )

@@ -1,6 +1,8 @@
 """A table of captures in any shape, with its ages, groups, losses and deaths, to Captures."""
 
 from collections import Counter
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,9 @@ import pandas as pd
 from ddpop.data import capture_words, names
 from ddpop.data.captures import KINDS, NOT_FOUND_DEAD, Captures, gather
 from ddpop.data.files.table import Table, as_text, show
-from ddpop.data.tables import animals, collars, histories, identities, pairs
+from ddpop.data.options import Code
+from ddpop.data.sites.split import site_column, site_name
+from ddpop.data.tables import animals, collars, histories, identities, pairs, states
 from ddpop.data.tables.age_codes import check_not_codes
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.deaths import deaths_beside_histories, has_deaths
@@ -32,8 +36,8 @@ class SingleOccasionError(DataError):
     """This ends the reading of a study, but not that of one site among several."""
 
 
-def read_captures(table: Table, calendar: Calendar) -> Captures:
-    """Read any of the three shapes."""
+def read_captures(table: Table, calendar: Calendar, follows_moves: bool = False) -> Captures:
+    """Read any of the three shapes. With `follows_moves`, each capture keeps its site."""
     table.reached.update(["groups", "histories"])
     head_bare_matrix(table)
     saved = _saved_kind(table)
@@ -44,14 +48,17 @@ def read_captures(table: Table, calendar: Calendar) -> Captures:
     labels = animals.group_labels(table, None if table.groups_settled else table.reading.groups)
     ages = animals.ages_of_groups(table, labels) if age_column is None else table.ages(age_column)
     lost = np.zeros(len(table), bool) if lost_column is None else np.array(table.flags(lost_column))
+    codes = sightings.marking if sightings else _codes(table, follows_moves)
+    if any(code.state or code.age for code in set(codes)):
+        ages = states.with_ages(ages, codes)
     if sightings:
         freq = _frequencies(table)
         identities.check_one_history_each(table, freq != 0)
-        sightings = sightings if saved else _unpaired(table, sightings, np.abs(freq))
+        sightings = sightings if saved or codes else _unpaired(table, sightings, np.abs(freq))
         found = Animals(sightings, np.arange(len(table)), lost | (freq < 0))
     else:
         assert id_column is not None
-        found = read_encounters(table, id_column, ages, labels, lost)
+        found = read_encounters(table, id_column, ages, labels, lost, codes)
         freq = np.ones(len(found.rows), dtype=np.int64)
     sightings, rows, lost, freq = found.sightings, found.rows, found.lost, np.abs(freq)
     keep = _check_histories(table, sightings, rows, freq)
@@ -78,7 +85,22 @@ def read_captures(table: Table, calendar: Calendar) -> Captures:
         oldest_class=animals.oldest_class(table, marked_at),
         kind=kind,
         died=died[keep],
+        states=None if sightings.states is None else sightings.states[keep],
+        sites=None if sightings.sites is None else sightings.sites[keep],
     )
+
+
+def _codes(table: Table, follows_moves: bool) -> Sequence[Code]:
+    """By row of encounters; empty if they have neither states nor sites to follow."""
+    codes = states.in_rows(table)
+    if not follows_moves or (column := site_column(table)) is None:
+        return codes
+    table.used.add(column)
+    sites = table.read(column, site_name)
+    distinct = {
+        pair: pair[0]._replace(site=pair[1]) for pair in product({Code(), *codes}, set(sites))
+    }
+    return [distinct[pair] for pair in zip(codes or [Code()] * len(sites), sites, strict=True)]
 
 
 def _saved_kind(table: Table) -> str | None:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import Table, as_text, is_missing, show, show_some
+from ddpop.data.tables.animals import row_sexes
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.schema import Schema, Years, as_cells, check_labels, json_columns, year_runs
 from ddpop.data.tables.yearly import check_once, row_years
@@ -20,14 +22,16 @@ _COUNTED = {
     **dict.fromkeys(["nonbreeders", "nonbreeder", "floaters"], "nonbreeders"),
     "total": "total",
     "young": "young",
+    "males": "males",
 }
-_CHOICES = "N, total, nonbreeders, young, or breeders of some ages as in N[1] or N[2+]"
+_CHOICES = "N, total, nonbreeders, young, males, N[2+], a stage, or a sum as in total + young"
+_STAGE = re.compile(r"(?=[^\[]*[^\W\d_])\w[\w. -]{0,39}(?:\[[\w.+: -]{1,40}\])?")
 
 
 class Counts(Schema[pd.DataFrame]):
     """Held with a row for each year and series, missed counts included."""
 
-    name, titles, of_females = "counts", "count census", True
+    name, titles = "counts", "count census"
     columns = dict.fromkeys(["series", "of", "sex", "species"], "") | {
         "count": "counts n number abundance size popsize populationsize population pairs "
         "breedingpairs females census total anzahl",
@@ -84,8 +88,14 @@ def _read(table: Table) -> pd.DataFrame:
     if table.header == ["", "x"]:  # how R writes a named vector
         table.chosen["count"] = 1
     count, se = table.require("count", layout), table.find("se")
-    of = _counted(table, years)
+    of, sexes = _counted(table, years), row_sexes(table)
     series = _series(table, years, of)
+    if "male" in sexes:
+        of = [
+            " + ".join(_of_sex(x, sex) for x in own.split(" + "))
+            for own, sex in zip(of, sexes, strict=True)
+        ]
+        series = [_of_sex(name, sex) for name, sex in zip(series, sexes, strict=True)]
     several = len(set(series)) > 1
     check_once(table, list(zip(years, series, strict=True)) if several else years, "series")
     errors = [math.nan] * len(table) if se is None else table.numbers(se)
@@ -143,26 +153,37 @@ def main_series(counts: pd.DataFrame) -> pd.DataFrame:
 
 def what_is_counted(text: str) -> str:
     """A cell of the column `of`, as formulas write it. Raises ValueError."""
+    parts = [] if is_missing(text) else re.split(r"\+(?![^\[]*\])", text)
+    return " + ".join(_part(part.strip()) for part in parts) or "N"
+
+
+def _part(text: str) -> str:
+    if match := re.fullmatch(r"(.+?)\s*\[(female|male)s?\]", text, re.IGNORECASE):
+        return _of_sex(_part(match[1]), match[2].lower())
     if match := re.fullmatch(r"n\s*\[(.+)\]", names.fold(text)):
-        try:
-            ages = names.age_class(match[1])
-        except ValueError:
-            ages = None
-        if ages and ages.first > 0:
-            return "N" if str(ages) == "1+" else f"N[{ages}]"
-    elif is_missing(text) or (word := re.sub("[ _-]", "", names.fold(text))) in _COUNTED:
-        return "N" if is_missing(text) else _COUNTED[word]
+        with suppress(ValueError):
+            if (ages := names.age_class(match[1])).first > 0:
+                return "N" if str(ages) == "1+" else f"N[{ages}]"
+    elif _STAGE.fullmatch(text):
+        return _COUNTED.get(re.sub("[ _-]", "", names.fold(text)), text)
     raise ValueError(f"{show(text)} is not something that ddpop counts. Write {_CHOICES}.")
+
+
+def _of_sex(size: str, sex: str | None) -> str:
+    """Sizes are female unless they say otherwise, but the young are of both sexes."""
+    if size == "males" or size.endswith("male]") or (sex != "male" and size != "young"):
+        return size
+    return "males" if size == "N" else f"{size}[{sex}]"
 
 
 def _counted(table: Table, years: list[int]) -> list[str]:
     column = table.find("of", rare=True)
     if column is None:
         return ["N"] * len(table)
+    given = {as_text(cell) for cell in table.columns[column] if not is_missing(cell)}
     try:
         return table.read(column, lambda cell: what_is_counted(as_text(cell)))
     except DataError:
-        given = {as_text(cell) for cell in table.columns[column] if not is_missing(cell)}
         if "of" in table.chosen or len(set(years)) < len(years) or any(map(_is_ours, given)):
             raise
     # The column means something else, as in "40 of 120 boxes".

@@ -138,3 +138,12 @@ def _covariate(table: Table, column: int) -> Sequence[object]:
 
 def _looks_numeric(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(readings(cell.rstrip("% ")))
+
+
+def with_constants(
+    table: pd.DataFrame | None, years: Sequence[int], constants: Mapping[str, object]
+) -> pd.DataFrame:
+    """With more covariates, each the same in all these years and in the next."""
+    table = pd.DataFrame() if table is None else table
+    index = pd.Index(sorted({*table.index, *years, years[-1] + 1}), name="year")
+    return table.reindex(index).assign(**constants)  # type: ignore[arg-type]

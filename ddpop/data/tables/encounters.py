@@ -1,6 +1,6 @@
 """A row for each encounter, as ringing schemes keep them, to a history for each animal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,8 @@ from ddpop.data.captures import NOT_FOUND_DEAD
 from ddpop.data.files.dates import Dates
 from ddpop.data.files.table import Table, show
 from ddpop.data.limits import MAX_CELLS, check_limit
-from ddpop.data.tables import collars, identities
+from ddpop.data.options import Code
+from ddpop.data.tables import collars, identities, states
 from ddpop.data.tables.age_codes import Ages, advice_on_codes
 from ddpop.data.tables.deaths import NO_YEAR, encounter_fates
 from ddpop.data.tables.encounter_times import check_year_starts, encounter_times
@@ -33,7 +34,12 @@ class Animals:
 
 
 def read_encounters(
-    table: Table, id_column: int, ages: Ages | None, labels: list[str] | None, lost: np.ndarray
+    table: Table,
+    id_column: int,
+    ages: Ages | None,
+    labels: list[str] | None,
+    lost: np.ndarray,
+    codes: Sequence[Code],
 ) -> Animals:
     """In `ages` and `labels`, each row of marking is completed from the animal's other rows."""
     identities.check_not_cut_by_sex(table, id_column)
@@ -95,6 +101,9 @@ def read_encounters(
         lost = (np.bincount(animals, lost) > 0) | (not_released & (died == NOT_FOUND_DEAD))
         missed = _years_of_deaths_alone(table, n, int(occasions[live].max()), died)
     sightings = Sightings(histories[keep], missed, first, died[keep])
+    if codes and not by_month:
+        found = states.of_encounters(table, codes, live, (animals, occasions), histories.shape)
+        sightings = replace(sightings, states=found[0][keep], sites=found[1][keep])
     return Animals(sightings, marking[keep], lost[keep], coded, steps.count_misfits)
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ddpop.errors import ModelError
+from ddpop.lifecycle.expressions import Destination
 from ddpop.models.description import Seen
 from ddpop.models.ipm import cautions, text
 from ddpop.models.ipm.ahead import advance
@@ -16,10 +18,11 @@ from ddpop.models.ipm.exact import settle_latent
 from ddpop.models.ipm.options import IpmOptions
 from ddpop.models.ipm.populations import populations
 from ddpop.models.ipm.projection import IpmProjection
-from ddpop.models.ipm.rates import RATES
 from ddpop.models.ipm.structure import Structure
 from ddpop.models.ipm.unregulated import unregulated
+from ddpop.rates.coefficients import rate_of
 from ddpop.rates.predictor import Draws, Predictor
+from ddpop.rates.strata import Stratum
 from ddpop.sources.misfit import Check
 
 
@@ -55,13 +58,39 @@ class Ipm(Structure):
         return [label for label in super().uninformed if label not in explained]
 
     def data_in_use(self) -> list[str]:
-        return [*super().data_in_use(), *text.pooled_ages(self)]
+        return [*super().data_in_use(), *text.pooled_ages(self), *text.unused_counts(self)]
 
     def groups_in_use(self) -> list[str]:
         return text.sexes(self) or super().groups_in_use()
 
     def projection(self) -> IpmProjection:
         return IpmProjection(self)
+
+    def whole_projection(self) -> IpmProjection:
+        return IpmProjection(self, with_males=True)
+
+    @property
+    def growth_name(self) -> str:
+        return "population_growth" if self.of_rate("growth") else "growth"
+
+    @cached_property
+    def strata(self) -> dict[str, tuple[str, Stratum]]:  # type: ignore[override]
+        found = dict(super().strata)
+        for site in self.linked:
+            at = Stratum(site).label("")
+            names = [*self.size_names, *[self.growth_name + at] * bool(self.counts)]
+            found |= {n: (n.removesuffix(at), Stratum(site)) for n in names if n.endswith(at)}
+        for way in self.routes.values():
+            own = way.chosen or way.options[0]
+            name = own.bare + f" to {own.stratum.destination}" * bool(way.chosen)
+            found[way.label] = name, replace(own.stratum, destination=None)
+        return found
+
+    @cached_property
+    def routes(self) -> dict[str, Destination]:  # type: ignore[override]
+        """With two sites, leaving one is going to the other."""
+        ways = sorted(self.cycle.destinations, key=lambda way: bool(way.chosen))
+        return {way.label: way for way in ways if way.options[1:] or not way.chosen}
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         found = [*super().checks(draws, rng), *population_checks(self, draws, rng)]
@@ -81,17 +110,20 @@ class Ipm(Structure):
     def derived(
         self, draws: Mapping[str, np.ndarray]
     ) -> dict[str, tuple[tuple[int, ...], np.ndarray]]:
-        if not self.counts:
-            return {}
-        before, after = draws["N"][..., :-1], draws["N"][..., 1:]
-        return {"growth": (self.years[:-1], after / np.where(before == 0, 0.5, before))}
+        years, rates, found = self.years[:-1], self.yearly_rates(draws) if self.linked else {}, {}
+        for label, way in self.routes.items():
+            found[label] = years, way.moved(rates)
+        for site in map(Stratum, (None, *self.linked)) if self.counts else ():
+            before, after = draws[site.label("N")][..., :-1], draws[site.label("N")][..., 1:]
+            found[site.label(self.growth_name)] = years, after / np.where(before == 0, 0.5, before)
+        return found
 
     def seen(self, name: str, draws: Draws) -> Iterator[Seen]:
-        for series in (series for series in self.counts if series.of == name):
+        for series in (series for series in self.counts if series.target.label == name):
             unit = np.median(draws[series.detection.label], axis=0) if series.detection else 1
             label = "Index, rescaled" if series.detection else "Count"
             label += " ± se" * (series.known_se is not None) + f" ({series.series})" * (
-                len(self.counts) > 1
+                series.owner.bare != "count"
             )
             yield Seen(
                 label,
@@ -100,30 +132,31 @@ class Ipm(Structure):
             )
 
     def has_own_data(self, predictor: Predictor) -> bool:
-        return predictor.rate in RATES and bool(predictor.guide.information.any())
+        return self._is_vital(predictor) and bool(predictor.guide.information.any())
 
     def own_information(self, predictor: Predictor) -> np.ndarray:
         """Of a rate's guide. That of unseen immigrants is from the counts, so is not its own."""
-        arrivals = self.immigration
-        is_unseen = arrivals and predictor is arrivals.predictor and not arrivals.observed.any()
+        is_unseen = any(
+            x.predictor is predictor and not x.observed.any() for x in self.immigrations
+        )
         return predictor.guide.information * (not is_unseen)
 
-    @property
-    def options_without_density(self) -> dict[str, Any]:
-        return {"stages": self.stages}
+    def _is_vital(self, predictor: Predictor) -> bool:
+        return bool(self.plan.classes.of(predictor.rate))
 
     def options_until(self, year: int) -> dict[str, Any]:
         """Exact sizes would take minutes for each such year."""
-        return super().options_until(year) | {"stages": self.stages, "latent": "continuous"}
+        return super().options_until(year) | self.options_without_density | {"latent": "continuous"}
 
     def on_raw_numbers(self) -> Self:
         raw = {measure: measure.rough for measure in self.measures}
         return replace(
             self,
-            predictors=tuple(p.with_known(raw) for p in self.predictors if p.rate in RATES),
-            variables=tuple(c for c in self.variables if c.name.startswith(tuple(RATES))),
+            predictors=tuple(p.with_known(raw) for p in self.predictors if self._is_vital(p)),
+            stacked=tuple(filter(self._is_vital, self.stacked)),
+            variables=tuple(c for c in self.variables if self.plan.classes.of(rate_of(c.name))),
             sources=tuple(source.alone() for source in self.sources if not source.needs_sizes),
             latent="continuous",
-            immigration=None,
+            immigrations=(),
             firsts=(),
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddpop.cycle import steps
+from ddpop.lifecycle import steps
 from ddpop.models.ahead import NewYear
 from ddpop.models.ipm.structure import Structure
 
@@ -12,24 +12,24 @@ def advance(model: Structure, year: NewYear) -> None:
         if not year.follows_census(predictor):
             year.draw(predictor)
     if model.counts:
-        year.now |= model.cycle.sizes(_stages(model, year))
+        year.now |= model.cycle.sizes(_states(model, year))
     for predictor in filter(year.follows_census, model.predictors):
         year.draw(predictor)
+    for young in model.young:
+        year.now[young.label] = young(model.cycle.stacked(year.now), year.now)
 
 
-def _stages(model: Structure, year: NewYear) -> np.ndarray:
-    cycle, immigration, t = model.cycle, model.immigration, year.t - 1
-    rates = {p.label: year.past[p.label][:, t] for p in model.of_rate("fecundity")} | year.now
-    sizes = cycle.stacked(year.past)[:, t]
+def _states(model: Structure, year: NewYear) -> np.ndarray:
+    cycle, t = model.cycle, year.t - 1
+    earlier = filter(year.follows_census, model.predictors)
+    rates = {p.label: year.past[p.label][:, t] for p in earlier if not p.first_density} | year.now
+    sizes, identity = cycle.stacked(year.past)[:, t], np.eye(len(cycle.states))
     mean = steps.expected(cycle, rates, sizes, model.removed(t))
     covariance = steps.covariance(cycle, rates, sizes, model.removed(t))
-    stages = np.eye(len(cycle.stages))
-    if immigration and not immigration.observed[t]:
-        number = immigration.expected(rates, year.past["N"][:, t])
-        uncounted = number[..., None] * stages[immigration.stage - 1]
-        mean, covariance = mean + uncounted, covariance + uncounted[..., None] * stages
-    root = np.linalg.cholesky(covariance + 1e-9 * (1 + covariance) * stages)
+    for flow in (flow for flow in model.immigrations if not flow.observed[t]):
+        uncounted = flow.expected(rates, sizes)[..., None] * flow.entering
+        mean, covariance = mean + uncounted, covariance + uncounted[..., None] * identity
+    root = np.linalg.cholesky(covariance + 1e-9 * (1 + covariance) * identity)
     noise = np.stack([year.noise(label) for label in cycle.labels], axis=-1)
-    local = mean + (root * noise[..., None, :]).sum(axis=-1)
-    local = steps.above_zero(local)
-    return local + immigration.counted_shared_out(t, local) if immigration else local
+    local = steps.above_zero(mean + (root * noise[..., None, :]).sum(axis=-1))
+    return sum((flow.counted_shared_out(t, local) for flow in model.immigrations), local)

@@ -1,12 +1,15 @@
 """The yearly growth that the vital rates imply, beside that of the counts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ddpop.lifecycle import steps
+from ddpop.models.ipm.rates import kind_of
 from ddpop.models.ipm.sizes import RoughSizes
 from ddpop.rates.guide import Guide
+from ddpop.rates.strata import RateClass
 from ddpop.sources import Removals
 
 _TOLERANCE = 0.12  # in yearly growth, by which crude estimates may differ without a contradiction
@@ -34,16 +37,22 @@ class Balance(NamedTuple):
 
 
 def balance(
-    rough: RoughSizes, vital: Sequence[Guide], removals: Removals | None, arrivals: float
+    sites: Sequence[RoughSizes],
+    guides: Mapping[RateClass, Guide],
+    removals: Removals | None,
+    arrivals: float,
 ) -> Balance | None:
-    """None unless each class of survival and fecundity has data. `arrivals` are those counted."""
-    if not all(guide.information.any() for guide in vital):
+    """None unless each rate that varies by default has data. `arrivals` are those counted."""
+    cycle = sites[0].cycle
+    vital = [guides[own] for own in cycle.females.classes if kind_of(own.rate).varies]
+    if not (vital and all(guide.information.any() for guide in vital)):
         return None
-    sizes, growth = rough.filled("total"), rough.local_growth
+    sizes = np.sum([rough.filled("total") for rough in sites], axis=0)
+    growth = np.linalg.eigvals(steps.matrix(cycle.females, sites[0].rates)).real.max()
     before, spared = sizes[:-1].sum(), 1.0
     if removals:
-        daughters = rough.filled("young")[:-1].sum() * removals.cycle.sex_ratio
-        spared -= removals.total[:-1].sum() / (before + daughters * removals.takes_young)
+        present = np.sum([rough.after_breeding()[:-1].sum(axis=0) for rough in sites], axis=0)
+        spared -= removals.total[:-1].sum() / (present @ removals.exposed)
     error = max((guide.information.sum() + 1) ** -0.5 for guide in vital) * growth / 3
     return Balance(
         growth * spared + arrivals / before,

@@ -2,83 +2,144 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ddpop.cycle import declare
 from ddpop.data import Captures, Data
-from ddpop.errors import ModelError
-from ddpop.formula import Formula, parse_formula
+from ddpop.data.tables.covariates import with_constants
+from ddpop.errors import ModelError, at_site
+from ddpop.formula import Density, Formula, parse_formula
+from ddpop.lifecycle import Expression
+from ddpop.lifecycle.expansion import expand
 from ddpop.models.description import parse_formulas, require_years
 from ddpop.models.drafts import Draft, Order
 from ddpop.models.ipm import defaults
 from ddpop.models.ipm.balance import Balance, balance
+from ddpop.models.ipm.classes import classes_of, unseen
 from ddpop.models.ipm.first import first_sizes
-from ddpop.models.ipm.immigration import describe_immigration
+from ddpop.models.ipm.immigration import Immigration, describe_immigration
 from ddpop.models.ipm.options import IpmOptions
-from ddpop.models.ipm.rates import RATES, classes_of, guides_of, requests_of, rough_rates
+from ddpop.models.ipm.rates import RATES, guides_of, requests_of, rough_rates
 from ddpop.models.ipm.sizes import RoughSizes
 from ddpop.models.ipm.structure import among
+from ddpop.models.ipm.studies import studies_of, with_last_year, with_sexed_young
 from ddpop.models.options import Pinned
 from ddpop.rates.assemble import Rate, Request, Setting
 from ddpop.rates.coefficients import normal
+from ddpop.rates.density import Measure
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Predictor
-from ddpop.sources import KINDS, Counts, Immigrants, Removals, immigrants
-from ddpop.sources.marked import Marked
+from ddpop.rates.strata import RateClass, Stratum
+from ddpop.sources import KINDS, Counts, Immigrants, Marks, Removals, immigrants
 from ddpop.sources.source import Plan, Source, Study
 
 
 class _Survey(NamedTuple):
-    """One site's sources, and what they roughly say."""
+    """One population's sources, and what they roughly say."""
 
-    plan: Plan
+    plans: Mapping[str | None, Plan]  # by linked site
     sources: tuple[Source, ...]
-    guides: Mapping[str, Guide]
-    rough: RoughSizes
+    guides: Mapping[RateClass, Guide]
+    roughs: Mapping[str | None, RoughSizes]
     balance: Balance | None
 
 
 def drafts(order: Order[IpmOptions]) -> dict[str | None, Draft]:
     """For continuous sizes. `exact.py` decides whether they stay so."""
-    options, pinned, series = order.options, order.pinned, _mean_counts(order.sites.values())
-    spans = [year for data in order.sites.values() for year in _years(data, data.captures)]
-    options.check(range(min(spans), max(spans) + 1))
+    options, pinned, has_sites = order.options, order.pinned, len(order.sites) > 1
+    options.check(order.data.years)
+    given = _formulas(order.texts, options)
     error = options.count_error
     if error == "auto":
         error = pinned.count_error or defaults.count_error(
             order.sites.values(), options.priors or ()
         )
-
-    def study(_: str | None, data: Data) -> Study:
-        captures = defaults.marks(data, options, pinned.fitted_in)
-        years = _years(data, captures)
-        require_years(len(years), 3, "years")
-        idle = tuple(year for year in options.no_effort if year in years)
-        return Study(data, years, captures, idle, error, series, options.starting_ages[1])
-
-    studies = order.each(study)
-    given = parse_formulas(order.texts, (*RATES, *immigrants.RATES, "detection"), "ipm()")
-    may_open = _may_open(given, studies.values(), options) and pinned.added is None
-    added = [*defaults.split_recapture(studies.values(), given, options)]
+    populations = _populations(order, given, error)
+    studies = [study for own, _ in populations.values() for study in own]
+    may_open = _may_open(given, studies, options) and pinned.added is None
+    added = [*defaults.split_recapture(studies, given, options, has_sites)]
     added = added if pinned.added is None else [*pinned.added]
     formulas = [*given, *map(parse_formula, added)]
-    classes = classes_of(studies.values(), formulas, options)
-    cycle = declare(classes, *options.starting_ages, float(options.sex_ratio))
-    surveys = order.each(
-        lambda site, _: _survey(
-            Plan(studies[site], formulas, classes, cycle, order.register), pinned.at(site)
-        )
+    classes, graph = classes_of(studies, formulas, options, has_sites)
+    ratio = classes.of("sex_ratio")
+    cycle = expand(
+        graph,
+        Expression.of(*ratio) if ratio else Expression.of(number=options.sex_ratio),
+        options.sexes,
+        studies[0].stratum.sites,
+        {stage: own for own in classes.of("movement") for stage in classes.members[own]},
     )
-    counted = [own.rough for own in surveys.values() if among(own.sources, Counts)]
+    plan = Plan(
+        studies[0],
+        formulas,
+        classes,
+        cycle,
+        order.register,
+        unseen(graph, options),
+        bool(options.graph),
+    )
+    surveys = {}
+    for name, (own, _) in populations.items():
+        with at_site(name):
+            surveys[name] = _survey([replace(plan, study=study) for study in own], pinned.at(name))
+    counted = [
+        r for own in surveys.values() if among(own.sources, Counts) for r in own.roughs.values()
+    ]
     for rough in counted if pinned.fitted_in >= 3 else ():
         rough.peers = counted
     if may_open and any(own.balance and own.balance.is_short for own in surveys.values()):
-        added.append(defaults.immigration(studies.values()))
-    pinned = replace(pinned, added=tuple(added), count_error=error)
-    return order.each(lambda site, _: _draft(surveys[site], given, options, pinned.at(site)))
+        added.append(defaults.immigration(studies, has_sites))
+    pinned, made = replace(pinned, added=tuple(added), count_error=error), {}
+    for name, (_, captures) in populations.items():
+        with at_site(name):
+            made[name] = _draft(surveys[name], captures, given, order, pinned.at(name))
+    return made
+
+
+def _formulas(texts: Sequence[str], options: IpmOptions) -> list[Formula]:
+    rates, family = [*RATES], "ipm()"
+    if options.graph:
+        rates = [*dict.fromkeys(own.rate for own in options.graph.classes), *rates[4:]]
+        family = "this life cycle: no arrow has it"
+    formulas = parse_formulas(texts, (*rates, *immigrants.RATES, "detection"), family)
+    for formula in formulas:
+        for density in formula.densities:
+            if density.at_destination and formula.rate != "movement":
+                raise density.span.error("Only movement has a destination. Remove at=.")
+    return formulas
+
+
+def _populations(
+    order: Order[IpmOptions], given: Sequence[Formula], error: str
+) -> dict[str | None, tuple[list[Study], Captures | None]]:
+    """Each with its studies, and all the histories in use. Linked sites are one population."""
+    options, moves = order.options, next((f for f in given if f.rate == "movement"), None)
+    if moves and len(order.sites) < 2:
+        raise moves.left.error("Movement needs several sites. Give the tables a column 'site'.")
+    earliest, latest = options.starting_ages
+    series = _mean_counts(order.sites.values(), options.sexes)
+    like = Study(order.data, (), None, (), error, series, latest or earliest + 1)
+    linked = order.data._linked_captures if moves else None
+    found = {}
+    for name in [None] if moves else order.sites:
+        sites: Mapping[str | None, Data] = order.sites if moves else {None: order.sites[name]}
+        with at_site(name):
+            own = studies_of(sites, linked, like, options, order.pinned.fitted_in)
+            if graph := options.graph:
+                own = with_last_year(own, {c.rate for c in graph.classes} - graph.rates_of_young)
+            if any(formula.rate == "sex_ratio" for formula in given):
+                own[: len(sites)] = map(
+                    with_sexed_young, own, (data.captures for data in sites.values())
+                )
+            require_years(len(own[0].years), 3, "years")
+        captures = next((study.captures for study in own if study.captures), None)
+        if options.sexes == 2 or (linked and linked.kind == "known-fate"):
+            captures = linked or own[0].data.captures
+        found[name] = own, captures
+    return found
 
 
 def _may_open(formulas: Sequence[Formula], studies: Iterable[Study], options: IpmOptions) -> bool:
@@ -95,91 +156,165 @@ def _may_open(formulas: Sequence[Formula], studies: Iterable[Study], options: Ip
     return not (options.closed or own or is_counted)
 
 
-def _mean_counts(sites: Iterable[Data]) -> dict[str, float]:
-    tables = [table for data in sites if (table := data.count_series) is not None]
-    means = pd.concat(tables).groupby("series", sort=False)["count"].mean() if tables else {}
-    return {str(label): float(mean) for label, mean in means.items()}
+def _mean_counts(sites: Iterable[Data], sexes: int) -> dict[str, float]:
+    """By series. A model of females has no use for those of males alone, beside others."""
+    if not (tables := [table for data in sites if (table := data.count_series) is not None]):
+        return {}
+    rows = pd.concat(tables)
+    of_males = rows["of"].str.fullmatch(r"males|[^+]*\[male\]")
+    rows = rows if sexes == 2 or of_males.all() else rows[~of_males]
+    return {str(k): float(x) for k, x in rows.groupby("series", sort=False)["count"].mean().items()}
 
 
-def _survey(plan: Plan, pinned: Pinned) -> _Survey:
-    sources = tuple(source for kind in KINDS for source in kind.made(plan))
-    counts = [source for source in sources if isinstance(source, Counts)]
-    removals, arrivals = among(sources, Removals), among(sources, Immigrants)
-
-    def crude() -> tuple[dict[str, Guide], RoughSizes]:
-        guides = guides_of(plan.classes, sources, plan.study.years)
-        return guides, RoughSizes(plan, rough_rates(guides, sources), counts, removals, pinned)
-
-    guides, rough = crude()
-    if removals and pinned.fitted_in >= 3:
-        present = rough.after_breeding()
-        sources = tuple(
-            s.beside(removals, present) if isinstance(s, Marked) else s for s in sources
-        )
-        guides, rough = crude()
-    owners = [o for rate in ("survival", "fecundity") for o in plan.classes.of(rate).values()]
-    vital, arrived = [guides[o.label] for o in owners], arrivals.total.sum() if arrivals else 0
-    found = balance(rough, vital, removals, arrived) if counts else None
-    return _Survey(plan, sources, guides, rough, found)
-
-
-def _draft(survey: _Survey, given: Sequence[Formula], options: IpmOptions, pinned: Pinned) -> Draft:
-    plan, sources, guides, rough, _ = survey
-    plan = replace(plan, formulas=[*given, *map(parse_formula, pinned.added or ())])
-    study, classes, removals = plan.study, plan.classes, among(sources, Removals)
-    counts = [source for source in sources if isinstance(source, Counts)]
-    if removals and np.isfinite(rough.doubt):
-        survival = [guides[owner.label] for owner in classes.of("survival").values()]
-        knows_ages = all(guide.information.any() for guide in survival)
-        removals.refuse_beyond(lambda origins: rough.plausible(origins, knows_ages))
-    immigration, arrivals = describe_immigration(
-        plan, among(sources, Immigrants), rough, options.immigrant_stage
+def _survey(plans: Sequence[Plan], pinned: Pinned) -> _Survey:
+    sites = {p.study.stratum.site: p for p in plans[: len(plans[0].cycle.sites) or 1]}
+    sources: list[Source] = []
+    for kind in KINDS:
+        for plan in plans:
+            with at_site(plan.study.stratum.site):
+                sources += kind.made(plan)
+    plan, hunts = plans[0], [source for source in sources if isinstance(source, Removals)]
+    removals = Removals.together(hunts) if hunts else None
+    sources = [source for source in sources if source not in hunts] + (
+        [removals] if removals else []
     )
 
+    def crude() -> tuple[dict[RateClass, Guide], dict[str | None, RoughSizes]]:
+        guides, counts = guides_of(plan, sources), [s for s in sources if isinstance(s, Counts)]
+        rates = rough_rates(plan, guides, sources)
+        return guides, {
+            site: RoughSizes(
+                own, rates, [c for c in counts if c.stratum.site == site], removals, pinned.at(site)
+            )
+            for site, own in sites.items()
+        }
+
+    guides, roughs = crude()
+    if removals and pinned.fitted_in >= 3:
+        present = np.sum([rough.after_breeding() for rough in roughs.values()], axis=0)
+        sources = [s.beside(removals, present) if isinstance(s, Marks) else s for s in sources]
+        guides, roughs = crude()
+    for own in hunts:
+        rough = roughs[own.stratum.site]
+        if np.isfinite(rough.doubt):
+            knows_ages = all(g.information.any() for c, g in guides.items() if c.rate == "survival")
+            own.refuse_beyond(partial(rough.plausible, knows_ages=knows_ages))
+    arrived = sum(source.total.sum() for source in sources if isinstance(source, Immigrants))
+    found = (
+        balance([*roughs.values()], guides, removals, arrived) if among(sources, Counts) else None
+    )
+    return _Survey(sites, tuple(sources), guides, roughs, found)
+
+
+def _draft(
+    survey: _Survey,
+    captures: Captures | None,
+    given: Sequence[Formula],
+    order: Order[IpmOptions],
+    pinned: Pinned,
+) -> Draft:
+    formulas = [*given, *map(parse_formula, pinned.added or ())]
+    plans = {site: replace(plan, formulas=formulas) for site, plan in survey.plans.items()}
+    plan, (_, sources, guides, roughs, _) = next(iter(plans.values())), survey
+    counts = [source for source in sources if isinstance(source, Counts)]
+
+    @cache
+    def setting(stratum: Stratum) -> Setting:
+        def measure(density: Density) -> Measure:
+            return roughs[stratum.destination if density.at_destination else stratum.site].measure(
+                density
+            )
+
+        study = plans[stratum.site].study
+        covariates, constants = study.data.covariates, _constants(stratum, order.data, given)
+        covariates = with_constants(covariates, study.years, constants) if constants else covariates
+        has_sizes = bool(counts) or not study.series
+        return Setting(
+            plan.register, covariates, study.years, measure, pinned.fitted_in, has_sizes, stratum
+        )
+
+    requests, flows = [*requests_of(plan, guides, sources, setting)], list[Immigration]()
+    for stratum in plan.cycle.strata:
+        site = stratum.site
+        counted = among((s for s in sources if s.stratum.site == site), Immigrants)
+        flow, asked = describe_immigration(
+            plans[site], setting(stratum), counted, roughs[site], order.options.immigrant_stage
+        )
+        flows, requests = flows + ([flow] if flow else []), requests + asked
+    requests += [
+        x
+        for series in counts
+        for x in _detection(series, roughs[series.stratum.site], setting(series.stratum))
+    ]
+
     def finish(predictors: Sequence[Predictor]) -> dict[str, Any]:
-        arriving = next((p for p in predictors if p.rate in immigrants.RATES), None)
+        arriving = {p.of.stratum: p for p in predictors if p.rate in immigrants.RATES}
+        _check_young(predictors, plan)
+        guessed = {site: replace(pinned, sizes=rough.guessed) for site, rough in roughs.items()}
         return {
             "formulas": tuple(formula.text for formula in given),
-            "years": study.years,
+            "years": plan.study.years,
             "latent": "continuous",
             "predictors": tuple(predictors),
             "sources": sources,
-            "captures": study.captures,
+            "captures": captures,
             "cautions": (),
-            "pinned": replace(pinned, sizes=rough.guessed),
-            "stages": classes.stages,
-            "cycle": plan.cycle,
-            "immigration": immigration and replace(immigration, predictor=arriving),
-            "firsts": first_sizes(plan, rough) if counts else (),
-            "rough": rough,
+            "pinned": guessed[None] if None in guessed else Pinned.joined(guessed),
+            "plans": plans,
+            "immigrations": tuple(replace(x, predictor=arriving.get(x.stratum)) for x in flows),
+            "firsts": tuple(
+                first
+                for s in plan.cycle.strata
+                if counts
+                for first in first_sizes(plans[s.site], s, roughs[s.site])
+            ),
+            "roughs": roughs,
             "balance": survey.balance,
+            "covariates": {
+                s: setting(s).covariates
+                for s in (*plan.cycle.strata, *(p.of.stratum for p in predictors))
+            },
         }
 
-    setting = Setting(
-        plan.register,
-        study.data.covariates,
-        study.years,
-        rough.measure,
-        pinned.fitted_in,
-        has_sizes=bool(counts) or not study.series,
-    )
-    requests = [*requests_of(study, classes, guides, sources), *arrivals]
-    return Draft(setting, [*requests, *_detection(counts, rough)], finish)
+    return Draft(requests, finish)
 
 
-def _years(data: Data, captures: Captures | None) -> tuple[int, ...]:
-    """Fates after the last occasion add a year, as those of the other tables do."""
-    if captures is None or captures.years[-1] < data.years[-1]:
-        return data.years
-    goes_on = captures.kind == "known-fate" or (captures.died == captures.n_occasions - 1).any()
-    return (*data.years, data.years[-1] + 1) if goes_on else data.years
+def _constants(stratum: Stratum, data: Data, formulas: Sequence[Formula]) -> dict[str, object]:
+    """The terms that tell strata apart."""
+    constants: dict[str, object] = {"site": stratum.site, "sex": stratum.sex}
+    if stratum.destination:
+        ends = stratum.site, stratum.destination
+        constants |= dict(zip(("origin", "destination"), ends, strict=True))
+        for formula in (f for f in formulas if f.rate == "movement" and "distance" in f.names):
+            table = data.distances
+            known = (
+                {}
+                if table is None
+                else table.set_index(["origin", "destination"])["distance"].to_dict()
+            )
+            if (distance := known.get(ends, known.get(ends[::-1]))) is None:
+                raise formula.left.error(
+                    f"The distance from {ends[0]!r} to {ends[1]!r} is needed. Give it in a table "
+                    "'distances' with the columns origin, destination and distance."
+                )
+            constants["distance"] = distance
+    return {name: value for name, value in constants.items() if value is not None}
 
 
-def _detection(counts: Sequence[Counts], rough: RoughSizes) -> Iterator[Request]:
-    for series in counts:
-        if series.detection and series.detection_formula:
-            guess, years = np.log(rough.detection[series.series]), series.years
-            idle = tuple(np.array(years)[~series.counted].tolist())
-            prior = normal(guess, 1.5)
-            rate = Rate("detection", "log", years, prior, idle_years=idle, sole=series.detection)
-            yield Request(rate, series.detection_formula, {None: Guide.blind(guess, len(years))})
+def _check_young(predictors: Iterable[Predictor], plan: Plan) -> None:
+    for p in (predictor for predictor in predictors if predictor.reads_young):
+        density = next(m.density for m in p.measures if m.has_young)
+        if p.rate in plan.cycle.graph.rates_of_young or density.lag or p.first_density:
+            raise density.span.error(
+                "This year's young can crowd only the rates that follow their birth, and without a "
+                "lag. Use a size of the census, such as N or total."
+            )
+
+
+def _detection(series: Counts, rough: RoughSizes, setting: Setting) -> Iterator[Request]:
+    if series.detection and series.detection_formula:
+        guess, years = np.log(rough.detection[series.series]), series.years
+        idle = tuple(np.array(years)[~series.counted].tolist())
+        rate = Rate("detection", "log", years, normal(guess, 1.5), idle_years=idle)
+        guides = {series.detection.at(Stratum()): Guide.blind(guess, len(years))}
+        yield Request(rate, series.detection_formula, guides, setting)

@@ -2,17 +2,35 @@
 
 from collections.abc import Iterator
 
+from ddpop.models.description import WITHOUT_SITE_YEARS
+from ddpop.models.ipm.identifiability import confounded
 from ddpop.models.ipm.structure import Structure, among
-from ddpop.sources import Broods, Fates, Recaptures
+from ddpop.sources import Broods, Fates, Marks
 
 _MOST_DOUBT = 3  # the factor within which a prior must hold the sizes behind an index
 
 
 def cautions(model: Structure) -> list[str]:
     own = [caution for source in model.sources for caution in source.cautions()]
-    doubts = (_confounded, _contradictions)
+    doubts = [
+        _confounded,
+        _contradictions,
+        *[confounded] * (model.site is None and not _is_usual(model)),
+    ]
     gaps = model.gaps if model.site is None else ()
     return [*own, *gaps, *(caution for doubt in doubts for caution in doubt(model))]
+
+
+def _is_usual(model: Structure) -> bool:
+    """Whether the cautions here, which can say what to add, cover all that may be confounded."""
+    is_plain = not (model.plan.is_declared or model.plan.unseen or model.of_rate("sex_ratio"))
+    return (
+        is_plain and len(model.cycle.strata) == 1 and model.cycle.graph.starting_ages[1] is not None
+    )
+
+
+def _live(model: Structure) -> list[Marks]:
+    return [own for own in model.sources if isinstance(own, Marks) and own.records.is_live]
 
 
 def remarks(model: Structure) -> Iterator[str]:
@@ -28,6 +46,16 @@ def remarks(model: Structure) -> Iterator[str]:
             "Tracked animals show true survival, and live recaptures count leaving as dying, but "
             "both are fitted as one rate. If animals leave for good, add 'fidelity ~ 1'."
         )
+    if any(flow.entry.is_male and not flow.predictor for flow in model.immigrations):
+        yield "The table of immigrants is of females, and as many males are taken to come."
+    if model.linked and (
+        rigid := [
+            p.label
+            for p in model.stacked
+            if p.measures and p.has_year_effect and not p.has_site_years
+        ]
+    ):
+        yield WITHOUT_SITE_YEARS.format(", ".join(rigid))
     if model.of_rate("maturation") and not _sees_maturation(model):
         yield (
             "No data bear on maturation directly: it is known only from the balance of the counts."
@@ -42,9 +70,8 @@ def explained_without_guide(model: Structure) -> set[str]:
 
 def _released(model: Structure, rate: str) -> set[str]:
     """The classes of a rate at whose ages animals were released for live recapture."""
-    live = among(model.sources, Recaptures)
-    by_age = enumerate(live.rates.get(rate, ())) if live else ()
-    return {owner.label for age, owner in by_age if live and live.marks.released[age].any()}
+    classes = (own for source in _live(model) for own in source.chain.classes)
+    return {own.label for own in classes if own.rate == rate}
 
 
 def _has_data(model: Structure, rate: str) -> bool:
@@ -62,21 +89,24 @@ def missing_sources(model: Structure) -> Iterator[str]:
             f"be identified. Only the vital rates are estimated.{unused} Add counts, or see "
             "ddpop.pradel()."
         )
-    if not _has_data(model, "survival"):
+    if model.of_rate("survival") and not _has_data(model, "survival"):
         yield (
             "There are no capture data, so survival is not identified: counts show only the "
             "joint result of young and adult survival and of immigration. Their slopes follow "
             "the priors. Add captures, or give survival informative priors."
         )
-    has_young = any(series.of == "young" for series in model.counts)
-    if not (among(model.sources, Broods) or has_young or _has_data(model, "fecundity")):
+    has_young = any(series.target.young for series in model.counts)
+    is_needed = model.of_rate("fecundity") and (_is_usual(model) or model.immigrations)
+    if is_needed and not (
+        among(model.sources, Broods) or has_young or _has_data(model, "fecundity")
+    ):
         yield (
             "There are no productivity data, so fecundity is known only through the counts, and "
             "cannot be told from immigration. Add broods, or give fecundity an informative prior."
         )
     for rate, source in (("survival", "marked animal"), ("fecundity", "brood")):
         for predictor in model.of_rate(rate) if _has_data(model, rate) else ():
-            if not predictor.guide.information.any():
+            if not model.has_direct_data(predictor) and _is_usual(model):
                 yield (
                     f"No {source} informs {predictor.label}, so it rests on the counts and its "
                     "priors. Pool it with another class, or give it an informative prior."
@@ -107,9 +137,9 @@ def _confounded(model: Structure) -> Iterator[str]:
             f"Maturation is confounded with {rival}: the counts show only how many start to breed. "
             "Add counts of nonbreeders or estimates of maturation, or give it informative priors."
         )
-    live, latest = among(model.sources, Recaptures), model.cycle.stages[-1].ages.first + 1
-    has_young = live and model.cycle.is_delayed and live.marks.released[0].any()
-    if has_young and model.at_age("recapture", 1) is model.at_age("recapture", latest):
+    latest, plan = model.cycle.graph.starting_ages[1] or 1, model.plan
+    has_young = any(not ages.first for own in _live(model) for ages, _ in own.records.markings)
+    if has_young and latest > 1 and len(plan.classes.of("recapture")) == 1 and not plan.unseen:
         classes = ", ".join(map(str, range(1, latest)))
         yield (
             "This formula for recapture is the same at all ages, but the young do not breed yet. "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ddpop.cycle import steps
+from ddpop.lifecycle import steps
 from ddpop.models.ipm.populations import populations
 from ddpop.models.ipm.structure import Structure
 from ddpop.rates.predictor import Draws
@@ -21,11 +21,7 @@ def population_checks(model: Structure, draws: Draws, rng: np.random.Generator) 
 
 def _balance(model: Structure, draws: Draws, rng: np.random.Generator) -> Check:
     """The females beyond what the rates lead one to expect, over all years."""
-    stages, rates, immigration = (
-        model.cycle.stacked(draws),
-        model.yearly_rates(draws),
-        model.immigration,
-    )
+    stages, rates = model.cycle.stacked(draws), model.yearly_rates(draws)
     surplus, variance = stages[:, 1:].sum(axis=(1, 2)).astype(float), np.full(len(stages), 1e-9)
     for t in range(len(model.years) - 1):
         year = (
@@ -36,12 +32,9 @@ def _balance(model: Structure, draws: Draws, rng: np.random.Generator) -> Check:
         )
         surplus -= steps.expected(*year).sum(axis=1)
         variance += steps.covariance(*year).sum(axis=(1, 2))
-    if immigration:
-        uncounted = immigration.expected(rates, draws["N"][:, :-1]) @ ~immigration.observed
-        surplus, variance = (
-            surplus - uncounted - immigration.known_total.sum(),
-            variance + uncounted,
-        )
+    for flow in model.immigrations:
+        uncounted = flow.expected(rates, stages[:, :-1]) @ ~flow.observed
+        surplus, variance = surplus - uncounted - flow.known_total.sum(), variance + uncounted
     return Check(
         "counts: balance",
         surplus / np.sqrt(variance),

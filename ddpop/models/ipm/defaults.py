@@ -8,9 +8,10 @@ from ddpop.ages import AgeClass
 from ddpop.data import Captures, Data
 from ddpop.data.sexes import of_one_sex, sexes_of
 from ddpop.formula import Formula
+from ddpop.lifecycle import YOUNG
 from ddpop.models.description import YEARLY
 from ddpop.models.ipm.options import ALL_GROUPS, IpmOptions
-from ddpop.sources import LiveDead, Recaptures
+from ddpop.sources.marks.records import are_recaptured
 from ddpop.sources.source import Study
 
 MOST_UNEVEN = 3  # the factor between sites' counts up to which one error in animals may serve
@@ -53,33 +54,50 @@ def count_error(sites: Iterable[Data], priors: Iterable[str]) -> str:
     return "normal" if (counts % 1).any() else "negative_binomial"
 
 
+def default_terms(has_sites: bool, has_sexes: bool, varies: bool = True) -> str:
+    terms = ["sex"] * has_sexes + [YEARLY[has_sites]] * varies
+    return " + ".join(terms) or "1"
+
+
 def split_recapture(
-    studies: Collection[Study], formulas: Sequence[Formula], options: IpmOptions
+    studies: Collection[Study], formulas: Sequence[Formula], options: IpmOptions, has_sites: bool
 ) -> Iterator[str]:
     """Non-breeders are seen less than breeders, if at all.
 
-    So the ages before any start have one recapture, and so has each age at which some start.
+    So each recorded state has a recapture of its own. Without states, the ages before any start
+    to breed have one, and so has each age at which some start.
     """
-    earliest, latest = options.starting_ages
-    if latest == 1 or any(formula.rate == "recapture" for formula in formulas):
+    (earliest, latest), graph = options.starting_ages, options.graph
+    marked = [study for study in studies if are_recaptured(study)]
+    if not marked or any(formula.rate == "recapture" for formula in formulas):
         return
-    if any(_has_immature_marks(study, latest) for study in studies):
+    recorded = (own.captures.states for own in marked if own.captures)
+    states = {x.casefold() for own in recorded if own is not None for x in own.flat} - {"", YOUNG}
+    hidden = {stage for name in options.hidden for stage in (graph and graph.select(name)) or ()}
+    seen = [stage for stage in graph.stages if stage not in hidden] if graph else []
+    sees_waiting = (
+        not graph.mothers.issuperset(seen) if graph else latest != 1 and not options.hidden
+    )
+    classes: list[object] = []
+    if len(states) > 1 and len(seen) > 1:
+        classes = [*seen]
+    elif sees_waiting and (latest is None or len(states) > 1):
+        classes = ["breeder", "nonbreeder"]
+    elif sees_waiting and latest and any(_has_immature_marks(study, latest) for study in marked):
         waiting = [AgeClass(1, earliest - 1)] if earliest > 1 else []
         classes = [*waiting, *range(earliest, latest), AgeClass(latest, None)]
-        yield f"recapture[{', '.join(map(str, classes))}] ~ {YEARLY[len(studies) > 1]}"
+    if classes:
+        has_sexes = any(study.stratum.sex == "male" for study in marked)
+        yield f"recapture[{', '.join(map(str, classes))}] ~ {default_terms(has_sites, has_sexes)}"
 
 
 def _has_immature_marks(study: Study, latest: int) -> bool:
-    if not (Recaptures.applies(study) or LiveDead.applies(study)):
-        return False
     released = [label for label, table in study.data.marrays.items() if table.to_numpy().any()]
     ages = map(AgeClass.parse, set(study.captures.ages) if study.captures else released)
     return any(own.last is not None and own.first + 1 < latest for own in ages)
 
 
-def immigration(studies: Collection[Study]) -> str:
+def immigration(studies: Collection[Study], has_sites: bool) -> str:
     """A rate for each resident, since a steady number would itself regulate the population."""
-    if len(studies) == 1:
-        return "immigration_rate ~ (1|year)"
     n_counted = sum(study.data.count_series is not None for study in studies)
-    return f"immigration_rate ~ {YEARLY[n_counted > 1]}"
+    return f"immigration_rate ~ {YEARLY[has_sites and n_counted > 1]}"

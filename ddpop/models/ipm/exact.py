@@ -50,11 +50,11 @@ def settle_latent(model: _Model, latent: str) -> _Model:
 
 
 def _obstacle(model: Structure) -> str | None:
-    if model.site is not None:
-        return "is for a single site"
+    if model.site is not None or len(model.cycle.strata) > 1:
+        return "is for the females of a single site"
     if model.census is None:
         return "needs counts"
-    if model.cycle.is_delayed or model.removals:
+    if model.cycle.has_nonbreeders or model.removals:
         return "sums over one number a year, and so allows neither non-breeders nor removals"
     if len(model.counts) > 1 or not model.census.is_census:
         return "needs one series that counts all breeding females"
@@ -95,13 +95,15 @@ def window_of(model: Structure) -> Window:
     width = 2 * reach + 1
     n_sizes = int(lowest.max()) + width
 
-    fecundity, young = model.at_age("fecundity", 1), model.at_age("survival", 0)
-    is_known = fecundity.guide.information.any() and young.guide.information.any()
+    cycle, guides = model.sampled_cycle, {p.of: p for p in model.predictors}
+    young = cycle.arrows[0].probability.classes
+    is_known = all(guides[own].guide.information.any() for own in (*young, *cycle.birth_classes))
     if not is_known or (immigration and immigration.is_per_resident):
         return Window(lowest, width, np.full(len(sizes) - 1, n_sizes))
     # Those of a good year for the young, given that year's broods
-    survival = young.inverse_link(young.guide.shrunk + 0.7)
-    recruits = (sizes * np.exp(fecundity.guide.shrunk))[:-1] * model.cycle.sex_ratio * survival
+    linked = {p: p.guide.shrunk[: len(sizes) - 1] + 0.7 * (p.of in young) for p in model.predictors}
+    rates = {p.label: p.inverse_link(x) for p, x in linked.items()}
+    recruits = sizes[:-1] * cycle.recruitment(rates)
     return Window(
         lowest, width, np.minimum(recruits + 4 * np.sqrt(recruits) + 8, n_sizes).astype(int)
     )

@@ -1,19 +1,22 @@
 """The first year's breeders and non-breeders. Their ages share each total uniformly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ddpop.errors import PriorError
 from ddpop.formula import Prior
+from ddpop.lifecycle.cycle import Size, size_name
 from ddpop.models.ipm.sizes import RoughSizes
 from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.strata import Stratum
 from ddpop.sources.source import Plan
 
 
 @dataclass(frozen=True, eq=False)
 class FirstSize:
-    name: str  # "N" or "nonbreeders"
+    size: Size  # the breeders or the non-breeders of one stratum
+    stratum: Stratum
     coefficient: Coefficient  # with no prior it is flat, which only a count of that year allows
     shares: np.ndarray  # a guess, by stage
     follows_counts: bool  # False where the user's prior is narrower than they are, or elsewhere
@@ -23,22 +26,30 @@ class FirstSize:
     def bounds(self) -> tuple[float, float]:
         return self.coefficient.prior.bounds if self.coefficient.prior else (0.0, np.inf)
 
+    @property
+    def is_capped(self) -> bool:
+        return bool(np.isfinite(self.bounds[1]))
 
-def first_sizes(plan: Plan, rough: RoughSizes) -> tuple[FirstSize, ...]:
-    return tuple(_first(plan, rough, name) for name in plan.cycle.sums if name != "total")
+
+def first_sizes(plan: Plan, stratum: Stratum, rough: RoughSizes) -> tuple[FirstSize, ...]:
+    words = ("N", "nonbreeders")[: 1 + plan.cycle.has_nonbreeders]
+    return tuple(
+        _first(plan, stratum, rough, size_name(w, replace(stratum, site=None))) for w in words
+    )
 
 
-def _first(plan: Plan, rough: RoughSizes, name: str) -> FirstSize:
-    key, series = f"{name}:first", rough.best(name)
-    is_counted = series.of == name and bool(series.counted[0])
-    prior = given = plan.register.given(key)
+def _first(plan: Plan, stratum: Stratum, rough: RoughSizes, name: str) -> FirstSize:
+    size, series, key = rough.size(name), rough.best(name), stratum.unsexed.label(f"{name}:first")
+    is_counted = series.target.parts == size.parts and bool(series.counted[0])
+    prior = given = plan.register.given(key, f"{name}:first")
     if prior and (prior.is_constant or not (prior := prior.cut_at_zero()).is_possible):
         raise PriorError(
             f"{key} is a number of females, and needs a range above zero, such as 'normal(100, 1)'."
         )
     if prior is None and not (is_counted and series.detection is None):
         prior = _default(
-            rough.counted(name), is_guessed=series.of != name or bool(series.detection)
+            rough.counted(name),
+            is_guessed=series.target.parts != size.parts or bool(series.detection),
         )
     guess = float(rough.filled(name)[0])
     spread, follows_counts = 0.3 * guess, True
@@ -49,9 +60,13 @@ def _first(plan: Plan, rough: RoughSizes, name: str) -> FirstSize:
         )
         guess = float(np.clip(guess, low, high))
         spread = min(0.3 * guess, (high - low) / 4)
-    coefficient = Coefficient(f"first_{name}", (key,), "first", prior, start=guess, spread=spread)
-    shares = rough.structure[plan.cycle.members(name)]
-    return FirstSize(name, coefficient, shares / shares.sum(), follows_counts, given is None)
+    coefficient = Coefficient(
+        f"first_{size.variable}", (key,), "first", prior, start=guess, spread=spread
+    )
+    shares = rough.structure[size.members]
+    return FirstSize(
+        size, stratum, coefficient, shares / shares.sum(), follows_counts, given is None
+    )
 
 
 def _default(counts: np.ndarray, is_guessed: bool) -> Prior:

@@ -1,30 +1,50 @@
-"""Immigrants: counted, unobserved, or some of each."""
+"""Immigrants from outside the study: counted, unobserved, or some of each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ddpop.errors import ModelError
+from ddpop.lifecycle import Cycle, Rates, Size, State
 from ddpop.models.description import lone_formula
 from ddpop.models.ipm.sizes import RoughSizes
-from ddpop.rates.assemble import Rate, Request
+from ddpop.rates.assemble import Rate, Request, Setting
 from ddpop.rates.coefficients import normal
 from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Predictor
+from ddpop.rates.strata import RateClass, Stratum
 from ddpop.sources.immigrants import RATES, Immigrants
 from ddpop.sources.source import Plan
 
 
 @dataclass(frozen=True, eq=False)
 class Immigration:
-    """Arrays are by year of arrival, from the second year on. Stages are numbered from 1."""
+    """Into one stratum. Arrays are by year of arrival, from the second year on."""
 
-    known: Mapping[tuple[int, ...], np.ndarray]  # by the stages that the animals may be in
+    cycle: Cycle
+    known: Mapping[tuple[State, ...], np.ndarray]  # by the states that the animals may be in
     observed: np.ndarray  # whether the table has the year
-    predictor: Predictor | None
-    stage: int  # where immigrants enter in the years that the table lacks
+    entry: State  # in the years that the table lacks
+    predictor: Predictor | None = None
+
+    @property
+    def stratum(self) -> Stratum:
+        return self.entry.stratum
+
+    @property
+    def label(self) -> str:
+        return self.predictor.label if self.predictor else self.stratum.label("immigrants")
+
+    @cached_property
+    def residents(self) -> Size:
+        return self.cycle.size("males" if self.entry.is_male else "N", self.stratum.site)
+
+    @property
+    def entering(self) -> np.ndarray:
+        """1 for the state of `entry`."""
+        return np.eye(len(self.cycle.states))[self.cycle.place(self.entry)]
 
     @property
     def known_total(self) -> np.ndarray:
@@ -34,48 +54,50 @@ class Immigration:
     def is_per_resident(self) -> bool:
         return self.predictor is not None and self.predictor.rate == "immigration_rate"
 
-    def expected(self, rates: Mapping[str, np.ndarray], breeders: np.ndarray) -> np.ndarray:
-        """The number that the formula gives, shaped as `breeders`; zero without one."""
+    def expected(self, rates: Rates, states: np.ndarray) -> np.ndarray:
+        """The number that the formula gives, beside sizes shaped (..., state); zero without one."""
         rate = rates[self.predictor.label] if self.predictor else 0
-        return rate * (breeders if self.is_per_resident else np.ones(np.shape(breeders)))
+        return rate * (
+            states @ self.residents.members if self.is_per_resident else np.ones(states.shape[:-1])
+        )
 
-    @cached_property
-    def age_shares(self) -> dict[tuple[int, ...], float]:
-        """Of immigrants to come, keyed as `known`: like those counted, or else at `stage`."""
+    def shares(self, local: np.ndarray) -> np.ndarray:
+        """By state, of immigrants to come: like those counted, or else all at `entry`."""
         if not (total := self.known_total.sum()):
-            return {(self.stage,): 1.0}
-        return {stages: n.sum() / total for stages, n in self.known.items() if n.any()}
-
-    def stage_shares(self, local: np.ndarray) -> np.ndarray:
-        """`age_shares` by stage, for immigrants that join `local` females, shaped (draw, stage)."""
-        return np.sum([share * _like(local, s) for s, share in self.age_shares.items()], axis=0)
+            return self.entering + 0 * local
+        return np.sum([n.sum() / total * self._like(local, s) for s, n in self.known.items()], 0)
 
     def counted_shared_out(self, year: int, local: np.ndarray) -> np.ndarray:
-        """Those counted in a year, by stage like `local`."""
-        return sum((n[year] * _like(local, s) for s, n in self.known.items()), 0 * local)
+        """Those counted in a year, by state like `local`."""
+        return sum((n[year] * self._like(local, s) for s, n in self.known.items()), 0 * local)
 
-    def counted_by_stage(
+    def counted_by_state(
         self, year: np.ndarray | int, local: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Those counted in a year, or in one for each draw, in whole animals like `local`."""
-        counted = {stages: n[year].astype(int) for stages, n in self.known.items()}
-        return np.sum([rng.multinomial(n, _like(local, s)) for s, n in counted.items()], axis=0)
+        counted = {states: n[year].astype(int) for states, n in self.known.items()}
+        return sum(
+            (rng.multinomial(n, self._like(local, s)) for s, n in counted.items()), 0 * local
+        )
 
-
-def _like(local: np.ndarray, stages: tuple[int, ...]) -> np.ndarray:
-    """The shares in which immigrants that are in one of `stages` follow the local females."""
-    weights = np.where(np.isin(np.arange(1, local.shape[-1] + 1), stages), local + 1e-12, 0)
-    return weights / weights.sum(axis=-1, keepdims=True)
+    def _like(self, local: np.ndarray, states: tuple[State, ...]) -> np.ndarray:
+        """The shares in which immigrants that are in one of `states` follow the local animals."""
+        weights = np.where([state in states for state in self.cycle.states], local + 1e-12, 0)
+        return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def describe_immigration(
-    plan: Plan, counted: Immigrants | None, rough: RoughSizes, age: int | None
+    plan: Plan, setting: Setting, counted: Immigrants | None, rough: RoughSizes, age: int | None
 ) -> tuple[Immigration | None, list[Request]]:
-    """Short of the predictor that it asks for. Uncounted immigrants enter at `age`, if given."""
-    own = [formula for formula in plan.formulas if formula.rate in RATES]
+    """Short of the predictor that it asks for. Uncounted immigrants enter at `age`, if given.
+
+    The table is of females. Males follow the formula, and without one come in the same numbers.
+    """
+    own, stratum = [formula for formula in plan.formulas if formula.rate in RATES], setting.stratum
     if len({formula.rate for formula in own}) > 1:
         raise own[-1].left.error("Give a formula for immigrants or immigration_rate, not both.")
-    ages = [stage.ages.first for stage in plan.cycle.breeders]
+    breeders = [state for state in plan.cycle.states if state.breeds and state.stratum == stratum]
+    ages = [state.ages.first for state in breeders]
     if age is not None and not own:
         raise ModelError(
             "immigrant_stage needs a formula for immigrants or immigration_rate: counted "
@@ -87,26 +109,28 @@ def describe_immigration(
             f"immigrant_stage must be {allowed}, not {age}. It is the age at which immigrants "
             "enter, and they breed on arrival."
         )
+    years, entry = plan.study.years[1:], breeders[ages.index(age or ages[0])]
+    flow = Immigration(plan.cycle, {}, np.zeros(len(years), dtype=bool), entry)
+    if counted and not (own and entry.is_male):
+        known = {tuple(replace(s, stratum=stratum) for s in k): n for k, n in counted.known.items()}
+        flow = replace(flow, known=known, observed=counted.observed)
     if not own:
-        return Immigration(counted.known, counted.observed, None, 1) if counted else None, []
+        return flow if counted else None, []
     if not plan.study.series:
         raise own[0].left.error("Immigration cannot be modelled without counts. Remove this.")
     if plan.study.data.count_series is None:
         return None, []
-
-    formula, years, sizes = lone_formula(own, own[0].rate), plan.study.years[1:], rough.filled()
+    formula, sizes = lone_formula(own, own[0].rate), rough.filled()
     residents = sizes[:-1] if formula.rate == "immigration_rate" else np.ones(len(years))
-    observed = counted.observed if counted else np.zeros(len(years), dtype=bool)
-    if counted and observed.any():
-        guide = Guide.poisson(counted.total, residents * observed)
+    if flow.observed.any():
+        guide = Guide.poisson(flow.known_total, residents * flow.observed)
     else:
         guide = _guide_from_counts(rough, residents)
-    prior = normal(np.log(sizes.mean() / 4 / residents.mean()), 1.5)
-    stage = ages.index(age or ages[0]) + 1
-    return (
-        Immigration(counted.known if counted else {}, observed, None, stage),
-        [Request(Rate(formula.rate, "log", years, prior), formula, {None: guide})],
+        guide = Guide.blind(guide.level, len(years)) if entry.is_male else guide
+    rate = Rate(
+        formula.rate, "log", years, normal(np.log(sizes.mean() / 4 / residents.mean()), 1.5)
     )
+    return flow, [Request(rate, formula, {RateClass.of(formula.rate): guide}, setting)]
 
 
 def _guide_from_counts(rough: RoughSizes, residents: np.ndarray) -> Guide:

@@ -1,36 +1,55 @@
 """A year of the life cycle after the study, with immigrants like those of the study."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.cycle import steps
-from ddpop.cycle.declaration import Rates
 from ddpop.errors import ModelError
+from ddpop.lifecycle import Rates, steps
+from ddpop.models.ipm.immigration import Immigration
 from ddpop.models.ipm.structure import Structure
 from ddpop.models.projection import Projection, Taking
 
 
 class IpmProjection(Projection):
+    """Males do not act on the females unless a density term counts them, and are then needed."""
+
     total = "N"
 
-    def __init__(self, model: Structure) -> None:
+    def __init__(self, model: Structure, with_males: bool = False) -> None:
         if not model.counts:
             raise ModelError(
                 "This fit has no counts, so it has rates but no population size. Add a counts "
                 "table, or put its rates into ddpop.dynamics.age_structured()."
             )
-        super().__init__([p for p in model.predictors if p.label not in model.effort])
-        self.cycle, self.stages = model.cycle, model.cycle.labels
-        self._immigration = immigration = model.immigration
-        self._breeds = model.cycle.members("N")
-        if immigration and not immigration.is_per_resident:
-            self.has_steady_arrivals = bool(immigration.predictor or immigration.known_total.any())
-            if self.has_steady_arrivals and not immigration.predictor:
-                self.known = {"immigrants": immigration.known_total}
+        females = model.cycle.females
+        read = {
+            name
+            for m in model.measures
+            for name in m.sizes
+            if not name.startswith("young") or "[male]" in name
+        }
+        needs_males = with_males or not read <= {*females.sums, *females.labels}
+        self.cycle = cycle = model.cycle if needs_males else females
+        self._flows = [
+            replace(x, cycle=cycle) for x in model.immigrations if x.entry in cycle.states
+        ]
+        labels = {own.label for own in cycle.classes} | {flow.label for flow in self._flows}
+        super().__init__([p for turn in model.in_turns for p in turn if p.label in labels])
+        self.stages, self.sites = cycle.labels, cycle.sites
+        self._young = [
+            cycle.size(x.label.removesuffix(f" at {site}"), site) for x, site in model.young.items()
+        ]
+        self._steady = [
+            x for x in self._flows if not x.is_per_resident and (x.predictor or x.known_total.any())
+        ]
+        self.numbers = tuple(flow.label for flow in self._steady)
+        self.known = {flow.label: flow.known_total for flow in self._steady if not flow.predictor}
         self.vital += tuple(self.known)
-        self.chances = {rate.label for t in self.cycle.transitions for rate in t.chance.rates}
+        self.births = tuple(own.label for own in cycle.birth_classes)
+        self.chances = {p.label for p in self.predictors if p.link == "logit"}
         if removals := model.removals:
             self.recorded = removals.taken
             if removals.listed[-1]:
@@ -39,73 +58,88 @@ class IpmProjection(Projection):
     def sizes(self, stages: np.ndarray) -> dict[str, np.ndarray]:
         return self.cycle.sizes(stages)
 
+    def young(self, rates: Rates, stages: np.ndarray) -> dict[str, np.ndarray]:
+        return {own.label: own(stages, rates) for own in self._young}
+
     def matrix(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
         matrix = steps.matrix(self.cycle, rates)
-        if self._immigration and self._immigration.is_per_resident:
-            shares = self._immigration.stage_shares(steps.expected(self.cycle, rates, sizes))
-            matrix += (rates["immigration_rate"][:, None] * shares)[..., None] * self._breeds
-        return matrix
+        for flow in (flow for flow in self._flows if flow.is_per_resident):
+            each = rates[flow.label][:, None] * flow.shares(
+                steps.expected(self.cycle, rates, sizes)
+            )
+            matrix = matrix + each[..., None] * flow.residents.members
+        return matrix + np.zeros((len(sizes), 1, 1))
 
     def arrivals(self, rates: Rates, sizes: np.ndarray) -> np.ndarray:
-        if not self.has_steady_arrivals:
+        if not self._steady:
             return np.zeros_like(sizes)
-        return self._joining(rates, sizes, steps.expected(self.cycle, rates, sizes))
+        return self._joining(self._steady, rates, sizes, steps.expected(self.cycle, rates, sizes))
 
     def expected(
         self, rates: Rates, sizes: np.ndarray, removed: steps.Removed = None
     ) -> np.ndarray:
         local = steps.expected(self.cycle, rates, sizes, removed)
-        return local + self._joining(rates, sizes, local)
+        return local + self._joining(self._flows, rates, sizes, local)
 
-    def _joining(self, rates: Rates, sizes: np.ndarray, local: np.ndarray) -> np.ndarray:
-        """All the immigrants expected, by stage."""
-        if (immigration := self._immigration) is None:
-            return np.zeros(local.shape)
-        number = immigration.expected(rates, sizes @ self._breeds)
-        if immigration.predictor is None:
-            number += rates.get("immigrants", immigration.known_total.mean())
-        return number[:, None] * immigration.stage_shares(local)
+    @staticmethod
+    def _joining(
+        flows: Iterable[Immigration], rates: Rates, sizes: np.ndarray, local: np.ndarray
+    ) -> np.ndarray:
+        """The immigrants expected, by state."""
+        joining = np.zeros(local.shape)
+        for flow in flows:
+            number = flow.expected(rates, sizes)
+            if flow.predictor is None:
+                number += rates.get(flow.label, flow.known_total.mean())
+            joining += number[:, None] * flow.shares(local)
+        return joining
 
     def draw(
         self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, taking: Taking
     ) -> tuple[np.ndarray, np.ndarray]:
-        removed, quotas = taking
-        born, _, arriving = steps.drawn(rng, self.cycle, rates, animals, removed)
-        local, present = arriving @ self.cycle.entries.T.astype(np.int64), np.c_[born, animals]
-        unmet, quotas = np.zeros(len(animals), dtype=bool), quotas or {}
-        for ages in quotas:
-            wanted = sum(number for inner, number in quotas.items() if ages.covers(inner))
-            unmet |= present @ steps.hunted(self.cycle, ages) < np.floor(wanted)
-        if (immigration := self._immigration) and immigration.predictor is None:
-            like_year = rng.integers(len(immigration.observed), size=len(animals))
-            counted = immigration.counted_by_stage(like_year, local, rng)
-            if "immigrants" in rates:  # another mean than the study's
-                factor = rates["immigrants"] / immigration.known_total.mean()
+        year, quotas = steps.drawn(rng, self.cycle, rates, animals, taking[0]), taking[1] or {}
+        unmet, following = np.zeros(len(animals), dtype=bool), year.following
+        hunted = {ages: steps.hunted(self.cycle, ages) for ages in quotas}
+        for origins in hunted.values():
+            wanted = sum(n for inner, n in quotas.items() if (hunted[inner] <= origins).all())
+            unmet |= year.present @ origins < np.floor(wanted)
+        if modelled := [flow for flow in self._flows if flow.predictor]:
+            expected = self._joining(modelled, rates, animals, year.following)
+            following = following + steps.poisson(rng, expected)
+        if listed := [flow for flow in self._flows if not flow.predictor]:
+            like_year = rng.integers(len(listed[0].observed), size=len(animals))
+        for flow in listed:
+            counted = flow.counted_by_state(like_year, year.following, rng)
+            if flow.label in rates:  # another mean than the study's
+                factor = rates[flow.label] / flow.known_total.mean()
                 counted = steps.whole_stages(rng, counted * factor[:, None])
-            return local + counted, unmet
-        return local + steps.poisson(rng, self._joining(rates, animals, local)), unmet
+            following = following + counted
+        return following, unmet
 
     def check_removable(self, ages: AgeClass) -> None:
-        for stage in self.cycle.stages:
-            if ages.overlaps(stage.ages) and not ages.covers(stage.ages):
+        for state in self.cycle.states:
+            if ages.overlaps(state.ages) and not ages.covers(state.ages):
                 raise ModelError(
                     f"Females of age {ages} cannot be removed alone: this model does not tell the "
-                    f"ages {stage.ages} apart. Take all of {stage.ages}, or fit with more stages."
+                    f"ages {state.ages} apart. Take all of {state.ages}, or fit with more stages."
                 )
+        if not steps.hunted(self.cycle, ages).any():
+            raise ModelError(f"No stage of this life cycle holds females of age {ages}.")
 
     def exposed(self, rates: Rates, sizes: np.ndarray, ages: Iterable[AgeClass]) -> np.ndarray:
-        born = np.nansum(sizes * steps.daughters_each(self.cycle, rates), axis=-1)
-        return np.c_[born, sizes] @ np.any([steps.hunted(self.cycle, a) for a in ages], axis=0)
+        hunted = np.any([steps.hunted(self.cycle, own) for own in ages], axis=0)
+        return steps.after_breeding(self.cycle, rates, sizes) @ hunted
 
     def equilibrium_notes(self) -> Iterator[str]:
-        if self.cycle.is_delayed:
+        if self.cycle.has_nonbreeders:
             yield "The carrying capacity counts the breeders, N; the total adds the non-breeders."
+        if self.sites:
+            yield "Movement links the sites, so they have one equilibrium together."
         if self.recorded:
             yield "The equilibrium is that without removals; see sustainable_yield() for those."
 
     def notes(self) -> Iterator[str]:
-        if immigration := self._immigration:
-            if not immigration.predictor:
-                yield "Each year's immigrants are those of a study year picked at random."
-            elif counted := immigration.known_total.sum():
-                yield f"Immigrants come at the ages of the {counted:.0f} that were counted."
+        if any(not flow.predictor for flow in self._flows):
+            yield "Each year's immigrants are those of a study year picked at random."
+        elif counted := sum(flow.known_total.sum() for flow in self._flows):
+            yield f"Immigrants come at the ages of the {counted:.0f} that were counted."

@@ -6,18 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddpop.cycle import steps
+from ddpop.ages import AgeClass
 from ddpop.errors import DdpopError, ModelError
 from ddpop.formula import Density, Prior
+from ddpop.lifecycle import Size, steps
 from ddpop.models.options import Pinned
 from ddpop.rates.density import Measure, delayed, density_variable, resource_by_year
+from ddpop.rates.strata import Stratum
 from ddpop.sources import Counts, Removals
 from ddpop.sources.counts import fill_gaps
 from ddpop.sources.source import Plan
 
 
 class RoughSizes:
-    """Any size in each year, from the series that says most of it and a typical stage structure."""
+    """Any size at one site, from the series that says most of it and a usual stage structure."""
 
     def __init__(
         self,
@@ -27,13 +29,15 @@ class RoughSizes:
         removals: Removals | None,
         pinned: Pinned,
     ) -> None:
-        self._plan, self._rates, self._counts, self._pinned = plan, rates, counts, pinned
-        values, vectors = np.linalg.eig(steps.matrix(plan.cycle, rates))
+        self._plan, self.rates, self._counts, self._pinned = plan, rates, counts, pinned
+        self.cycle, self.stratum = cycle, stratum = plan.cycle, plan.study.stratum
+        self._local = cycle.only([stratum])
+        values, vectors = np.linalg.eig(steps.matrix(self._local, rates))
         self.local_growth = float(values.real.max())  # without immigrants and removals
         self._stable = stable = np.abs(vectors[:, values.real.argmax()]) + 1e-9
-        is_plain = not plan.cycle.is_delayed and all(series.is_census for series in counts)
+        is_plain = not cycle.has_nonbreeders and all(series.is_census for series in counts)
         structure = self._brooding() if is_plain and len(stable) <= 4 else stable
-        self.structure = structure / structure.sum()
+        self.structure = self._spread(structure / structure.sum())  # its females add up to 1
         self._measures: dict[Density, Measure] = {}
         self._centred: dict[Density, tuple[Measure, float]] = {}
         self.peers: Sequence[RoughSizes] = ()  # those of all sites with counts, this one too
@@ -41,21 +45,38 @@ class RoughSizes:
         self.doubt = 1.0  # the factor by which the sizes may be larger than they seem
         self.detection = self._detection(removals) if any(c.detection for c in counts) else {}
 
+    def _spread(self, by_stage: np.ndarray) -> np.ndarray:
+        """By state of the whole cycle, with males in their ratio at birth."""
+        of_stage = dict(zip(self.cycle.graph.stages, by_stage, strict=True))
+        males = 1 / self.cycle.daughters.at(self.stratum.unsexed)(self.rates) - 1
+        return np.array(
+            [
+                of_stage[state.stage]
+                * (males if state.is_male else 1)
+                * (state.stratum.site == self.stratum.site)
+                for state in self.cycle.states
+            ]
+        )
+
+    def size(self, text: str) -> Size:
+        return self.cycle.size(text, self.stratum.site)
+
     def share(self, size: str) -> float:
         """As a multiple of all females."""
-        cycle = self._plan.cycle
-        if size == "young":
-            return float(
-                self.structure @ steps.daughters_each(cycle, self._rates) / cycle.sex_ratio
-            )
-        members = cycle.members(size)
-        return 1.0 if members.all() else max(float(self.structure @ members), 0.01)
+        if (own := self.size(size)).parts == self.size("total").parts:
+            return 1.0
+        return max(float(own(self.structure, self.rates)), 0.01)
+
+    def _is_of(self, series: Counts, size: str) -> bool:
+        return series.target.parts == self.size(size).parts
 
     def best(self, size: str = "N") -> Counts:
         """A series that counts just this is worth one of anything else with twice the years."""
         return max(
             self._counts,
-            key=lambda c: c.counted.sum() * (1 + (c.of == size) * (1 - 0.2 * bool(c.detection))),
+            key=lambda c: (
+                c.counted.sum() * (1 + self._is_of(c, size) * (1 - 0.2 * bool(c.detection)))
+            ),
         )
 
     def counted(self, size: str = "N") -> np.ndarray:
@@ -63,39 +84,41 @@ class RoughSizes:
         if size in self._pinned.sizes:
             return np.array(self._pinned.sizes[size], dtype=float)
         series = self.best(size)
-        ratio = 1.0 if series.of == size else self.share(size) / self.share(series.of)
+        ratio = 1.0 if self._is_of(series, size) else self.share(size) / self.share(series.of)
         return series.counts * ratio / self.detection.get(series.series, 1.0)
 
     def filled(self, size: str = "N") -> np.ndarray:
         return fill_gaps(self.counted(size))
 
     def after_breeding(self) -> np.ndarray:
-        """By year: the daughters, then each stage."""
-        daughters = self.filled("young") * self._plan.cycle.sex_ratio
-        return np.column_stack([daughters, np.outer(self.filled("total"), self.structure)])
+        """By year and origin."""
+        states = np.outer(self.filled("total"), self.structure)
+        return steps.after_breeding(self.cycle, self.rates, states)
 
     def plausible(self, origins: np.ndarray, knows_ages: bool) -> np.ndarray:
-        """A generous number by year of some females: `origins` marks the daughters, then stages.
+        """A generous number by year of some females: those of these `origins`.
 
         Their share is the larger of those in a population that grows as its rates say and in one
         that is held steady. Its odds are doubled, for a strong cohort.
         """
-        cycle, stages = self._plan.cycle, origins[1:]
-        barren = {k: v * (not k.startswith("fecundity")) for k, v in self._rates.items()}
-        ageing = steps.matrix(cycle, barren)
-        recruits = (steps.matrix(cycle, self._rates) - ageing) @ self._stable + 1e-9
+        n = len(self.cycle.newborn)
+        stages = origins[n:][[*map(self.cycle.place, self._local.states)]]
+        ageing = steps.transitions(self._local, self.rates)[len(self._local.newborn) :].T
+        recruits = (steps.matrix(self._local, self.rates) - ageing) @ self._stable + 1e-9
         steady = np.linalg.solve(np.eye(len(stages)) - ageing, recruits)
         share = max(x @ stages / x.sum() for x in (self._stable, steady))
         share = 2 * share / (1 + share) if knows_ages else stages.any()
-        daughters = self.filled("young") * cycle.sex_ratio
-        return self.doubt * (daughters * origins[0] + self.filled("total") * share)
+        daughters = self.after_breeding()[:, :n] @ origins[:n]
+        return self.doubt * (daughters + self.filled("total") * share)
 
     def _brooding(self) -> np.ndarray:
         """Each stage's females in the productivity table; a pooled class is divided evenly."""
-        table, cycle = self._plan.study.data.productivity, self._plan.cycle
-        females = np.full(len(cycle.stages), 1e-6)
+        table, females = self._plan.study.data.productivity, np.full(len(self._stable), 1e-6)
         for label, total in () if table is None else table.groupby("age")["females"].sum().items():
-            females += total * (inside := cycle.members(f"N[{label}]")) / inside.sum()
+            inside = np.array(
+                [AgeClass.parse(str(label)).overlaps(s.ages) for s in self._local.states]
+            )
+            females += total * inside / inside.sum()
         return females
 
     def _detection(self, removals: Removals | None) -> dict[str, float]:
@@ -105,7 +128,8 @@ class RoughSizes:
             {c: c.filled / self.share(c.of) for c in self._counts},
         )
         priors = {
-            c: c.detection and register.intercept_prior(c.detection, "log") for c in self._counts
+            c: c.detection and register.intercept_prior(c.detection.at(Stratum()), "log")
+            for c in self._counts
         }
         known = [(c, 1.0) for c in self._counts if not c.detection]
         known += [(c, float(np.exp(prior.quantiles(0.5)))) for c, prior in priors.items() if prior]
@@ -157,7 +181,7 @@ class RoughSizes:
             shift = first - np.mean(firsts)
             self._measures[plain] = replace(
                 own,
-                variable=density_variable(len(self._measures)),
+                variable=density_variable(len(self._measures)) + self.stratum.unsexed.suffix,
                 centre=float(own.centre + shift * own.scale),
                 rough=delayed(own.rough - shift, plain.lag, plain.lag),
             )
@@ -167,7 +191,7 @@ class RoughSizes:
         """Centred on the mean count and not yet lagged, with its value at the first count."""
         if density in self._centred:
             return self._centred[density]
-        study, cycle = self._plan.study, self._plan.cycle
+        study = self._plan.study
         if not self._counts:
             raise density.span.error(
                 "Density needs counts, and the data have none. Add a counts table, or use "
@@ -175,14 +199,14 @@ class RoughSizes:
             )
         if density.lag > len(study.years) - 4:
             raise density.span.error(f"{len(study.years)} years are too few for this lag.")
-        if not (members := cycle.members(density.animals)).any():
-            raise density.span.error(
-                "This model has no such females. Check first_breeding, the ages at which they "
-                "start."
-            )
-        size = next((s for s in cycle.sums if (cycle.members(s) == members).all()), density.animals)
+        try:
+            target = self.size(density.animals)
+        except ValueError as error:
+            raise density.span.error(str(error)) from None
+        size = target.label.replace(self.stratum.unsexed.label(""), "")
+        size = size if target.label in self.cycle.sums else density.animals
         counted = self.counted(size)
-        if self.best(size).of != size or self.best(size).detection:
+        if not self._is_of(self.best(size), size) or self.best(size).detection:
             self.guessed[size] = [None if np.isnan(x) else float(x) for x in counted]
         resource = resource_by_year(
             density, study.data.covariates, study.years, len(study.years) - density.lag
@@ -199,8 +223,18 @@ class RoughSizes:
             scale = float(seen[~np.isnan(counts)].std(ddof=1))
             if not scale > 0:
                 raise density.span.error("The counts do not vary, so they cannot scale density.")
-        sizes = [size] if size in cycle.sums else np.array(cycle.labels)[members].tolist()
         values = (transform(rough) - centre) / scale
-        measure = Measure("", density, tuple(sizes), centre, scale, resource, values, density.lag)
+        measure = Measure(
+            "",
+            density,
+            target.parts,
+            centre,
+            scale,
+            resource,
+            values,
+            density.lag,
+            bool(target.young),
+            self.stratum.site,
+        )
         first = float(values[np.isfinite(counts).argmax()])
         return self._centred.setdefault(density, (measure, first))

@@ -15,9 +15,10 @@ from ddpop.models.drafts import Draft, Order
 from ddpop.models.pradel.options import PradelOptions
 from ddpop.models.pradel.structure import RATES
 from ddpop.rates.assemble import Rate, Request, Setting
-from ddpop.rates.coefficients import Coefficient, Owner, Register, normal
+from ddpop.rates.coefficients import Coefficient, Register, normal
 from ddpop.rates.density import Measure, delayed, density_variable
 from ddpop.rates.predictor import Predictor
+from ddpop.rates.strata import RateClass
 from ddpop.sources.histories import Histories, occasion_guides, reduce_histories
 
 _INTERCEPT_PRIORS = {"growth": normal(0, 1), "recruitment": normal(-1, 1.5)}
@@ -87,14 +88,20 @@ def _draft(
     if options.first_size is not None and not densities:
         raise ModelError("latent='continuous' acts only through density terms, and there are none.")
 
+    measures = _Measures(sizes / sizes[reference], reference)
+    setting = Setting(order.register, data.covariates, years, measures, order.pinned.fitted_in)
+
     def request(formula: Formula, own: tuple[int, ...], idle: Sequence[int]) -> Request:
         name = formula.rate
         prior = _INTERCEPT_PRIORS.get(name, normal(0, 1.5))
-        rate = Rate(name, RATES.get(name, "logit"), own, prior, idle_years=tuple(idle))
+        link, is_tied = RATES.get(name, "logit"), name in RATES
+        rate = Rate(name, link, own, prior, idle_years=tuple(idle), is_tied=is_tied)
         if name != "survival" or options.survival_link == "logit":
-            return Request(rate, formula, {None: guides[name]})
+            return Request(rate, formula, {RateClass.of(name): guides[name]}, setting)
         rate = replace(rate, link="log", intercept_prior=_LOG_SURVIVAL_PRIOR, is_capped=True)
-        return Request(rate, formula, {None: guides[name].from_logit_to_log()})
+        return Request(
+            rate, formula, {RateClass.of(name): guides[name].from_logit_to_log()}, setting
+        )
 
     early = years[:reference] if densities else ()
     unwatched = [year for year, effort in zip(years, occasions.effort, strict=True) if not effort]
@@ -130,9 +137,7 @@ def _draft(
             "first_size": None if options.first_size is None else float(options.first_size),
         }
 
-    measures = _Measures(sizes / sizes[reference], reference)
-    setting = Setting(order.register, data.covariates, years, measures, order.pinned.fitted_in)
-    return Draft(setting, requests, finish)
+    return Draft(requests, finish)
 
 
 def _modelled_pair(formulas: Sequence[Formula], has_sites: bool) -> list[Formula]:
@@ -151,7 +156,7 @@ def _modelled_pair(formulas: Sequence[Formula], has_sites: bool) -> list[Formula
 def _early_growth(register: Register, years: Sequence[int], site: str | None) -> Coefficient:
     places = [[site] * (site is not None) + [year] * (len(years) > 1) for year in years]
     columns = [f"first[{', '.join(map(str, place))}]" for place in places if place]
-    owner = Owner("growth", "growth", "growth")
+    owner = RateClass.of("growth")
     made = register.add(owner, "first", "first", "early", normal(0, 1), columns=columns)
     prior = made[0].prior
     if len(made) > 1 or prior is None or prior != replace(normal(0, 1), arguments=prior.arguments):
@@ -167,7 +172,13 @@ class _Measures:
         self._made: dict[tuple[bool, int], Measure] = {}
 
     def __call__(self, density: Density) -> Measure:
-        if density.animals != "N" or density.per or density.scale or density.spline:
+        if (
+            density.animals != "N"
+            or density.at_destination
+            or density.per
+            or density.scale
+            or density.spline
+        ):
             raise density.span.error(
                 "Captures give an index of total size, with no stages, counts or unit. Use "
                 "density(N) or density(log(N)), with lag, degree or threshold if you like."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddpop.cycle.steps import MOST_ANIMALS
+from ddpop.lifecycle.steps import MOST_ANIMALS
 from ddpop.models.pradel.structure import Structure
 from ddpop.rates.cut import bounds, cut_normal, growth_and_survival
 from ddpop.rates.predictor import Draws

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ddpop.cycle import steps
-from ddpop.cycle.declaration import Rates
+from ddpop.lifecycle import Rates, steps
 from ddpop.models.pradel.structure import Structure
 from ddpop.models.projection import Projection, Taking
 from ddpop.rates.cut import growth_and_survival

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddpop.cycle.steps import MOST_ANIMALS, whole
+from ddpop.lifecycle.steps import MOST_ANIMALS, whole
 from ddpop.models.pradel.structure import Structure
 from ddpop.models.unregulated import Estimates, Reshuffled, UnregulatedPopulation, dated_part
 from ddpop.rates.cut import growth_and_survival

@@ -9,21 +9,19 @@ from ddpop.data import Data
 from ddpop.errors import ModelError, at_site
 from ddpop.formula import parse_formula
 from ddpop.models.description import Description
-from ddpop.models.drafts import Draft, Order, by_rate_and_age
+from ddpop.models.drafts import Draft, Order, predictors_of
 from ddpop.models.options import Options, Pinned
 from ddpop.models.sites import text
 from ddpop.models.sites.whole import Sites
-from ddpop.rates.assemble import Request
 from ddpop.rates.coefficients import Coefficient
-from ddpop.rates.predictor import Predictor
-from ddpop.rates.sites import SitesBuilder
 
 
 def sites_of(data: Data, texts: Sequence[str], options: Options) -> dict[str | None, Data]:
     """Each site's data, in which the names of the sites are covariates too."""
     covariates = set() if data.covariates is None else set(data.covariates)
     free = [name for name in options.site_names if name not in covariates]
-    used = {name for text in texts for name in parse_formula(text).names}
+    formulas = [parse_formula(text) for text in texts]
+    used = {name for f in formulas for name in (*f.names, *["site"] * (f.rate == "movement"))}
     named = [name for name in free if name in used]
     if data._reads_as_one and not named:
         return {None: data}
@@ -40,13 +38,14 @@ def sites_of(data: Data, texts: Sequence[str], options: Options) -> dict[str | N
     return {site: own._with_covariates(dict.fromkeys(free, site)) for site, own in parts.items()}
 
 
-def joined(kind: Any, order: Order, drafts: Mapping[str, Draft], data: Data) -> Sites:
-    whole, by_site = _predictors(drafts)
+def joined(kind: Any, order: Order, drafts: Mapping[Any, Draft]) -> Sites:
+    data = order.data
+    whole, by_site = predictors_of(drafts)
     parts = {}
     for site, draft in drafts.items():
         with at_site(site):
             parts[site] = draft.finish(by_site[site])
-    labels = [p.label for own in parts.values() for p in own["predictors"]]
+    labels = [p.of.bare for own in parts.values() for p in own["predictors"]]
     whole.sort(key=lambda predictor: labels.index(predictor.label))
     variables = order.register.in_order([predictor.label for predictor in whole])
     options, sites = order.options.as_plain(), dict[str, Description]()
@@ -80,25 +79,6 @@ def _traits(sites: Mapping[str, Data]) -> dict[str, dict[str, Any]]:
     is_trait = (by_site.nunique().max() == 1) & (table.nunique() > 1)
     values = by_site.first().loc[:, is_trait]
     return {site: values.loc[site].dropna().to_dict() for site in sites}
-
-
-def _predictors(drafts: Mapping[str, Draft]) -> tuple[list[Predictor], dict[str, list[Predictor]]]:
-    """Those over all sites end to end, and those of each."""
-    settings = {site: draft.setting for site, draft in drafts.items()}
-    alike: dict[object, dict[str, Request]] = {}
-    for site, draft in drafts.items():
-        for request in draft.requests:
-            key = request.rate.name, request.rate.sole, tuple(request.guides)
-            alike.setdefault(key, {})[site] = request
-    whole, by_site = [], dict[str, list[Predictor]]({site: [] for site in drafts})
-    for requests in alike.values():
-        builder = SitesBuilder(settings, requests)
-        for predictor in map(builder.predictor, builder.guides):
-            whole.append(predictor)
-            for site in requests:
-                with at_site(site):
-                    by_site[site].append(builder.at(site, predictor))
-    return whole, {site: by_rate_and_age(own) for site, own in by_site.items()}
 
 
 def _own(variables: Iterable[Coefficient], parts: Mapping[str, Any]) -> tuple[Coefficient, ...]:

@@ -8,12 +8,13 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from ddpop.errors import ModelError
-from ddpop.models.description import Description
+from ddpop.models.description import WITHOUT_SITE_YEARS, Description
 from ddpop.models.sites.text import merged
 from ddpop.models.sites.unregulated import unregulated
 from ddpop.models.unregulated import Unregulated
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Draws, Predictor
+from ddpop.rates.strata import Stratum
 from ddpop.sources.misfit import Check
 from ddpop.wording import some
 
@@ -39,6 +40,14 @@ class Sites(Description):
     @property
     def size(self) -> str:  # type: ignore[override]
         return self._fullest.size
+
+    @property
+    def growth_name(self) -> str:
+        return self._fullest.growth_name
+
+    @property
+    def strata(self) -> dict[str, tuple[str, Stratum]]:
+        return {name: x for model in self.parts.values() for name, x in model.strata.items()}
 
     @property
     def program(self) -> str:
@@ -169,20 +178,18 @@ class Sites(Description):
             for p in self.predictors
             if p.measures and p.has_year_effect and not p.has_site_years
         ]
-        local = (
-            f"Density acts on {', '.join(rigid)} with no (1|site:year), so a site's own good and "
-            "bad years are mistaken for it. The slope's interval can be too narrow."
-        )
-        return (*merged(sized or self.parts, lambda model: model.remarks), *[local] * bool(rigid))
+        local = [WITHOUT_SITE_YEARS.format(", ".join(rigid))] * bool(rigid)
+        return (*merged(sized or self.parts, lambda model: model.remarks), *local)
 
     def remarks_on(self, draws: Mapping[str, np.ndarray]) -> tuple[str, ...]:
         return tuple(merged(self.parts, lambda m: m.remarks_on(self.at(m.site, draws))))
 
     @property
     def uninformed(self) -> list[str]:
+        labels = dict.fromkeys(label for model in self.parts.values() for label in model.uninformed)
         return [
             label
-            for label in super().uninformed
+            for label in labels
             if all(label in m.uninformed for m in self.parts.values() if label in m.series)
         ]
 
@@ -207,7 +214,7 @@ class Sites(Description):
 
     def on_raw_numbers(self) -> Self:
         parts = {site: model.on_raw_numbers() for site, model in self.parts.items()}
-        kept = {p.label for model in parts.values() for p in model.predictors}
+        kept = {p.of.bare for model in parts.values() for p in model.predictors}
         names = {name for model in parts.values() for name in model.coefficients}
         return replace(
             self,

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ddpop.data.tables.schema import year_runs
-from ddpop.sources.marks import never_again
-from ddpop.sources.releases import Releases
+from ddpop.sources.marks.ladder import Releases
 
 _LEVEL = 0.05  # for the whole study
 _LEAST_VARIATION = 0.2**2  # of a year's catch beyond chance, as a squared share of its mean
@@ -19,7 +18,7 @@ def years_without_recaptures(years: Sequence[int], releases: Releases) -> list[i
     nobody looked. That counts the animals known to have been there, and missed. If hardly any
     adults were marked in it either, the evidence counts for up to twice as much.
     """
-    seen = releases.seen.sum(axis=0)
+    seen = releases.ended.sum(axis=0)
     runs = _empty_runs(seen, releases.effort) if seen.any() else []
     while runs:
         effort = releases.effort.copy()
@@ -96,11 +95,11 @@ def _lull_in_marking(releases: Releases, run: np.ndarray) -> float:
     """The surprise at so few adults newly marked, beyond the 1 that chance gives on average."""
     from scipy import stats
 
-    survived = releases.seen + releases.missed
+    survived = releases.ended + releases.waited
     marked = ((survived + releases.never)[1:, 1:].sum(axis=0) - survived[:, :-1].sum(axis=0)).clip(
         0
     )
-    usual, own = marked[releases.seen[:, :-1].any(axis=0)], marked[run[run < len(marked)]]
+    usual, own = marked[releases.ended[:, :-1].any(axis=0)], marked[run[run < len(marked)]]
     if not (usual.any() and len(own)):
         return 0.0
     variation = _variation(usual, np.full(len(usual), usual.mean()))
@@ -112,16 +111,16 @@ def _constant_fit(releases: Releases, effort: np.ndarray) -> tuple[float, np.nda
     """The greatest log likelihood, and its survival and recapture by age: first year, and later."""
     from scipy import optimize, special
 
-    classes = np.minimum(np.arange(len(releases.seen)), 1)
-
     def rates(logits: np.ndarray) -> np.ndarray:
-        return special.expit(logits.reshape(2, 2)[:, classes, None])
+        return special.expit(logits.reshape(2, 2, 1))
 
     def misfit(logits: np.ndarray) -> float:
         s, p = rates(logits)
         unseen = 1 - p * effort
-        never = 1 - s + s * unseen * never_again((1 - s) * np.ones_like(effort), s * unseen)
-        terms = releases.seen * np.log(s * p) + releases.missed * np.log(s * unseen)
+        never = (
+            1 - s + s * unseen * releases.never_again((1 - s) * np.ones_like(effort), s * unseen)
+        )
+        terms = releases.ended * np.log(s * p) + releases.waited * np.log(s * unseen)
         # A weak prior keeps the rates off their bounds.
         return float((logits**2).sum() / 18 - (terms + releases.never * np.log(never)).sum())
 
@@ -134,14 +133,13 @@ def _expected_recaptures(
     releases: Releases, survival: np.ndarray, recapture: np.ndarray, effort: np.ndarray
 ) -> np.ndarray:
     """By interval, had somebody looked, from the animals released before."""
-    n_ages = len(survival)
-    older = np.minimum(np.arange(n_ages) + 1, n_ages - 1)
-    known = releases.seen + releases.missed + releases.never
+    n_ages, older = len(survival), releases.following
+    known = releases.ended + releases.waited + releases.never
     expected, unknown = np.zeros(len(effort)), np.zeros(n_ages)
     for t in range(len(effort)):
         survivors = (known[:, t] + unknown) * survival
         expected[t] = survivors @ recapture
         # Those missed now and seen later are in next year's `known` already.
-        unseen = survivors * (1 - recapture * effort[t]) - releases.missed[:, t]
+        unseen = survivors * (1 - recapture * effort[t]) - releases.waited[:, t]
         unknown[:] = np.bincount(older, unseen, n_ages)
     return np.maximum(expected, 1e-9)

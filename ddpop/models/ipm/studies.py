@@ -1,0 +1,134 @@
+"""A population's data as the model takes them: by linked site, and the marks by sex."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ddpop.data import Captures, Data
+from ddpop.data.sexes import of_one_sex, sexes_of
+from ddpop.errors import ModelError
+from ddpop.lifecycle.cycle import SEXES
+from ddpop.models.ipm import defaults
+from ddpop.models.ipm.options import IpmOptions
+from ddpop.rates.strata import Stratum
+from ddpop.sources.by_class import rate_and_class
+from ddpop.sources.source import Study
+from ddpop.wording import some
+
+MOST_LINKED = 8
+
+
+def studies_of(
+    sites: Mapping[str | None, Data],
+    linked: Captures | None,
+    like: Study,
+    options: IpmOptions,
+    fitted_in: int,
+) -> list[Study]:
+    """First each site's tables, with the females' marks unless those are `linked`; then the rest.
+
+    `like` has what all studies share.
+    """
+    names, studies, others = tuple(filter(None, sites)), [], []
+    if names:
+        _check_linked(sites)
+    if linked and linked.kind != "known-fate":
+        assert linked.sites is not None
+        caught = {site: (linked.sites == site).any(axis=0) for site in names}
+        looked = {
+            site: range(linked.years[own.argmax()], sites[site].years[-1] + 1)
+            for site, own in caught.items()
+            if own.any()
+        }
+        sites = {site: data._having(captures=None) for site, data in sites.items()}
+        for sex, marks in _by_sex(Data(captures=linked), options, fitted_in):
+            stratum = Stratum(None, sex, sites=names)
+            others.append(
+                replace(
+                    like, data=Data(captures=marks), captures=marks, stratum=stratum, looked=looked
+                )
+            )
+    for site, data in sites.items():
+        for sex, marks in _by_sex(data, options, fitted_in):
+            own = replace(like, captures=marks, stratum=Stratum(site, sex, sites=names))
+            if sex != "male":
+                studies.append(replace(own, data=data))
+            elif marks:
+                others.append(replace(own, data=Data(captures=marks)))
+    spans = [year for own in (*studies, *others) for year in _years(own.data, own.captures)]
+    years = tuple(range(min(spans), max(spans) + 1))
+    idle = tuple(year for year in options.no_effort if year in years)
+    return [replace(own, years=years, no_effort=idle) for own in (*studies, *others)]
+
+
+def _check_linked(sites: Mapping[str | None, Data]) -> None:
+    if len(sites) > MOST_LINKED:
+        raise ModelError(f"Movement may link {MOST_LINKED} sites, not {len(sites)}. Pool some.")
+    if any(data.captures is None and data.marrays for data in sites.values()):
+        raise ModelError(
+            "M-arrays do not say at which site an animal was caught again. For movement, give "
+            "captures with a row for each encounter: id, year, site."
+        )
+    blind = [str(site) for site, data in sites.items() if data.count_series is None]
+    if 0 < len(blind) < len(sites):
+        raise ModelError(
+            f"With movement each site's size bears on the others, and there are no counts at "
+            f"{some(blind)}. Add some, even of two years, or pool that site with another."
+        )
+
+
+def _by_sex(
+    data: Data, options: IpmOptions, fitted_in: int
+) -> Iterator[tuple[str | None, Captures | None]]:
+    captures = data.captures
+    if options.sexes == 1:
+        yield None, defaults.marks(data, options, fitted_in)
+        return
+    if captures and not {*SEXES} <= {*sexes_of(captures.group_names).values()}:
+        raise ModelError(
+            "sexes=2 needs marked animals of both sexes. Give the captures a column 'sex', or "
+            "name a MARK file's groups, as in groups=['male', 'female']."
+        )
+    for sex, share in zip(SEXES, (options.sex_ratio, 1 - options.sex_ratio), strict=True):
+        yield sex, captures and of_one_sex(captures, sex, share, keeps_unsexed=False)
+
+
+def _years(data: Data, captures: Captures | None) -> tuple[int, ...]:
+    """Fates after the last occasion add a year, as those of the other tables do."""
+    if captures is None or captures.years[-1] < data.years[-1]:
+        return data.years
+    goes_on = captures.kind == "known-fate" or (captures.died == captures.n_occasions - 1).any()
+    return (*data.years, data.years[-1] + 1) if goes_on else data.years
+
+
+def with_last_year(studies: Sequence[Study], between_counts: set[str]) -> list[Study]:
+    """With one more, if a row of the last year tells of one of these rates."""
+    years = studies[0].years
+    tables = [t for own in studies for t in (own.data.trials, own.data.estimates) if t is not None]
+    last = {
+        rate_and_class(x)[0] for table in tables for x in table["rate"][table["year"] == years[-1]]
+    }
+    goes_on = not last.isdisjoint(rate.lower() for rate in between_counts)
+    return [replace(own, years=(*years, years[-1] + 1)) if goes_on else own for own in studies]
+
+
+def with_sexed_young(study: Study, captures: Captures | None) -> Study:
+    """The young of a year in which all were sexed are trials of the sex ratio, unless it has some."""
+    trials = study.data.trials
+    if captures is None or (trials is not None and (trials["rate"] == "sex_ratio").any()):
+        return study
+    sexes = pd.Series(captures.groups, range(len(captures.freq))).map(
+        sexes_of(captures.group_names)
+    )
+    columns = {"trials": True, "successes": sexes == "female", "unsexed": sexes.isna()}
+    young = pd.DataFrame(columns).mul(captures.freq * (captures.ages == "0"), axis=0)
+    young = young.groupby(np.array(captures.years)[captures.histories.argmax(axis=1)]).sum()
+    young = young[(young.pop("unsexed") == 0) & (young["trials"] > 0)]
+    if not len(young) or young["successes"].sum() in (0, young["trials"].sum()):
+        return study
+    rows = young.rename_axis("year").reset_index().assign(rate="sex_ratio")
+    return replace(
+        study, data=study.data._having(trials=pd.concat([trials, rows], ignore_index=True))
+    )
