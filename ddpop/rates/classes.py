@@ -87,7 +87,7 @@ def decide_classes(
 ) -> Classes:
     """`seen_ages` are those that other tables would like stages for."""
     usual = [age for scope in scopes.values() if scope.shapes_stages for age in scope.usual]
-    wanted = [fewest, min(max([*usual, *seen_ages]), USUAL_STAGES)]
+    wanted = [fewest, min(max([1, *usual, *seen_ages]), USUAL_STAGES)]
     limit = stages or MOST_STAGES
     for formula in formulas:
         for ages in formula.ages if formula.rate in scopes else ():

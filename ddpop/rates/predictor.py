@@ -32,7 +32,7 @@ class Effect:
     @property
     def variable(self) -> str:
         """What the Stan names of its data start with."""
-        return self.coefficient.variable + self.stratum.suffix
+        return (self.coefficient.part_of or self.coefficient).variable + self.stratum.suffix
 
     def regressors(
         self, densities: Mapping[Measure, np.ndarray], columns: pd.DataFrame | None = None

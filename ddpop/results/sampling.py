@@ -46,6 +46,7 @@ def sample_posterior(
         max_depth=settings.max_depth,
         thin=settings.thin,
         has_ridges=program.has_ridges,
+        has_dense_metric=program.has_dense_metric,
     )
     samples = _thinned(engine.sample(job, cores=cores, progress=progress), settings.thin)
     provenance = {

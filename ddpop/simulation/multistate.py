@@ -80,7 +80,14 @@ class MultistatePopulation(Population):
         super().__init__(self.sites[0])
         self.graph = graph = settings.graph_of(vars(self.scenario))
         self.stages, self.ages = [YOUNG, *graph.stages], graph.ages
-        self.oldest = max(self.ages[stage].first for stage in graph.stages)
+        # The field worker ages animals just finely enough to tell the rates' classes apart.
+        of_survivors = (c for c in graph.classes if c.rate in graph.rates_of_both_sexes)
+        seen = (
+            settings.ages_in(settings.class_in(k))
+            for k in self.scenario.rates
+            if rate_name(k) in settings.BY_STAGE
+        )
+        self.oldest = max(1, *(a.first for a in (*(c.ages for c in of_survivors), *seen) if a))
         self.records = [Records(site) for site in self.sites]
         self.census = np.zeros(
             (len(self.environment.years), len(self.sites), 2, len(self.stages)), int

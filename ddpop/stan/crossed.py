@@ -38,7 +38,6 @@ class SharedLayout(Layout):
         self.crossed = [
             _crossed(g, [p for p in model.predictors if g in p.groups]) for g in model.groups
         ]
-        self.sweeps: dict[Coefficient, dict[GroupEffect, None]] = {}
         for p in model.predictors:
             for c in (effect.coefficient for effect in p.effects if p.groups):
                 if c.role == "intercept" and c in self.sampled and not self.bounds(c):

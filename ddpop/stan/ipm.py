@@ -22,9 +22,9 @@ class ContinuousIpm(Program):
         self.layout = Layout(model, _detection(model))
         self.shared = SharedLayout(model.over_strata) if model.stacked else None
         self.step = Step(model, steers) if model.counts else None
-        self.has_dense_metric = bool(model.stacked) or any(
-            s.name == "multistate" for s in model.sources
-        )
+        self.has_dense_metric = any(source.name == "multistate" for source in model.sources)
+        if self.has_dense_metric:
+            (self.shared or self.layout).stretch()
 
     @property
     def target_accept(self) -> float:
@@ -33,7 +33,7 @@ class ContinuousIpm(Program):
         is_vague = len(counts) > len(self.model.cycle.strata) or any(
             series.detection for series in counts
         )
-        return 0.95 if is_vague else super().target_accept
+        return 0.95 if is_vague else 0.85 if self.model.linked else super().target_accept
 
     @property
     def context(self) -> dict[str, Any]:

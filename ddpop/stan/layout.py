@@ -45,9 +45,21 @@ class Layout:
             if coefficient.role != "early":  # the Pradel template makes it from a year effect
                 self._declare(coefficient)
         self.remapped: tuple[Coefficient, ...] = ()  # a template makes these from `..._free`
+        # Intercepts that are sampled with the means of these group effects added
+        self.sweeps: dict[Coefficient, dict[GroupEffect, None]] = {}
+        self.stretched: tuple[Coefficient, ...] = ()  # see stretched.stan; they are remapped too
         self.site_slopes: dict[Coefficient, Coefficient] = {}  # guided pools, with their means
         self.long_tailed: tuple[Coefficient, ...] = ()  # softened sds whose steps grow with them
         self.softened = [c for c in self.sampled if self.is_softened(c)]
+
+    def stretch(self) -> None:
+        """Of the intercepts of probabilities, for data that fix little more than their products."""
+        logits = (
+            e.coefficient for p in self.model.predictors if p.link == "logit" for e in p.effects
+        )
+        own = (c for c in dict.fromkeys(logits) if c.role == "intercept" and c in self.sampled)
+        self.stretched = tuple(c for c in own if not (self.bounds(c) or c.pool))
+        self.remapped = tuple(dict.fromkeys((*self.remapped, *self.stretched)))
 
     def _centre(self, predictor: Predictor, effect: Effect) -> None:
         """Sample each coefficient at the typical value of the terms that build on it.
@@ -129,6 +141,13 @@ class Layout:
 
     def coefficient_data(self) -> dict[str, Any]:
         guesses = np.reshape([*map(_start_and_spread, self.sampled)], (-1, 2)).T
+        for place in map(self.sampled.index, self.stretched):
+            u = np.linspace(-30, 4, 2000)
+            logit, spread = guesses[:, place]
+            low, high = np.interp(
+                [logit - spread, logit + spread], u + 3 * np.logaddexp(0, u) ** 2, u
+            )
+            guesses[:, place] = (low + high) / 2, (high - low) / 2
         data: dict[str, Any] = {"start": guesses[0], "spread": guesses[1]}
         for c in self.variables:
             if c.prior and c.is_constant:

@@ -23,15 +23,15 @@ _PASSES = (0, 30, 3000)  # the stiffness from which one more correction is neede
 class Steering:
     """`size` names what is counted."""
 
-    def __init__(self, model: Ipm, size: str) -> None:
+    def __init__(self, model: Ipm, size: str, counts_young: bool) -> None:
         self._model, self._size, self._counted = model, size, model.cycle.size(size).members
         self._sizes = model.rough.filled("total")[:-1, None] * model.rough.structure
         self._linked = {p: p.guide.shrunk[: len(self._sizes)] for p in model.predictors}
         arriving = model.immigration.predictor if model.immigration else None
         classes = model.cycle.females.classes
         self.vital = [p for p in model.predictors if p.of in classes or p is arriving]
-        # Where the young crowd, their number must be known before the other rates are.
-        early = model.cycle.graph.rates_of_young if model.young else ()
+        # Where the young crowd or are counted, their number must be known before the other rates.
+        early = model.cycle.graph.rates_of_young if model.young or counts_young else ()
         self.steered = [p for p in self.vital if p.year_sd and p.rate not in early]
         # Stages that are not counted show in later counts, by their reproductive value.
         self.is_partial = not self._counted.all()

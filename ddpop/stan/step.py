@@ -10,6 +10,7 @@ from ddpop.lifecycle import Arrow, Size, State
 from ddpop.models import Ipm
 from ddpop.models.ipm.first import FirstSize
 from ddpop.rates.density import Measure
+from ddpop.rates.predictor import Predictor
 from ddpop.rates.strata import Stratum
 from ddpop.sources import Counts
 from ddpop.stan.layout import prior_data
@@ -32,7 +33,7 @@ class Counted:
 
     @property
     def is_combined(self) -> bool:
-        return len(self.series) > 1 or any(own.detection for own in self.series)
+        return len(self.series) > 1 or any(own.detection or own.target.young for own in self.series)
 
     @property
     def guess(self) -> str:
@@ -51,8 +52,9 @@ class Step:
 
         guides = [self._counted(stratum) for stratum in model.cycle.strata]
         main, is_one = guides[0], not model.linked
-        self.witnesses = Witnesses(model, main.name, main.series if is_one else [])
-        self.steering = Steering(model, main.name)
+        has_young = any(series.target.young for series in main.series)
+        self.witnesses = Witnesses(model, main.name, main.series * (is_one and not has_young))
+        self.steering = Steering(model, main.name, has_young)
         is_steered = is_one and main.series and (self.steering.pays if steers is None else steers)
         self.steered = self.steering.steered if is_steered else []
         self.is_weighed = bool(self.steered) and self.steering.is_partial
@@ -73,13 +75,27 @@ class Step:
         self.between_years = [p for p in looped if p not in (*self.afterwards, *self.in_every_year)]
 
     def _counted(self, stratum: Stratum) -> Counted:
-        """The young depend on the next year's rates, and so cannot guide."""
+        """Counts that include the young serve if there are no others."""
         inside = np.array([state.stratum == stratum for state in self.model.cycle.states])
-        counts = self.model.counts
-        own = [c for c in counts if not c.target.young and (c.target.members <= inside).all()]
-        name = max(own, key=lambda series: series.counted.sum()).of if own else "N"
-        series, size = [c for c in own if c.of == name], self.model.cycle.size(name, stratum.site)
-        return Counted(name, size, series, stratum, stratum.suffix)
+        counts = [c for c in self.model.counts if c.stratum.site == stratum.site]
+        own = [c for c in counts if (c.target.members <= inside).all()]
+        own = [c for c in own if not c.target.young] or own * (stratum.sex != "male")
+        best = max(own, key=lambda series: series.counted.sum(), default=None)
+        series = [c for c in own if best and c.of == best.of]
+        name = best.of if best and not best.target.young else "N"
+        return Counted(
+            name, self.model.cycle.size(name, stratum.site), series, stratum, stratum.suffix
+        )
+
+    @property
+    def with_young(self) -> list[Counts]:
+        """The series that guide, and that count the young."""
+        return [series for guide in self.guides for series in guide.series if series.target.young]
+
+    def births_of(self, series: Counts) -> list[Predictor]:
+        """The rates that set its number of young, and follow the past."""
+        classes = {own for _, each in series.target.young for own in each.classes}
+        return [p for p in self.model.predictors if p.of in classes and p.is_stepwise]
 
     def size_of(self, measure: Measure) -> Size:
         return self.model.cycle.size(measure.density.animals, measure.site)
@@ -182,6 +198,25 @@ class Step:
             data["rough_size"] = self.model.rough.filled(self.main.name)
         data |= self.witnesses.data
         data |= self.steering.data if self.steered else {}
+        for series in self.with_young:
+            rough, target, v = (
+                self.model.roughs[series.stratum.site],
+                series.target,
+                series.owner.variable,
+            )
+            shares = [
+                rough.structure @ target.members,
+                *(rough.structure[i] for i, _ in target.young),
+            ]
+            data |= {
+                f"{v}_shares": np.array(shares) / rough.share("N"),
+                f"{v}_rough": rough.filled(),
+            }
+            for m in (m for p in self.births_of(series) for m in p.measures):
+                step = 0.05 * (1 / m.scale if m.density.log else m.rough + m.centre / m.scale)
+                data[f"{v}_{m.variable}"] = np.nan_to_num(
+                    [m.rough + step * (not m.density.lag), m.rough]
+                )
         for first in self.model.firsts:
             c = first.coefficient
             data |= prior_data(c) | {f"{c.variable}_bounds": np.minimum(first.bounds, 1e30)}

@@ -18,8 +18,8 @@ ON_LOG_SCALE = re.compile("fecundity|growth|recruitment|immigra", re.IGNORECASE)
 
 @pytest.fixture
 def fit(fit):
-    """Of several sites, the first."""
-    return fit.site(fit.sites[0]) if fit.sites else fit
+    """Of several separate sites, the first."""
+    return fit.site(fit.sites[0]) if fit.description.sites else fit
 
 
 def unless_refused(analysis, *arguments, **options):

@@ -29,13 +29,15 @@ BRIEFLY = {"chains": 1, "warmup": 5, "draws": 8}
 
 
 def series(fit):
-    return [{"name": name} for name in dict.fromkeys([*fit.model.description.series, "growth"])]
+    model = fit.model.description
+    names = [*model.series, *(bare for bare, _ in model.strata.values()), model.growth_name]
+    return [{"name": name} for name in dict.fromkeys(names)]
 
 
 def predictions(fit):
     model = fit.model.description
     sizes = {"N": list(fit.yearly(model.size)["mean"].iloc[:2])} if model.size_names else {}
-    names = dict.fromkeys([*model.rate_names, "growth"])
+    names = dict.fromkeys([*model.rate_names, *fit.rates().index.unique("rate"), model.growth_name])
     return [{"*": [name], **inputs} for name in names for inputs in (sizes, {"year": 2005})]
 
 
@@ -68,6 +70,10 @@ CALLS = {
     "GrowthRegression.predict": lambda regression: [{"sizes": [1, 2]}],
     "Ltre.draws": lambda found: [{"name": name} for name in ("density", "expected", "realised")],
     "Ltre.plot": lambda found: [{"kind": kind} for kind in ("variance", "changes")],
+    **{f"LinkedSite.{name}": lambda _: [{"name": "N"}] for name in ("draws", "years")},
+    "LinkedSite.forecast": lambda _: [{"years": 2}],
+    "LinkedSite.plot": lambda _: [{"kind": kind} for kind in ("sizes", "rates", "yearly")],
+    "LinkedSite.predict": lambda _: [{"*": ["movement"], "N": [20, 40]}],
     "MatrixModel.attractor": lambda model: [{"start": ones(model), "years": 512}],
     "MatrixModel.matrix": lambda model: [{"sizes": ones(model)}],
     "MatrixModel.plot": lambda model: [{"start": ones(model), "years": 5}],
@@ -171,7 +177,10 @@ def excused(fit):
         yield from ("fit.*:ess_*", "fit.*:r_hat")
     if any(c.role == "curve" for c in variables):  # the sd of a spline's bends has no truth
         yield from (f"fit.power.*:{name}" for name in ("truth", "bias", "rmse", "coverage"))
-    if any(one.conclusion().test is None for one in (fit, *map(fit.site, fit.sites[-1:]))):
+    if any(
+        one.conclusion().test is None
+        for one in (fit, *map(fit.site, [*fit.description.sites][-1:]))
+    ):
         yield "fit.conclusion.p_value"
     with suppress(ddpop.ModelError):
         yield from ["fit.regulation.*"] * bool(np.min(fit.regulation().no_equilibrium) == 1)

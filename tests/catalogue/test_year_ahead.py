@@ -31,7 +31,10 @@ def test_a_new_year_without_noise_has_the_predictors_means(fit):
         draws, n = merged(fit.site(site) if site else fit), len(model.years)
         rates = [
             Carried(
-                p, p, p.columns_in(model.data.covariates, p.years[-1:]), model.modelled_years(p)
+                p,
+                p,
+                p.columns_in(model.covariates_in(p.of.stratum), p.years[-1:]),
+                model.modelled_years(p),
             )
             for p in model.predictors
         ]

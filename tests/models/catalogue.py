@@ -8,7 +8,7 @@ import pytest
 
 import ddpop
 from ddpop.studies import Rate
-from tests.models import long_lived, sites
+from tests.models import cycles, long_lived, sites
 from tests.models.probe import quietly
 
 YEARS = range(2001, 2010)
@@ -308,8 +308,8 @@ PRADEL = {
     "constant seniority": (("growth ~ 1", "seniority ~ 1"), {}),
     "latent": ((f"growth ~ {GOMPERTZ}",), {"latent": "continuous", "first_size": 120}),
 }
-SITES = sites.MODELS
-NAMES = [*INTEGRATED, *LONG_LIVED, *EXACT, *PRADEL, *SITES]
+SITES, CYCLES = sites.MODELS, cycles.MODELS
+NAMES = [*INTEGRATED, *LONG_LIVED, *EXACT, *PRADEL, *SITES, *CYCLES]
 QUICK = ("closed", "immigrants", "delayed", "harvested", "growth", "recruitment")
 
 
@@ -322,6 +322,8 @@ def mostly_thorough(names, quick=QUICK):
 def model(name):
     if name in SITES:
         return sites.model(name)
+    if name in CYCLES:
+        return cycles.model(name)
     if name in PRADEL:
         formulas, options = PRADEL[name]
         kind = "pradel without losses" if name == "no losses" else "pradel"

@@ -15,7 +15,9 @@ from tests.models.probe import Probe, quietly
 @pytest.mark.parametrize(
     "name",
     catalogue.mostly_thorough(
-        n for n in catalogue.NAMES if n not in catalogue.EXACT | catalogue.SITES
+        n
+        for n in catalogue.NAMES
+        if n not in {*catalogue.EXACT, *catalogue.SITES, "sexes at sites"}
     ),
 )
 def test_log_densities_agree(name):

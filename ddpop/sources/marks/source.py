@@ -216,13 +216,18 @@ class Marks(Source):
         branches = np.bincount(
             cohorts.table.release, cohorts.table.parent >= 0, len(cohorts.at_large)
         )
+        by_year = cohorts.counts[..., self.used_events].transpose(1, 2, 0)
+        t, event, row = np.nonzero(by_year)
         data = {
             "n_rows": len(cohorts.rows),
+            "n_cells": len(t),
             "at_large": cohorts.at_large,
             "n_known": cohorts.at_large - branches.astype(int),
             "first": cohorts.first,
-            "events": chain.masks[:, self.used_events],
-            "next": cohorts.counts[..., self.used_events].swapaxes(0, 1),
+            "events": np.column_stack([chain.masks[:, self.used_events], np.ones(chain.size)]),
+            "next": by_year[t, event, row],
+            "cells": 1 + row + cohorts.at_large[t] * event,
+            "ends": np.searchsorted(t, np.arange(len(cohorts.years))),
             "never": cohorts.never,
             "parent": cohorts.table.parent + 1,
             "effort": np.reshape(efforts, (-1, len(cohorts.at_large))),

@@ -29,7 +29,7 @@ class Job:
     `inits` holds the constrained value of every parameter, in one mapping for each chain.
     `keep` names the Stan variables to return. Of the `draws` transitions after warm-up, all give
     statistics, and the last of every `thin` gives variables. `has_ridges` says that strong
-    correlations are expected.
+    correlations are expected, and `has_dense_metric` that the embedded chains should learn them.
     """
 
     code: str
@@ -44,6 +44,7 @@ class Job:
     max_depth: int
     thin: int = 1
     has_ridges: bool = False
+    has_dense_metric: bool = False
 
 
 @dataclass(frozen=True)

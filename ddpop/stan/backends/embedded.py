@@ -80,7 +80,7 @@ def _run_chains(
         # stanli holds every variable of every transition, so a thinned run goes piece by piece.
         length = job.draws if job.thin == 1 else _PIECE // job.thin * job.thin
         for done in range(0, job.draws, length):
-            settings = {"warmup": 0, "adapt_engaged": False, **vars(tuning)}
+            settings = {"warmup": 0, "adapt_engaged": False, **tuning.options}
             fit = run(job.warmup + done, samples=min(length, job.draws - done), **settings)
             pieces.append(_collected(stanli, job, fit))
             if done + length < job.draws:

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from ddpop.stan.backends.base import Job
-from ddpop.stan.backends.metric import is_scalar, unconstrained, variances, with_gradients
+from ddpop.stan.backends.metric import (
+    covariance,
+    is_scalar,
+    ties,
+    unconstrained,
+    variances,
+    with_gradients,
+)
 
 _FEWEST_FOR_METRIC = 150  # iterations, from which Stan tunes its own; so stages are shorter
 _FIRST_STAGES, _LONGEST_STAGE = (40, 60), 100
@@ -24,6 +31,9 @@ _MOST_SHORTENING = 1.5  # of the median step: one chain in a funnel must not mak
 # coefficients, which mix more slowly than the guided year effects, get a wider metric instead.
 _USUAL_TARGET, _MANY_COORDINATES = 0.8, 150
 _STRETCH, _WIDENING = 1.1, 1.5
+_EARLY_DEPTH = 5
+_RIDGE_TIE = 0.3  # below it a dense metric pays; otherwise its noise costs more than it saves
+_MOST_DENSE = 400  # coordinates; for more, a warm-up has too few draws
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,10 @@ class Tuning:
     inv_metric: np.ndarray
     step_size: float
 
+    @property
+    def options(self) -> dict[str, Any]:
+        return {**vars(self), "metric": "dense_e" if self.inv_metric.ndim > 1 else "diag_e"}
+
 
 def is_pooled(chains: int, warmup: int) -> bool:
     return chains > 1 and warmup >= _FEWEST_FOR_METRIC
@@ -41,7 +55,8 @@ def is_pooled(chains: int, warmup: int) -> bool:
 
 def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -> Tuning:
     """`run` takes the iterations done so far and the options of `model.sample`."""
-    if job.has_ridges:
+    may_be_dense = job.has_dense_metric and starts.shape[1] <= _MOST_DENSE
+    if job.has_ridges and not may_be_dense:
         return _after_stans_warm_up(job, model, starts, run)
     tuning = Tuning(starts, np.ones(starts.shape[1]), _LONG_STEP)
     is_easy = job.thin == 1 and job.target_accept < _CAUTIOUS_TARGET
@@ -50,23 +65,33 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
     for done, length in _stages(job.warmup):
         is_last = done + length == job.warmup
         is_brief = is_easy and done < _BRIEF_ITERATIONS and tuning.step_size >= _LONG_STEP
+        depth = _BRIEF_DEPTH + is_last if is_brief else job.max_depth
+        if may_be_dense:  # it needs whole paths, but not those of a metric that is still far off
+            depth = _EARLY_DEPTH if done < sum(_FIRST_STAGES) else job.max_depth
         fit = run(
             done,
             warmup=length - 1,
             samples=1,
             save_warmup=not is_last,
-            thin=_ITERATIONS_PER_POINT,
-            max_depth=min(job.max_depth, _BRIEF_DEPTH + is_last) if is_brief else job.max_depth,
-            **vars(tuning),
+            thin=1 if may_be_dense else _ITERATIONS_PER_POINT,
+            max_depth=min(job.max_depth, depth),
+            **tuning.options,
         )
         points = unconstrained(job, model, fit, fit.n_draws // 4)
         metric = tuning.inv_metric
         if not is_last:
             # The first half of the warm-up may have been far from the posterior.
             n_stages = min(1 + done // (2 * _LONGEST_STAGE), _MOST_STAGES_PER_METRIC)
+            n_stages += may_be_dense and done >= sum(_FIRST_STAGES)
             recent = [with_gradients(model, points), *recent][:n_stages]
-            found = widening * variances(*map(np.vstack, zip(*recent, strict=True)))
-            metric = np.where(np.isfinite(found) & (found > 0), found, metric)
+            seen, gradients = map(np.vstack, zip(*recent, strict=True))
+            found = widening * variances(seen, gradients)
+            is_dense = may_be_dense and done > 0 and ties(seen, gradients).min() < _RIDGE_TIE
+            if is_dense and np.isfinite(found).all():
+                metric = covariance(seen, gradients)
+            else:
+                usual = metric if metric.ndim == 1 else metric.diagonal()
+                metric = np.where(np.isfinite(found) & (found > 0), found, usual)
         tuning = Tuning(points[:, -1], metric, _shared_step(fit.step_size, is_easy))
     return replace(tuning, step_size=stretch * tuning.step_size)
 
@@ -82,7 +107,9 @@ def _after_stans_warm_up(
 
 def _boldness(job: Job, model: Any) -> tuple[float, np.ndarray | float]:
     """The factors on the last step size, and on the variances."""
-    if job.target_accept > _USUAL_TARGET:  # it asks for caution, and gets it in full
+    if (
+        job.target_accept > _USUAL_TARGET or job.has_dense_metric
+    ):  # it asks for caution, and gets it in full
         return 1, 1
     if model.n_unconstrained >= _MANY_COORDINATES:
         return _STRETCH, 1
