@@ -67,7 +67,8 @@ class Forecast(Result):
         ends = {site: Stratum(site).label("") for site in self._posterior.sites}
         sites = {site: replace(self, _draws=own(at), _at=at) for site, at in ends.items()}
         after = range(self.years[0], self.years[-1] + 1)
-        return self._joined(self._posterior, sites, after, *self.notes)
+        joined = self._joined(self._posterior, sites, after, *self.notes)
+        return replace(joined, _draws={**joined._draws, **self._draws})
 
     def _assuming(self, notes: Sequence[str], null: "Forecast | None") -> "Forecast":
         sites = {s: own._assuming(notes, null and null.site(s)) for s, own in self._sites.items()}
@@ -112,18 +113,21 @@ class Forecast(Result):
         """
         name = next(iter(self._draws)) if name is None else name
         joint = self._draws[check_known("This forecast", name, self._draws)]
-        if overall or not self._sites:
+        if overall or not self._is_by_site(name):
             return joint.copy()
         return np.stack(
             [own.draws(name)[..., -len(self.years) :] for own in self._sites.values()], 2
         )
+
+    def _is_by_site(self, name: str | None) -> bool:
+        return any(name is None or name in own._draws for own in self._sites.values())
 
     def summary(self, name: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """By year: the median and interval of the total size, or of a stage. With sites it is by
         site and year, and ends with their sum."""
         by_year = self.draws(name, overall=True).reshape(-1, len(self.years)).T
         table = median_table(dict(zip(self.years, by_year, strict=True)), level).rename_axis("year")
-        if not self._sites:
+        if not self._is_by_site(name):
             return noted(table)
         tables = {s: own.summary(name, level).loc[table.index] for s, own in self._sites.items()}
         return stacked(tables | {overall_label(tables): table})

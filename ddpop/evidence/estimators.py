@@ -74,7 +74,7 @@ def _two_step(posterior: Posterior, seed: int | None) -> Draws:
     _require_slope(model)
     first = refit(posterior, _years_only(model), "the two-step regression", seed)
     series = [
-        _series(own, predictor, first.description.at(site, first.arrays))
+        _series(own, predictor, own.with_young(first.description.at(site, first.arrays)))
         for site, own in model.by_site.items()
         for predictor in own.predictors
         if predictor.measures

@@ -37,7 +37,7 @@ class Score(NamedTuple):
 def until(model: Description, year: int) -> Description:
     """The same model on the data up to that year. Refuses if it could not predict the rest."""
     data = model.data.between(model.data.years[0], year)
-    pinned = replace(model.pinned, sizes={})
+    pinned = replace(model.pinned, sizes={}, is_cut_short=True)
     early = build(model.family, model.formulas, data, pinned, **model.options_until(year))
     for site, whole in model.by_site.items():
         own, where = early.by_site.get(site), f" at {site}" * bool(site)

@@ -23,8 +23,8 @@ def variance_explained(posterior: Posterior, level: float = 0.95) -> Table:
         A DataFrame by rate class, for those with a density term: mean, sd and interval.
     """
     model = posterior.description
-    dependent = [predictor for predictor in model.over_strata.predictors if predictor.measures]
-    labels = [predictor.label for predictor in dependent]
+    dependent = list({p.of.bare: p for p in model.predictors if p.measures}.values())
+    labels = [predictor.of.bare for predictor in dependent]
     own, other = np.zeros((2, posterior.stats["diverging"].size, len(dependent)))
     for site, draws in model.each_site(merged(posterior)):
         for p in (predictor for predictor in site.predictors if predictor.measures):
@@ -37,7 +37,7 @@ def variance_explained(posterior: Posterior, level: float = 0.95) -> Table:
     table = interval_table(shares, pd.Index(labels, name="rate"), level)
     if not dependent:
         return noted(table, "This model has no density term.")
-    bare = [p.label for p in dependent if not (p.year_sd or any(map(_varies, p.groups)))]
+    bare = [p.of.bare for p in dependent if not (p.year_sd or any(map(_varies, p.groups)))]
     return noted(
         table,
         "The share of each linked rate's variance between years that density explains.",

@@ -363,6 +363,10 @@ class Description(ABC):
         }
         return {label: np.any(own, axis=0) for label, own in looked.items() if own}
 
+    def with_young(self, draws: Draws) -> Draws:
+        """Those of a variant, with any series of young that this model's density terms read."""
+        return draws
+
     def watched(self, label: str) -> np.ndarray:
         """The years of a series in which it means anything."""
         return self.effort.get(label, np.ones(len(self.series.get(label, self.years[1:])), bool))

@@ -62,6 +62,7 @@ class Pinned:
     # What the data decided, or None until they have. Variants on other data keep these too.
     added: Sequence[str] | None = None  # formulas
     count_error: str | None = None
+    is_cut_short: bool = False  # a variant on the early years, to which no table may add one
 
     def at(self, site: str | None) -> "Pinned":
         """With sites, `sizes` is keyed as in `N at Buus`."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ddpop.data.sites.linking import UNLESS_MOVING
 from ddpop.models.description import Description
 from ddpop.models.words import Words
 from ddpop.rates.coefficients import owner_and_term
@@ -14,6 +15,7 @@ def describe(model: Description) -> str:
     centres = dict.fromkeys(p.design.middle_year for p in model.predictors if p.design.has_trend)
     rates = [line for predictor in model.over_strata.predictors for line in _equation(predictor)]
     notes = [f"note: {note}" for note in model.data.notes if note not in model.data.warnings]
+    notes = [note for note in notes if not (model.linked and UNLESS_MOVING in note)]
     sections = {
         "Life cycle": list(model.equations()),
         "Rates": rates

@@ -10,7 +10,7 @@ from scipy.stats import gmean
 import ddpop
 from ddpop.dynamics.drivers import Drivers
 from ddpop.lifecycle import steps as cycle_steps
-from ddpop.results.draws import merged
+from ddpop.results.draws import flat, merged
 from tests.catalogue.fits import lasting_covariates
 
 ON_LOG_SCALE = re.compile("fecundity|growth|recruitment|immigra", re.IGNORECASE)
@@ -38,6 +38,18 @@ def linked(rate, values):
 def stage_sizes(fit, stages):
     """Shaped (draw, year, stage)."""
     return np.stack([fit.draws(stage)[0] for stage in stages], axis=-1)
+
+
+def check_steps_of_strata(fit):
+    """Sexes and sites share their intercepts, so here the projection is given the rates."""
+    model = fit.description
+    projection, rates = model.whole_projection(), model.yearly_rates(merged(fit))
+    sizes = stage_sizes(fit, projection.stages)
+    expected = sum(
+        projection.expected({k: x[:, t] for k, x in rates.items()}, sizes[:, t], model.removed(t))
+        for t in range(sizes.shape[1] - 1)
+    ).mean(axis=0)
+    assert (np.abs(sizes[:, 1:].sum(axis=1).mean(axis=0) - expected) < 1.5 * expected**0.5).all()
 
 
 def lost_to_removals(fit, sizes, first=0):
@@ -96,7 +108,7 @@ def check_first_forecast_year(fit, model):
     model = fit.matrix_model(covariates=covariates, year=last)
     coefficients = {name: fit.draws(name)[0] for name in model.parameters if "|" not in name}
     for p in fit.description.of_rate("fecundity"):  # that of the last year is known
-        if p.year_sd and p.intercept and p.intercept.name in coefficients:
+        if p.year_sd and p.intercept and not fit.sites and p.intercept.name in coefficients:
             effect = p.to_link(fit.draws(p.label)[0]) - p.trend(merged(fit))
             coefficients[p.intercept.name] = fit.draws(p.intercept.name)[0] + effect[:, -1]
     typical = []
@@ -126,7 +138,7 @@ def check_curves(figure):
 def test_projections_and_curves_agree_with_the_fit(fit):
     if model := unless_refused(fit.matrix_model):
         check_first_forecast_year(fit, model)
-        check_projected_years(fit, model)
+        check_steps_of_strata(fit) if fit.description.strata else check_projected_years(fit, model)
     if figure := unless_refused(fit.plot, "rates"):
         check_curves(figure)
 
@@ -135,9 +147,9 @@ def test_the_drivers_of_growth_give_the_fitted_growth(fit):
     if not (drivers := unless_refused(lambda: fit.matrix_model() and Drivers(fit, "N"))):
         return
     size = fit.model.description.size
-    found = fit.draws("growth")[0, :, -len(drivers.years) :]
+    found = flat(fit, fit.description.growth_name)[:, -len(drivers.years) :]
     # Chance in births and deaths is about Poisson. An index has none.
-    allowed = 1e-4 if size == "index" else 1.5 / np.sqrt(fit.draws(size)[..., :-1].sum(-1).mean())
+    allowed = 1e-4 if size == "index" else 1.5 / np.sqrt(flat(fit, size)[..., :-1].sum(-1).mean())
     assert abs(np.median((drivers.growth(drivers.values) - found).mean(axis=1))) < allowed
     # Every female of next year has survived once, been recruited or arrived.
     shares = fit.elasticities()["mean"].filter(regex="survival|recruitment|immigra")

@@ -33,8 +33,8 @@ def plain_parameters(model, values):
         numbers = [values[name] for name in c.names]
         found[c.variable] = numbers if len(numbers) > 1 else numbers[0]
     for group in model.groups:
-        firsts = np.unique(group.group_of_year, return_index=True)[1]
-        found[f"{group.variable}_noise"] = values[group.name][firsts] / values[group.sd.name]
+        noise = found.setdefault(f"{group.variable}_noise", np.zeros(len(group.guide.estimate)))
+        noise[group.group_of_year] = values[group.name] / values[group.sd.name]
     for p in (p for p in model.predictors if p.year_sd):
         mean = p.mean(values, p.densities(values)) + sum(values[g.name] for g in p.groups)
         mean = with_runs(p, values, mean, len(p.idle_years))

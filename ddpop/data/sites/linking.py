@@ -21,6 +21,7 @@ from ddpop.data.tables.captures import read_captures
 from ddpop.data.tables.schema import cells
 from ddpop.errors import DataError
 
+UNLESS_MOVING = "unless the model has movement"
 _CAPTURES = ("captures", None)
 
 
@@ -55,7 +56,7 @@ def read_linked(tables: Tables, read: Callable[[Tables], Contents]) -> Contents:
 def _note(table: Table, shared: list[str]) -> str:
     return (
         f"{table.source}: ids that occur at several sites are a different animal at each "
-        f"({len(shared):,} in all), unless the model has movement: {show_some(shared, 3)}"
+        f"({len(shared):,} in all), {UNLESS_MOVING}: {show_some(shared, 3)}"
     )
 
 

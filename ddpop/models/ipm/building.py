@@ -129,7 +129,11 @@ def _populations(
         with at_site(name):
             own = studies_of(sites, linked, like, options, order.pinned.fitted_in)
             if graph := options.graph:
-                own = with_last_year(own, {c.rate for c in graph.classes} - graph.rates_of_young)
+                own = with_last_year(
+                    own,
+                    {c.rate for c in graph.classes} - graph.rates_of_young,
+                    order.pinned.is_cut_short,
+                )
             if any(formula.rate == "sex_ratio" for formula in given):
                 own[: len(sites)] = map(
                     with_sexed_young, own, (data.captures for data in sites.values())

@@ -18,7 +18,7 @@ from ddpop.models.ipm.immigration import Immigration
 from ddpop.models.ipm.options import IpmOptions
 from ddpop.models.ipm.sizes import RoughSizes
 from ddpop.rates.coefficients import Coefficient
-from ddpop.rates.predictor import Predictor
+from ddpop.rates.predictor import Draws, Predictor
 from ddpop.rates.strata import RateClass, Stratum
 from ddpop.sources import Counts, Marks, Removals, Source
 from ddpop.sources.source import Plan
@@ -108,6 +108,9 @@ class Structure(Description):
     def sizes(self, states: np.ndarray, rates: Rates) -> dict[str, np.ndarray]:
         """Every series of sizes, from the states and the rates of all years."""
         return self.cycle.sizes(states) | {own.label: own(states, rates) for own in self.young}
+
+    def with_young(self, draws: Draws) -> Draws:
+        return draws | {own.label: own(self.cycle.stacked(draws), draws) for own in self.young}
 
     @property
     def counts(self) -> list[Counts]:

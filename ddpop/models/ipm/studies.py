@@ -103,15 +103,26 @@ def _years(data: Data, captures: Captures | None) -> tuple[int, ...]:
     return (*data.years, data.years[-1] + 1) if goes_on else data.years
 
 
-def with_last_year(studies: Sequence[Study], between_counts: set[str]) -> list[Study]:
-    """With one more, if a row of the last year tells of one of these rates."""
-    years = studies[0].years
-    tables = [t for own in studies for t in (own.data.trials, own.data.estimates) if t is not None]
-    last = {
-        rate_and_class(x)[0] for table in tables for x in table["rate"][table["year"] == years[-1]]
-    }
-    goes_on = not last.isdisjoint(rate.lower() for rate in between_counts)
-    return [replace(own, years=(*years, years[-1] + 1)) if goes_on else own for own in studies]
+def with_last_year(studies: Sequence[Study], rates: set[str], is_cut_short: bool) -> list[Study]:
+    """With one more if a row of the last year tells of these `rates`, which act between counts."""
+    years, names, found = studies[0].years, {rate.lower() for rate in rates}, []
+    for own in studies:
+        for name in ("trials", "estimates"):
+            if (table := getattr(own.data, name)) is not None:
+                is_later = table["rate"].map(lambda x: rate_and_class(x)[0] in names) & (
+                    table["year"] == studies[0].years[-1]
+                )
+                if is_cut_short:
+                    own = replace(
+                        own,
+                        data=own.data._having(
+                            **{name: None if is_later.all() else table[~is_later]}
+                        ),
+                    )
+                elif is_later.any():
+                    years = (*studies[0].years, studies[0].years[-1] + 1)
+        found.append(own)
+    return [replace(own, years=years) for own in found]
 
 
 def with_sexed_young(study: Study, captures: Captures | None) -> Study:

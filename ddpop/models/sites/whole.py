@@ -66,6 +66,11 @@ class Sites(Description):
         return tuple(dict.fromkeys(n for model in self.parts.values() for n in model.size_names))
 
     @property
+    def rate_names(self) -> list[str]:
+        names = {name for model in self.parts.values() for name in model.rate_names}
+        return [name for name in self.series if name in names]
+
+    @property
     def size_unit(self) -> str:
         units = {model.size_unit for model in self.parts.values()}
         return units.pop() if len(units) == 1 else f"each site's second {self.time_step}"

@@ -71,7 +71,7 @@ class Cohorts:
         """By node and event, how a capture is recorded. States go unknown at random."""
         is_known = np.array([bool(event.state) for event in self.chain.events])
         by_event = self.counts.sum(axis=(0, 1))[: len(is_known)]
-        known = np.clip(by_event @ is_known / max(by_event.sum(), 1), 1e-3, 1 - 1e-3)
+        known = np.clip(by_event @ is_known / max(by_event.sum(), 1), 1e-12, 1 - 1e-12)
         shares = np.append(np.where(is_known, known, 1 - known), [1] * bool(self.chain.recovery))
         weights = self.chain.masks * shares
         return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
