@@ -121,8 +121,9 @@ if __name__ == "__main__":
         is_right &= fit.diagnostics.ok and shift < 0.3
         print(
             f"seed {seed}: ddpop {ess[0]:.0f} effective draws in {seconds[0]:.0f} s and "
-            f"{1 + len(fit.settings.retries)} run(s), the reference {ess[1]:.0f} in {seconds[1]:.0f} s; "
-            f"ratio {ratios[-1]:.1f}, largest shift {shift:.2f} sd, healthy {fit.diagnostics.ok}",
+            f"{1 + len(fit.settings.retries)} run(s), the reference {ess[1]:.0f} in "
+            f"{seconds[1]:.0f} s; ratio {ratios[-1]:.1f}, largest shift {shift:.2f} sd, healthy "
+            f"{fit.diagnostics.ok}",
             flush=True,
         )
     sys.exit(not (is_right and np.median(ratios) >= 3))

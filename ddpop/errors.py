@@ -12,7 +12,7 @@ _PACKAGE = str(Path(__file__).parent)
 
 
 class DdpopError(Exception):
-    """Something the user can mend. The message names the place and the mend."""
+    """Something the user can fix. The message names the place and the fix."""
 
 
 class DataError(DdpopError):
@@ -32,7 +32,7 @@ class ModelError(DdpopError):
 
 
 class CallError(ModelError, TypeError):
-    """A call has an argument too many or too few. Python's own error for that, with the mend."""
+    """A call has an argument too many or too few. Python's own error for that, with the fix."""
 
 
 class NoSuchAttribute(ModelError, AttributeError):
@@ -62,7 +62,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def at_site(site: str | None) -> Iterator[None]:
-    """Names the site, if there is one, in any error that the user can mend."""
+    """Names the site, if there is one, in any error that the user can fix."""
     try:
         yield
     except DdpopError as error:

@@ -6,7 +6,7 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, cast
 
-from ddpop import checks, evidence, pictures
+from ddpop import checks, evidence
 from ddpop.arguments import check_known
 from ddpop.data import Data
 from ddpop.dynamics import (
@@ -21,6 +21,7 @@ from ddpop.dynamics import (
 from ddpop.habits import helpful
 from ddpop.habits.keywords import SAMPLER, refuse_keywords
 from ddpop.linked_site import LinkedSite
+from ddpop.plots import choice
 from ddpop.report import notebook, page
 from ddpop.results import Posterior
 from ddpop.results.settings import DRAWS
@@ -64,7 +65,7 @@ class Fit(Posterior, Result):
     regulation = regulating.regulation
     forecast = forecasting.forecast
     sustainable_yield = yields.sustainable_yield
-    plot = pictures.plot
+    plot = choice.plot
     report = page.report
     _repr_html_ = notebook.fit_html
 

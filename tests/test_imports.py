@@ -9,9 +9,9 @@ import ddpop
 PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
     *("errors", "arguments", "ages", "files", "formats", "wording", "habits"),
-    *("data", "datasets", "formula", "rates", "lifecycle", "sources"),
-    *("models", "stan", "results", "typical"),
-    *("checks", "evidence", "plots", "dynamics", "pictures", "report"),
+    *("data", "datasets", "formula", "rates", "lifecycle", "observations"),
+    *("models", "stan", "results", "mean_environment"),
+    *("checks", "evidence", "plots", "dynamics", "plots.kinds", "plots.choice", "report"),
     *("simulation", "studies", "linked_site", "fit", "model", "cli", "__main__"),
 ]
 
@@ -44,7 +44,8 @@ GRAPH["ddpop.fit"].remove("ddpop.model")
 
 def test_packages_import_one_way():
     def layer(name):
-        return LAYERS.index(name.split(".")[1])
+        inner = name.removeprefix("ddpop.")
+        return LAYERS.index(inner if inner in LAYERS else inner.split(".")[0])
 
     upward = [
         (name, other)

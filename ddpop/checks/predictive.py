@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ddpop.checks.year_effects import year_effect_checks
+from ddpop.observations.discrepancy import Check
 from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
-from ddpop.sources.misfit import Check
 from ddpop.wording import Result, explained, noted
 
 _MOST_DRAWS = 1000

@@ -72,7 +72,7 @@ def prior_predictive(
     rng = generator(seed, seed)
     arrays = _coefficients(description, draws, rng)
     noise = {
-        g.variable: rng.standard_normal((draws, len(g.guide.estimate))) for g in description.groups
+        g.variable: rng.standard_normal((draws, len(g.crude.estimate))) for g in description.groups
     }
     arrays |= description.gathered(
         (model.site, {g.name: _by_year(g, arrays, noise[g.variable]) for g in model.groups})

@@ -1,7 +1,7 @@
 """The tests of U-CARE (Choquet and others 2009): whether all marked animals have like chances."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from ddpop.checks.contingency import Independence, exact_p, independence, is_tes
 from ddpop.data import Captures, Data
 from ddpop.errors import DataError, at_site
 from ddpop.models import Description
+from ddpop.observations import Marks
 from ddpop.wording import Result, explained, noted, said_once, some
 
 _LEVEL = 0.05
@@ -36,6 +37,10 @@ _UNDIRECTED = {
     "3.Sm": "Newly marked and known animals differ in how soon they are seen again, so 3.Sm fails",
     "2.CL": "Being caught or missed still matters two occasions later, so 2.CL fails",
 }
+_ONE_STATE = (
+    "These tests assume a single state, so the model's own stages or movement can make them fail. "
+    "Go by the predictive check of its fit."
+)
 
 Tables = Iterator[tuple[str, int, np.ndarray]]  # test, year, a table of two rows
 
@@ -161,9 +166,16 @@ def _behind_misfit(parts: pd.DataFrame) -> int:
 def model_capture_tests(description: Description) -> CaptureTests:
     """The tests of the animals that a model uses."""
     group = description.options.get("group")
-    if not description.sites:
-        return capture_tests(description.data, group=group)
-    return _of_sites({site: own.data for site, own in description.sites.items()}, group)
+    if description.sites:
+        tests = _of_sites({site: own.data for site, own in description.sites.items()}, group)
+    else:
+        tests = capture_tests(description.data, group=group)
+    return replace(tests, _notes=(*tests._notes, *[_ONE_STATE] * is_multistate(description)))
+
+
+def is_multistate(description: Description) -> bool:
+    sources = (source for own in description.by_site.values() for source in own.sources)
+    return any(isinstance(s, Marks) and (s.is_multistate or bool(s.plan.unseen)) for s in sources)
 
 
 def capture_tests(data: Data, *, group: str | int | None = None) -> CaptureTests:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ddpop.models import Description
+from ddpop.observations.discrepancy import Check, largest
 from ddpop.rates.cut import bounds
 from ddpop.rates.predictor import Draws, Predictor
-from ddpop.sources.misfit import Check, largest
 
 _SMALLEST_SD = 1e-3  # below it, rounding in the draws would pass for a year effect
 
@@ -27,8 +27,8 @@ def year_effect_checks(
         sizes,
         largest(rng.standard_normal(real.shape))[0],
         f"{label} in {year} is far {'higher' if real[:, place].mean() > 0 else 'lower'} than "
-        "its other years allow. Check the data of that year and the next for a slip. If they are "
-        f"right, give the event a term of its own, such as I(year == {year})",
+        "its other years allow. Check the data of that year and the next for a typing error. If "
+        f"they are right, give the event a term of its own, such as I(year == {year})",
     )
 
 

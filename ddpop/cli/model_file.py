@@ -114,7 +114,7 @@ def _check_typography(path: Path, text: str, error: str) -> None:
 
 
 def _as_toml(option: re.Match[str]) -> str:
-    """A mend that a message gives in Python, as it is written in a model file."""
+    """A fix that a message gives in Python, as it is written in a model file."""
     entries = re.sub(r"(['\"0-9]): ", r"\1 = ", option[2]).replace("= None", "= false")
     return f"{option[1]} = {entries}"
 

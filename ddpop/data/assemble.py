@@ -16,7 +16,7 @@ from ddpop.data.files import workbook
 from ddpop.data.files.delimited import text_table
 from ddpop.data.files.frames import frame_table
 from ddpop.data.files.selection import check_applied, choose_columns, select
-from ddpop.data.files.table import Table
+from ddpop.data.files.table import RawTable
 from ddpop.data.files.text import read_text, signature, user_path
 from ddpop.data.files.wide import turn_if_wide
 from ddpop.data.formats import mark, r_objects, rda
@@ -91,8 +91,8 @@ def _read(sources: Mapping[Key, Any], reading: Reading) -> Contents:
     return replace(study, notes=(*study.notes, *population.remarks_on(distances)))
 
 
-def load(source: Any, key: Key, reading: Reading) -> Table:
-    """Any source of one table as a Table. A partial function makes one from the options."""
+def load(source: Any, key: Key, reading: Reading) -> RawTable:
+    """Any source of one table as a RawTable. A partial function makes one from the options."""
     schema, title = TABLES[key[0]], title_of(key)
     reading = replace(reading, roles=schema.roles)
     if isinstance(source, pd.Series):
@@ -118,7 +118,7 @@ def load(source: Any, key: Key, reading: Reading) -> Table:
     return table
 
 
-def _from_file(path: Path, key: Key, reading: Reading) -> Table:
+def _from_file(path: Path, key: Key, reading: Reading) -> RawTable:
     start = signature(path)
     if start.startswith(r_objects.SIGNATURES):
         return rda.only_table(path, key, reading)
@@ -133,7 +133,7 @@ def _from_file(path: Path, key: Key, reading: Reading) -> Table:
     return table
 
 
-def _from_workbook(book: workbook.Workbook, key: Key, reading: Reading) -> Table:
+def _from_workbook(book: workbook.Workbook, key: Key, reading: Reading) -> RawTable:
     """The sheet that is named for this table, or else the only one that holds anything."""
     found = [sheet for sheet in book.sheets if table_named(sheet) == table_named(title_of(key))]
     found = found or [sheet for sheet in book.sheets if not book.is_empty(sheet)]

@@ -81,7 +81,7 @@ def words_in(text: str) -> set[str]:
 
 
 def fold(label: str) -> str:
-    """What a label has in common with its slips of case, spacing and full stop."""
+    """What a label has in common with its typing errors of case, spacing and full stop."""
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 

@@ -6,14 +6,14 @@ from itertools import pairwise
 
 from ddpop.data import names
 from ddpop.data.aligned import Contents
-from ddpop.data.files.table import Table, show
+from ddpop.data.files.table import RawTable, show
 from ddpop.data.registry import ROLES, TABLES, Key
 from ddpop.data.remarks import warn
 from ddpop.data.tables.animals import check_one_species
 from ddpop.data.tables.calendar import Calendar
 from ddpop.errors import DataError
 
-Tables = Mapping[Key, Table]
+Tables = Mapping[Key, RawTable]
 
 _MARKED = ("captures", "marrays")
 _SUSPICIOUS_GAP = 20
@@ -49,7 +49,7 @@ def _with(contents: Contents, tables: Tables, calendar: Calendar) -> Contents:
     return contents
 
 
-def remarks_on(table: Table) -> list[str]:
+def remarks_on(table: RawTable) -> list[str]:
     """Warn of unused columns that look like one that was sought, and give the table's notes."""
     unused, sought = table.unused(), sorted(table.sought)
     for name in unused:

@@ -12,11 +12,11 @@ from ddpop.arguments import check_choice, check_known
 from ddpop.dynamics.drivers import CAUSES, Drivers, Values
 from ddpop.dynamics.summaries import sampler_warning
 from ddpop.errors import ModelError
+from ddpop.mean_environment.sizes import members
 from ddpop.models.words import Words
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
 from ddpop.results.summaries import interval_table, tails
-from ddpop.typical.sizes import members
 from ddpop.wording import Result, Table, explained, noted, percent, wrapped
 
 if TYPE_CHECKING:

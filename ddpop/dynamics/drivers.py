@@ -8,10 +8,10 @@ from itertools import product
 
 import numpy as np
 
+from ddpop.mean_environment.sizes import members, stages_by_year
 from ddpop.results import Posterior
 from ddpop.results.curves import linear_predictor, mean_effect, typical_rates
 from ddpop.results.draws import flat, merged
-from ddpop.typical.sizes import members, stages_by_year
 
 CAUSES = ("density", "covariates", "rest")
 Values = Mapping[Hashable, np.ndarray]

@@ -7,12 +7,12 @@ import pandas as pd
 
 from ddpop.dynamics.summaries import sampler_warning
 from ddpop.lifecycle import Rates
+from ddpop.mean_environment.response import mean_rates
+from ddpop.mean_environment.sizes import members, stages_by_year
 from ddpop.models.projection import Projection
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
 from ddpop.results.summaries import interval_table
-from ddpop.typical.response import mean_rates
-from ddpop.typical.sizes import members, stages_by_year
 from ddpop.wording import Table, noted
 
 _NUDGE = 1e-5

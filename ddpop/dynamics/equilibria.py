@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ddpop.mean_environment.steady import Dynamics
+from ddpop.mean_environment.year import MeanEnvironment
 from ddpop.results import Posterior
 from ddpop.results.draws import flat
-from ddpop.typical.steady import Dynamics
-from ddpop.typical.year import TypicalYear
 
 _REACH = 1000  # the search ends at this multiple, or fraction, of the mean size
 _STEPS = 24
@@ -26,7 +26,7 @@ class Equilibria(NamedTuple):
         return ~np.isnan(self.sizes[:, 0])
 
 
-def equilibria(posterior: Posterior, typical: TypicalYear) -> Equilibria:
+def equilibria(posterior: Posterior, typical: MeanEnvironment) -> Equilibria:
     projection, dynamics = typical.projection, typical.dynamics(typical.draws)
     years = posterior.description.observed_span
     start = np.stack([flat(posterior, s)[:, years].mean(axis=1) for s in projection.stages], -1)

@@ -9,9 +9,9 @@ import numpy as np
 from ddpop.dynamics.functions import numbers
 from ddpop.dynamics.longrun import Equilibrium
 from ddpop.dynamics.matrix import MatrixModel
+from ddpop.mean_environment.steady import Dynamics, Values
+from ddpop.mean_environment.year import MeanEnvironment
 from ddpop.results import Posterior
-from ddpop.typical.steady import Dynamics, Values
-from ddpop.typical.year import TypicalYear
 from ddpop.wording import wrapped
 
 
@@ -30,11 +30,11 @@ def matrix_model(
             are averaged over the study.
         year: Take the other covariates, and any trend, from this year instead.
     """
-    return _FittedModel(TypicalYear(posterior, covariates, year))
+    return _FittedModel(MeanEnvironment(posterior, covariates, year))
 
 
 class _FittedModel(MatrixModel):
-    def __init__(self, typical: TypicalYear) -> None:
+    def __init__(self, typical: MeanEnvironment) -> None:
         projection = typical.projection
         # The two stand-ins are never called: _parts takes their place.
         super().__init__(np.nan, arrivals=np.nan, stages=projection.stages, lags=projection.lags)

@@ -15,10 +15,10 @@ from ddpop.dynamics.scaling import Scaling
 from ddpop.dynamics.summaries import sampler_warning
 from ddpop.errors import at_site
 from ddpop.lifecycle.steps import whole_stages
+from ddpop.mean_environment.covariates import covariates_at
 from ddpop.models.projection import Projection
 from ddpop.results import Posterior
 from ddpop.results.draws import flat, generator, merged
-from ddpop.typical.covariates import covariates_at
 from ddpop.wording import percent, said_once, some
 
 _CEILING = 1e12

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ddpop.typical.steady import Dynamics
+from ddpop.mean_environment.steady import Dynamics
 from ddpop.wording import Result, wrapped
 
 Kind = Literal[

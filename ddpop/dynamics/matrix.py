@@ -13,7 +13,7 @@ from ddpop.dynamics import longrun
 from ddpop.dynamics.functions import ImpossibleRate, Rule, numbers, refuse_unused
 from ddpop.dynamics.longrun import Attractor, Equilibrium
 from ddpop.errors import ModelError, did_you_mean
-from ddpop.typical.steady import Dynamics, Values
+from ddpop.mean_environment.steady import Dynamics, Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

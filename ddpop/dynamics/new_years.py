@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ddpop.lifecycle import Rates
+from ddpop.mean_environment.covariates import Covariates
+from ddpop.mean_environment.year import group_draws, year_of
 from ddpop.models.projection import Projection
 from ddpop.rates.cut import cut_normal
 from ddpop.rates.predictor import GroupEffect, Predictor
 from ddpop.results import Posterior
 from ddpop.results.draws import flat, merged
-from ddpop.typical.covariates import Covariates
-from ddpop.typical.year import group_draws, year_of
 
 Effects = dict[object, dict[Any, np.ndarray]]  # of groups of years, by their name and then label
 

@@ -12,6 +12,8 @@ import pandas as pd
 from ddpop.arguments import as_list, check_known
 from ddpop.dynamics.summaries import sampler_warning
 from ddpop.errors import ModelError
+from ddpop.mean_environment.covariates import names_used
+from ddpop.mean_environment.response import Response, mean_rates
 from ddpop.models import Description
 from ddpop.models.words import Words
 from ddpop.rates.strata import Stratum
@@ -19,8 +21,6 @@ from ddpop.results import Posterior
 from ddpop.results.by_site import each_site, stacked
 from ddpop.results.overall import overall_label
 from ddpop.results.summaries import interval_table, tails
-from ddpop.typical.covariates import names_used
-from ddpop.typical.response import Response, mean_rates
 from ddpop.wording import Table, listed, noted
 
 _MOST_ROWS = 10_000
@@ -46,7 +46,8 @@ def rates(posterior: Posterior, level: float = 0.95) -> Table:
     rows = dict(sorted(rows.items(), key=lambda row: (order.index(row[0][0]), row[0][1])))
     for key in dict.fromkeys(key[1:] for key in rows) if posterior.sites else ():
         alike = [rows[site, *key] for site in posterior.sites if (site, *key) in rows]
-        rows[overall_label(posterior.sites), *key] = np.mean(alike, axis=0)
+        if len(alike) == len(posterior.sites) or not model.linked:  # not movement to one site
+            rows[overall_label(posterior.sites), *key] = np.mean(alike, axis=0)
     index = pd.MultiIndex.from_tuples(rows, names=["site", "sex", "rate"])
     unused = ["site"] * (not posterior.sites) + ["sex"] * (not has_sexes)
     table = interval_table(np.column_stack(list(rows.values())), index.droplevel(unused), level)

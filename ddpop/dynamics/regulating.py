@@ -12,11 +12,11 @@ from ddpop.dynamics.assumptions import assumed
 from ddpop.dynamics.equilibria import equilibria, share_outside
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
+from ddpop.mean_environment.steady import Dynamics, sorted_eigenvalues
+from ddpop.mean_environment.year import MeanEnvironment
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
 from ddpop.results.overall import joint_size, joint_words
-from ddpop.typical.steady import Dynamics, sorted_eigenvalues
-from ddpop.typical.year import TypicalYear
 from ddpop.wording import Result, noted, percent, said_once, wrapped
 
 
@@ -152,7 +152,7 @@ def regulation(
             are averaged over the study.
         year: Take the other covariates, and any trend, from this year instead.
     """
-    typical = TypicalYear(posterior, covariates, year)
+    typical = MeanEnvironment(posterior, covariates, year)
     projection = typical.projection
     has_numbers = projection.has_steady_arrivals
     if not (projection.measures or has_numbers):
@@ -161,7 +161,7 @@ def regulation(
             "a rate, or see growth_regression() for the density dependence of growth itself."
         )
     posterior, assumptions, _ = assumed(posterior, assume)
-    typical = TypicalYear(posterior, covariates, year)
+    typical = MeanEnvironment(posterior, covariates, year)
     ends = equilibria(posterior, typical)
     sizes, found = ends.sizes, ends.found
     draws = projection.sizes(sizes)
@@ -198,7 +198,7 @@ def regulation(
 
 
 def _responses(
-    typical: TypicalYear, dynamics: Dynamics, sizes: np.ndarray
+    typical: MeanEnvironment, dynamics: Dynamics, sizes: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The return rate, and how growth falls through each rate when all stages grow alike."""
     projection, values, nudge = typical.projection, dynamics.values, 1e-4

@@ -15,10 +15,10 @@ from ddpop.dynamics.removals import ADDED_DEATHS, GROWN, ages_taken
 from ddpop.dynamics.summaries import median_table, sampler_warning
 from ddpop.errors import ModelError
 from ddpop.lifecycle import Rates
+from ddpop.mean_environment.steady import Values
+from ddpop.mean_environment.year import MeanEnvironment
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
-from ddpop.typical.steady import Values
-from ddpop.typical.year import TypicalYear
 from ddpop.wording import Result, listed, noted, percent, wrapped
 
 if TYPE_CHECKING:
@@ -166,7 +166,7 @@ def sustainable_yield(
         covariates: Values to hold covariates at, as in `regulation`.
         year: Take the other covariates, and any trend, from this year instead.
     """
-    typical = TypicalYear(posterior, covariates, year)
+    typical = MeanEnvironment(posterior, covariates, year)
     projection = typical.projection
     totals = {ages: n.sum() for ages, n in projection.recorded.items() if n.any()}
     if age is not None or not totals:
@@ -178,7 +178,7 @@ def sustainable_yield(
             "forecast(removals=...)."
         )
     posterior, assumptions, _ = assumed(posterior, assume)
-    typical = TypicalYear(posterior, covariates, year)
+    typical = MeanEnvironment(posterior, covariates, year)
     harvest = _Harvest(typical, {ages: n / sum(totals.values()) for ages, n in totals.items()})
     ends = equilibria(posterior, typical)
     with np.errstate(all="ignore"):
@@ -216,7 +216,7 @@ def sustainable_yield(
 class _Harvest:
     """Each draw's population, kept at its size by taking the yearly surplus."""
 
-    typical: TypicalYear
+    typical: MeanEnvironment
     mix: Mapping[AgeClass, float]  # each class's share of the removals
 
     def rates(self, values: Values, sizes: np.ndarray) -> Rates:

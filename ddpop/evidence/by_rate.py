@@ -17,7 +17,7 @@ from ddpop.evidence.overall import Growth, overall_p_value
 from ddpop.evidence.questions import FEW_YEARS, NO_DIRECTION, POOLED_SITE, Part, Question, questions
 from ddpop.evidence.scores import Rows, Slopes, has_trend, slopes
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
-from ddpop.models.unregulated import Estimates, Unregulated
+from ddpop.models.null_model import NullModel, YearlyEstimates
 from ddpop.rates.predictor import Draws, Effect
 from ddpop.rates.strata import OF_OBSERVATION
 from ddpop.results.draws import merged
@@ -58,7 +58,7 @@ class RateTests(NamedTuple):
 
 def rate_tests(
     posterior: Posterior,
-    world: Unregulated,
+    world: NullModel,
     walks: np.ndarray,
     simulations: int,
     seed: int,
@@ -82,7 +82,9 @@ def rate_tests(
         else:
             regressions.append(regression)
 
-    def simulated(score: Callable[[Estimates], np.ndarray], kept: Collection[Effect]) -> np.ndarray:
+    def simulated(
+        score: Callable[[YearlyEstimates], np.ndarray], kept: Collection[Effect]
+    ) -> np.ndarray:
         def simulate(batch: Draws) -> tuple[np.ndarray, np.ndarray]:
             sizes, estimates = world.study(batch, rng, kept)
             return sizes, score(estimates)
@@ -90,7 +92,7 @@ def rate_tests(
         rows = np.arange(len(next(iter(draws.values())))) if kept else walks
         return persisting(simulate, draws, rows, max(simulations // 2, 19), rng, surplus=1)[-1]
 
-    def all_scores(estimates: Estimates) -> np.ndarray:
+    def all_scores(estimates: YearlyEstimates) -> np.ndarray:
         """Shaped (..., test, score), with growth first. It leaves no year out."""
         of_growth = growth.scores(estimates.series)
         padded = np.stack([*of_growth, of_growth.density, of_growth.density], -1)
@@ -146,7 +148,7 @@ class _Regression:
     Classes and sites share the slope on density, and no other coefficient.
     """
 
-    def __init__(self, question: Question, real: Estimates) -> None:
+    def __init__(self, question: Question, real: YearlyEstimates) -> None:
         self.question, self._real = question, real
         rows = self._rows(real)
         self._used = [own.weights > 0 for own in rows]
@@ -161,7 +163,7 @@ class _Regression:
         self.spare_years = sum(max(len(years[site]) - others[site], 0) for site in years) - 1
         self._seen_years = sorted(set().union(*years.values()))
 
-    def scores(self, estimates: Estimates) -> np.ndarray:
+    def scores(self, estimates: YearlyEstimates) -> np.ndarray:
         """The three `Slopes`, then density's t without the year that most pulls it down, or up."""
         rows = self._rows(estimates)
         whole, *fewer = (self._without(year, rows) for year in (None, *self._telling_years))
@@ -200,16 +202,16 @@ class _Regression:
         rows = [own._replace(weights=own.weights * k) for own, k in zip(rows, kept, strict=True)]
         return slopes(rows, spare or sum(own.sum() for own in kept) - self._rank)
 
-    def _rows(self, estimates: Estimates) -> list[Rows]:
+    def _rows(self, estimates: YearlyEstimates) -> list[Rows]:
         return [_rows_of(part, estimates.at(part.site)) for part in self.question.parts]
 
 
-def _rows_of(part: Part, estimates: Estimates) -> Rows:
-    predictor, guide = part.predictor, estimates.rates[part.predictor.label]
-    densities, y = predictor.densities(estimates.sizes), guide.estimate
+def _rows_of(part: Part, estimates: YearlyEstimates) -> Rows:
+    predictor, crude = part.predictor, estimates.rates[part.predictor.label]
+    densities, y = predictor.densities(estimates.sizes), crude.estimate
     others = [e for e in predictor.effects if e not in part.family and e.term.factors]
     blocks = [*(effect.regressors(densities) for effect in (part.line, *others)), np.ones((1, 1))]
     x = np.concatenate([np.broadcast_to(b, (*y.shape, b.shape[-1])) for b in blocks], axis=-1)
-    weights = guide.weights * part.years * (np.isfinite(x).all(axis=-1) & np.isfinite(y))
+    weights = crude.weights * part.years * (np.isfinite(x).all(axis=-1) & np.isfinite(y))
     x = np.nan_to_num(x)
     return Rows(np.nan_to_num(y), x[..., 0], np.array(predictor.years), x[..., 1:], weights)

@@ -10,8 +10,8 @@ from ddpop.arguments import check_seed, check_whole
 from ddpop.errors import DdpopError, ModelError
 from ddpop.evidence.prediction import ALL, Score, until, yearly_scores
 from ddpop.models import Description
+from ddpop.observations.immigrants import RATES as IMMIGRATION
 from ddpop.results.posterior import Posterior
-from ddpop.sources.immigrants import RATES as IMMIGRATION
 from ddpop.stan.backends.progress import counting
 from ddpop.wording import Table, explained, listed
 
@@ -114,8 +114,8 @@ def _check_fits(fits: Any) -> None:
         )
     for name, fit in fits.items():
         if not isinstance(fit, Posterior):
-            mend = " Call its .fit() first." * hasattr(fit, "fit")
-            raise ModelError(f"{name!r} is a {type(fit).__name__}, and not a fit.{mend}")
+            fix = " Call its .fit() first." * hasattr(fit, "fit")
+            raise ModelError(f"{name!r} is a {type(fit).__name__}, and not a fit.{fix}")
         fit.description.require_whole("compared")
 
 

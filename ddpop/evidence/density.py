@@ -15,7 +15,7 @@ from ddpop.evidence.by_rate import RateTests, rate_table, rate_tests
 from ddpop.evidence.overall import Growth
 from ddpop.evidence.series import Panel, Schedule
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
-from ddpop.models.unregulated import Unregulated, UnregulatedPopulation
+from ddpop.models.null_model import NullModel, NullPopulation
 from ddpop.models.words import in_steps
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import generator, merged
@@ -149,7 +149,7 @@ def density_test(
     check_whole("simulations", simulations, 19, 1_000_000)
     rng, model = generator(seed, posterior.settings.seed), posterior.description
     draws = merged(posterior, BATCH)
-    worlds = model.unregulated(draws)
+    worlds = model.null_model(draws)
     found, *steady = (_compare(world, draws, simulations, rng) for world in worlds)
     world, beyond = worlds[-1], steady[0].p_value if steady else None
     panel, real, series = found.panel, found.real, found.series
@@ -225,7 +225,7 @@ def _sampler_caveat(posterior: Posterior) -> Iterator[str]:
 
 
 def _compare(
-    world: Unregulated, draws: Draws, simulations: int, rng: np.random.Generator
+    world: NullModel, draws: Draws, simulations: int, rng: np.random.Generator
 ) -> _Comparison:
     populations = list(world.populations.values())
     real = np.concatenate([own.real for own in populations])
@@ -265,7 +265,7 @@ def _compare(
 
 
 def _variation(
-    populations: Sequence[UnregulatedPopulation], sizes: np.ndarray, series: np.ndarray
+    populations: Sequence[NullPopulation], sizes: np.ndarray, series: np.ndarray
 ) -> Iterator[tuple[Schedule, np.ndarray, np.ndarray]]:
     """Each one's schedule, and by simulation the variances of its yearly noise and of its error."""
     for own in populations:

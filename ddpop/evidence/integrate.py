@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ddpop.models.ahead import Noise
+from ddpop.observations.observed import Observed
 from ddpop.rates.predictor import Draws
-from ddpop.sources.observed import Observed
 
 _SAMPLES = 4  # for each draw, in mirrored pairs
 _NUDGE = 1e-4
@@ -21,7 +21,7 @@ _LONGEST_STEP = 2.5
 
 
 class Normal(NamedTuple):
-    """By draw, a normal law for the noise or what some observations add to one."""
+    """By draw, a normal distribution for the noise or what some observations add to one."""
 
     precision: np.ndarray  # (draw, noise, noise)
     pull: np.ndarray  # (draw, noise): the precision times the mean
@@ -99,7 +99,7 @@ def _evidence(seen: Observed, now: Draws, noise: np.ndarray) -> Normal:
     """`now` is at the noise, and then at a nudge in each direction."""
     n_draws, n = noise.shape
     means = np.broadcast_to(seen.mean(now), (n + 1, n_draws, len(seen.values)))
-    sd = np.sqrt(seen.law.variance(means[0]) + 1e-9)
+    sd = np.sqrt(seen.family.variance(means[0]) + 1e-9)
     slopes = ((means[1:] - means[0]) / (_NUDGE * sd)).transpose(1, 0, 2).clip(-1e5, 1e5)
     misfit = (seen.values - means[0]) / sd + (noise[:, None] @ slopes)[:, 0]
     return Normal(slopes @ slopes.mT, (slopes @ misfit[..., None])[..., 0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ddpop.formula import Prior
 from ddpop.models import Description
-from ddpop.models.unregulated import Unregulated
+from ddpop.models.null_model import NullModel
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Draws, Effect, Predictor
@@ -77,7 +77,7 @@ class Question:
             trends.append((x * y).sum(axis=1) / ((x**2).sum(axis=1) + 1e-300))
         return np.mean(trends, axis=0)
 
-    def obstacle(self, draws: Draws, world: Unregulated) -> str:
+    def obstacle(self, draws: Draws, world: NullModel) -> str:
         """Why the data cannot answer, or nothing."""
         if self.coefficient.part_of and self.coefficient.pool:
             return POOLED_SITE

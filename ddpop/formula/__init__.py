@@ -3,11 +3,11 @@
 from ddpop.formula.columns import Design
 from ddpop.formula.parse import parse_formula
 from ddpop.formula.priors import Prior, parse_prior
-from ddpop.formula.terms import Covariate, Density, Formula, Grouping, Span, Term
+from ddpop.formula.terms import Covariate, DensityTerm, Formula, Grouping, Span, Term
 
 __all__ = [
     "Covariate",
-    "Density",
+    "DensityTerm",
     "Design",
     "Formula",
     "Grouping",

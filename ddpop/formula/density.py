@@ -9,12 +9,12 @@ from typing import Any
 from ddpop.ages import AgeClass
 from ddpop.errors import did_you_mean
 from ddpop.formula.syntax import as_written, dotted_name, literal, syntax_tree
-from ddpop.formula.terms import Density, Span
+from ddpop.formula.terms import DensityTerm, Span
 
 _WHOLE_OPTIONS = {"lag": (0, 20), "degree": (1, 3), "spline": (1, 12)}
 
 
-def read_density(span: Span) -> Density:
+def read_density(span: Span) -> DensityTerm:
     # `N[2+]` is not Python, so the class is quoted first.
     text = re.sub(r"\[([^\]'\"`\\]*)\]", r"['\1']", span.text)
     call = syntax_tree(text, span)
@@ -35,7 +35,7 @@ def read_density(span: Span) -> Density:
         options[name] = _density_option(name, literal(keyword.value, span), span.find(name))
     if len({"degree", "threshold", "spline"} & set(options)) > 1:
         raise span.error("Choose one curve: degree, threshold or spline.")
-    return Density(span, **options)
+    return DensityTerm(span, **options)
 
 
 def _density_size(node: ast.expr, span: Span) -> dict[str, Any]:

@@ -57,7 +57,7 @@ class Covariate:
 
 
 @dataclass(frozen=True)
-class Density:
+class DensityTerm:
     """A `density(...)` factor."""
 
     span: Span = field(compare=False)
@@ -96,7 +96,7 @@ class Density:
         return f"density({', '.join(filter(None, [self.size, *options]))})"
 
 
-Factor = Covariate | Density
+Factor = Covariate | DensityTerm
 
 
 @dataclass(frozen=True)
@@ -117,8 +117,8 @@ class Term:
         return ":".join(factor.label for factor in self.factors) or "Intercept"
 
     @property
-    def densities(self) -> tuple[Density, ...]:
-        return tuple(factor for factor in self.factors if isinstance(factor, Density))
+    def densities(self) -> tuple[DensityTerm, ...]:
+        return tuple(factor for factor in self.factors if isinstance(factor, DensityTerm))
 
     @property
     def covariates(self) -> tuple[Covariate, ...]:
@@ -170,7 +170,7 @@ class Formula:
         return (*map(str, self.ages), *self.named)
 
     @property
-    def densities(self) -> tuple[Density, ...]:
+    def densities(self) -> tuple[DensityTerm, ...]:
         return tuple(dict.fromkeys(density for term in self.terms for density in term.densities))
 
     @property

@@ -39,8 +39,8 @@ def guarded(function: Function) -> Function:
 def _misplaced(name: str, error: TypeError, by_name: list[str]) -> str:
     if "'data'" in str(error) and "data" in by_name:
         return f"{name}() takes its data by name, after the formulas. Write `data=data`."
-    mend = f" These go by name: {'=, '.join(by_name)}=." * ("positional" in str(error))
-    return f"{name}(): {error}.{mend * bool(by_name)}"
+    fix = f" These go by name: {'=, '.join(by_name)}=." * ("positional" in str(error))
+    return f"{name}(): {error}.{fix * bool(by_name)}"
 
 
 def helpful(kind: Class) -> Class:
@@ -65,8 +65,8 @@ def no_attribute(owner: str, name: str, known: Iterable[str]) -> NoSuchAttribute
     public = [other for other in known if not other.startswith("_")]
     habits: Mapping[str, str] = ATTRIBUTES[owner]
     if code := habits.get(name.lower()):
-        mend = f" Write `{code}`."
+        fix = f" Write `{code}`."
     else:
-        mend = did_you_mean(name, public) or f" It has: {', '.join(public)}."
+        fix = did_you_mean(name, public) or f" It has: {', '.join(public)}."
     subject = owner if owner == "ddpop" else f"A {owner}"
-    return NoSuchAttribute(f"{subject} has no attribute '{name}'.{mend}")
+    return NoSuchAttribute(f"{subject} has no attribute '{name}'.{fix}")

@@ -48,7 +48,7 @@ _MAKERS = ("ipm", "pradel", "update")
 
 
 def refuse_keywords(function: str, given: Mapping[str, Any], known: Collection[str]) -> None:
-    """Raise a `CallError` that mends all the unknown keywords at once, if there are any."""
+    """Raise a `CallError` that fixes all the unknown keywords at once, if there are any."""
     unknown = {name: value for name, value in given.items() if name not in known}
     if not unknown:
         return
@@ -66,13 +66,13 @@ def refuse_keywords(function: str, given: Mapping[str, Any], known: Collection[s
             elsewhere += other
         else:
             notes.append(_note(name, known))
-    mends = [f"Write `{', '.join(here)}`."] * bool(here)
+    fixes = [f"Write `{', '.join(here)}`."] * bool(here)
     if elsewhere:
         call = "model.update({}).fit()" if function == "fit" else "model.fit({})"
-        mends.append(
+        fixes.append(
             f"Making a model and fitting it are two steps: `{call.format(', '.join(elsewhere))}`."
         )
-    raise CallError(" ".join([head, *mends, *dict.fromkeys(notes)]))
+    raise CallError(" ".join([head, *fixes, *dict.fromkeys(notes)]))
 
 
 def _translated(name: str, value: Any, given: Mapping[str, Any]) -> dict[str, str]:

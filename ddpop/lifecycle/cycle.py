@@ -173,7 +173,7 @@ class Cycle:
 
     @cached_property
     def least_variance(self) -> float:
-        """Added to each state's, where an arrow without deaths may leave the covariance singular."""
+        """Added to each state's, where an arrow without deaths may make covariances singular."""
         halves = {rate.label: np.array(0.5) for rate in self.classes}
         survival = np.bincount(self.ends[0], [a.probability(halves) for a in self.arrows])
         return 0.01 * bool((survival[len(self.newborn) :] > 1 - 1e-9).any())

@@ -17,7 +17,7 @@ Rates = Mapping[str, np.ndarray]  # by the label of each class; all of one shape
 class Destination:
     """The share of survivors that go to one of k other sites, or that stay: a multinomial logit.
 
-    With odds w = m / (1 - m) for each of the `options`, it is w / (k + sum(w)), or k / (k + sum(w)).
+    With odds w = m / (1 - m) for each option, it is w / (k + sum(w)), or k / (k + sum(w)).
     So if all the options are alike, m is the probability of leaving.
     """
 

@@ -163,7 +163,7 @@ def drawn(
     removed: Removed = None,
     boost: np.ndarray | None = None,
 ) -> Year:
-    """Poisson births, then a multinomial fate for each animal. `boost` is by origin, on survival."""
+    """Poisson births, then multinomial fates. `boost` is by origin, on survival."""
     n = len(cycle.newborn)
     born = poisson(rng, after_breeding(cycle, rates, animals)[..., :n])
     left = present = np.concatenate([born, animals], axis=-1)

@@ -108,8 +108,8 @@ def _connections(lines: Sequence[Line], stages: Collection[str]) -> Faults:
             yield (
                 line,
                 (
-                    f"no arrow leaves '{line.target}'. Did you mean '{alike[0]}'? If all die there, "
-                    "give it a name that differs more."
+                    f"no arrow leaves '{line.target}'. Did you mean '{alike[0]}'? If all die "
+                    "there, give it a name that differs more."
                 ),
             )
 
@@ -131,9 +131,10 @@ def _totals(lines: Sequence[Line], stages: Collection[str]) -> Faults:
             yield (
                 own[-1],
                 (
-                    f"the arrows from '{stage}', in lines {listed([str(x.number) for x in own])}, add "
-                    f"up to {totals.max():g}{f' if {where}' * bool(where)}. They exclude each other, so "
-                    "split one probability, as in 'survival * growth' and 'survival * (1 - growth)'."
+                    f"the arrows from '{stage}', in lines {listed([str(x.number) for x in own])}, "
+                    f"add up to {totals.max():g}{f' if {where}' * bool(where)}. They exclude each "
+                    "other, so split one probability, as in 'survival * growth' and 'survival * (1 "
+                    "- growth)'."
                 ),
             )
         immortal |= {stage} if totals.min() > 1 - 1e-9 else set()

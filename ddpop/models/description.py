@@ -13,16 +13,16 @@ from ddpop.errors import ModelError, did_you_mean
 from ddpop.formula import Formula, Prior, parse_formula
 from ddpop.lifecycle.expressions import Destination
 from ddpop.models.ahead import NewYear
+from ddpop.models.null_model import NullModel
 from ddpop.models.options import Options, Pinned
 from ddpop.models.projection import Projection
-from ddpop.models.unregulated import Unregulated
+from ddpop.observations import Source
+from ddpop.observations.discrepancy import Check
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.cut import Cut
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Draws, GroupEffect, Predictor
 from ddpop.rates.strata import Stratum
-from ddpop.sources import Source
-from ddpop.sources.misfit import Check
 
 EARLIEST_YEAR = 1000  # smaller numbers only count the occasions
 YEARLY = ("(1|year)", "(1|site) + (1|year) + (1|site:year)")  # defaults, without and with sites
@@ -190,7 +190,7 @@ class Description(ABC):
         return {**self.options, "no_effort": idle}
 
     @abstractmethod
-    def unregulated(self, draws: Draws) -> list[Unregulated]:
+    def null_model(self, draws: Draws) -> list[NullModel]:
         """The study without density dependence; then, if that differs, with steady immigration."""
 
     @abstractmethod
@@ -345,7 +345,7 @@ class Description(ABC):
         """At any site."""
         own = predictor.of.bare, predictor.of.stratum.sex
         return any(
-            p.guide.information.any()
+            p.crude.information.any()
             for p in self.predictors
             if (p.of.bare, p.of.stratum.sex) == own
         )

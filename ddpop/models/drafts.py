@@ -49,9 +49,9 @@ def predictors_of(
     alike: dict[object, dict[Unit, Request]] = {}
     for name, draft in drafts.items():
         for request in draft.requests:
-            alike.setdefault(tuple(request.guides), {})[Unit(name, request.setting.stratum)] = (
-                request
-            )
+            alike.setdefault(tuple(request.crude_rates), {})[
+                Unit(name, request.setting.stratum)
+            ] = request
     whole, own = [], {name: list[Predictor]() for name in drafts}
     for requests in alike.values():
         if not next(iter(requests)).name:
@@ -59,7 +59,7 @@ def predictors_of(
             own[None] += made
             continue
         builder = StackedBuilder(requests)
-        for predictor in map(builder.predictor, builder.guides):
+        for predictor in map(builder.predictor, builder.crude_rates):
             whole.append(predictor)
             for unit in requests:
                 with at_site(unit.site):

@@ -75,13 +75,13 @@ def _measure(model: Description, measure: Measure) -> Iterator[str]:
 
 
 def _priors(model: Description) -> Iterator[str]:
-    laws: dict[str, str] = {}
+    distributions: dict[str, str] = {}
     for c in model.with_priors:
         if c.pool:
-            law = f"normal({c.pool.mean.name if c.pool.mean else 0}, {c.pool.sd.name})"
-            laws |= dict.fromkeys(c.names, law)
+            distribution = f"normal({c.pool.mean.name if c.pool.mean else 0}, {c.pool.sd.name})"
+            distributions |= dict.fromkeys(c.names, distribution)
         link = c.prior.link if c.prior else None
         linked = f", whose {link} is {' and '.join(c.names)}" if link else ""
-        laws |= {key: text + linked for key, text in c.stated_priors.items()}
-    width = max(map(len, laws), default=0)
-    yield from (f"{name:{width}} ~ {law}" for name, law in laws.items())
+        distributions |= {key: text + linked for key, text in c.stated_priors.items()}
+    width = max(map(len, distributions), default=0)
+    yield from (f"{name:{width}} ~ {distribution}" for name, distribution in distributions.items())

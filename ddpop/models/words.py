@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ddpop.ages import AgeClass
-from ddpop.formula import Density
+from ddpop.formula import DensityTerm
 from ddpop.models.description import Description
 from ddpop.rates.coefficients import owner_and_term
 
@@ -44,7 +44,8 @@ class Words:
             bare, word, there = re.fullmatch(
                 r"(.*?)(?: (to|towards) (.*))?", bare, re.DOTALL
             ).groups("")  # type: ignore[union-attr]
-            ends = f" from {stratum.site} {word} {there}" if word else f" at {stratum.site}"
+            start = f" {'from' if bare.startswith('movement') else 'at'} {stratum.site}"
+            ends = f"{start} {word} {there}" if word else start
             return (
                 self.name(bare)
                 + f" of {stratum.sex}s" * bool(stratum.sex)
@@ -87,7 +88,7 @@ class Words:
         unit = unit or _UNITS.get(re.split(r"[\[ ]", label)[0])
         return f"{self.title(label)} ({unit})" if unit else self.title(label)
 
-    def density(self, density: Density) -> str:
+    def density(self, density: DensityTerm) -> str:
         """The size that a density term reads, without its transforms."""
         is_total = density.animals == "N"
         name = self.name(self.model.size if is_total else density.animals)

@@ -9,6 +9,9 @@ from matplotlib.axes import Axes
 
 from ddpop.arguments import as_list
 from ddpop.errors import ModelError
+from ddpop.mean_environment.covariates import names_used
+from ddpop.mean_environment.relations import Relation, between_sites, relations, terms
+from ddpop.mean_environment.response import mean_rates
 from ddpop.models.words import Words
 from ddpop.plots.bands import band, boxes
 from ddpop.plots.panels import Names, Panel, chosen, wrapped
@@ -16,9 +19,6 @@ from ddpop.plots.style import BLUE, plain, whole_years
 from ddpop.results import Posterior
 from ddpop.results.draws import flat
 from ddpop.results.summaries import tails
-from ddpop.typical.covariates import names_used
-from ddpop.typical.relations import Relation, between_sites, relations, terms
-from ddpop.typical.response import mean_rates
 
 
 def rates(posterior: Posterior, names: Names, level: float, against: Names = None) -> list[Panel]:

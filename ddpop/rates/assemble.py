@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ddpop.formats import FORMAT
-from ddpop.formula import Density, Design, Formula, Grouping, Prior, Term
+from ddpop.formula import DensityTerm, Design, Formula, Grouping, Prior, Term
 from ddpop.formula.columns import NO_SITES, Covariates, covariate_values
 from ddpop.formula.links import Link
 from ddpop.rates.blocks import Block, blocks_of
 from ddpop.rates.coefficients import Coefficient, Pool, Register, Role, normal
+from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.density import Measure
-from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Effect, GroupEffect, Predictor
 from ddpop.rates.strata import OF_OBSERVATION, RateClass, Stratum
 
@@ -26,7 +26,7 @@ _RESERVED = re.compile(r"Intercept|sd\(.*\)|ar\(1\)")
 
 
 @dataclass(frozen=True)
-class Rate:
+class RateDefaults:
     """What a model family says about one of its rates."""
 
     name: str
@@ -46,7 +46,7 @@ class Setting:
     register: Register
     covariates: pd.DataFrame | None
     years: tuple[int, ...]
-    measure: Callable[[Density], Measure]
+    measure: Callable[[DensityTerm], Measure]
     fitted_in: int = FORMAT  # see Design
     has_sizes: bool = True  # False at a site without counts, beside others that have them
     stratum: Stratum = field(default_factory=Stratum)
@@ -55,9 +55,9 @@ class Setting:
 class Request(NamedTuple):
     """A formula, and the classes of a rate that are to get a predictor each from it."""
 
-    rate: Rate
+    rate: RateDefaults
     formula: Formula
-    guides: Mapping[RateClass, Guide]
+    crude_rates: Mapping[RateClass, CrudeEstimates]
     setting: Setting
     is_whole_rate: bool = True  # there are no other classes
 
@@ -68,27 +68,27 @@ def assemble(request: Request) -> list[Predictor]:
         raise formula.left.error(f"This formula is for several sites, and there is one. {NO_SITES}")
     active = ~np.isin(request.rate.years, request.rate.idle_years)
     builder = Builder(request, setting.covariates, active)
-    return [builder.predictor(own) for own in request.guides]
+    return [builder.predictor(own) for own in request.crude_rates]
 
 
 class Builder:
     """`active` marks the rate's years in which the formula applies, and `covariates` has those."""
 
     def __init__(self, request: Request, covariates: Covariates, active: np.ndarray) -> None:
-        rate, formula, guides, setting = request[:4]
-        self.rate, self.formula, self.guides = rate, formula, guides
+        rate, formula, crude_rates, setting = request[:4]
+        self.rate, self.formula, self.crude_rates = rate, formula, crude_rates
         self.setting, self.register, self.covariates = setting, setting.register, covariates
         self.active, self.active_years = active, np.array(rate.years)[active].tolist()
         middle = float(np.mean(setting.years))
         self.design = Design(formula, covariates, self.active_years, middle, setting.fitted_in)
-        self.everyone = RateClass.shared_by(list(guides), request.is_whole_rate)
+        self.everyone = RateClass.shared_by(list(crude_rates), request.is_whole_rate)
         self.blocks = [block for term in formula.terms for block in self._blocks(term)]
         self._refuse_lone_sharing()
         if setting.fitted_in >= 3:
             self._refuse_namesakes()
         self.effects = self._all_effects()
         self.shared_groups = [
-            self._group(self.everyone, grouping, list(guides))
+            self._group(self.everyone, grouping, list(crude_rates))
             for grouping in formula.groupings
             if grouping.shared
         ]
@@ -96,7 +96,7 @@ class Builder:
     def _refuse_lone_sharing(self) -> None:
         parts: list[Term | Grouping] = [*self.formula.terms, *self.formula.groupings]
         pooled = any(term.is_pooled_by_age for term in self.formula.terms)
-        if len(self.guides) == 1 and (pooled or any(part.shared for part in parts)):
+        if len(self.crude_rates) == 1 and (pooled or any(part.shared for part in parts)):
             raise self.formula.left.error(
                 "This is one class, so there is nothing to share or pool across. "
                 "Name several classes on the left, or write the plain term."
@@ -154,7 +154,7 @@ class Builder:
             else None,
             year_ar=self._correlation(owner) if yearly and yearly.has_runs else None,
             idle_years=self.rate.idle_years,
-            guide=self.guides[owner],
+            crude=self.crude_rates[owner],
             is_capped=self.rate.is_capped,
             is_tied=self.rate.is_tied,
         )
@@ -172,38 +172,40 @@ class Builder:
 
     def _all_effects(self) -> dict[RateClass, list[Effect]]:
         blocks = self.blocks
-        guide = Guide.across(list(self.guides.values()))
-        shared = {b: self._effects(self.everyone, b, guide) for b in blocks if b.term.shared}
-        pools = {b: self._pools(b, guide) for b in blocks if b.term.is_pooled_by_age}
-        effects: dict[RateClass, list[Effect]] = {own: [] for own in self.guides}
-        for own, block in product(self.guides, blocks):
+        crude = CrudeEstimates.across(list(self.crude_rates.values()))
+        shared = {b: self._effects(self.everyone, b, crude) for b in blocks if b.term.shared}
+        pools = {b: self._pools(b, crude) for b in blocks if b.term.is_pooled_by_age}
+        effects: dict[RateClass, list[Effect]] = {own: [] for own in self.crude_rates}
+        for own, block in product(self.crude_rates, blocks):
             if block in pools:
                 for part, pool in pools[block]:
-                    effects[own] += self._effects(own, part, guide, pool)
+                    effects[own] += self._effects(own, part, crude, pool)
             else:
-                effects[own] += shared.get(block) or self._effects(own, block, self.guides[own])
+                effects[own] += shared.get(block) or self._effects(
+                    own, block, self.crude_rates[own]
+                )
         return effects
 
-    def _pools(self, block: Block, guide: Guide) -> list[tuple[Block, Pool]]:
+    def _pools(self, block: Block, crude: CrudeEstimates) -> list[tuple[Block, Pool]]:
         pools = []
         for part in block.one_by_one():
-            mean = self._effects(self.everyone, part, guide)[0].coefficient
+            mean = self._effects(self.everyone, part, crude)[0].coefficient
             scale, term = part.slope_sd(self.blocks) / 2, f"sd({part.names[0]} | age)"
             sd = self._sd(self.everyone, "sd_age", term, normal(0, scale), scale)
             pools.append((part, Pool(mean, sd)))
         return pools
 
     def _effects(
-        self, owner: RateClass, block: Block, guide: Guide, pool: Pool | None = None
+        self, owner: RateClass, block: Block, crude: CrudeEstimates, pool: Pool | None = None
     ) -> list[Effect]:
-        error = guide.level_error
+        error = crude.level_error
         role: Role = "density" if block.shapes else "slope"
         default: Prior | Pool = pool or normal(0, block.slope_sd(self.blocks))
         start, spread = 0.0, error / block.spread(self.blocks)
         if pool is None and self._acts_as_intercept(block):
             mean, width = self.rate.intercept_prior.arguments
             role, default = "intercept", normal(mean, block.widened(width, self.blocks))
-            start, spread = guide.level, error * np.sqrt(len(block.names))
+            start, spread = crude.level, error * np.sqrt(len(block.names))
         elif block.shapes and block.shapes[0].kind == "spline":
             curve = block.names[0].replace(block.shapes[0].labels[0], block.term.densities[0].label)
             sd = self._sd(
@@ -270,14 +272,14 @@ class Builder:
             for effect in self.effects[own]
             if not effect.term.factors
         ]
-        yearly = Guide.across([self.guides[own] for own in classes])
+        yearly = CrudeEstimates.across([self.crude_rates[own] for own in classes])
         has_own_years = any(g.by == "year" and g != grouping for g in self.formula.groupings)
         weights = (yearly.weights if has_own_years else yearly.information) * self.active
         information = np.bincount(group_of_year, weights)
         estimate = np.bincount(group_of_year, weights * yearly.estimate) / (information + 1e-9)
-        # The guide needs the rate's level. A bounded intercept is not centred on the covariates.
+        # Partial centring needs the rate's level, which a bounded intercept is not.
         is_bounded = any(np.isfinite(c.prior.bounds).any() for c in intercepts if c.prior)
-        is_guided = bool(intercepts) and not (self.design.columns and is_bounded)
+        is_centred = bool(intercepts) and not (self.design.columns and is_bounded)
         variable = self.register.unused_variable(f"{owner.variable}_group")
         return GroupEffect(
             name=f"{owner.label}:(1|{grouping.label})",
@@ -286,7 +288,7 @@ class Builder:
             sd=self._sd(owner, "sd_group", f"sd({grouping.label})", YEAR_SD),
             years=self.rate.years,
             group_of_year=group_of_year,
-            guide=Guide(estimate, information * is_guided),
+            crude=CrudeEstimates(estimate, information * is_centred),
             intercepts=tuple(intercepts),
             within=grouping.within,
         )

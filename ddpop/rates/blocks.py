@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ddpop.formula import Density, Term
+from ddpop.formula import DensityTerm, Term
 from ddpop.rates.density import Measure, Shape, same_shapes, shapes_of
 
 
@@ -82,7 +82,7 @@ def _spread(regressors: np.ndarray) -> float:
 def blocks_of(
     term: Term,
     table: pd.DataFrame | None,
-    measure: Callable[[Density], Measure],
+    measure: Callable[[DensityTerm], Measure],
     density_years: np.ndarray,
     in_use: np.ndarray,
 ) -> Iterator[Block]:

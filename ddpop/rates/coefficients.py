@@ -128,7 +128,7 @@ class Register:
         An intercept has a `link`, through which it takes a prior on the rate's mean.
         """
 
-        def law(column: str) -> Prior | Pool:
+        def distribution(column: str) -> Prior | Pool:
             if isinstance(default, Pool):
                 return default
             return self._prior(owner, term, column, role, link) or _suited(default, role)
@@ -143,7 +143,7 @@ class Register:
                 start,
                 spread,
             )
-            for prior, run in groupby(columns or [term], key=law)
+            for prior, run in groupby(columns or [term], key=distribution)
         ]
         self._owners.update(dict.fromkeys(added, owner))
         return added
@@ -152,7 +152,7 @@ class Register:
         return next((c for c in self._owners if name in c.names), None)
 
     def given(self, *keys: str) -> Prior | None:
-        """The user's prior for something that is no coefficient. The first key that has one wins."""
+        """The user's prior for something that is no coefficient. The first key found wins."""
         self._valid.update(dict.fromkeys(keys))
         found = [squeezed(key) for key in keys if squeezed(key) in self._given][:1]
         self._used.update(found)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ddpop.formula import Density
+from ddpop.formula import DensityTerm
 from ddpop.formula.columns import covariate_values
 
 
@@ -16,7 +16,7 @@ class Measure:
     """A centred measure of density: (size per resource, maybe logged, - centre) / scale."""
 
     variable: str
-    density: Density
+    density: DensityTerm
     sizes: tuple[str, ...]  # the series that add up to the size, such as ("N[1]", "N[2]")
     centre: float
     scale: float
@@ -61,7 +61,7 @@ def delayed(values: np.ndarray, lag: int, silent_years: int) -> np.ndarray:
 
 
 def resource_by_year(
-    density: Density, covariates: pd.DataFrame | None, years: Sequence[int], n_needed: int
+    density: DensityTerm, covariates: pd.DataFrame | None, years: Sequence[int], n_needed: int
 ) -> np.ndarray | None:
     """The covariate of `N / covariate`; NaN in late years that lack it and do not need it."""
     if density.per is None:
@@ -103,7 +103,7 @@ def same_shapes(ones: Sequence[Shape], others: Sequence[Shape]) -> bool:
     return [shape.labels for shape in ones] == [shape.labels for shape in others]
 
 
-def shapes_of(measure: Measure, density: Density) -> list[Shape]:
+def shapes_of(measure: Measure, density: DensityTerm) -> list[Shape]:
     """The regressors of a density factor. The first is always the straight line."""
     if density.degree == 1 and density.threshold is None and not density.spline:
         return [Shape(measure, "power", (density.label,))]

@@ -11,8 +11,8 @@ from ddpop.ages import AgeClass
 from ddpop.formula import Design, Formula, Term
 from ddpop.formula.links import Link, exp_below_one, from_link, log_below_one, to_link
 from ddpop.rates.coefficients import Coefficient
+from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.density import Measure, Shape
-from ddpop.rates.guide import Guide
 from ddpop.rates.strata import RateClass, Stratum
 
 Draws = dict[str, np.ndarray]  # (draw,) or (draw, year)
@@ -56,8 +56,8 @@ class GroupEffect:
     sd: Coefficient
     years: tuple[int, ...]
     group_of_year: np.ndarray  # counted from zero
-    guide: Guide  # by group
-    intercepts: tuple[Coefficient, ...]  # the guide estimates their mean plus this effect
+    crude: CrudeEstimates  # by group
+    intercepts: tuple[Coefficient, ...]  # `crude` estimates their mean plus this effect
     within: str | None = None  # "site", if each site has groups of its own
     level: str | None = None  # and then this one's
     stratum: Stratum = field(default_factory=Stratum)
@@ -86,7 +86,7 @@ class Predictor:
     effects: tuple[Effect, ...]
     groups: tuple[GroupEffect, ...]
     year_sd: Coefficient | None
-    guide: Guide
+    crude: CrudeEstimates
     is_capped: bool = False  # a probability with a log link, which levels off below 1
     year_ar: Coefficient | None = None  # the share of a year effect that lasts into the next year
     idle_years: tuple[int, ...] = ()  # in which the formula does not apply

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ddpop.errors import at_site
-from ddpop.formula import Density, Grouping, Term
+from ddpop.formula import DensityTerm, Grouping, Term
 from ddpop.formula.columns import NO_SITES, SiteRows
 from ddpop.formula.terms import SITE_NAMES
 from ddpop.rates.assemble import Builder, Request
 from ddpop.rates.blocks import Block
 from ddpop.rates.coefficients import Coefficient, Pool, normal
+from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.density import Measure, Shape, shapes_of
-from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Effect, GroupEffect, Predictor
 from ddpop.rates.strata import RateClass, Stratum
 
@@ -51,16 +51,18 @@ class StackedBuilder(Builder):
         first, rates = next(iter(requests.values())), [own.rate for own in requests.values()]
         lengths = [len(rate.years) for rate in rates]
         self._unit_of_row = np.repeat([unit.name for unit in requests], lengths)
-        self._measures: dict[Density, Measure] = {}
+        self._measures: dict[DensityTerm, Measure] = {}
         self._entries: dict[str, Coefficient] = {}
         self._groups: dict[tuple[Unit, GroupEffect], GroupEffect] = {}
         self._pooled: dict[Coefficient, tuple[Coefficient, Block]] = {}
 
         prior = normal(*np.mean([rate.intercept_prior.arguments for rate in rates], axis=0))
         years = tuple(year for rate in rates for year in rate.years)
-        guides = {
-            own: Guide.end_to_end([request.guides[own] for request in requests.values()])
-            for own in first.guides
+        crude_rates = {
+            own: CrudeEstimates.end_to_end(
+                [request.crude_rates[own] for request in requests.values()]
+            )
+            for own in first.crude_rates
         }
         rate = replace(first.rate, years=years, intercept_prior=prior, first_density=0)
         span = [year for request in requests.values() for year in request.setting.years]
@@ -70,10 +72,10 @@ class StackedBuilder(Builder):
         active = np.concatenate([~np.isin(rate.years, rate.idle_years) for rate in rates])
         tables = {unit.name: request.setting.covariates for unit, request in requests.items()}
         covariates = SiteRows(tables, self._unit_of_row[active])
-        request = first._replace(rate=rate, guides=guides, setting=setting)
+        request = first._replace(rate=rate, crude_rates=crude_rates, setting=setting)
         super().__init__(request, covariates, active)
 
-    def _measure(self, density: Density) -> Measure:
+    def _measure(self, density: DensityTerm) -> Measure:
         """Each unit's own, end to end in the rate's years; zero where nothing was counted."""
         plain = replace(density, degree=1, threshold=None, spline=0)
         if plain not in self._measures:
@@ -142,11 +144,11 @@ class StackedBuilder(Builder):
         return columns.shape[1] > 1 and bool(in_use.sum(axis=1).max() <= 1)
 
     def _effects(
-        self, owner: RateClass, block: Block, guide: Guide, pool: Pool | None = None
+        self, owner: RateClass, block: Block, crude: CrudeEstimates, pool: Pool | None = None
     ) -> list[Effect]:
         if block.term.pooled_by != "age":
-            return [self._pooled_by_site(owner, part, guide) for part in block.one_by_one()]
-        effects = super()._effects(owner, block, guide, pool)
+            return [self._pooled_by_site(owner, part, crude) for part in block.one_by_one()]
+        effects = super()._effects(owner, block, crude, pool)
         if block.shapes and block.columns is not None and block.columns.shape[1] > 1:
             names = [f"{owner.label}:{name}" for name in block.names]
             return [
@@ -155,9 +157,9 @@ class StackedBuilder(Builder):
             ]
         return effects
 
-    def _pooled_by_site(self, owner: RateClass, block: Block, guide: Guide) -> Effect:
+    def _pooled_by_site(self, owner: RateClass, block: Block, crude: CrudeEstimates) -> Effect:
         by, name = block.term.pooled_by, block.names[0]
-        (mean,) = super()._effects(owner, block, guide)
+        (mean,) = super()._effects(owner, block, crude)
         scale = block.slope_sd(self.blocks) / 2
         sd = self._sd(owner, "sd_site", f"sd({name} | {by})", normal(0, scale), scale)
         if not self._is_named(by):
@@ -190,7 +192,7 @@ class StackedBuilder(Builder):
             design=self.design.part(rows[self.active]),
             effects=tuple(filter(None, effects)),
             groups=tuple(self._group_at(unit, group, rows) for group in whole.groups),
-            guide=request.guides[whole.of],
+            crude=request.crude_rates[whole.of],
         )
 
     def _effect_at(self, unit: Unit, effect: Effect, rows: np.ndarray) -> Effect | None:
@@ -235,7 +237,7 @@ class StackedBuilder(Builder):
         return self._groups.setdefault((unit, group), own)
 
 
-def _shape_at(shape: Shape, density: Density, measure: Measure) -> Shape:
+def _shape_at(shape: Shape, density: DensityTerm, measure: Measure) -> Shape:
     """A threshold is a number of animals, and so lies elsewhere on each site's centred measure."""
     if shape.kind == "hinge":
         return shapes_of(measure, density)[-1]

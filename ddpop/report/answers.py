@@ -5,39 +5,50 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ddpop.mean_environment.relations import (
+    Relation,
+    averaged,
+    between_sites,
+    fitted_relations,
+    terms,
+)
+from ddpop.mean_environment.response import mean_rates
 from ddpop.models.words import Words
-from ddpop.report.blocks import Table
+from ddpop.report.blocks import TableBlock
 from ddpop.results import Posterior
 from ddpop.results.summaries import tails
-from ddpop.typical.relations import Relation, averaged, between_sites, fitted_relations, terms
-from ddpop.typical.response import mean_rates
 
 _MOST_LEVELS = 4  # for more, the table of sites reads better than their differences
+_TOWARDS = (
+    " Movement towards a site is the probability of leaving if all other sites were like that one."
+)
 
 
-def rates_table(posterior: Posterior) -> Table:
-    words = Words(posterior.description)
+def rates_table(posterior: Posterior) -> TableBlock:
+    words, routes = Words(posterior.description), posterior.description.routes
+    classes = {p.label: p.of.bare for p in posterior.description.predictors}
+    classes |= {name: route.options[0].bare for name, route in routes.items()}
     rows = [
-        [words.axis(name), name, *estimate(draws).split("\n")]
+        [words.axis(name), classes.get(name, name), *estimate(draws).split("\n")]
         for name, draws in mean_rates(posterior).items()
     ]
     caption = words.prose(
         "Each rate's average over the study's years, and the uncertainty of that average."
     )
-    return Table(["Rate", "In formulas", "Mean", "95% interval"], rows, caption, labels=2)
+    return TableBlock(["Rate", "In formulas", "Mean", "95% interval"], rows, caption, labels=2)
 
 
-def sites_table(posterior: Posterior) -> Table:
+def sites_table(posterior: Posterior) -> TableBlock:
     words, names = Words(posterior.description), posterior.description.rate_names
     means = {site: mean_rates(posterior.site(site)) for site in posterior.description.sites}
     rows = [
         [site, *(estimate(own[name]) if name in own else "\N{EN DASH}" for name in names)]
         for site, own in means.items()
     ]
-    return Table(["Site", *map(words.title, names)], rows, "Each site's own averages.")
+    return TableBlock(["Site", *map(words.title, names)], rows, "Each site's own averages.")
 
 
-def effects_table(posterior: Posterior, verdicts: pd.Series) -> Table:
+def effects_table(posterior: Posterior, verdicts: pd.Series) -> TableBlock:
     """Each slope as the rate at both ends of what was seen."""
     words = Words(posterior.description)
     rows = [
@@ -50,14 +61,15 @@ def effects_table(posterior: Posterior, verdicts: pd.Series) -> Table:
         "a typical year: means and 95% intervals."
     )
     caption += " These are means over the sites." * bool(posterior.description.sites)
+    caption += _TOWARDS * any(" towards " in row[0] for row in rows)
     head = ["Rate", "When this changes", "From", "To", "Difference", "Verdict"]
     if verdicts.empty:
-        return Table(head[:-1], [row[:-1] for row in rows], caption, labels=2)
+        return TableBlock(head[:-1], [row[:-1] for row in rows], caption, labels=2)
     caption += (
         " Effects of density lean towards regulation even where there is none, so the verdicts "
         "come from simulation and not from the intervals. Covariates get no verdict."
     )
-    return Table(head, rows, caption, labels=2)
+    return TableBlock(head, rows, caption, labels=2)
 
 
 def _relations(posterior: Posterior) -> Iterator[Relation]:
@@ -90,8 +102,9 @@ def _effects(relation: Relation) -> Iterator[list[str]]:
         ends = [curve.columns[np.abs(middle - middle[0]).argmax()]]
     else:
         ends = others[-1:]
-    steps = np.diff(middle[: curve.columns.get_indexer(ends[-1:])[0] + 1])
-    turns = not relation.has_levels and steps.min() < 0 < steps.max()
+    # By draw, since the mean of rising and falling curves can turn although none of them does.
+    steps = np.diff(curve.to_numpy()[:, : curve.columns.get_indexer(ends[-1:])[0] + 1])
+    turns = not relation.has_levels and np.mean((steps.min(1) < 0) & (steps.max(1) > 0)) > 0.5
     for end in ends:
         change = f"{relation.words}: {_value(relation, first)} to {_value(relation, end)}"
         yield [

@@ -50,7 +50,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     head: list[str]
     rows: list[list[str]]
     caption: str
@@ -64,14 +64,14 @@ class Table:
         caption: str = "",
         decimals: int | None = None,
         named: Callable[[str], str] = str,
-    ) -> "Table":
+    ) -> "TableBlock":
         head = [str(frame.index.name or ""), *(_HEADINGS.get(name, name) for name in frame)]
         cell = partial(_cell, decimals)
         rows = [[named(label), *map(cell, frame, row)] for label, *row in frame.itertuples()]
         return cls(head, rows, caption)
 
 
-Block = Text | Code | Picture | Table
+Block = Text | Code | Picture | TableBlock
 
 
 def _number(value: float) -> str:

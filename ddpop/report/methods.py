@@ -66,10 +66,12 @@ def _priors(model: Description) -> Iterator[str]:
     _, sections = model_sections(model)
     names: dict[str, list[str]] = {}
     for line in sections["Priors"].splitlines():
-        name, _, law = line.rpartition(" ~ ")
-        names.setdefault(law, []).append(name.strip())
-    laws = "; ".join(f"{law} for {listed(own)}" for law, own in names.items())
-    yield f"The priors, in Stan's notation, were {laws}."
+        name, _, distribution = line.rpartition(" ~ ")
+        names.setdefault(distribution, []).append(name.strip())
+    distributions = "; ".join(
+        f"{distribution} for {listed(own)}" for distribution, own in names.items()
+    )
+    yield f"The priors, in Stan's notation, were {distributions}."
 
 
 def _tests(found: Conclusion) -> Iterator[str]:

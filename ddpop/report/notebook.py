@@ -2,7 +2,7 @@
 
 from ddpop.models import Description
 from ddpop.models.text import describe
-from ddpop.report.blocks import Table, template
+from ddpop.report.blocks import TableBlock, template
 from ddpop.results import Posterior
 from ddpop.results.summaries import slope_table
 
@@ -35,7 +35,7 @@ def fit_html(posterior: Posterior) -> str:
         model=model,
         settings=posterior.settings,
         remarks=filter(None, remarks),
-        table=Table.of(table),
+        table=TableBlock.of(table),
         diagnostics=posterior.diagnostics,
         verdict=sampler_verdict(posterior),
     )

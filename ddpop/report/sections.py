@@ -12,23 +12,24 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from ddpop import checks, evidence
+from ddpop.checks.ucare import is_multistate
 from ddpop.dynamics.contributions import ltre
 from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
 from ddpop.dynamics.yields import sustainable_yield
 from ddpop.errors import DdpopError
+from ddpop.mean_environment.relations import terms
 from ddpop.models.words import Words
-from ddpop.pictures.kinds import panels_of
 from ddpop.plots.checks import discrepancies
+from ddpop.plots.kinds import panels_of
 from ddpop.plots.panels import Names, arrange
 from ddpop.report import methods
 from ddpop.report.answers import effects_table, rates_table, sites_table
-from ddpop.report.blocks import Block, Code, Picture, Table, Text
+from ddpop.report.blocks import Block, Code, Picture, TableBlock, Text
 from ddpop.report.notebook import model_sections, sampler_verdict
 from ddpop.results import Posterior
 from ddpop.results.by_site import BySite
 from ddpop.results.summaries import slope_table
-from ddpop.typical.relations import terms
 
 _FORECAST_YEARS = 10
 _LEANING = (
@@ -88,7 +89,8 @@ class Sections:
         tests = _tried("The testing of capture data", lambda: checks.model_capture_tests(model))
         if isinstance(tests, Text):
             return tests
-        return Text(f"Tests of the capture data: {tests.reading}", is_warning=tests.fails)
+        fails = tests.fails and not is_multistate(model)
+        return Text(f"Tests of the capture data: {tests.reading}", is_warning=fails)
 
     def _rates(self) -> Iterator[Block]:
         posterior, model = self.posterior, self.posterior.description
@@ -135,14 +137,14 @@ class Sections:
             yield self._picture("rates", "Each rate against its covariates.", against=covariates)
         if model.slopes:
             explained = evidence.variance_explained(self.posterior)
-            yield Table.of(explained, explained.attrs["note"], 2, self._words.title)
+            yield TableBlock.of(explained, explained.attrs["note"], 2, self._words.title)
         yield self._picture("yearly", "The rates by year.")
         if self.posterior.sites:
             shared = _tried("Synchrony", lambda: evidence.synchrony(self.posterior))
             if isinstance(shared, Text):
                 yield shared
             else:
-                yield Table.of(shared, shared.attrs["note"], 2, self._words.title)
+                yield TableBlock.of(shared, shared.attrs["note"], 2, self._words.title)
         if model.size_names and not model.sites:
             yield from self._contributions()
 
@@ -156,7 +158,7 @@ class Sections:
 
     def _slopes(self) -> Iterator[Block]:
         posterior = self.posterior
-        yield Table.of(
+        yield TableBlock.of(
             slope_table(posterior.arrays, posterior.description.slopes).join(self._found.verdicts),
             "Slopes on density, on the link scale. They lean below zero even without density "
             "dependence, so the verdicts come from simulation and not from the intervals.",
@@ -164,7 +166,7 @@ class Sections:
         yield self._picture("slopes", "The slopes on density, by rate and age class.")
         included = evidence.inclusion(posterior)
         columns = ["inclusion", "narrower", "wider", "prior"]
-        yield Table.of(included[columns], included.attrs["note"])
+        yield TableBlock.of(included[columns], included.attrs["note"])
 
     def _dynamics(self) -> Iterator[Block]:
         yield Text(
@@ -177,13 +179,13 @@ class Sections:
         yield found if isinstance(found, Text) else Text(found.reading)
         if isinstance(found, BySite):
             capacities = found.summary().xs("carrying_capacity", level=1)
-            yield Table.of(
+            yield TableBlock.of(
                 capacities.assign(equilibrium=1 - found.no_equilibrium),
                 "The carrying capacity of each site, and the share of the draws that have one.",
             )
             found = found.overall
         if not isinstance(found, Text) and found.no_equilibrium < 1:
-            yield Table.of(
+            yield TableBlock.of(
                 found.summary(),
                 "The equilibrium in a typical year. The return rate is the share of a small "
                 "disturbance that fades in a year; strength is the fall in log growth for each "
@@ -191,7 +193,7 @@ class Sections:
                 named=self._words.title,
             )
             if len(shares := found.shares()) > 1:
-                yield Table.of(
+                yield TableBlock.of(
                     shares,
                     "Each rate's share of that strength. A rate that rises with density has a "
                     "negative share, and others can then exceed one.",
@@ -235,10 +237,10 @@ class Sections:
                 "The largest steady yield in females a year. The cautious one is sustainable with "
                 f"95% confidence. {table.attrs['note']}"
             )
-            yield Table.of(table.xs("yield", level=1).assign(cautious=found.cautious), caption)
+            yield TableBlock.of(table.xs("yield", level=1).assign(cautious=found.cautious), caption)
             return
         if found.outcomes["maximum"]:
-            yield Table.of(
+            yield TableBlock.of(
                 found.summary(),
                 "The largest steady yield in females a year, its share of those of the ages "
                 "taken, and the size at which it is reached, among the draws with a maximum.",
@@ -255,7 +257,9 @@ class Sections:
         if self.posterior.description.slopes:
             yield from self._slopes()
         summary = self.posterior.summary()
-        yield Table.of(summary, f"All coefficients, on the link scale. {summary.attrs['note']}")
+        yield TableBlock.of(
+            summary, f"All coefficients, on the link scale. {summary.attrs['note']}"
+        )
         yield Code(self.posterior.provenance["stan_code"], "Stan program", is_folded=True)
 
     def _diagnostics(self) -> Iterator[Block]:
@@ -305,7 +309,7 @@ def _tried(what: str, work: Callable[[], _Result]) -> _Result | Text:
 def _rendered(draw: Callable[[Figure], object], caption: str) -> Picture:
     # Neither pyplot nor the user's style: no window opens, and the page is the same for all.
     with matplotlib.style.context("default"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # drawing has said so, with the mend
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # drawing has said so, with the fix
         figure, file = Figure((7.5, 3.8), layout="constrained"), io.BytesIO()
         draw(figure)
         figure.savefig(file, format="png", dpi=150, metadata={"Software": None})

@@ -12,7 +12,16 @@ from ddpop.arguments import check_known
 from ddpop.errors import ModelError, NoSuchAttribute
 from ddpop.results.overall import overall_label
 from ddpop.results.posterior import Posterior
-from ddpop.wording import Result, Table, explained, noted, said_once, sentences_of, some, wrapped
+from ddpop.wording import (
+    Result,
+    Table,
+    explained,
+    noted,
+    said_once,
+    sentences_of,
+    some,
+    wrapped,
+)
 
 _Found = TypeVar("_Found")
 _Analysis = TypeVar("_Analysis", bound=Callable[..., Any])

@@ -16,7 +16,7 @@ TOLERATED_DIVERGENT_SHARE = 0.001
 LOWEST_BFMI = 0.3
 TOLERATED_TRUNCATION = 0.01
 _STUCK_ACCEPTANCE = 0.5
-_HOPELESS_R_HAT = 1.1  # beyond it, running longer is seldom the mend
+_HOPELESS_R_HAT = 1.1  # beyond it, running longer is seldom the fix
 _COUNT_ERROR_ADVICE = (
     " Count error is hard to tell from year effects when few animals are marked, so an se column"
     " or an informative prior on it helps most."
@@ -84,12 +84,12 @@ def diagnose(
     if divergences > TOLERATED_DIVERGENT_SHARE * total:
         target = higher_target(settings.target_accept)
         longer = f" and draws={settings.draws * settings.thin}" * is_thinned
-        mend = f"Refit with target_accept={target}{longer}. If that fails, narrow the priors"
+        fix = f"Refit with target_accept={target}{longer}. If that fails, narrow the priors"
         if target <= (settings.target_accept or 0):
-            mend = "Smaller steps will not mend that. Narrow the priors"
+            fix = "Smaller steps will not fix that. Narrow the priors"
         problems[f"{divergences} divergence{'s' * (divergences != 1)}"] = (
             f"{divergences} of {total * settings.thin} transitions diverged: the sampler could not "
-            f"enter part of the posterior, so estimates may be biased. {mend} or drop terms that "
+            f"enter part of the posterior, so estimates may be biased. {fix} or drop terms that "
             "the data say little about."
         )
     elif divergences:

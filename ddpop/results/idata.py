@@ -16,10 +16,10 @@ from ddpop.data import Captures, Data
 from ddpop.data.registry import TABLES
 from ddpop.data.tables.tallies import Tally
 from ddpop.models import Description
+from ddpop.observations.observed import with_repeats
 from ddpop.rates.strata import Stratum
 from ddpop.results.pointwise import pointwise_groups
 from ddpop.results.posterior import Posterior
-from ddpop.sources.observed import with_repeats
 
 Places = dict[str, tuple[str, list[int]]]
 """For each array of a posterior, its variable and its place on any axes of age, sex and site."""
@@ -69,7 +69,10 @@ def _draws(posterior: Posterior) -> tuple[xr.Dataset, Places]:
         bare, own = _stratum(model, name)
         match = _CLASS.fullmatch(bare) if name in series else None
         base, age = match.groups() if match else (bare, "")
-        cell = {k: x for k, x in {"age": age, "sex": own.sex, "site": own.site}.items() if x}
+        place = {"site": own.site}
+        if own.destination:
+            place = {"route": f"{own.site} towards {own.destination}"}
+        cell = {k: x for k, x in {"age": age, "sex": own.sex, **place}.items() if x}
         stacks.setdefault((base, series.get(name), tuple(cell)), {})[name] = [*cell.values()]
     variables: dict[str, xr.DataArray] = {}
     places: Places = {}
@@ -101,6 +104,8 @@ def _draws(posterior: Posterior) -> tuple[xr.Dataset, Places]:
 
 def _stratum(model: Description, name: str) -> tuple[str, Stratum]:
     """A series that some sex or site lacks keeps its whole label."""
+    for way in (p.of for p in model.predictors if p.of.stratum.destination and p.label == name):
+        return way.bare, way.stratum
     bare, own = model.strata.get(name, (name, Stratum()))
     n_cells = (len(model.linked) if own.site else 1) * (2 if own.sex else 1)
     return (bare, own) if len(model.at_strata(bare)) == n_cells else (name, Stratum())

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ddpop.observations import Source
+from ddpop.observations.observed import Cells
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
-from ddpop.sources import Source
-from ddpop.sources.observed import Cells
 
 _SAMPLE = ("chain", "draw")
 

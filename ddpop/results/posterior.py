@@ -111,7 +111,7 @@ class Posterior:
         """By year: mean, sd and interval of a size, of a rate such as `"survival[0]"`, or of
         `"growth"`, which in an integrated model is next year's `N` over this year's.
 
-        It is also by any sex, and by any site unless `overall`. Then sizes are added up, in the years
+        It is also by sex, and by site unless `overall`. Then sizes are added up, in the years
         that all sites have, and rates are averaged over the sites of each year.
         """
         years, axes = pd.Index(self.years(name), name="year"), self._axes(name)

@@ -12,13 +12,13 @@ from ddpop.formula.terms import SITE_NAMES
 from ddpop.lifecycle import YOUNG, steps
 from ddpop.models import Description, Ipm
 from ddpop.models.ipm.structure import among
+from ddpop.observations import Marks, Trials
+from ddpop.observations.by_class import class_named
 from ddpop.rates.strata import Stratum
 from ddpop.results import Posterior
 from ddpop.simulation.limits import check_years
 from ddpop.simulation.predictor_rates import FittedRates, simulated_label
 from ddpop.simulation.rates import Rate
-from ddpop.sources import Marks, Trials
-from ddpop.sources.by_class import class_named
 
 
 def shared_settings(

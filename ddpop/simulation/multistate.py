@@ -234,7 +234,7 @@ class MultistatePopulation(Population):
         return found
 
     def _be_born(self, births: list[tuple[int, np.ndarray, np.ndarray]], t: int) -> None:
-        """The young are of both sexes. Other births are females, to whom the sex ratio adds males."""
+        """The young are of both sexes. Other births are females, and the sex ratio adds males."""
         for stage, mothers, offspring in births:
             sites, share = np.repeat(mothers, offspring), self.scenario.sex_ratio
             if stage:

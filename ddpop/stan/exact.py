@@ -9,7 +9,7 @@ import numpy as np
 
 from ddpop.models import Ipm
 from ddpop.models.ipm.exact import Window, window_of
-from ddpop.sources import Immigrants
+from ddpop.observations import Immigrants
 from ddpop.stan.parts import Parts, Transition, pooled_sizes
 from ddpop.stan.program import Arrays, Program
 

@@ -7,21 +7,21 @@ import numpy as np
 
 from ddpop.models import Ipm
 from ddpop.rates.coefficients import Coefficient
-from ddpop.stan.crossed import SharedLayout
 from ddpop.stan.layout import Layout
 from ddpop.stan.parts import continuous_parts, pooled_sizes
 from ddpop.stan.program import Arrays, Program
+from ddpop.stan.reparameterisation.groups import SharedLayout
 from ddpop.stan.step import Step
 
 
 class ContinuousIpm(Program):
     model: Ipm
 
-    def __init__(self, model: Ipm, steers: bool | None = None) -> None:
+    def __init__(self, model: Ipm, conditions: bool | None = None) -> None:
         super().__init__(model)
         self.layout = Layout(model, _detection(model))
         self.shared = SharedLayout(model.over_strata) if model.stacked else None
-        self.step = Step(model, steers) if model.counts else None
+        self.step = Step(model, conditions) if model.counts else None
         self.has_dense_metric = any(source.name == "multistate" for source in model.sources)
         if self.has_dense_metric:
             (self.shared or self.layout).stretch()

@@ -21,11 +21,11 @@ class Layout:
     def __init__(self, model: Description, detection: Coefficient | None = None) -> None:
         """`detection` is the intercept of an index from which the rough sizes come."""
         self.model, self._detection = model, detection
-        # Sites and sexes are handed their coefficients and group effects: see crossed.py.
+        # Sites and sexes get their coefficients from reparameterisation/groups.py.
         is_whole = model.is_alone
         self.variables = tuple(c for c in model.variables if is_whole or c.role == "early")
         self.groups = model.groups if is_whole else ()
-        self._guided: list[GroupEffect | Predictor] = [
+        self._partly_centred: list[GroupEffect | Predictor] = [
             *self.groups,
             *(p for p in model.predictors if p.year_sd),
         ]
@@ -48,7 +48,9 @@ class Layout:
         # Intercepts that are sampled with the means of these group effects added
         self.sweeps: dict[Coefficient, dict[GroupEffect, None]] = {}
         self.stretched: tuple[Coefficient, ...] = ()  # see stretched.stan; they are remapped too
-        self.site_slopes: dict[Coefficient, Coefficient] = {}  # guided pools, with their means
+        self.site_slopes: dict[
+            Coefficient, Coefficient
+        ] = {}  # partly centred pools, with their means
         self.long_tailed: tuple[Coefficient, ...] = ()  # softened sds whose steps grow with them
         self.softened = [c for c in self.sampled if self.is_softened(c)]
 
@@ -134,9 +136,9 @@ class Layout:
 
     def data(self, with_densities: bool) -> dict[str, Any]:
         data = self.coefficient_data()
-        for guided in self._guided:
-            data[f"{guided.variable}_estimate"] = guided.guide.estimate
-            data[f"{guided.variable}_information"] = guided.guide.information
+        for centred in self._partly_centred:
+            data[f"{centred.variable}_estimate"] = centred.crude.estimate
+            data[f"{centred.variable}_information"] = centred.crude.information
         return data | self.regressors(with_densities)
 
     def coefficient_data(self) -> dict[str, Any]:
@@ -172,7 +174,7 @@ class Layout:
             if m.resource is not None:
                 data[f"{m.variable}_resource"] = np.nan_to_num(m.resource, nan=1.0)
         for g in self.model.groups:
-            data |= {f"{g.variable}_count": len(g.guide.estimate), g.rows: g.group_of_year + 1}
+            data |= {f"{g.variable}_count": len(g.crude.estimate), g.rows: g.group_of_year + 1}
         return data
 
     @property
@@ -211,8 +213,8 @@ class Layout:
                 room = spread / 100 if c in held else spread
                 starts[c.variable] = _shaped(c, _within_bounds(c, start + spread * jitter, room))
                 values[c.variable] = starts[c.variable]
-        for guided in self._guided:
-            starts[f"{guided.variable}_z"] = rng.uniform(-1, 1, len(guided.guide.estimate))
+        for centred in self._partly_centred:
+            starts[f"{centred.variable}_z"] = rng.uniform(-1, 1, len(centred.crude.estimate))
         return starts
 
     def _within_cut(self) -> dict[Coefficient, float]:

@@ -1,4 +1,4 @@
-"""The same posterior as a textbook would write it: no guides, and priors with their numbers."""
+"""The same posterior as a textbook would write it: no reparameterisation, and numbers in priors."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -74,7 +74,7 @@ class PlainIpm(PlainProgram):
 
     @cached_property
     def step(self) -> Step | None:
-        return Step(self.model, steers=False) if self.model.counts else None
+        return Step(self.model, conditions=False) if self.model.counts else None
 
     @property
     def data(self) -> dict[str, Any]:

@@ -23,18 +23,18 @@ class PradelProgram(Program):
 
     @property
     def target_accept(self) -> float:
-        """Small steps where growth varies little beside its error, and no guide makes up for it."""
+        """Small steps where growth varies little beside its error, unless centring helps."""
         if len(self.model.years) < 10:
             return 0.98
-        return super().target_accept if self._is_noisy or self._looks_ahead else 0.95
+        return super().target_accept if self._is_noisy or self._uses_later_occasions else 0.95
 
     @property
     def _is_noisy(self) -> bool:
-        guide = self.model.growth_guide
-        return bool(guide.estimate.var() * guide.information.mean() > 10)
+        crude = self.model.crude_growth
+        return bool(crude.estimate.var() * crude.information.mean() > 10)
 
     @property
-    def _looks_ahead(self) -> bool:
+    def _uses_later_occasions(self) -> bool:
         """Whether log size is a plain autoregression with little noise, as in Tenan's model."""
         model, growth = self.model, self.model.bounded
         if not self.layout.remapped or self._is_noisy or model.free.rate != "survival":
@@ -48,18 +48,18 @@ class PradelProgram(Program):
 
     @property
     def context(self) -> dict[str, Any]:
-        return super().context | {"looks_ahead": self._looks_ahead}
+        return super().context | {"uses_later_occasions": self._uses_later_occasions}
 
-    def _size_guide(self) -> dict[str, np.ndarray]:
+    def _crude_sizes(self) -> dict[str, np.ndarray]:
         """Each occasion's marked survivors, plus the unmarked that its first captures imply."""
         model, first = self.model, self.model.occasions.first
-        survival, recapture = (p.inverse_link(p.guide.shrunk) for p in model.predictors[1:])
+        survival, recapture = (p.inverse_link(p.crude.shrunk) for p in model.predictors[1:])
         marked = np.zeros(len(first))
         for t, chance in enumerate(survival):
             marked[t + 1] = (marked[t] + first[t]) * chance
         return {
             "size_estimate": np.log(marked + (first + 0.5) / recapture),
-            "size_information": np.append(0, model.growth_guide.information) + 0.1,
+            "size_information": np.append(0, model.crude_growth.information) + 0.1,
             "first_before": np.append(0, np.cumsum(first)[:-1]) + 0.5,
             "is_later": 1.0 * (np.arange(len(survival)) >= model.reference),
         }
@@ -86,15 +86,15 @@ class PradelProgram(Program):
         if model.first_size:
             data["first_size"] = model.first_size
         if model.early_growth and model.free.rate != "survival":
-            data["rough_growth"] = model.growth_guide.estimate
+            data["rough_growth"] = model.crude_growth.estimate
         if self.layout.remapped and model.free.rate == "survival":
-            log_survival = np.log(model.free.inverse_link(model.free.guide.shrunk))
-            data["headroom"] = max(float(np.mean(model.growth_guide.estimate - log_survival)), 0.1)
+            log_survival = np.log(model.free.inverse_link(model.free.crude.shrunk))
+            data["headroom"] = max(float(np.mean(model.crude_growth.estimate - log_survival)), 0.1)
         n_early = model.reference if model.early_growth else 0
-        later = model.bounded.guide.information[n_early:] if model.is_cut else np.empty(0)
-        if information := [*model.growth_guide.information[:n_early], *later]:
+        later = model.bounded.crude.information[n_early:] if model.is_cut else np.empty(0)
+        if information := [*model.crude_growth.information[:n_early], *later]:
             data["cut_information"] = np.array(information)
-        return data | (self._size_guide() if self._looks_ahead else {})
+        return data | (self._crude_sizes() if self._uses_later_occasions else {})
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
         model = self.model

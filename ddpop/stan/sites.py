@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from ddpop.models import Description, Sites
-from ddpop.stan.crossed import SharedLayout
 from ddpop.stan.declarations import Declaration, Extent
 from ddpop.stan.plain import PlainProgram
 from ddpop.stan.program import Arrays, Program, read_coefficients
+from ddpop.stan.reparameterisation.groups import SharedLayout
 from ddpop.stan.templates import Rendered, render_program
 
 

@@ -9,20 +9,20 @@ import numpy as np
 from ddpop.lifecycle import Arrow, Size, State
 from ddpop.models import Ipm
 from ddpop.models.ipm.first import FirstSize
+from ddpop.observations import Counts
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Predictor
 from ddpop.rates.strata import Stratum
-from ddpop.sources import Counts
 from ddpop.stan.layout import prior_data
-from ddpop.stan.steering import Steering
-from ddpop.stan.witnesses import Witnesses
+from ddpop.stan.reparameterisation.conditioning import Conditioning
+from ddpop.stan.reparameterisation.pseudo_observations import PseudoObservations
 
 _MOST_TERMS = 300  # of a Cholesky factor that is written out; stanli fuses no loop with a matrix
 
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    """The series of one size, which guide each step of a stratum."""
+    """The series of one size, on which each step of a stratum is conditioned."""
 
     name: str  # as users write it
     size: Size
@@ -42,34 +42,40 @@ class Counted:
 
 
 class Step:
-    """`steers` says whether the counts guide the year effects; by default, where that pays."""
+    """`conditions` the year effects on the counts, or not; by default, where that pays."""
 
-    def __init__(self, model: Ipm, steers: bool | None = None) -> None:
+    def __init__(self, model: Ipm, conditions: bool | None = None) -> None:
         self.model, self.cycle, self.is_pooled = model, model.sampled_cycle, model.is_pooled
         self.n_states, self.removals = len(self.cycle.states), model.removals
         self.uncounted = [flow for flow in model.immigrations if flow.predictor]
         self.counted_flows = [flow for flow in model.immigrations if flow.known]
 
-        guides = [self._counted(stratum) for stratum in model.cycle.strata]
-        main, is_one = guides[0], not model.linked
+        counted_sizes = [self._counted(stratum) for stratum in model.cycle.strata]
+        main, is_one = counted_sizes[0], not model.linked
         has_young = any(series.target.young for series in main.series)
-        self.witnesses = Witnesses(model, main.name, main.series * (is_one and not has_young))
-        self.steering = Steering(model, main.name, has_young)
-        is_steered = is_one and main.series and (self.steering.pays if steers is None else steers)
-        self.steered = self.steering.steered if is_steered else []
-        self.is_weighed = bool(self.steered) and self.steering.is_partial
-        self.needs_rough_size = bool(self.steered or self.witnesses.rates)
+        self.pseudo_observations = PseudoObservations(
+            model, main.name, main.series * (is_one and not has_young)
+        )
+        self.conditioning = Conditioning(model, main.name, has_young)
+        is_conditioned = (
+            is_one
+            and main.series
+            and (self.conditioning.pays if conditions is None else conditions)
+        )
+        self.conditioned = self.conditioning.conditioned if is_conditioned else []
+        self.is_weighed = bool(self.conditioned) and self.conditioning.is_partial
+        self.needs_rough_size = bool(self.conditioned or self.pseudo_observations.rates)
         self.main = Counted(
             main.name, main.size, main.series, main.stratum, "", self.needs_rough_size
         )
-        self.guides = [own for own in (self.main, *guides[1:]) if own.series]
+        self.counted_sizes = [own for own in (self.main, *counted_sizes[1:]) if own.series]
 
         sizes = [*map(self.size_of, model.measures), *(series.target for series in model.counts)]
         sizes += [flow.residents for flow in model.immigrations if flow.is_per_resident]
         self.other_sizes = list(
             {own.variable: own for own in sizes if own.variable != "N"}.values()
         )
-        looped = [p for p in model.predictors if p.is_stepwise and p not in self.steered]
+        looped = [p for p in model.predictors if p.is_stepwise and p not in self.conditioned]
         self.afterwards = [p for p in looped if p.label in model.effort]
         self.in_every_year = [p for p in looped if p.years == model.years]
         self.between_years = [p for p in looped if p not in (*self.afterwards, *self.in_every_year)]
@@ -89,8 +95,13 @@ class Step:
 
     @property
     def with_young(self) -> list[Counts]:
-        """The series that guide, and that count the young."""
-        return [series for guide in self.guides for series in guide.series if series.target.young]
+        """Of the series that steps are conditioned on, those that count the young."""
+        return [
+            series
+            for counted in self.counted_sizes
+            for series in counted.series
+            if series.target.young
+        ]
 
     def births_of(self, series: Counts) -> list[Predictor]:
         """The rates that set its number of young, and follow the past."""
@@ -100,19 +111,19 @@ class Step:
     def size_of(self, measure: Measure) -> Size:
         return self.model.cycle.size(measure.density.animals, measure.site)
 
-    def guide_of(self, first: FirstSize) -> Counted | None:
+    def counted_with(self, first: FirstSize) -> Counted | None:
         """The counts that set a first size, if any do. Those of the total set the breeders."""
-        for guide in (own for own in self.guides if own.stratum == first.stratum):
-            led = {"total": "N", "total[male]": "males"}.get(guide.name, guide.name)
+        for counted in (own for own in self.counted_sizes if own.stratum == first.stratum):
+            led = {"total": "N", "total[male]": "males"}.get(counted.name, counted.name)
             is_led = self.model.cycle.size(led, first.stratum.site).parts == first.size.parts
-            if is_led and first.follows_counts and any(own.counted[0] for own in guide.series):
-                return guide
+            if is_led and first.follows_counts and any(own.counted[0] for own in counted.series):
+                return counted
         return None
 
     @property
     def firsts(self) -> list[FirstSize]:
         """Those that counts set come last, since a count of the total needs the others."""
-        return sorted(self.model.firsts, key=lambda first: self.guide_of(first) is not None)
+        return sorted(self.model.firsts, key=lambda first: self.counted_with(first) is not None)
 
     @property
     def sizes_in_year(self) -> list[str]:
@@ -196,8 +207,8 @@ class Step:
         data = self.arrivals_by_stage
         if self.needs_rough_size:
             data["rough_size"] = self.model.rough.filled(self.main.name)
-        data |= self.witnesses.data
-        data |= self.steering.data if self.steered else {}
+        data |= self.pseudo_observations.data
+        data |= self.conditioning.data if self.conditioned else {}
         for series in self.with_young:
             rough, target, v = (
                 self.model.roughs[series.stratum.site],
@@ -220,7 +231,7 @@ class Step:
         for first in self.model.firsts:
             c = first.coefficient
             data |= prior_data(c) | {f"{c.variable}_bounds": np.minimum(first.bounds, 1e30)}
-            if not self.guide_of(first):
+            if not self.counted_with(first):
                 data[f"{c.variable}_guess"] = np.array([c.start, c.spread])
         return data
 

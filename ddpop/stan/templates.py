@@ -16,8 +16,8 @@ from ddpop import __version__
 from ddpop.files import cache_folder
 from ddpop.formula.priors import number
 from ddpop.lifecycle.expressions import Expression, Factor
+from ddpop.observations.source import Plan
 from ddpop.rates.strata import RateClass
-from ddpop.sources.source import Plan
 from ddpop.stan.declarations import INTERVALS, YEARS, Extent, Section, declare, recorded, section
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -133,8 +133,12 @@ def _called_in(code: str, caller: str = "") -> list[str]:
     """The functions that `code` needs, each after those that it calls itself."""
     sources, needed = function_sources(), []
     code = re.sub(r"//.*", "", code)
-    laws = [f"{law}_{kind}" for law in re.findall(r"~ (\w+)\(", code) for kind in ("lpdf", "lpmf")]
-    for name in dict.fromkeys([*re.findall(r"\b(\w+)\(", code), *laws]):
+    distributions = [
+        f"{distribution}_{kind}"
+        for distribution in re.findall(r"~ (\w+)\(", code)
+        for kind in ("lpdf", "lpmf")
+    ]
+    for name in dict.fromkeys([*re.findall(r"\b(\w+)\(", code), *distributions]):
         if name in sources and name != caller:
             needed += [*_called_in(sources[name], name), name]
     return list(dict.fromkeys(needed))

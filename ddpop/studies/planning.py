@@ -102,8 +102,8 @@ class Power(Mapping[Any, Study], Result):
             if len(table)
         ]
         if any(each._slopes() for each in self.values()):
-            mend = " For the power of the test, run with verdicts=True." * firm.empty
-            parts.append(wrapped(NO_TEST + mend))
+            fix = " For the power of the test, run with verdicts=True." * firm.empty
+            parts.append(wrapped(NO_TEST + fix))
         assumed = dict.fromkeys(synchrony_in_words(each.scenario) for each in self.values())
         return "\n\n".join([*parts, *filter(None, assumed), "\n".join(map(self._tally, self))])
 

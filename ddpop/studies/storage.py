@@ -76,7 +76,7 @@ class Folder:
         with atomic_path(self.path / name) as temporary:
             temporary.write_text(text, encoding="utf-8")
 
-    def _read(self, name: str, keys: set[str], mend: str) -> dict[str, Any]:
+    def _read(self, name: str, keys: set[str], fix: str) -> dict[str, Any]:
         file = self.path / name
         try:
             contents = json.loads(file.read_text(encoding="utf-8"))
@@ -85,7 +85,7 @@ class Folder:
             if missing := keys - set(contents):
                 raise KeyError(*missing)
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-            raise StorageError(f"'{file}' is damaged ({error!r}). {mend}") from None
+            raise StorageError(f"'{file}' is damaged ({error!r}). {fix}") from None
         return contents
 
 

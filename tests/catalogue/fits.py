@@ -1,4 +1,4 @@
-"""The catalogue's models, and a few in which a slip in projecting would be large."""
+"""The catalogue's models, and a few in which an error in projecting would be large."""
 
 import re
 

@@ -19,7 +19,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import ddpop
-from ddpop.pictures.kinds import KINDS
+from ddpop.plots.kinds import KINDS
 from ddpop.results import draws
 from tests.catalogue.fits import lasting_covariates
 

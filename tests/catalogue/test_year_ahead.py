@@ -6,8 +6,8 @@ import pytest
 import ddpop
 from ddpop.evidence.prediction import ALL, until, yearly_scores
 from ddpop.models.ahead import Carried, NewYear, trend_name
+from ddpop.observations.observed import latest
 from ddpop.results.draws import merged
-from ddpop.sources.observed import latest
 
 REFUSED = {"fixed years": "C\\(year\\)"}
 

@@ -139,10 +139,10 @@ def test_a_suggested_option_can_be_pasted_into_the_model_file(command):
     Path("study/productivity.csv").write_text("\n".join(["year,young,broods,chicks", *rows]))
     path = Path("model.toml")
     path.write_text(MODEL)
-    mend = re.search(r"\w+ = \{.*?\}", command("fit", path).err)[0]
-    data = ddpop.read_data("study", **tomllib.loads(f"{mend}\n"))
+    fix = re.search(r"\w+ = \{.*?\}", command("fit", path).err)[0]
+    data = ddpop.read_data("study", **tomllib.loads(f"{fix}\n"))
     assert data.productivity["offspring"].sum() == 160
-    path.write_text(f"{MODEL}{mend}\nchains = 1\nwarmup = 20\ndraws = 20\nseed = 1\n")
+    path.write_text(f"{MODEL}{fix}\nchains = 1\nwarmup = 20\ndraws = 20\nseed = 1\n")
     assert "160 offspring" in command("fit", path).out
     path.write_text(f"{MODEL}[where]\nsite = 'A'\nseed = 1\n")
     assert "'seed' stands below [where]" in command("fit", path).err

@@ -112,7 +112,7 @@ def test_arguments_are_refused(arguments, message):
         Data(**arguments)
 
 
-def test_likely_slips_warn():
+def test_likely_typing_errors_warn():
     with pytest.warns(DdpopWarning, match="between 1790 and 1991"):
         Data(counts=COUNTS.assign(year=[1790, 1991, 1992]))
     with pytest.warns(DdpopWarning, match="'frq' is not used. Did you mean 'freq'"):

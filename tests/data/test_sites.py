@@ -155,7 +155,7 @@ def test_refusals(tables, message):
         Data(counts=COUNTS, **{name: table(text) for name, text in tables.items()})
 
 
-def test_slips_that_may_be_meant_are_warned_of(write):
+def test_typing_errors_that_may_be_meant_are_warned_of(write):
     counts = COUNTS.replace({"A": "Zürich"})
     with pytest.warns(DdpopWarning, match=r"'Zürich'.*'Zurich'.*read as two sites"):
         Data(counts=counts, removals=table("site,year,count Zurich,2001,1"))

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 import ddpop
 from ddpop.dynamics.fitted import matrix_model
 from ddpop.models import build
-from ddpop.pictures import plot
+from ddpop.plots.choice import plot
 from ddpop.rates.cut import cut_mean
 from ddpop.results import Settings, sample_posterior
 from tests.dynamics.as_fitted import forecast, regulation

@@ -10,8 +10,8 @@ from scipy.special import expit, logit
 
 from ddpop import ModelError
 from ddpop.dynamics.predicting import predict, rates
+from ddpop.mean_environment.response import Response
 from ddpop.results import Settings, sample_posterior
-from ddpop.typical.response import Response
 from tests.dynamics.as_fitted import forecast, regulation
 from tests.dynamics.fits import YEARS, by_hand, describe, study
 from tests.models import catalogue

@@ -7,7 +7,7 @@ from scipy import stats
 import ddpop
 from ddpop.evidence import density_test
 from ddpop.evidence.series import Schedule
-from ddpop.models.pradel.unregulated import UnregulatedPradel
+from ddpop.models.pradel.null_model import NullPradel
 from ddpop.results.draws import merged
 from ddpop.studies import Rate
 
@@ -51,7 +51,7 @@ def test_steady_immigration_is_told_apart(fit):
 
 def test_simulated_populations_wander_with_the_real_trend(regulated):
     draws = merged(regulated)
-    sizes, _ = regulated.description.unregulated(draws)[0].simulate(draws, np.random.default_rng(1))
+    sizes, _ = regulated.description.null_model(draws)[0].simulate(draws, np.random.default_rng(1))
     lasted = sizes.all(axis=1)
     steps = np.diff(np.log(sizes[lasted]))
     assert abs(np.corrcoef(steps[:, 1:].ravel(), steps[:, :-1].ravel())[0, 1]) < 0.05
@@ -61,7 +61,7 @@ def test_simulated_populations_wander_with_the_real_trend(regulated):
 def test_simulated_trapping_is_like_the_real(pradel, trapped):
     """Sizes estimated from the real captures err as much as those from simulated ones."""
     draws = merged(pradel)
-    world = UnregulatedPradel(pradel.description, draws)
+    world = NullPradel(pradel.description, draws)
     sizes, series = world.simulate(draws, np.random.default_rng(1))
     alike = (np.abs(np.log(sizes.clip(1) / 200)) < 0.4)[:, world.observed]
     simulated = (series - np.log(sizes.clip(1)[:, world.observed]))[alike]

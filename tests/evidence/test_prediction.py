@@ -8,9 +8,9 @@ from scipy.special import expit, gammaln, logsumexp
 import ddpop
 from ddpop.evidence.integrate import Integral
 from ddpop.evidence.prediction import ALL, yearly_scores
+from ddpop.observations.families import Normal, Poisson
+from ddpop.observations.observed import Observed
 from ddpop.rates.cut import cut_quantile
-from ddpop.sources.laws import Normal, Poisson
-from ddpop.sources.observed import Observed
 from ddpop.studies import Rate
 from tests.models.probe import quietly
 

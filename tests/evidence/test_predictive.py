@@ -76,7 +76,7 @@ def test_the_shrikes_cannot_do_without_immigrants(fit, shared_data):
 
 
 @pytest.mark.parametrize(("year", "count"), [(2001, 440), (2001, 0), (1971, 470), (2001, 44)])
-def test_a_slip_in_the_shrikes_counts_is_named(fit, shared_data, year, count):
+def test_a_typing_error_in_the_shrikes_counts_is_named(fit, shared_data, year, count):
     data = ddpop.read_data(shared_data / "shrike")
     counts = data.counts
     counts[year] = count

@@ -150,13 +150,13 @@ def test_simulated_estimates_share_the_luck_of_the_counted_animals(regulated):
     draws = picked(merged(regulated), np.zeros(2000, dtype=int))
     for label, value in {"survival[0]": 0.25, "survival[1+]": 0.5, "fecundity": 4}.items():
         draws[label] = np.full_like(draws[label], value)
-    world = model.unregulated(draws)[-1]
+    world = model.null_model(draws)[-1]
     sizes, seen = world.study(draws, rng, ())
-    n, guide = sizes[:, 5], seen.rates["survival[1+]"]
-    error = (guide.estimate[:, 5] * np.sqrt(guide.information[:, 5]))[n > 0]
+    n, crude = sizes[:, 5], seen.rates["survival[1+]"]
+    error = (crude.estimate[:, 5] * np.sqrt(crude.information[:, 5]))[n > 0]
     assert (error.mean(), error.std()) == pytest.approx((0, 1), abs=0.06)
     # The survivors' variance is n / 4, and the recruits' n / 2.
-    share = np.median(guide.information[:, 5] / np.maximum(n / 4, 1))
+    share = np.median(crude.information[:, 5] / np.maximum(n / 4, 1))
     expected = np.sqrt(min(share, 1 / share) / 3)
     surprise = (sizes[:, 6] - n)[n > 0] / np.sqrt(n[n > 0])
     assert stats.pearsonr(error, surprise)[0] == pytest.approx(expected, abs=0.06)
@@ -165,7 +165,7 @@ def test_simulated_estimates_share_the_luck_of_the_counted_animals(regulated):
 def test_kept_slopes_hold_the_simulated_populations(regulated, pradel):
     for posterior in (regulated, pradel):
         model, draws, rng = posterior.description, merged(posterior), np.random.default_rng(1)
-        world = model.unregulated(draws)[0]
+        world = model.null_model(draws)[0]
         acting = [effect for p in model.predictors for effect in p.effects if effect.shapes]
         held, free = (np.log1p(world.study(draws, rng, kept)[0][:, -1]) for kept in (acting, ()))
         assert held.std() < free.std() / 2

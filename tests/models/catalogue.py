@@ -117,7 +117,7 @@ INTEGRATED = {
         UNSEEN | {"kind": "large"},
         {},
     ),
-    "witnesses": (
+    "pseudo_observations": (
         (
             "survival[0] ~ density(N) * food",
             "survival[1+] ~ density(N) + density(log(N), lag=1)",

@@ -33,7 +33,7 @@ def plain_parameters(model, values):
         numbers = [values[name] for name in c.names]
         found[c.variable] = numbers if len(numbers) > 1 else numbers[0]
     for group in model.groups:
-        noise = found.setdefault(f"{group.variable}_noise", np.zeros(len(group.guide.estimate)))
+        noise = found.setdefault(f"{group.variable}_noise", np.zeros(len(group.crude.estimate)))
         noise[group.group_of_year] = values[group.name] / values[group.sd.name]
     for p in (p for p in model.predictors if p.year_sd):
         mean = p.mean(values, p.densities(values)) + sum(values[g.name] for g in p.groups)

@@ -155,7 +155,7 @@ def test_every_kind_of_count(error):
     formulas = ("survival ~ 1", "fecundity ~ year", "detection[index] ~ year")
     model = quietly(ddpop.ipm, *formulas, data=data, first_breeding=(1, 3), count_error=error)
     probe, sources = Probe(model), model.description.counts
-    # The plain program's parameters do not depend on the counts, as the guided ones do.
+    # The plain program's parameters do not depend on the counts, as the sampled one's do.
     given = model.plain_stan_data
     more = given | {c.owner.variable: np.add(given[c.owner.variable], 3).tolist() for c in sources}
     programs = [PlainProbe(model, stan_data) for stan_data in (given, more)]

@@ -5,11 +5,11 @@ import pytest
 import stanli
 from scipy import stats
 
+from ddpop.observations.observed import latest
 from ddpop.results import Posterior
 from ddpop.results.idata import to_groups
 from ddpop.results.pointwise import pointwise_groups
 from ddpop.results.settings import Settings
-from ddpop.sources.observed import latest
 from ddpop.stan import templates
 from tests.models import catalogue
 from tests.models.probe import Probe
@@ -45,7 +45,7 @@ def without_likelihood(model, sources):
     """The model's program, less the lines that these sources add to its density."""
     code = model.stan_code
     for source in sources:
-        macros = templates._environment().get_template(f"sources/{source.name}.stan.j2").module
+        macros = templates._environment().get_template(f"observations/{source.name}.stan.j2").module
         lines = macros.likelihood(source).strip() if hasattr(macros, "likelihood") else ""
         if lines and lines.splitlines()[0] in code[code.index("\nmodel {") :]:
             start = code.index(lines.splitlines()[0], code.index("\nmodel {"))

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import ddpop
-from ddpop.sources.histories import reduce_histories
+from ddpop.observations.histories import reduce_histories
 from tests.models import catalogue, plain
 from tests.models.probe import Probe, quietly, stan_function
 
@@ -93,7 +93,7 @@ def cut_normal(x, mean, sd, lowest, highest):
 @pytest.mark.parametrize(
     "name", [n for n in catalogue.PRADEL if n not in ("latent", "fixed years")]
 )
-def test_guided_density_equals_the_centred_one(name):
+def test_reparameterised_density_equals_the_centred_one(name):
     probe = Probe(catalogue.model(name))
     pradel = probe.model.description
     free, second, (recapture,) = pradel.free, pradel.bounded, pradel.of_rate("recapture")

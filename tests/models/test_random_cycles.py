@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import ddpop
 from ddpop.lifecycle import steps
-from ddpop.sources import Marks
+from ddpop.observations import Marks
 from tests.models.plain_program import PlainProbe, plain_parameters
 from tests.models.probe import Probe, quietly
 from tests.models.test_life_cycle import assert_moments

@@ -130,7 +130,7 @@ def test_an_updated_fit_may_sample_again(model, sampler):
 
 def test_the_highest_target_is_not_advised_again(model, sampler):
     sampler("diverging")
-    with pytest.warns(ddpop.DdpopWarning, match="Smaller steps will not mend"):
+    with pytest.warns(ddpop.DdpopWarning, match="Smaller steps will not fix"):
         model.fit(seed=1, progress=False, target_accept=0.999)
 
 

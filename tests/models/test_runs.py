@@ -6,7 +6,7 @@ from scipy.special import logit
 
 import ddpop
 from ddpop.dynamics.forecasting import forecast
-from ddpop.models.unregulated import _resampled
+from ddpop.models.null_model import _resampled
 from ddpop.studies import Rate
 from tests.dynamics.fits import by_hand, describe
 from tests.models.probe import quietly

@@ -37,7 +37,7 @@ def plain_point(model, plain, values):
             part, draws = whole.sites[site], unmasked(whole.at(site, values))
             own.append(plain_parameters(part, draws))
             for group in part.groups:
-                noise = found.setdefault(f"{group.variable}_noise", 0 * group.guide.estimate)
+                noise = found.setdefault(f"{group.variable}_noise", 0 * group.crude.estimate)
                 noise[group.group_of_year] = draws[group.name] / draws[group.sd.name]
         for d in loop.parameters:
             found[d.name + loop.suffix] = loop.join(d, [x[d.name] for x in own])
@@ -51,7 +51,7 @@ def plain_probe(model):
 
 
 @pytest.mark.parametrize("name", catalogue.mostly_thorough(sites.MODELS, ("sites", "groups")))
-def test_the_guides_leave_the_plain_density_alone(name):
+def test_reparameterising_leaves_the_plain_density_alone(name):
     model = sites.model(name)
     json.dumps([model.stan_data, model.plain_stan_data], allow_nan=False)
     probe, plain = Probe(model), plain_probe(model)

@@ -11,8 +11,8 @@ from ddpop import ModelError
 from ddpop.dynamics.contributions import ltre
 from ddpop.dynamics.predicting import predict
 from ddpop.models import build
-from ddpop.pictures import plot
 from ddpop.plots import coefficients
+from ddpop.plots.choice import plot
 from tests.dynamics.fits import by_hand, describe, intricate_fit, plain_fit, pradel_fit, study
 from tests.plots.conftest import line
 

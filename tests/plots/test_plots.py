@@ -14,7 +14,7 @@ from ddpop.checks import predictive_check
 from ddpop.dynamics import MatrixModel, ricker
 from ddpop.dynamics.forecasting import forecast
 from ddpop.models import build
-from ddpop.pictures import plot
+from ddpop.plots.choice import plot
 from tests.dynamics.fits import (
     AWKWARD,
     YEARS,

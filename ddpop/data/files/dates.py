@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ddpop.data import names
-from ddpop.data.files.table import Cell, Table, as_text, show
+from ddpop.data.files.table import Cell, RawTable, as_text, show
 from ddpop.data.limits import year_span
 from ddpop.data.options import DATE_ORDERS
 
@@ -67,14 +67,14 @@ def is_date(cell: Cell) -> bool:
     return not _SERIAL.fullmatch(text) and any(day for *_, day in _readings(text).values())
 
 
-def read_times(table: Table, column: int) -> Dates:
+def read_times(table: RawTable, column: int) -> Dates:
     """A column that is headed as years, but may hold seasons or dates."""
     if is_date(table.columns[column][0]):
         return read_dates(table, column)
     return Dates.of(np.outer(table.years(column), [1, 0, 0]), None)
 
 
-def read_dates(table: Table, column: int, *, quiet: bool = False) -> Dates:
+def read_dates(table: RawTable, column: int, *, quiet: bool = False) -> Dates:
     """Dates in any usual spelling. The order of their parts is asked for only if it matters."""
     starts, is_tracked = table.reading.year_starts or 1, table.reading.is_tracked
     texts: dict[str, int] = {}

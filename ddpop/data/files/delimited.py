@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import groupby, islice
 
 from ddpop.data.files.header import HEADER_WITHIN, Row, rows_table
-from ddpop.data.files.table import Cell, Table
+from ddpop.data.files.table import Cell, RawTable
 from ddpop.data.files.text import Text
 from ddpop.data.limits import MAX_CELLS, check_limit
 from ddpop.errors import DataError
@@ -17,7 +17,7 @@ _SEPARATORS = "\t;|,"  # the rarest within a cell comes first, and wins a tie
 _COMMA_OUTSIDE_NUMBER = re.compile(r"(?<![0-9]),|,(?![0-9])")
 
 
-def text_table(text: Text, header: list[Cell] | None = None) -> Table:
+def text_table(text: Text, header: list[Cell] | None = None) -> RawTable:
     """Delimited text as a table. `header` is for a file that has none."""
     delimiter = separator(text)
     rows = split_rows(text, delimiter)

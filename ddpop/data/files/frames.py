@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.data.files.header import heading, without_blanks
-from ddpop.data.files.table import Cell, Table, as_text
+from ddpop.data.files.table import Cell, RawTable, as_text
 from ddpop.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
 from ddpop.data.options import Reading
 
@@ -24,7 +24,7 @@ def to_cell(value: Any) -> Cell:
     return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 
-def frame_table(frame: pd.DataFrame, source: str, reading: Reading) -> Table:
+def frame_table(frame: pd.DataFrame, source: str, reading: Reading) -> RawTable:
     """A DataFrame as a table. Its index counts as a column unless it only numbers the rows."""
     check_limit(source, len(frame), MAX_ROWS, "rows")
     check_limit(source, frame.shape[1], MAX_COLUMNS, "columns")
@@ -38,7 +38,7 @@ def frame_table(frame: pd.DataFrame, source: str, reading: Reading) -> Table:
             header.insert(0, name)
             columns.insert(0, _frame_column(index))
     labels = frame.index.tolist() if frame.index.is_unique else range(len(frame))
-    table = Table(source, header, columns, labels, reading)
+    table = RawTable(source, header, columns, labels, reading)
     for name, values in frame.items():
         if isinstance(values.dtype, pd.CategoricalDtype):
             levels = [as_text(to_cell(level)) for level in values.cat.categories]

@@ -1,4 +1,4 @@
-"""Rows of cells, from text or a sheet, to a Table: the header, and what is not data."""
+"""Rows of cells, from text or a sheet, to a RawTable: the header, and what is not data."""
 
 import re
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from itertools import chain, islice, pairwise
 
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
-from ddpop.data.files.table import Cell, Table, as_text, show
+from ddpop.data.files.table import Cell, RawTable, as_text, show
 from ddpop.data.formats import euring
 from ddpop.data.limits import MAX_CELLS, MAX_COLUMNS, check_limit
 from ddpop.data.options import Reading
@@ -28,7 +28,7 @@ def rows_table(
     *,
     pad: bool = True,
     header: list[Cell] | None = None,
-) -> Table:
+) -> RawTable:
     """Find the header among the first rows, unless it is given, and gather the columns."""
     rows = iter(rows)
     start = list(islice(rows, HEADER_WITHIN))
@@ -75,7 +75,7 @@ def rows_table(
     if len(numbers) > 1 and _is_total(flat[-width:], flat[-2 * width : -width]):
         skipped.append(numbers.pop())
         del flat[-width:]
-    table = Table(source, headings, [flat[i::width] for i in range(width)], numbers, reading)
+    table = RawTable(source, headings, [flat[i::width] for i in range(width)], numbers, reading)
     if skipped:
         listed = ", ".join(map(str, skipped[:20])) + ", ..." * (len(skipped) > 20)
         table.note(f"skipped as title, comment or total: row {listed}")
@@ -148,7 +148,7 @@ def _has_row_names(header: list[str], body: list[list[Cell]]) -> bool:
     return len(set(first)) == len(first)
 
 
-def without_blanks(table: Table) -> Table:
+def without_blanks(table: RawTable) -> RawTable:
     """Drop empty rows, and empty columns that have no name."""
     named = [cells for name, cells in zip(table.header, table.columns, strict=True) if name]
     if table.row_names_are_years():

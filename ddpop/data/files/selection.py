@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from ddpop.data import names
-from ddpop.data.files.table import Cell, Table, as_code, is_missing, show, show_some
+from ddpop.data.files.table import Cell, RawTable, as_code, is_missing, show, show_some
 from ddpop.data.options import Reading
 from ddpop.errors import DataError, did_you_mean
 
@@ -14,7 +14,7 @@ _NEEDS = {
 }
 
 
-def choose_columns(table: Table) -> None:
+def choose_columns(table: RawTable) -> None:
     for role, heading in table.reading.columns.items():
         if role in table.reading.roles and role != "site":
             if found := headed(table, heading):
@@ -23,7 +23,7 @@ def choose_columns(table: Table) -> None:
                 table.chosen[role] = None
 
 
-def select(table: Table) -> None:
+def select(table: RawTable) -> None:
     """Apply where= and then recode=. Each names a column by its heading or by its role."""
     for name, values in table.reading.where.items():
         if (column := _named(table, name)) is not None:
@@ -35,12 +35,12 @@ def select(table: Table) -> None:
             table.reached.add(f"recode {name}")
 
 
-def recode(table: Table, column: int, codes: Mapping[str, str]) -> None:
+def recode(table: RawTable, column: int, codes: Mapping[str, str]) -> None:
     new = {as_code(old): word for old, word in codes.items()}
     table.columns[column] = table.read(column, lambda cell: new.get(as_code(cell), cell))
 
 
-def check_applied(tables: Collection[Table], reading: Reading) -> None:
+def check_applied(tables: Collection[RawTable], reading: Reading) -> None:
     """Refuse an option that no table had a use for."""
     tables = [table.made_from or table for table in tables]
     headings = [name for table in tables for name in table.header if name]
@@ -69,7 +69,7 @@ def check_applied(tables: Collection[Table], reading: Reading) -> None:
             raise DataError(f"{option}= {cause.format(likely)}")
 
 
-def headed(table: Table, heading: str) -> list[int]:
+def headed(table: RawTable, heading: str) -> list[int]:
     """The columns with this heading, exactly or else but for case and punctuation."""
     for same in (str, names.fold, names.simplify):
         if found := [i for i, h in enumerate(table.header) if h and same(h) == same(heading)]:
@@ -77,21 +77,21 @@ def headed(table: Table, heading: str) -> list[int]:
     return []
 
 
-def _named(table: Table, name: str) -> int | None:
+def _named(table: RawTable, name: str) -> int | None:
     found = headed(table, table.reading.columns.get(name, "")) or headed(table, name)
     if not found and name in table.reading.roles:
         found = table.candidates(name)
     return _only(table, found) if found else None
 
 
-def _only(table: Table, found: list[int]) -> int:
+def _only(table: RawTable, found: list[int]) -> int:
     if len(found) > 1:
         rivals = " and ".join(show(table.header[i]) for i in found)
         raise DataError(f"{table.source} has the columns {rivals}. Rename one.")
     return found[0]
 
 
-def _keep_rows(table: Table, name: str, column: int, values: Sequence[str]) -> None:
+def _keep_rows(table: RawTable, name: str, column: int, values: Sequence[str]) -> None:
     cells, wanted = table.columns[column], set(map(_meaning, values))
     meanings = {cell: _meaning(cell) for cell in dict.fromkeys(cells)}
     rows = [row for row, cell in enumerate(cells) if meanings[cell] in wanted]

@@ -43,7 +43,7 @@ def as_text(cell: Cell) -> str:
 
 
 @dataclass
-class Table:
+class RawTable:
     """Columns of cells. An empty cell is "", and text has no space at its ends.
 
     The reading methods take a column's position, and raise a DataError with the place.
@@ -58,8 +58,10 @@ class Table:
     group_order: Sequence[str] = ()  # when each group had a column of its own
     groups_settled: bool = False  # whether groups= has already served to shape the table
     rows_are_broods: bool = False  # as the rows of other sites have shown
-    whole: "Table | None" = None  # if these are one site's rows; it settles how cells are written
-    made_from: "Table | None" = None  # the table that the options applied to
+    whole: "RawTable | None" = (
+        None  # if these are one site's rows; it settles how cells are written
+    )
+    made_from: "RawTable | None" = None  # the table that the options applied to
     levels: dict[str, list[str]] = field(default_factory=dict)  # by heading, of factors, in order
     notes: list[str] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
@@ -122,7 +124,7 @@ class Table:
     def find(
         self, name: str, synonyms: Collection[str] | None = None, *, rare: bool = False
     ) -> int | None:
-        """The one candidate. No heading is taken for a slip of the name of a `rare` column."""
+        """The one candidate. No heading is taken for a `rare` column's name, misspelt."""
         found = self.candidates(name, synonyms)
         exact = [i for i in found if names.simplify(self.header[i]) == names.simplify(name)]
         found = exact or found
@@ -204,8 +206,8 @@ class Table:
                 raise ValueError(f"{show(cell)} is above the limit of {MAX_ANIMALS:,} animals.")
             if whole and value % 1 > 0:
                 grouped = len(set(readings(str(cell)).values())) > 1
-                mend = " If it has a thousands separator, remove that." if grouped else ""
-                raise ValueError(f"{show(cell)} is not a whole number of animals.{mend}")
+                fix = " If it has a thousands separator, remove that." if grouped else ""
+                raise ValueError(f"{show(cell)} is not a whole number of animals.{fix}")
             return value
 
         return self.read(column, convert)

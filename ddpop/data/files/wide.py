@@ -1,13 +1,13 @@
 """Yearly tables that run across the page, with a column for each year, to a row for each year."""
 
 from ddpop.data import names
-from ddpop.data.files.table import Cell, Table, as_text, show_some
+from ddpop.data.files.table import Cell, RawTable, as_text, show_some
 from ddpop.data.limits import MAX_YEARS
 
 _DIVISIONS = {"age", "series", "of", "species", "sex", *names.COLUMNS["age"], *names.SITES}
 
 
-def turn_if_wide(table: Table) -> None:
+def turn_if_wide(table: RawTable) -> None:
     """Each row is a variable, or else the counts of one site, age or series."""
     years = {i: names.year_of_column(heading) or 0 for i, heading in enumerate(table.header)}
     years = {i: year for i, year in years.items() if year > MAX_YEARS}
@@ -38,7 +38,7 @@ def turn_if_wide(table: Table) -> None:
     table.note("read with a column for each year")
 
 
-def _holds_years(table: Table, column: int) -> bool:
+def _holds_years(table: RawTable, column: int) -> bool:
     heading = names.simplify(table.header[column])
     named = heading in ("year", "date", *names.COLUMNS["year"])
     return (named and as_text(table.columns[column][0])[:1].isdigit()) or (

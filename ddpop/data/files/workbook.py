@@ -12,7 +12,7 @@ from xml.etree.ElementTree import iterparse
 
 from ddpop.data.files.frames import to_cell
 from ddpop.data.files.header import Row, rows_table
-from ddpop.data.files.table import Cell, Table
+from ddpop.data.files.table import Cell, RawTable
 from ddpop.data.files.text import read_bytes
 from ddpop.data.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_WORKBOOK_BYTES, check_limit
 from ddpop.data.options import Reading
@@ -40,7 +40,7 @@ class Workbook:
             self._awaits_calculation = bool(re.search(b'fullCalcOnLoad="(1|true)"', settings))
         self.sheets: list[str] = [sheet.title for sheet in self._book.worksheets]
 
-    def table(self, sheet: str, reading: Reading) -> Table:
+    def table(self, sheet: str, reading: Reading) -> RawTable:
         source = f"{self.name}, sheet '{sheet}'"
         with self._reading():
             merged = list(self._merged_ranges(sheet, source))

@@ -7,7 +7,7 @@ from itertools import islice
 from ddpop.data.files.delimited import separator, split_rows, text_table
 from ddpop.data.files.header import rows_table
 from ddpop.data.files.numbers import readings
-from ddpop.data.files.table import Cell, Table, as_text
+from ddpop.data.files.table import Cell, RawTable, as_text
 from ddpop.data.files.text import Text
 from ddpop.data.formats import euring, mark
 from ddpop.data.options import Groups
@@ -20,7 +20,7 @@ _BARE_HISTORY = re.compile(r"""\s*"?'?([01.]{2,})"?(?=[\s,;|]|$)""")
 _REMARK = re.compile(r"(?<![ \t])[ \t]++(?://|#(?= )).*")
 
 
-def capture_table(text: Text) -> Table:
+def capture_table(text: Text) -> RawTable:
     """Any text file of captures as a table with a header."""
     if mark.looks_like_inp(text) or mark.has_recovery_matrix(text):
         return mark.read_inp(text)
@@ -60,7 +60,7 @@ def _starts_with_history(start: str) -> bool:
     return bool(lines) and all(_BARE_HISTORY.match(line) for line in lines)
 
 
-def _headed(given: Table, groups: Groups) -> Table:
+def _headed(given: RawTable, groups: Groups) -> RawTable:
     """E-SURGE's format: `H:` history, `S:` frequency, `RC:` loss, and `$COV:` for a factor."""
     kinds = [name.partition(":")[0].upper() for name in given.header]
     if "H" not in kinds:
@@ -86,7 +86,7 @@ def _headed(given: Table, groups: Groups) -> Table:
     return table
 
 
-def _headerless(table: Table, groups: Groups) -> Table:
+def _headerless(table: RawTable, groups: Groups) -> RawTable:
     """RMark's format without field names: the history, then any of group, frequency, covariates."""
     others = range(1, len(table.header))
     whole = [i for i in others if mark.holds_whole_numbers(table.columns[i])]
@@ -111,13 +111,13 @@ def _headerless(table: Table, groups: Groups) -> Table:
     return stacked
 
 
-def _check_frequency(table: Table, whole: list[int], words: list[int]) -> None:
+def _check_frequency(table: RawTable, whole: list[int], words: list[int]) -> None:
     """Without a header, a column of whole numbers may count animals or describe one."""
     if len(whole) == 1 and set(table.columns[whole[0]]) <= {"1", "-1"}:
         return
     kinds = set(zip(*(table.columns[i] for i in (0, *words)), strict=True))
     question = f"{table.source} has no header, and {table.header[whole[0]]} "
-    mend = "Add a header such as 'ch freq', or pass groups=1 if it is a frequency, groups=0 if not."
+    fix = "Add a header such as 'ch freq', or pass groups=1 if it is a frequency, groups=0 if not."
     if len(whole) > 1 or len(kinds) < len(table):
-        raise DataError(f"{question}could be a frequency or a covariate. {mend}")
-    warn(f"{question}is read as the number of animals, since no history is repeated. {mend}")
+        raise DataError(f"{question}could be a frequency or a covariate. {fix}")
+    warn(f"{question}is read as the number of animals, since no history is repeated. {fix}")

@@ -279,11 +279,11 @@ class _Reader:
 
     def ages(self, key: str, codes: np.ndarray, labels: dict[int, str]) -> list[str]:
         if not set(codes.tolist()) <= labels.keys():
-            mend = "Write the data to a table, with age 0 for the year of birth."
+            fix = "Write the data to a table, with age 0 for the year of birth."
             if key == "age":
-                mend = "Give it, as in age_codes={1: '0', 2: '1', 3: '2+'}."
+                fix = "Give it, as in age_codes={1: '0', 2: '1', 3: '2+'}."
             raise DataError(
                 f"{self.place}: the ages in '{key}' are not all {' or '.join(map(str, labels))}, "
-                f"so their meaning is unknown. {mend}"
+                f"so their meaning is unknown. {fix}"
             )
         return [labels[code] for code in codes.tolist()]

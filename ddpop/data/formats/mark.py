@@ -11,7 +11,7 @@ import numpy as np
 
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
-from ddpop.data.files.table import Cell, Table, as_text, show
+from ddpop.data.files.table import Cell, RawTable, as_text, show
 from ddpop.data.files.text import Text
 from ddpop.data.limits import MAX_ANIMALS, MAX_YEARS, check_limit
 from ddpop.data.options import Reading
@@ -69,7 +69,7 @@ def has_recovery_matrix(text: Text) -> bool:
     return bool(_MATRIX.search(re.sub(f"(?s){_BLOCK}", " ", text.content[:100_000])))
 
 
-def recoveries_by_age(text: Text) -> dict[str, partial[Table]]:
+def recoveries_by_age(text: Text) -> dict[str, partial[RawTable]]:
     """A matrix does not say at what age its animals were marked, so groups= or its name must."""
     blocks, groups = _MATRIX.split(without_comments(text).content)[1:], text.reading.groups
     labels = groups if isinstance(groups, list) else [Path(text.source).stem]
@@ -86,14 +86,14 @@ def recoveries_by_age(text: Text) -> dict[str, partial[Table]]:
     return {age: partial(_matrix, text, block) for age, block in zip(ages, blocks, strict=True)}
 
 
-def only_recovery_matrix(text: Text) -> Table:
+def only_recovery_matrix(text: Text) -> RawTable:
     block, *others = _MATRIX.split(without_comments(text).content)[1:]
     if others:
         raise DataError(f"{text.source} has several recovery matrices. Give each age a file.")
     return _matrix(text, block, text.reading)
 
 
-def _matrix(text: Text, block: str, reading: Reading) -> Table:
+def _matrix(text: Text, block: str, reading: Reading) -> RawTable:
     """A row for each year of marking, from that year on, and then one of the numbers marked."""
     *rows, marked = [row.split() for row in _REMARK.sub("", block).split(";") if row.strip()] or [
         []
@@ -112,12 +112,12 @@ def _matrix(text: Text, block: str, reading: Reading) -> Table:
     years: list[Cell] = [i + 1 for i in range(len(rows))]
     columns = zip(*(["0"] * (n - len(row)) + row for row in rows), strict=True)
     header = ["year", "marked", *(str(i + 1) for i in range(n))]
-    table = Table(text.source, header, [years, marked, *columns], years, reading)
+    table = RawTable(text.source, header, [years, marked, *columns], years, reading)
     table.reached.add("groups")
     return table
 
 
-def read_inp(text: Text) -> Table:
+def read_inp(text: Text) -> RawTable:
     """The columns `ch`, `freq` and, if there are several groups, `group`."""
     if has_recovery_matrix(text):
         raise DataError(
@@ -140,7 +140,7 @@ def read_inp(text: Text) -> Table:
     return table
 
 
-def count_groups(records: Table, numbers: Sequence[int]) -> int:
+def count_groups(records: RawTable, numbers: Sequence[int]) -> int:
     """How many of the leading columns are frequencies, where only one answer makes sense."""
     values = _leading_whole_numbers(records, numbers)
     if len(values) <= 1:
@@ -164,7 +164,7 @@ def count_groups(records: Table, numbers: Sequence[int]) -> int:
     )
 
 
-def _leading_whole_numbers(records: Table, numbers: Sequence[int]) -> np.ndarray:
+def _leading_whole_numbers(records: RawTable, numbers: Sequence[int]) -> np.ndarray:
     """By column and row, without their signs."""
     whole = takewhile(lambda i: holds_whole_numbers(records.columns[i]), numbers)
     return np.array(
@@ -188,7 +188,7 @@ def _surely_group(column: np.ndarray, alone: int) -> bool:
     return not column.all() and (alone >= _ENOUGH_ROWS or 3 * alone >= len(column))
 
 
-def _check_count(records: Table, numbers: Sequence[int], stated: int) -> None:
+def _check_count(records: RawTable, numbers: Sequence[int], stated: int) -> None:
     """Warn where the columns speak against the number of groups that the user gave."""
     values = _leading_whole_numbers(records, numbers)
     if not 1 <= stated <= len(values) or len(values) == 1:
@@ -223,7 +223,9 @@ def holds_whole_numbers(cells: Sequence[Cell]) -> bool:
     return all(_WHOLE.fullmatch(as_text(cell)) for cell in set(cells))
 
 
-def stack_groups(records: Table, numbers: Sequence[int], groups: int | Sequence[str]) -> Table:
+def stack_groups(
+    records: RawTable, numbers: Sequence[int], groups: int | Sequence[str]
+) -> RawTable:
     """Turn a frequency column for each group into a row for each group."""
     count = groups if isinstance(groups, int) else len(groups)
     if not 1 <= count <= len(numbers):
@@ -236,7 +238,7 @@ def stack_groups(records: Table, numbers: Sequence[int], groups: int | Sequence[
     header = [*(records.header[i] for i in kept), "freq"]
     columns: list[Sequence[Cell]] = [list(records.columns[i]) * count for i in kept]
     columns.append([cell for i in numbers[:count] for cell in records.columns[i]])
-    table = Table(
+    table = RawTable(
         records.source, header, columns, list(records.row_labels) * count, records.reading
     )
     table.notes, table.groups_settled = records.notes, True
@@ -247,7 +249,7 @@ def stack_groups(records: Table, numbers: Sequence[int], groups: int | Sequence[
     return table
 
 
-def _records(text: Text) -> Table:
+def _records(text: Text) -> RawTable:
     # Most comments are of one line, and go fastest first.
     text = replace(text, content=re.sub(r"/\*.*?\*/", " ", text.content))
     content = _REMARK.sub("", without_comments(text).content)
@@ -269,7 +271,9 @@ def _records(text: Text) -> Table:
     if not lines:
         raise DataError(f"{text.source} holds no capture histories.")
     header = ["ch", *[""] * (width - 1)]
-    return Table(text.source, header, [cells[i::width] for i in range(width)], lines, text.reading)
+    return RawTable(
+        text.source, header, [cells[i::width] for i in range(width)], lines, text.reading
+    )
 
 
 def _check_statement(statement: str, tokens: list[str], width: int, place: str) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ddpop.data import advice, names
 from ddpop.data.files.frames import frame_table
-from ddpop.data.files.table import Table
+from ddpop.data.files.table import RawTable
 from ddpop.data.formats.ipmbook import KNOWN, NOT_MODELLED, ipmbook_frames, labels
 from ddpop.data.formats.r_objects import read_objects
 from ddpop.data.options import Reading
@@ -61,7 +61,7 @@ def read_rda(path: Path, reading: Reading) -> tuple[dict[Key, Any], list[str]]:
     return sources, [f"{path.name}: {note}" for note in notes]
 
 
-def only_table(path: Path, key: Key, reading: Reading) -> Table:
+def only_table(path: Path, key: Key, reading: Reading) -> RawTable:
     """The object that is named for this table, or else the only one."""
     parts = {k: x for k, x in read_objects(path, reading.encoding).items() if x is not None}
     found = [name for name in parts if table_named(name) == table_named(title_of(key))] or [*parts]
@@ -79,7 +79,7 @@ def only_table(path: Path, key: Key, reading: Reading) -> Table:
     return table
 
 
-def _table(frame: pd.DataFrame, source: str, reached: set[str], reading: Reading) -> Table:
+def _table(frame: pd.DataFrame, source: str, reached: set[str], reading: Reading) -> RawTable:
     """Row names may be the years. Rows are numbered as R counts them."""
     numbered = frame.reset_index(
         names="", drop=isinstance(frame.index, pd.RangeIndex), allow_duplicates=True

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from ddpop.data import names
 from ddpop.data.files.selection import headed, recode
-from ddpop.data.files.table import Cell, Table, as_code, as_text, is_missing, show
+from ddpop.data.files.table import Cell, RawTable, as_code, as_text, is_missing, show
 from ddpop.data.formats import euring
 
 # The banding laboratory's "present condition". 8 is released without its band.
@@ -34,10 +34,10 @@ class Standard:
     columns: Mapping[str, str]  # by role, its heading
     options: Mapping[str, object] = field(default_factory=dict)  # as in `Reading`
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by role
-    finish: Callable[[Table], None] = lambda _: None
+    finish: Callable[[RawTable], None] = lambda _: None
 
 
-def apply_standard(table: Table) -> None:
+def apply_standard(table: RawTable) -> None:
     present = set(map(names.simplify, table.header))
     standard = next((one for one in _STANDARDS if names.words(one.signature) <= present), None)
     if standard is None:
@@ -57,11 +57,11 @@ def apply_standard(table: Table) -> None:
     standard.finish(table)
 
 
-def _cells(table: Table, heading: str) -> list[Cell]:
+def _cells(table: RawTable, heading: str) -> list[Cell]:
     return list(table.columns[found[0]]) if (found := headed(table, heading)) else [""] * len(table)
 
 
-def _finish_euring(table: Table) -> None:
+def _finish_euring(table: RawTable) -> None:
     """A ring's number is unique only within its scheme."""
     if (column := table.chosen.get("id")) is not None:
         schemes = table.read(headed(table, "scheme")[0], _scheme)
@@ -80,13 +80,13 @@ def _scheme(cell: Cell) -> str:
     return as_text(cell).upper()
 
 
-def _finish_spi_1(table: Table) -> None:
+def _finish_spi_1(table: RawTable) -> None:
     """SPI-Birds numbers on where EURING has letters. Each such age is read as a least age."""
     if (column := table.chosen.get("age")) is not None and table.reading.ages_by_calendar:
         recode(table, column, {str(code): f"{code // 2 - 1}+" for code in range(10, 100)})
 
 
-def _finish_spi_2(table: Table) -> None:
+def _finish_spi_2(table: RawTable) -> None:
     if "age" not in table.chosen:
         ages = zip(_cells(table, "exactAge"), _cells(table, "minimumAge"), strict=True)
         table.add("age", [_known_age(exact, least) for exact, least in ages])

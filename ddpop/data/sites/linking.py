@@ -9,7 +9,7 @@ from ddpop.data import names, population
 from ddpop.data.aligned import Contents
 from ddpop.data.captures import Captures, captures_at
 from ddpop.data.files.frames import frame_table
-from ddpop.data.files.table import Table, as_text, is_missing, show_some
+from ddpop.data.files.table import RawTable, as_text, is_missing, show_some
 from ddpop.data.options import Reading
 from ddpop.data.population import Tables
 from ddpop.data.registry import TABLES
@@ -53,14 +53,14 @@ def read_linked(tables: Tables, read: Callable[[Tables], Contents]) -> Contents:
     return replace(apart, linked=linked if linked.moves else None, notes=notes)
 
 
-def _note(table: Table, shared: list[str]) -> str:
+def _note(table: RawTable, shared: list[str]) -> str:
     return (
         f"{table.source}: ids that occur at several sites are a different animal at each "
         f"({len(shared):,} in all), {UNLESS_MOVING}: {show_some(shared, 3)}"
     )
 
 
-def _shared_ids(table: Table) -> list[str]:
+def _shared_ids(table: RawTable) -> list[str]:
     site, ids = split.site_column(table), table.candidates("id")
     if site is None or not ids:
         return []
@@ -69,7 +69,7 @@ def _shared_ids(table: Table) -> list[str]:
     return sorted(one for one in set(named[named.duplicated()]) if not is_missing(one))
 
 
-def _letters_name_sites(table: Table) -> bool:
+def _letters_name_sites(table: RawTable) -> bool:
     if table.reading.states:
         return any(code.site for code in table.reading.states.values())
     years = (i for i, heading in enumerate(table.header) if names.year_of_column(heading))
@@ -84,7 +84,7 @@ def _calendar(tables: Tables, reading: Reading) -> Calendar:
     return replace(population.calendar_of(Contents(), reading.first_year), count_years=years)
 
 
-def _by_site(linked: Captures, original: Table) -> Table:
+def _by_site(linked: Captures, original: RawTable) -> RawTable:
     """Each site's histories as a clean table, which answers for the options that were used."""
     assert linked.sites is not None
     frames = []

@@ -1,4 +1,4 @@
-"""Names that may be slips for one another, across the tables and the sites of a study."""
+"""Names that may be typing errors for one another, across the tables and the sites of a study."""
 
 import difflib
 import re
@@ -9,7 +9,7 @@ from itertools import combinations
 
 from ddpop.data import names
 from ddpop.data.aligned import Contents
-from ddpop.data.files.table import Table, show
+from ddpop.data.files.table import RawTable, show
 from ddpop.data.remarks import warn
 from ddpop.data.sites.split import Rows
 from ddpop.errors import DataError
@@ -19,8 +19,8 @@ _STRAY_ROWS = 2
 _SUMS = {"total", "totals", "sum", "all", "allsites", "overall"}
 
 
-def check_spellings(tables: Sequence[tuple[Table, Rows]]) -> None:
-    """Refuse sites whose names differ by a slip, and warn of those that may."""
+def check_spellings(tables: Sequence[tuple[RawTable, Rows]]) -> None:
+    """Refuse sites whose names differ by a typing error, and warn of those that may."""
     first: dict[str, tuple[str, str]] = {}
     homes: dict[str, list[str]] = {}
     sizes: Counter[str] = Counter()

@@ -9,7 +9,7 @@ import pandas as pd
 from ddpop.data import names, population
 from ddpop.data.aligned import Contents
 from ddpop.data.files.selection import check_applied, headed
-from ddpop.data.files.table import Table, show, show_some
+from ddpop.data.files.table import RawTable, show, show_some
 from ddpop.data.limits import MAX_SITES, MAX_YEARS, check_limit
 from ddpop.data.options import Reading
 from ddpop.data.population import Tables
@@ -56,7 +56,7 @@ def read_study(
 
 
 def _with_second_reading(
-    one: Contents, animals: Tables, covariates: Table | None, reading: Reading
+    one: Contents, animals: Tables, covariates: RawTable | None, reading: Reading
 ) -> Contents:
     """Warnings that concern only the sites are noted, and wait with them for a model of sites."""
     with kept_warnings(shown=False) as kept:
@@ -122,7 +122,7 @@ def _lack_of_sites(animals: Tables, siteless: list[str]) -> str:
     )
 
 
-def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Contents:
+def _by_site(animals: Tables, covariates: RawTable | None, reading: Reading) -> Contents:
     covariates = covariates and split.unread(covariates)
     whole = {**animals, _COVARIATES: covariates} if covariates else animals
     columns = {
@@ -133,7 +133,7 @@ def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Con
     check_limit("The study", len(order), MAX_SITES, "sites")
     matching.check_spellings([(whole[key], own) for key, own in rows.items()])
     captures = animals.get(("captures", None))
-    tables: dict[str, dict[tuple[str, object], Table]] = {site: {} for site in order}
+    tables: dict[str, dict[tuple[str, object], RawTable]] = {site: {} for site in order}
     for key, table in animals.items():
         table = split.unread(table)
         table.used.update(headed(table, names.SITES_APART))
@@ -142,7 +142,7 @@ def _by_site(animals: Tables, covariates: Table | None, reading: Reading) -> Con
             if site in pieces:
                 tables[site][key] = pieces[site]
             elif key[0] == "marrays":  # every site has the age classes of the study
-                tables[site][key] = Table(table.source, [], [], [])
+                tables[site][key] = RawTable(table.source, [], [], [])
     sites = _read_sites(tables, reading)
     sites = _without_empty(sites)
     matching.check_series(sites)
@@ -267,7 +267,7 @@ def _marked_years(tables: Tables, calendar: Calendar) -> tuple[int, ...]:
 
 
 def _covariates(
-    table: Table, column: int | None, rows: split.Rows | None, sites: Mapping[str, Contents]
+    table: RawTable, column: int | None, rows: split.Rows | None, sites: Mapping[str, Contents]
 ) -> dict[str, pd.DataFrame]:
     """By year for each site, from a table by year, by site, or by both."""
     if column is None or rows is None:

@@ -9,14 +9,14 @@ from typing import Any
 
 from ddpop.data import names
 from ddpop.data.files.selection import headed
-from ddpop.data.files.table import Cell, Table, as_text, is_missing, show
+from ddpop.data.files.table import Cell, RawTable, as_text, is_missing, show
 
 Rows = dict[str, list[int]]  # by site, in order of first appearance
 
 _KEYS = ("year", "date", "age", "sex", "series", "of", "rate")
 
 
-def site_column(table: Table) -> int | None:
+def site_column(table: RawTable) -> int | None:
     """Words such as `area` or `population` have other meanings, so they need columns=."""
     if (heading := table.reading.columns.get("site")) is not None:
         found = headed(table, heading)
@@ -31,13 +31,13 @@ def site_name(cell: Cell) -> str:
     return "" if is_missing(cell) else re.sub(r"^([0-9]+)\.0$", r"\1", name)
 
 
-def sites_named(tables: Iterable[Table]) -> list[str]:
+def sites_named(tables: Iterable[RawTable]) -> list[str]:
     columns = [table.columns[i] for table in tables if (i := site_column(table)) is not None]
     found = dict.fromkeys(site_name(cell) for cells in columns for cell in dict.fromkeys(cells))
     return [name for name in found if name]
 
 
-def rows_by_site(table: Table, column: int) -> Rows:
+def rows_by_site(table: RawTable, column: int) -> Rows:
     def convert(cell: Cell) -> str:
         if not (name := site_name(cell)):
             raise ValueError(f"{show(cell)} names no site. Give every row its site.")
@@ -51,7 +51,7 @@ def tag(site: str) -> str:
     return f" (site {site!r})"
 
 
-def pieces(table: Table, column: int, rows: Rows, kind: str) -> dict[str, Table]:
+def pieces(table: RawTable, column: int, rows: Rows, kind: str) -> dict[str, RawTable]:
     """Each site's rows as a table of its own. A site whose rows are blank has none."""
     groups, has_histories = table.reading.groups, kind == "captures"
     grouped_by = map(names.simplify, groups if isinstance(groups, list) else ())
@@ -86,7 +86,7 @@ def pieces(table: Table, column: int, rows: Rows, kind: str) -> dict[str, Table]
     return found
 
 
-def _has_records(piece: Table, kind: str) -> bool:
+def _has_records(piece: RawTable, kind: str) -> bool:
     """Whether there is more than the years and labels of rows that await their numbers."""
     if _filled(piece.columns, range(len(piece))) <= (len((piece.whole or piece).header) > 2):
         return False
@@ -99,7 +99,7 @@ def _has_records(piece: Table, kind: str) -> bool:
     return not all(is_missing(cell) or as_text(cell) in nothing for cell in cells)
 
 
-def unread(table: Table, **changes: Any) -> Table:
+def unread(table: RawTable, **changes: Any) -> RawTable:
     """A copy that a reader may change."""
     parts = ("header", "columns", "notes", "used", "found", "sought", "chosen", "filtered")
     return replace(table, **{part: getattr(table, part).copy() for part in parts} | changes)
@@ -117,7 +117,7 @@ def _filled(columns: Iterable[Sequence[Cell]], rows: Sequence[int]) -> int:
     return sum(not all(is_missing(cells[row]) for row in rows) for cells in columns)
 
 
-def _blank_ends(piece: Table, year_columns: list[int]) -> set[int]:
+def _blank_ends(piece: RawTable, year_columns: list[int]) -> set[int]:
     """The columns of years before and after a site's own. A dot is a year that was missed."""
 
     def blank(column: int) -> bool:
@@ -126,7 +126,7 @@ def _blank_ends(piece: Table, year_columns: list[int]) -> set[int]:
     return {*takewhile(blank, year_columns), *takewhile(blank, reversed(year_columns))}
 
 
-def _drop(table: Table, columns: set[int]) -> None:
+def _drop(table: RawTable, columns: set[int]) -> None:
     kept = [i for i in range(len(table.header)) if i not in columns]
     moved: Mapping[int | None, int] = {old: new for new, old in enumerate(kept)}
     table.header = [table.header[i] for i in kept]

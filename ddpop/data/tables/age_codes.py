@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ddpop.ages import AgeClass
 from ddpop.data import names
-from ddpop.data.files.table import Table, as_code
+from ddpop.data.files.table import RawTable, as_code
 
 Ages = list[AgeClass | None]
 
@@ -33,7 +33,7 @@ def look_like_codes(ages: Counter[str]) -> bool:
     return is_odd and all(len(age) == 1 for age in ages)
 
 
-def advice_on_codes(table: Table, column: int, misfits: Callable[[Ages], int]) -> str:
+def advice_on_codes(table: RawTable, column: int, misfits: Callable[[Ages], int]) -> str:
     """Each scheme is tried. `misfits` counts the later records that contradict such ages."""
     given = table.read(column, as_code)
     present, tried = set(given) - names.UNKNOWN_AGES, {}
@@ -50,7 +50,7 @@ def advice_on_codes(table: Table, column: int, misfits: Callable[[Ages], int]) -
 
 
 def check_not_codes(
-    table: Table, column: int, ages: Counter[str], hinted: bool, misfits: Callable[[Ages], int]
+    table: RawTable, column: int, ages: Counter[str], hinted: bool, misfits: Callable[[Ages], int]
 ) -> None:
     """Warn of ages at marking that were read as years, but are more likely codes."""
     if hinted or look_like_codes(ages) or "euring" in table.header[column].lower():

@@ -9,7 +9,7 @@ import numpy as np
 from ddpop.ages import AgeClass
 from ddpop.data import capture_words, names
 from ddpop.data.files.selection import recode
-from ddpop.data.files.table import Table, as_text, is_missing, show, show_some
+from ddpop.data.files.table import RawTable, as_text, is_missing, show, show_some
 from ddpop.data.formats.standards import BBL_SEXES
 from ddpop.data.options import Groups
 from ddpop.errors import DataError, did_you_mean
@@ -18,7 +18,7 @@ _BORN = names.words("born birth birthyear birthdate dob yob hatch hatched hatchy
 _NOT_DATES = names.words("site place colony box nest mass weight order")
 
 
-def check_one_species(table: Table) -> None:
+def check_one_species(table: RawTable) -> None:
     found = table.candidates("species")
     if "species" not in table.chosen:
         found += table.worded({"species"}, unless={"host", "prey", "predator", "tree", "plant"})
@@ -36,8 +36,8 @@ def check_one_species(table: Table) -> None:
             return
 
 
-def row_sexes(table: Table) -> Sequence[str | None]:
-    """Of a table of females, which may have males too. Rows that where= chose by sex are females."""
+def row_sexes(table: RawTable) -> Sequence[str | None]:
+    """Of a table of females, which may have males too. Rows chosen by sex are females."""
     if (column := table.find("sex")) is None or column in table.filtered.values():
         return []
     heading, cells = show(table.header[column]), table.columns[column]
@@ -55,13 +55,13 @@ def row_sexes(table: Table) -> Sequence[str | None]:
     return sexes
 
 
-def keep_females(table: Table) -> None:
+def keep_females(table: RawTable) -> None:
     if males := (sexes := row_sexes(table)).count("male"):
         table.note(f"the {males:,} rows of males are not used")
         table.keep([row for row, sex in enumerate(sexes) if sex == "female"])
 
 
-def group_labels(table: Table, groups: Groups) -> list[str] | None:
+def group_labels(table: RawTable, groups: Groups) -> list[str] | None:
     """The group of each row, from the columns that `groups` names or else `group` or `sex`."""
     sexes = table.candidates("sex")
     for column in sexes:
@@ -97,11 +97,13 @@ def group_labels(table: Table, groups: Groups) -> list[str] | None:
     return [joined[row] for row in rows] if parts else None
 
 
-def _check_sexes(table: Table, column: int) -> None:
+def _check_sexes(table: RawTable, column: int) -> None:
     if table.reading.age_codes == names.AGE_SCHEMES["bbl"]:
         recode(table, column, BBL_SEXES)
     rows = Counter(map(as_text, table.columns[column]))
-    initials: dict[str, str] = {}  # "H" beside "F" is a slip, although it is a female in Spanish
+    initials: dict[
+        str, str
+    ] = {}  # "H" beside "F" is a typing error, although it is a female in Spanish
     strange = []
     for label, _ in rows.most_common():
         if sex := capture_words.sex(label.strip("?")):
@@ -117,7 +119,7 @@ def _check_sexes(table: Table, column: int) -> None:
         )
 
 
-def ages_of_groups(table: Table, labels: list[str] | None) -> list[AgeClass | None] | None:
+def ages_of_groups(table: RawTable, labels: list[str] | None) -> list[AgeClass | None] | None:
     """Groups such as "juvenile" and "adult" are how a MARK file gives ages at marking."""
     try:
         ages = {label: names.age_class(label) for label in set(labels or ())}
@@ -131,7 +133,7 @@ def ages_of_groups(table: Table, labels: list[str] | None) -> list[AgeClass | No
 
 
 def marking_ages(
-    table: Table, ages: list[AgeClass | None] | None, rows: np.ndarray, column: int | None
+    table: RawTable, ages: list[AgeClass | None] | None, rows: np.ndarray, column: int | None
 ) -> list[str]:
     if ages is None:
         table.note("no age column, so every animal is taken to be marked as an adult (1+)")
@@ -156,7 +158,7 @@ def marking_ages(
     return [labels[age] for age in marked]
 
 
-def oldest_class(table: Table, marked_at: list[str]) -> int | None:
+def oldest_class(table: RawTable, marked_at: list[str]) -> int | None:
     column = table.find("oldest_class", rare=True)
     if column is None:
         return None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.data import names
-from ddpop.data.files.table import Cell, Table, as_text, is_missing
+from ddpop.data.files.table import Cell, RawTable, as_text, is_missing
 from ddpop.data.tables.yearly import check_once
 from ddpop.errors import DataError
 
@@ -19,7 +19,7 @@ _TOTALS = {"r", "ri", "releases"} | {
 }
 
 
-def read_rows(table: Table, lag: int) -> pd.DataFrame:
+def read_rows(table: RawTable, lag: int) -> pd.DataFrame:
     """By year of release: each year in order, with NaN if it was not sampled, and then never."""
     released, found = WORDS[lag]
     layout = f"{released} (the year), a column for each year in which any were {found}, and never"
@@ -54,7 +54,7 @@ def read_rows(table: Table, lag: int) -> pd.DataFrame:
     return pd.DataFrame(numbers, index=years)
 
 
-def year_columns(table: Table) -> dict[int, int]:
+def year_columns(table: RawTable) -> dict[int, int]:
     """The position of each column that is named by a year."""
     columns: dict[int, int] = {}
     for column, name in enumerate(table.header):
@@ -66,7 +66,7 @@ def year_columns(table: Table) -> dict[int, int]:
     return columns
 
 
-def _head_bare_array(table: Table, lag: int, layout: str) -> None:
+def _head_bare_array(table: RawTable, lag: int, layout: str) -> None:
     """Head a bare matrix, as R or pandas writes one, by occasions and "never"."""
     header, start = table.header, int(table.header[0] == "")
     numbers = [names.year_of_column(name) for name in header[start:]]
@@ -94,7 +94,7 @@ def _head_bare_array(table: Table, lag: int, layout: str) -> None:
 
 
 def _years_and_total(
-    table: Table, columns: list[int], lag: int, layout: str
+    table: RawTable, columns: list[int], lag: int, layout: str
 ) -> tuple[list[int], int | None]:
     """The year of each row, and any column that holds the number released."""
     role, implied = WORDS[lag][0], [year - lag for year in columns]
@@ -119,7 +119,7 @@ def _years_and_total(
     return years, None if repeats_years or total == column else total
 
 
-def _complete(table: Table, column: int, needed: np.ndarray | bool = True) -> np.ndarray:
+def _complete(table: RawTable, column: int, needed: np.ndarray | bool = True) -> np.ndarray:
     numbers = np.where(needed, table.animals(column), 0.0)
     for row in np.flatnonzero(np.isnan(numbers)):
         raise table.error(int(row), "the number is missing. Write 0 if there were none.", column)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ddpop.ages import AgeClass, single_ages
 from ddpop.data import names
-from ddpop.data.files.table import Table, show_some
+from ddpop.data.files.table import RawTable, show_some
 from ddpop.data.limits import MAX_AGE, MAX_CELLS, check_limit, year_span
 from ddpop.data.tables.array_rows import WORDS, read_rows
 from ddpop.data.tables.calendar import Calendar, stored_calendar
@@ -53,7 +53,7 @@ class Arrays:
 class _ByAge(Schema[Arrays]):
     lag: int
 
-    def _placed(self, tables: Mapping[str, Table], calendar: Calendar) -> Arrays:
+    def _placed(self, tables: Mapping[str, RawTable], calendar: Calendar) -> Arrays:
         """Lay the tables over the same years. One without rows, as at a site, has no releases."""
         frames = {label: read_rows(t, self.lag) for label, t in tables.items() if len(t)}
         first = int(min(frame.index.min() for frame in frames.values()))
@@ -81,7 +81,7 @@ class _ByAge(Schema[Arrays]):
             self.lag,
         )
 
-    def _check(self, table: Table, frame: pd.DataFrame, years: Years, sampled: set) -> None:
+    def _check(self, table: RawTable, frame: pd.DataFrame, years: Years, sampled: set) -> None:
         end, released = years[-1] + 1 - self.lag, WORDS[self.lag][0]
         for row in np.flatnonzero(frame.index > end):
             cause = f"animals are {released} in {frame.index[row]}, after the last year"
@@ -154,8 +154,8 @@ class _ByAge(Schema[Arrays]):
         }
         return Arrays(years, missed, arrays, self.lag)
 
-    def _by_age(self, tables: Mapping[object, Table]) -> dict[str, Table]:
-        by_age: dict[AgeClass, Table] = {}
+    def _by_age(self, tables: Mapping[object, RawTable]) -> dict[str, RawTable]:
+        by_age: dict[AgeClass, RawTable] = {}
         for label, table in tables.items():
             try:
                 age = names.age_class(str(label))
@@ -179,7 +179,7 @@ class Marrays(_ByAge):
         "never": _NEVER,
     }
 
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> Arrays:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> Arrays:
         by_age = self._by_age(tables)
         ages = [AgeClass.parse(label).first for label in by_age]
         expected = list(map(str, single_ages(min(ages[0], 1), max(ages[-1], 1))))
@@ -203,10 +203,10 @@ class Recoveries(_ByAge):
         "never": f"{_NEVER} neverfound notfound neverrecovered notrecovered",
     }
 
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> Arrays:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> Arrays:
         return self._placed(self._by_age(tables), calendar)
 
-    def _check(self, table: Table, frame: pd.DataFrame, years: Years, sampled: set) -> None:
+    def _check(self, table: RawTable, frame: pd.DataFrame, years: Years, sampled: set) -> None:
         super()._check(table, frame, years, sampled)
         found, first = frame.drop(columns="never"), int(frame.index.min())
         if not frame[frame.index <= years[-1]].to_numpy().any():

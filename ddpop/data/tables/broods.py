@@ -8,7 +8,7 @@ import pandas as pd
 
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
-from ddpop.data.files.table import Table, as_text, is_missing, show
+from ddpop.data.files.table import RawTable, as_text, is_missing, show
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.identities import nameless_rows
 from ddpop.data.tables.tallies import Number, Tally
@@ -36,7 +36,7 @@ class _Productivity(Tally):
         super().__post_init__()
         self.columns = {**self.columns, "month": "", "mother": mothers}
 
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> pd.DataFrame:
         table = tables[None]
         keys = row_keys(table, _LAYOUT, youngest=1)
         young = table.animals(table.require("offspring", _LAYOUT, _synonyms(table, "offspring")))
@@ -73,7 +73,7 @@ PRODUCTIVITY = _Productivity(
 )
 
 
-def _synonyms(table: Table, name: str) -> set[str]:
+def _synonyms(table: RawTable, name: str) -> set[str]:
     """The usual words; or, if they find nothing or miss the fledglings, as in `NumberFledged`."""
     words = {name, *table.reading.roles[name], *_FURTHER_WORDS[name]} - {"b", "j", "female"}
     forms = {form.format(word) for word in words for form in _NUMBER_OF}
@@ -84,7 +84,7 @@ def _synonyms(table: Table, name: str) -> set[str]:
     return forms | table.reading.roles[name]
 
 
-def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int | None:
+def _mother_column(table: RawTable, keys: list[Key], offspring: list[float]) -> int | None:
     """A column named `female` may count females, or hold the ring of one."""
     named = [i for i in table.candidates("female", ()) if "females" not in table.chosen]
     if named and "mother" in table.chosen and len(set(keys)) < len(keys):
@@ -112,7 +112,7 @@ def _mother_column(table: Table, keys: list[Key], offspring: list[float]) -> int
 
 
 def _from_totals(
-    table: Table, keys: list[Key], offspring: list[float], column: int
+    table: RawTable, keys: list[Key], offspring: list[float], column: int
 ) -> dict[Key, list[float]]:
     females = table.animals(column)
     if set(females) == {1} and len(set(keys)) < len(keys):
@@ -132,7 +132,7 @@ def _from_totals(
 
 
 def _from_nests(
-    table: Table, keys: list[Key], offspring: list[float], mother: int | None
+    table: RawTable, keys: list[Key], offspring: list[float], mother: int | None
 ) -> dict[Key, list[float]]:
     """Fecundity is for each female and year, so the nests of one mother are added."""
     nests = table.candidates("nest", _NESTS)
@@ -168,7 +168,7 @@ def _from_nests(
     return totals
 
 
-def _identities(table: Table, keys: list[Key], column: int | None) -> list[Hashable]:
+def _identities(table: RawTable, keys: list[Key], column: int | None) -> list[Hashable]:
     """What rows of one mother or nest and one year have in common. A nameless row is its own."""
     if column is None:
         return list(range(len(table)))
@@ -182,7 +182,7 @@ def _identities(table: Table, keys: list[Key], column: int | None) -> list[Hasha
     ]
 
 
-def _warn_of_blanks(table: Table, rows: list[int]) -> None:
+def _warn_of_blanks(table: RawTable, rows: list[int]) -> None:
     note_missing(table, rows, "offspring")
     if rows:
         table.warn(
@@ -192,7 +192,7 @@ def _warn_of_blanks(table: Table, rows: list[int]) -> None:
         )
 
 
-def _warn_of_repeats(table: Table, rows: list[Hashable], column: int, *, merged: bool) -> None:
+def _warn_of_repeats(table: RawTable, rows: list[Hashable], column: int, *, merged: bool) -> None:
     repeated = [who for who, times in Counter(rows).items() if times > 1]
     if not repeated:
         return

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ddpop.data.files.table import Table
+from ddpop.data.files.table import RawTable
 from ddpop.data.limits import LAST_YEAR, year_span
 from ddpop.errors import DataError
 
@@ -19,7 +19,7 @@ class Calendar:
     may_start_later: bool = False  # as one site of several may
     shift: int = 0  # from occasions to years, if all sites number their occasions together
 
-    def years(self, table: Table, n: int, named: int | None) -> tuple[int, ...]:
+    def years(self, table: RawTable, n: int, named: int | None) -> tuple[int, ...]:
         """The years of `n` occasions, of which the table itself may have `named` the first."""
         if self.shift and named is not None:
             return tuple(range(named + self.shift, named + self.shift + n))
@@ -40,7 +40,7 @@ class Calendar:
             raise DataError(f"{table.source}: the histories run past the year {LAST_YEAR}.")
         return tuple(range(first, first + n))
 
-    def _inferred(self, table: Table, n: int) -> int:
+    def _inferred(self, table: RawTable, n: int) -> int:
         if self.count_years:
             first = min(self.count_years)
             span = max(self.count_years) - first + 1

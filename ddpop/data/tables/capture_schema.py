@@ -14,7 +14,7 @@ from ddpop.data.captures import (
     captures_between,
     usual_oldest_class,
 )
-from ddpop.data.files.table import Table
+from ddpop.data.files.table import RawTable
 from ddpop.data.tables.calendar import Calendar, stored_calendar
 from ddpop.data.tables.captures import read_captures
 from ddpop.data.tables.identities import IDS
@@ -67,7 +67,7 @@ class CaptureSchema(Schema[Captures]):
         "estado",
     }
 
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> Captures:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> Captures:
         return read_captures(tables[None], calendar)
 
     def years(self, held: Captures, *, filled: bool = False) -> list[int]:

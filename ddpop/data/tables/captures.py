@@ -9,7 +9,7 @@ import pandas as pd
 
 from ddpop.data import capture_words, names
 from ddpop.data.captures import KINDS, NOT_FOUND_DEAD, Captures, gather
-from ddpop.data.files.table import Table, as_text, show
+from ddpop.data.files.table import RawTable, as_text, show
 from ddpop.data.options import Code
 from ddpop.data.sites.split import site_column, site_name
 from ddpop.data.tables import animals, collars, histories, identities, pairs, states
@@ -36,7 +36,7 @@ class SingleOccasionError(DataError):
     """This ends the reading of a study, but not that of one site among several."""
 
 
-def read_captures(table: Table, calendar: Calendar, follows_moves: bool = False) -> Captures:
+def read_captures(table: RawTable, calendar: Calendar, follows_moves: bool = False) -> Captures:
     """Read any of the three shapes. With `follows_moves`, each capture keeps its site."""
     table.reached.update(["groups", "histories"])
     head_bare_matrix(table)
@@ -90,7 +90,7 @@ def read_captures(table: Table, calendar: Calendar, follows_moves: bool = False)
     )
 
 
-def _codes(table: Table, follows_moves: bool) -> Sequence[Code]:
+def _codes(table: RawTable, follows_moves: bool) -> Sequence[Code]:
     """By row of encounters; empty if they have neither states nor sites to follow."""
     codes = states.in_rows(table)
     if not follows_moves or (column := site_column(table)) is None:
@@ -103,7 +103,7 @@ def _codes(table: Table, follows_moves: bool) -> Sequence[Code]:
     return [distinct[pair] for pair in zip(codes or [Code()] * len(sites), sites, strict=True)]
 
 
-def _saved_kind(table: Table) -> str | None:
+def _saved_kind(table: RawTable) -> str | None:
     """The kind that `Data.save` wrote. Such a table means just what it says."""
     column = table.find("history_kind", rare=True)
     if column is None:
@@ -116,7 +116,7 @@ def _saved_kind(table: Table) -> str | None:
     return kinds[0]
 
 
-def _histories(table: Table, calendar: Calendar, saved: str | None) -> Sightings | None:
+def _histories(table: RawTable, calendar: Calendar, saved: str | None) -> Sightings | None:
     """The histories of a table that has one in each row; None for a table of encounters."""
     if (ch := table.find("ch", rare=True)) is not None:
         return histories.from_strings(table, ch)
@@ -129,7 +129,7 @@ def _histories(table: Table, calendar: Calendar, saved: str | None) -> Sightings
     return histories.from_columns(table, columns)
 
 
-def _encounter_ids(table: Table) -> int:
+def _encounter_ids(table: RawTable) -> int:
     collars.split_entry_and_exit(table)
     column, timed = identities.id_column(table), has_times(table)
     if column is None or not timed:
@@ -138,7 +138,7 @@ def _encounter_ids(table: Table) -> int:
     return column
 
 
-def _unpaired(table: Table, sightings: Sightings, freq: np.ndarray) -> Sightings:
+def _unpaired(table: RawTable, sightings: Sightings, freq: np.ndarray) -> Sightings:
     """One mark for each occasion, where the histories have two."""
     kind = table.reading.histories
     if kind == "live" or sightings.died is not None or has_deaths(table):
@@ -157,7 +157,7 @@ def _unpaired(table: Table, sightings: Sightings, freq: np.ndarray) -> Sightings
 
 
 def _check_histories(
-    table: Table, sightings: Sightings, rows: np.ndarray, freq: np.ndarray
+    table: RawTable, sightings: Sightings, rows: np.ndarray, freq: np.ndarray
 ) -> np.ndarray:
     """Which histories have animals."""
     if len(sightings.missed) < 2:
@@ -172,7 +172,7 @@ def _check_histories(
 
 
 def _check_deaths(
-    table: Table,
+    table: RawTable,
     seen: np.ndarray,
     rows: np.ndarray,
     lost: np.ndarray,
@@ -194,7 +194,7 @@ def _check_deaths(
     return "live-dead" if found.any() or kind == "live-dead" else "live"
 
 
-def _frequencies(table: Table) -> np.ndarray:
+def _frequencies(table: RawTable) -> np.ndarray:
     column = table.find("freq")
     if column is None:
         freq = np.ones(len(table), dtype=np.int64)
@@ -210,7 +210,7 @@ def _frequencies(table: Table) -> np.ndarray:
     return freq
 
 
-def _check_rival_frequencies(table: Table, column: int | None, freq: np.ndarray) -> None:
+def _check_rival_frequencies(table: RawTable, column: int | None, freq: np.ndarray) -> None:
     """Warn of a column of whole numbers that could count the animals, but is not used."""
     total = int(np.abs(freq).sum())
     if column is not None:
@@ -243,7 +243,7 @@ def _check_rival_frequencies(table: Table, column: int | None, freq: np.ndarray)
             )
 
 
-def _whole_numbers(table: Table, column: int) -> np.ndarray | None:
+def _whole_numbers(table: RawTable, column: int) -> np.ndarray | None:
     try:
         return np.nan_to_num(table.animals(column, signed=True))
     except DataError:

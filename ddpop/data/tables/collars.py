@@ -13,7 +13,7 @@ import pandas as pd
 from ddpop.data import advice, names
 from ddpop.data.captures import NOT_FOUND_DEAD
 from ddpop.data.files.dates import Dates, is_date
-from ddpop.data.files.table import Table, is_missing, show
+from ddpop.data.files.table import RawTable, is_missing, show
 from ddpop.data.tables.deaths import Fates, fate_columns
 from ddpop.errors import DataError
 
@@ -24,7 +24,7 @@ _ENTRY = names.words(
 _EXIT = names.words("exit end stop last final off fate censor censored finding recovery")
 
 
-def split_entry_and_exit(table: Table) -> None:
+def split_entry_and_exit(table: RawTable) -> None:
     """A row with both dates becomes two rows, of which the second has the fate."""
     entry, end = _dated(table, "date", _ENTRY, _EXIT), _dated(table, "exit", _EXIT)
     if len(entry) != 1 or len(end) != 1 or entry == end:
@@ -52,7 +52,7 @@ def split_entry_and_exit(table: Table) -> None:
 
 
 def _dated(
-    table: Table, role: str, words: frozenset[str], unless: frozenset = frozenset()
+    table: RawTable, role: str, words: frozenset[str], unless: frozenset = frozenset()
 ) -> list[int]:
     if role in table.chosen:
         return table.candidates(role)
@@ -61,7 +61,7 @@ def _dated(
     return [i for i in found if i in named or any(map(is_date, table.columns[i][:100]))]
 
 
-def _check_one_date(table: Table, entry: int, end: int, fates: list[int]) -> None:
+def _check_one_date(table: RawTable, entry: int, end: int, fates: list[int]) -> None:
     """With a fate that belongs to the second date, the first alone would misplace the deaths."""
     first, last = table.header[entry], table.header[end]
     ids = [table.columns[i] for i in table.candidates("id")]
@@ -81,7 +81,7 @@ def _check_one_date(table: Table, entry: int, end: int, fates: list[int]) -> Non
     )
 
 
-def from_usual_entry(table: Table, times: Dates, animals: np.ndarray) -> Dates:
+def from_usual_entry(table: RawTable, times: Dates, animals: np.ndarray) -> Dates:
     """Unless the user says when, years start in the month that leaves the least time unused."""
     for row in np.flatnonzero(times.months == 0):
         raise table.error(int(row), "the date has no month, which a tracked animal needs.")
@@ -99,7 +99,7 @@ def from_usual_entry(table: Table, times: Dates, animals: np.ndarray) -> Dates:
 
 
 def followed_years(
-    table: Table, times: Dates, animals: np.ndarray, fates: Fates, died: np.ndarray, n: int
+    table: RawTable, times: Dates, animals: np.ndarray, fates: Fates, died: np.ndarray, n: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """By animal: 1 for each of `n` years that counts, and that of a death which does."""
     spells = _spells(table, times, animals, fates)
@@ -137,7 +137,7 @@ def followed_years(
     return histories, np.where(counted, died, NOT_FOUND_DEAD)
 
 
-def _spells(table: Table, times: Dates, animals: np.ndarray, fates: Fates) -> pd.DataFrame:
+def _spells(table: RawTable, times: Dates, animals: np.ndarray, fates: Fates) -> pd.DataFrame:
     """Each time for which an animal is followed without a gap, in months from the first year."""
     since = 12 * times.study_years.min() + (table.reading.year_starts or 1)
     rows = pd.DataFrame({"animal": animals, "month": 12 * times.years + times.months - since})

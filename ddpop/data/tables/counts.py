@@ -10,7 +10,7 @@ import pandas as pd
 
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
-from ddpop.data.files.table import Table, as_text, is_missing, show, show_some
+from ddpop.data.files.table import RawTable, as_text, is_missing, show, show_some
 from ddpop.data.tables.animals import row_sexes
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.schema import Schema, Years, as_cells, check_labels, json_columns, year_runs
@@ -38,7 +38,7 @@ class Counts(Schema[pd.DataFrame]):
         "se": "stderr stderror standarderror countse secount",
     }
 
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> pd.DataFrame:
         return _read(tables[None])
 
     def years(self, held: pd.DataFrame, *, filled: bool = False) -> list[int]:
@@ -82,7 +82,7 @@ def _facts(series: pd.DataFrame, years: Years) -> list[str]:
     return facts + [f"no count in {year_runs(missed)}"] * bool(missed)
 
 
-def _read(table: Table) -> pd.DataFrame:
+def _read(table: RawTable) -> pd.DataFrame:
     layout = "year, count and optionally se"
     years = row_years(table, layout)
     if table.header == ["", "x"]:  # how R writes a named vector
@@ -176,7 +176,7 @@ def _of_sex(size: str, sex: str | None) -> str:
     return "males" if size == "N" else f"{size}[{sex}]"
 
 
-def _counted(table: Table, years: list[int]) -> list[str]:
+def _counted(table: RawTable, years: list[int]) -> list[str]:
     column = table.find("of", rare=True)
     if column is None:
         return ["N"] * len(table)
@@ -200,7 +200,7 @@ def _is_ours(text: str) -> bool:
     return names.simplify(text) in _COUNTED
 
 
-def _series(table: Table, years: list[int], of: list[str]) -> list[str]:
+def _series(table: RawTable, years: list[int], of: list[str]) -> list[str]:
     column = table.find("series", rare=True)
     if column is None:
         return of

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ddpop.data.files.numbers import readings
-from ddpop.data.files.table import Cell, Table, is_missing, show
+from ddpop.data.files.table import Cell, RawTable, is_missing, show
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.schema import Schema, Years, as_cells, json_columns, some, year_runs
 from ddpop.data.tables.yearly import by_year, check_once, row_years
@@ -24,7 +24,7 @@ class Covariates(Schema[pd.DataFrame]):
 
     name, titles, columns = "covariates", "covariate", {"year": ""}
 
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> pd.DataFrame:
         return read_covariates(tables[None])
 
     def years(self, held: pd.DataFrame, *, filled: bool = False) -> list[int]:
@@ -69,13 +69,13 @@ def describe_covariate(name: str, values: pd.Series, years: Years) -> str:
     return f"{fact}; missing in {year_runs(missing)}" if missing else fact
 
 
-def read_covariates(table: Table) -> pd.DataFrame:
+def read_covariates(table: RawTable) -> pd.DataFrame:
     years = row_years(table, "year, then a column for each covariate", dates_are_data=True)
     check_once(table, years)
     return by_year(years, covariate_columns(table))
 
 
-def covariate_columns(table: Table) -> dict[str, Sequence[object]]:
+def covariate_columns(table: RawTable) -> dict[str, Sequence[object]]:
     """Every column that has no other use."""
     columns: dict[str, Sequence[object]] = {}
     for column, name in enumerate(table.header):
@@ -100,7 +100,7 @@ def _order_heading(name: str) -> str:
     return f"order({name})"
 
 
-def _levels_by_rank(table: Table, name: str, ranks: pd.Series) -> list[str]:
+def _levels_by_rank(table: RawTable, name: str, ranks: pd.Series) -> list[str]:
     pairs = ranks.rename("rank").reset_index().drop_duplicates()
     is_text = all(isinstance(level, str) for level in ranks.index)
     is_one_each = pairs["index"].is_unique and pairs["rank"].is_unique
@@ -119,11 +119,11 @@ def _in_order(values: Sequence[object], levels: Sequence[str] | None) -> Sequenc
     return values if used == present else pd.Categorical(values, used, ordered=True)
 
 
-def _covariate(table: Table, column: int) -> Sequence[object]:
+def _covariate(table: RawTable, column: int) -> Sequence[object]:
     cells = [cell for cell in table.columns[column] if not is_missing(cell)]
     if cells and all(str(cell).lower() in _TRUTH for cell in cells):
         return table.read(column, lambda cell: _TRUTH.get(str(cell).lower(), math.nan))
-    # One slip among numbers must be refused, not turn the column into a factor.
+    # One typing error among numbers must be refused, not turn the column into a factor.
     kinds = Counter(map(_looks_numeric, cells))
     if kinds[False] > kinds[True]:
         return table.texts(column)

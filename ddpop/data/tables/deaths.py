@@ -11,7 +11,7 @@ from ddpop.data.files.table import (
     NO,
     YES,
     Cell,
-    Table,
+    RawTable,
     as_code,
     as_text,
     is_missing,
@@ -39,18 +39,20 @@ class Fates:
     death_years: np.ndarray
 
 
-def fate_columns(table: Table) -> list[int]:
+def fate_columns(table: RawTable) -> list[int]:
     roles = ("dead", "alive", "released_alive", "death_year")
     return [*(i for role in roles for i in table.candidates(role)), *statuses.columns(table)]
 
 
-def has_deaths(table: Table) -> bool:
+def has_deaths(table: RawTable) -> bool:
     """Whether a column gives years of death, so that the histories themselves hold none."""
     years = [i for i in table.candidates("dead") if not _holds_flags(table, i)]
     return bool(years or table.candidates("death_year"))
 
 
-def deaths_beside_histories(table: Table, seen: np.ndarray, years: tuple[int, ...]) -> np.ndarray:
+def deaths_beside_histories(
+    table: RawTable, seen: np.ndarray, years: tuple[int, ...]
+) -> np.ndarray:
     """The occasion before each row's death, from any column that gives years of death."""
     none = np.full(len(table), NOT_FOUND_DEAD)
     column = table.find("death_year", rare=True)
@@ -94,7 +96,7 @@ def deaths_beside_histories(table: Table, seen: np.ndarray, years: tuple[int, ..
 
 
 def encounter_fates(
-    table: Table, animals: np.ndarray, is_first: np.ndarray, is_last: np.ndarray
+    table: RawTable, animals: np.ndarray, is_first: np.ndarray, is_last: np.ndarray
 ) -> Fates:
     """`is_first` and `is_last` tell the rows of each animal's first and last year."""
     if table.reading.is_tracked and not fate_columns(table):
@@ -123,7 +125,7 @@ def encounter_fates(
     return Fates(dead, lost & ~dead, missing & ~dead, years)
 
 
-def _holds_flags(table: Table, column: int) -> bool:
+def _holds_flags(table: RawTable, column: int) -> bool:
     cells = (cell for cell in set(table.columns[column]) if not is_missing(cell))
     return not any(
         is_date(c) or (as_code(c)[:4].isdigit() and as_code(c) not in "01") for c in cells
@@ -144,13 +146,15 @@ def _says_not_alive(cell: Cell) -> bool:
     return word in NO or fate == "dead"
 
 
-def _death_years(table: Table, column: int, zero_is_year: bool = False) -> np.ndarray:
+def _death_years(table: RawTable, column: int, zero_is_year: bool = False) -> np.ndarray:
     none = NO - {"0"} if zero_is_year else NO
     given = np.array(table.read(column, lambda c: not is_missing(c) and as_code(c) not in none))
     years = np.full(len(table), NO_YEAR)
     if given.any():
         cells = [table.columns[column]]
-        deaths = Table(table.source, [table.header[column]], cells, table.row_labels, table.reading)
+        deaths = RawTable(
+            table.source, [table.header[column]], cells, table.row_labels, table.reading
+        )
         deaths.whole = table.whole
         deaths.keep(np.flatnonzero(given).tolist())
         years[given] = read_times(deaths, 0).study_years
@@ -158,7 +162,7 @@ def _death_years(table: Table, column: int, zero_is_year: bool = False) -> np.nd
 
 
 def _check_unread_deaths(
-    table: Table, fix: str, is_known: np.ndarray, read: list[int] | None = None
+    table: RawTable, fix: str, is_known: np.ndarray, read: list[int] | None = None
 ) -> None:
     """Warn of unused columns that speak of death, for animals that are not known to be dead."""
     if not {"dead", "alive", "condition"}.isdisjoint(table.chosen):

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ddpop.data.files.table import Table, show
+from ddpop.data.files.table import RawTable, show
 from ddpop.data.sites.split import site_name
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.schema import Schema, Years, as_cells, json_columns, many
@@ -24,7 +24,7 @@ class Distances(Schema[pd.DataFrame]):
         "distance": "dist km distancekm",
     }
 
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> pd.DataFrame:
         table = tables[None]
         *ends, column = (table.require(name, ", ".join(_TYPES)) for name in _TYPES)
         pairs = zip(*(table.read(end, site_name) for end in ends), strict=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ddpop.data import advice, names
 from ddpop.data.files.dates import Dates, is_date, month_number, read_dates, read_times
-from ddpop.data.files.table import Table, as_text, show
+from ddpop.data.files.table import RawTable, as_text, show
 from ddpop.errors import DataError
 
 _OF_OTHER_THINGS = names.words(
@@ -15,11 +15,11 @@ _OF_OTHER_THINGS = names.words(
 )
 
 
-def has_times(table: Table) -> bool:
+def has_times(table: RawTable) -> bool:
     return bool(table.candidates("year") or date_columns(table))
 
 
-def encounter_times(table: Table) -> Dates:
+def encounter_times(table: RawTable) -> Dates:
     """A column of years comes before one of dates, unless the options need the months."""
     starts = table.reading.year_starts
     needs_months = starts is not None or (table.reading.is_tracked and "id" in table.reading.roles)
@@ -49,7 +49,7 @@ def encounter_times(table: Table) -> Dates:
     return times
 
 
-def check_year_starts(table: Table, times: Dates, live: np.ndarray, dead: np.ndarray) -> None:
+def check_year_starts(table: RawTable, times: Dates, live: np.ndarray, dead: np.ndarray) -> None:
     """Warn where calendar years cut through the field season, or misplace deaths."""
     if table.reading.year_starts is not None or not times.months[live].all():
         return
@@ -71,7 +71,7 @@ def check_year_starts(table: Table, times: Dates, live: np.ndarray, dead: np.nda
     )
 
 
-def date_columns(table: Table) -> list[int]:
+def date_columns(table: RawTable) -> list[int]:
     found = table.candidates("date", ()) or table.candidates("date")
     if found or "date" in table.chosen:
         return found
@@ -85,7 +85,7 @@ def date_columns(table: Table) -> list[int]:
     ]
 
 
-def _is_no_year(table: Table, column: int, dates: list[int]) -> bool:
+def _is_no_year(table: RawTable, column: int, dates: list[int]) -> bool:
     """Beside dates, `time` is the clock and `season` may be "spring", unless they number years."""
     word, cells = names.simplify(table.header[column]), table.columns[column]
     if "year" in table.chosen or word not in ("time", "t", "season"):

@@ -9,7 +9,7 @@ from ddpop.ages import AgeClass
 from ddpop.data import capture_words, names
 from ddpop.data.captures import NOT_FOUND_DEAD
 from ddpop.data.files.dates import Dates
-from ddpop.data.files.table import Table, show
+from ddpop.data.files.table import RawTable, show
 from ddpop.data.limits import MAX_CELLS, check_limit
 from ddpop.data.options import Code
 from ddpop.data.tables import collars, identities, states
@@ -34,7 +34,7 @@ class Animals:
 
 
 def read_encounters(
-    table: Table,
+    table: RawTable,
     id_column: int,
     ages: Ages | None,
     labels: list[str] | None,
@@ -129,7 +129,7 @@ def _firsts(animals: np.ndarray, order: np.ndarray) -> np.ndarray:
 
 
 def _deaths(
-    table: Table, animals: np.ndarray, deaths: np.ndarray, alive: np.ndarray, first: int
+    table: RawTable, animals: np.ndarray, deaths: np.ndarray, alive: np.ndarray, first: int
 ) -> np.ndarray:
     """Each animal's occasion before death, from the years in which rows call it dead or alive."""
     year = _most(animals, deaths)
@@ -142,7 +142,7 @@ def _deaths(
     return np.where(year == NO_YEAR, NOT_FOUND_DEAD, year - first)
 
 
-def _years_of_deaths_alone(table: Table, n: int, last_live: int, died: np.ndarray) -> np.ndarray:
+def _years_of_deaths_alone(table: RawTable, n: int, last_live: int, died: np.ndarray) -> np.ndarray:
     """Dead animals go on being reported after the catching has stopped."""
     missed = (np.arange(n) > last_live) & (np.arange(n) <= died.max())
     if missed.any():
@@ -150,7 +150,7 @@ def _years_of_deaths_alone(table: Table, n: int, last_live: int, died: np.ndarra
     return missed
 
 
-def _with_marking(table: Table, marked: np.ndarray, died: np.ndarray) -> np.ndarray:
+def _with_marking(table: RawTable, marked: np.ndarray, died: np.ndarray) -> np.ndarray:
     strangers = ~marked & (died != NOT_FOUND_DEAD)
     if strangers.any():
         table.warn(
@@ -187,7 +187,7 @@ def _misfits(steps: dict[tuple[AgeClass, AgeClass, int], list]) -> list[int]:
     return sorted(at for step in steps if not _could_follow(*step) for at in steps[step])
 
 
-def _check_ages(table: Table, ages: Ages, steps: _Steps) -> bool | None:
+def _check_ages(table: RawTable, ages: Ages, steps: _Steps) -> bool | None:
     """Object to later ages that cannot follow that at marking. Tell if they seem to be codes."""
     codes, found = table.reading.age_codes, steps.by_ages(ages, table.reading.ages_by_calendar)
     if misfits := _misfits(found):
@@ -226,7 +226,7 @@ def _could_follow(marked: AgeClass | None, later: AgeClass | None, elapsed: int)
 
 
 def _complete_groups(
-    table: Table, labels: list[str], marking: np.ndarray, live: np.ndarray
+    table: RawTable, labels: list[str], marking: np.ndarray, live: np.ndarray
 ) -> None:
     """A later row may give the group, as when a chick is sexed on its return."""
     distinct = set(labels)
@@ -246,7 +246,7 @@ def _complete_groups(
 
 
 def _enter_later(
-    table: Table,
+    table: RawTable,
     ages: Ages,
     labels: list[str] | None,
     animals: np.ndarray,
@@ -274,7 +274,7 @@ def _enter_later(
     return np.where(back, entry, marking), keep & (back | ~unaged)
 
 
-def _age_by_study_year(table: Table, ages: Ages, marking: np.ndarray, times: Dates) -> None:
+def _age_by_study_year(table: RawTable, ages: Ages, marking: np.ndarray, times: Dates) -> None:
     """A scheme's codes move on at New Year, but an animal ages when a study year starts."""
     if not table.reading.ages_by_calendar:
         return

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ddpop.data import advice
 from ddpop.data.captures import NOT_FOUND_DEAD
-from ddpop.data.files.table import Cell, Table, as_text, is_missing, show
+from ddpop.data.files.table import Cell, RawTable, as_text, is_missing, show
 from ddpop.data.limits import MAX_CELLS, MAX_YEARS, check_limit, year_span
 from ddpop.data.options import Code
 from ddpop.data.tables import states
@@ -42,7 +42,7 @@ class Sightings:
     marking: Sequence[Code] = ()  # what the first letter of each history says
 
 
-def from_strings(table: Table, column: int) -> Sightings:
+def from_strings(table: RawTable, column: int) -> Sightings:
     """Histories written as `0110`, with a dot for an occasion without sampling."""
     cells = table.columns[column]
     histories = table.read(column, partial(_history, letters="".join(table.reading.states)))
@@ -77,7 +77,7 @@ def from_strings(table: Table, column: int) -> Sightings:
     return _without_dots(table, np.frombuffer(digits, np.uint8).reshape(-1, longest) - ord("0"))
 
 
-def from_columns(table: Table, columns: dict[int, int]) -> Sightings:
+def from_columns(table: RawTable, columns: dict[int, int]) -> Sightings:
     """A column of 0 and 1 for each year. A year without a column was not sampled."""
     years = year_span(min(columns), max(columns), table.source)
     check_limit(table.source, len(years) * len(table), MAX_CELLS, "histories times occasions")
@@ -96,7 +96,7 @@ def from_columns(table: Table, columns: dict[int, int]) -> Sightings:
     return _with_deaths(table, marks, years[0], "a 2")
 
 
-def _lettered(table: Table, letters: np.ndarray, first: int | None = None) -> Sightings:
+def _lettered(table: RawTable, letters: np.ndarray, first: int | None = None) -> Sightings:
     """A 1 that states= does not explain is a capture in an unknown state."""
     which, distinct = pd.factorize(letters.ravel())
     which, codes = which.reshape(letters.shape), [states.code_of(str(x), table) for x in distinct]
@@ -111,7 +111,7 @@ def _lettered(table: Table, letters: np.ndarray, first: int | None = None) -> Si
     return replace(found, states=labels[0], sites=labels[1], marking=marking)
 
 
-def _with_deaths(table: Table, marks: np.ndarray, first: int | None, word: str) -> Sightings:
+def _with_deaths(table: RawTable, marks: np.ndarray, first: int | None, word: str) -> Sightings:
     sightings, dead = _without_dots(table, marks, first), marks == _FOUND_DEAD
     if not dead.any():
         return sightings
@@ -168,7 +168,7 @@ def _mark_or_death(cell: Cell) -> int:
     return _FOUND_DEAD if as_text(cell) in ("2", "2.0") else _mark(cell)
 
 
-def _without_dots(table: Table, marks: np.ndarray, first: int | None = None) -> Sightings:
+def _without_dots(table: RawTable, marks: np.ndarray, first: int | None = None) -> Sightings:
     dots = marks == NOT_SAMPLED
     missed = dots.all(axis=0)
     for occasion in np.flatnonzero(dots.any(axis=0) & ~missed):

@@ -10,7 +10,7 @@ from ddpop.data import capture_words, names
 from ddpop.data.files.table import (
     NO,
     YES,
-    Table,
+    RawTable,
     as_code,
     as_text,
     is_missing,
@@ -44,7 +44,7 @@ _PLACEHOLDER = re.compile("0{1,20}|9{3,20}|-1|-9{1,20}")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]{2}")
 
 
-def id_column(table: Table) -> int | None:
+def id_column(table: RawTable) -> int | None:
     """Of several columns that could serve, one in which nothing repeats numbers the records."""
     if len(found := table.candidates("id")) < 2:
         return table.find("id")
@@ -57,17 +57,17 @@ def id_column(table: Table) -> int | None:
         if not pairs == sizes[column] == sizes[other]:
             one, rival = show(table.header[column]), show(table.header[other])
             doubt = f"{one} names {sizes[column]:,} animals, but {rival} {sizes[other]:,}."
-            mend = f"Say which holds the ids, as in columns={{'id': {one}}}."
+            fix = f"Say which holds the ids, as in columns={{'id': {one}}}."
             if _rank(table.header[column]) == _rank(table.header[other]):
-                raise DataError(f"{table.source}: {doubt} {mend}")
-            table.warn(f"{doubt} The first is used. {mend}")
+                raise DataError(f"{table.source}: {doubt} {fix}")
+            table.warn(f"{doubt} The first is used. {fix}")
     if table.header[column] != "id":
         table.note(f"the column {show(table.header[column])} is read as 'id'")
     table.used.add(column)
     return column
 
 
-def nameless_rows(table: Table, column: int) -> list[bool]:
+def nameless_rows(table: RawTable, column: int) -> list[bool]:
     """Those whose id, such as `?` or 9999, would join different animals into one."""
     cells = table.columns[column]
     rows = Counter(cells)
@@ -102,7 +102,7 @@ def _end_in_zeros(ids: list[str]) -> bool:
     return zeros * len(ids) >= 5 and (zeros >= 5 or min(map(len, ids)) > 15)
 
 
-def leave_out_nameless(table: Table, column: int) -> None:
+def leave_out_nameless(table: RawTable, column: int) -> None:
     cells = table.columns[column]
     for row in (cells.index(blank) for blank in ("", "NA") if blank in cells):
         raise table.error(row, "the animal's id is missing. Give it, or remove the row.", column)
@@ -119,7 +119,7 @@ def leave_out_nameless(table: Table, column: int) -> None:
         table.keep([row for row, drop in enumerate(nameless) if not drop])
 
 
-def number_animals(table: Table, column: int) -> np.ndarray:
+def number_animals(table: RawTable, column: int) -> np.ndarray:
     """The animal of each row, numbered from 0."""
     animals, cells = pd.factorize(np.array(table.columns[column], dtype=object))
     same, ids = pd.factorize(np.array([as_text(c).replace("\xa0", " ") for c in cells], object))
@@ -150,7 +150,7 @@ def number_animals(table: Table, column: int) -> np.ndarray:
     return animals
 
 
-def _with_former_ids(table: Table, animals: np.ndarray, ids: np.ndarray) -> np.ndarray:
+def _with_former_ids(table: RawTable, animals: np.ndarray, ids: np.ndarray) -> np.ndarray:
     """A band that replaced another names the same animal."""
     found = table.candidates("former_id")
     if "former_id" not in table.chosen:
@@ -173,13 +173,13 @@ def _with_former_ids(table: Table, animals: np.ndarray, ids: np.ndarray) -> np.n
     return joined
 
 
-def _named(table: Table, column: int) -> np.ndarray:
+def _named(table: RawTable, column: int) -> np.ndarray:
     """Which rows of a further column hold a mark. A yes or a no, as under `new_band`, is none."""
     are_flags = all(is_missing(c) or as_code(c) in YES | NO for c in set(table.columns[column]))
     return ~np.array(nameless_rows(table, column)) & (not are_flags)
 
 
-def _check_second_mark(table: Table, animals: np.ndarray, column: int, other: int) -> None:
+def _check_second_mark(table: RawTable, animals: np.ndarray, column: int, other: int) -> None:
     """A mark that is on few animals each, but on more than one, shows that the ids split some."""
     marks = pd.DataFrame({"mark": table.columns[other], "animal": animals})
     marks = marks[[not is_missing(cell) for cell in table.columns[other]]].drop_duplicates()
@@ -192,7 +192,7 @@ def _check_second_mark(table: Table, animals: np.ndarray, column: int, other: in
         )
 
 
-def check_not_cut_by_sex(table: Table, column: int) -> None:
+def check_not_cut_by_sex(table: RawTable, column: int) -> None:
     """Sex is often told only at a recapture, and choosing rows by it then biases survival."""
     for sex, (columns, kept) in table.left_out.items():
         if any(capture_words.sex(as_text(cell)) for cell in set(columns[sex])):
@@ -206,7 +206,7 @@ def check_not_cut_by_sex(table: Table, column: int) -> None:
                 )
 
 
-def check_one_history_each(table: Table, filled: np.ndarray) -> None:
+def check_one_history_each(table: RawTable, filled: np.ndarray) -> None:
     """Beside histories, each row is read as other animals, whatever its id."""
     for column in table.candidates("id"):
         table.used.update([column] if "id" in table.chosen else [])

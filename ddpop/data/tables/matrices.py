@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ddpop.data import names
 from ddpop.data.files.dates import is_date, read_dates
 from ddpop.data.files.numbers import readings
-from ddpop.data.files.table import Cell, Table, as_text, is_missing, show, show_some
+from ddpop.data.files.table import Cell, RawTable, as_text, is_missing, show, show_some
 from ddpop.data.tables.array_rows import year_columns
 from ddpop.data.tables.histories import is_mark
 from ddpop.errors import DataError
@@ -33,7 +33,7 @@ def bare_header(rows: Sequence[Sequence[Cell]]) -> list[Cell] | None:
         return None
     filled = [i for i, cells in enumerate(columns) if any(cell != "" for cell in cells)]
     header: list[Cell] = [f"column {i + 1}" * (i in filled) for i in range(len(columns))]
-    # A column with a few slips is an occasion too, so that they are refused.
+    # A column with a few typing errors is an occasion too, so that they are refused.
     marks = [i for i in filled if 2 * sum(map(is_mark, columns[i])) > len(rows)]
     if len(marks) < 2:
         return None
@@ -47,7 +47,7 @@ def bare_header(rows: Sequence[Sequence[Cell]]) -> list[Cell] | None:
     return header
 
 
-def occasion_columns(table: Table) -> dict[int, int]:
+def occasion_columns(table: RawTable) -> dict[int, int]:
     """The position of the column for each year, or for each numbered occasion."""
     columns = year_columns(table)
     if len(columns) < 2:
@@ -70,7 +70,7 @@ def occasion_columns(table: Table) -> dict[int, int]:
     return columns
 
 
-def head_bare_matrix(table: Table) -> None:
+def head_bare_matrix(table: RawTable) -> None:
     """Head a sheet's or a DataFrame's matrix, whose header is its first row or mere positions."""
     header, start = table.header, int(table.header[0] == "")
     numbers = [names.year_of_column(name) for name in header[start:]]
@@ -98,12 +98,12 @@ def _are_ids(cells: Sequence[Cell]) -> bool:
     return row_numbers or (not readings(texts[0]) and 2 * len(set(texts)) > len(texts))
 
 
-def _marked_columns(table: Table) -> list[int]:
+def _marked_columns(table: RawTable) -> list[int]:
     free = (i for i, name in enumerate(table.header) if name and i not in table.used)
     return [i for i in free if all(map(is_mark, set(table.columns[i][:1000])))]
 
 
-def _numbered(table: Table) -> dict[int, int]:
+def _numbered(table: RawTable) -> dict[int, int]:
     """Columns such as `ch.1`, `ch.2` or `seen_2001`, `seen_2002`."""
     families: dict[str, dict[int, int]] = defaultdict(dict)
     for column in _marked_columns(table):
@@ -124,13 +124,13 @@ def _numbered(table: Table) -> dict[int, int]:
     return found[0]
 
 
-def _dated(table: Table) -> dict[int, int]:
+def _dated(table: RawTable) -> dict[int, int]:
     """A column for each visit, headed by its date. Those of one year are pooled."""
     visits = [i for i, name in enumerate(table.header) if is_date(name.removeprefix("X"))]
     if len(visits) < 2:
         return {}
     headings = [table.header[i].removeprefix("X") for i in visits]
-    dates = Table(table.source, [""], [headings], ["of headings"] * len(visits), table.reading)
+    dates = RawTable(table.source, [""], [headings], ["of headings"] * len(visits), table.reading)
     columns: dict[int, int] = {}
     for year, column in zip(read_dates(dates, 0).study_years.tolist(), visits, strict=True):
         table.used.add(column)
@@ -143,7 +143,7 @@ def _dated(table: Table) -> dict[int, int]:
 
 
 def _weight(cell: Cell) -> int:
-    """In pooling, a capture outweighs a miss, and a slip outweighs both so as to be refused."""
+    """In pooling, a capture outweighs a miss. A typing error outweighs both, and is refused."""
     if not is_mark(cell):
         return 3
     return 0 if is_missing(cell) else 1 + (as_text(cell)[0] in "1tT")

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ddpop.data import capture_words, names
-from ddpop.data.files.table import Table, as_text, is_missing, show
+from ddpop.data.files.table import RawTable, as_text, is_missing, show
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.schema import Years, check_labels, year_runs
 from ddpop.data.tables.tallies import Number, Tally
@@ -25,7 +25,7 @@ class _OfRates(Tally):
         super().__post_init__()
         self.columns = {**self.columns, "rate": "parameter vitalrate"}
 
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> pd.DataFrame:
         table, layout = tables[None], f"year, rate, {', '.join(self.numbers)}"
         years, rate = row_years(table, layout), table.require("rate", layout)
         found = {name: table.require(name, layout) for name in self.numbers}
@@ -142,7 +142,7 @@ def rate_label(text: str) -> str:
     return rate + f"[{label}]" * bool(label) + sex
 
 
-def _with_classes(table: Table, rates: list[str]) -> list[str]:
+def _with_classes(table: RawTable, rates: list[str]) -> list[str]:
     """Ages and sexes may have columns of their own."""
     column = table.find("age")
     for row, age in enumerate([] if column is None else row_ages(table, column)):

@@ -4,15 +4,15 @@ import numpy as np
 from scipy.special import bdtr
 
 from ddpop.data.captures import NOT_FOUND_DEAD
-from ddpop.data.files.table import Table
+from ddpop.data.files.table import RawTable
 from ddpop.data.tables.histories import Sightings, last_seen
 from ddpop.errors import DataError
 
 _BEYOND_CHANCE = 1e-3
-_SLIPS = 0.03  # the share of captures that typing errors may put out of step
+_TYPING_ERRORS = 0.03  # the share of captures that typing errors may put out of step
 
 
-def split_pairs(table: Table, sightings: Sightings, kind: str) -> Sightings:
+def split_pairs(table: RawTable, sightings: Sightings, kind: str) -> Sightings:
     """The first of each pair as the history, and from the second the occasion before death."""
     length = len(sightings.missed)
     if length % 2:
@@ -31,7 +31,7 @@ def split_pairs(table: Table, sightings: Sightings, kind: str) -> Sightings:
     return Sightings(np.ascontiguousarray(live), sightings.missed[0::2], died=died)
 
 
-def check_not_pairs(table: Table, sightings: Sightings, freq: np.ndarray) -> None:
+def check_not_pairs(table: RawTable, sightings: Sightings, freq: np.ndarray) -> None:
     """Refuse, as live histories, those that keep to the pattern of pairs beyond all chance."""
     seen, length = sightings.seen[freq > 0], len(sightings.missed)
     if length % 2 or length < 4 or (sightings.missed[1::2].any() and not sightings.missed[0]):
@@ -65,7 +65,7 @@ def _chance_if_live(seen: np.ndarray, freq: np.ndarray) -> float:
     # In live histories it is as likely to be in an even one.
     telling = np.array([freq @ (seen[:, t] & ((first == t) | (last > t))) for t in range(n)])
     odd, even = int(telling[2::2].sum()), int(telling[1::2].sum())
-    if even > _SLIPS * odd * (n > 4):
+    if even > _TYPING_ERRORS * odd * (n > 4):
         return 1.0
     chances = [float(bdtr(even, odd + even, 0.5))]
     if not even:

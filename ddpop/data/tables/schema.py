@@ -10,7 +10,7 @@ import pandas as pd
 from ddpop.ages import AgeClass
 from ddpop.data import names
 from ddpop.data.files.numbers import readings
-from ddpop.data.files.table import Table, as_text, is_missing
+from ddpop.data.files.table import RawTable, as_text, is_missing
 from ddpop.data.tables.calendar import Calendar
 
 Held = TypeVar("Held")
@@ -39,7 +39,7 @@ class Schema(ABC, Generic[Held]):
         return {role: names.words(own[role]).union(names.COLUMNS.get(role, ())) for role in own}
 
     @abstractmethod
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> Held:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> Held:
         """From its tables by age, or from the one table under None."""
 
     @abstractmethod

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ddpop.ages import AgeClass
 from ddpop.data import capture_words, names
-from ddpop.data.files.table import Cell, Table, as_code, as_text, is_missing, show
+from ddpop.data.files.table import Cell, RawTable, as_code, as_text, is_missing, show
 from ddpop.data.options import Code
 from ddpop.data.tables import statuses
 from ddpop.data.tables.age_codes import Ages
@@ -23,7 +23,7 @@ def spelt_out(state: str, site: str) -> str:
     return _SPELT_OUT + json.dumps([state, site], ensure_ascii=False)
 
 
-def code_of(cell: Cell, table: Table) -> Code | None:
+def code_of(cell: Cell, table: RawTable) -> Code | None:
     """What a letter of a history means, if it is one of states."""
     if (text := as_text(cell)).startswith(f"{_SPELT_OUT}["):
         return Code(*map(str, json.loads(text.removeprefix(_SPELT_OUT))[:2]))
@@ -32,7 +32,7 @@ def code_of(cell: Cell, table: Table) -> Code | None:
     return code
 
 
-def in_rows(table: Table) -> list[Code]:
+def in_rows(table: RawTable) -> list[Code]:
     """By row of encounters. Empty unless a column gives states.
 
     A column `state` may give fates instead, such as alive and dead; beside states it may give some.
@@ -85,7 +85,7 @@ def _by_occasion(
 
 
 def of_encounters(
-    table: Table,
+    table: RawTable,
     codes: Sequence[Code],
     live: np.ndarray,
     cells: tuple[np.ndarray, np.ndarray],

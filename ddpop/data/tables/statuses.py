@@ -8,7 +8,7 @@ from ddpop.data.files.table import (
     NO,
     YES,
     Cell,
-    Table,
+    RawTable,
     as_code,
     as_text,
     is_missing,
@@ -26,7 +26,7 @@ _OF_OTHER_THINGS = names.words(
 )
 
 
-def columns(table: Table) -> list[int]:
+def columns(table: RawTable) -> list[int]:
     found = table.candidates("condition")
     if "condition" in table.chosen:
         return found
@@ -41,7 +41,7 @@ def is_blank(cell: Cell) -> bool:
 
 
 def read(
-    table: Table, column: int, dead: np.ndarray, is_first: np.ndarray, is_last: np.ndarray
+    table: RawTable, column: int, dead: np.ndarray, is_first: np.ndarray, is_last: np.ndarray
 ) -> np.ndarray:
     """By row, one of `capture_words.FATES`, or "" for a code that is not understood."""
     which, cells = pd.factorize(np.array(table.columns[column], dtype=object))
@@ -89,7 +89,7 @@ def read(
     return fates[which]
 
 
-def _fix(table: Table, column: int, strange: Cell) -> str:
+def _fix(table: RawTable, column: int, strange: Cell) -> str:
     heading = table.header[column]
     otherwise = "if the column gives no fates, pass columns={'condition': None}."
     if {as_code(cell) for cell in set(table.columns[column])} <= {*YES, *NO, ""}:
@@ -102,7 +102,7 @@ def _fix(table: Table, column: int, strange: Cell) -> str:
     )
 
 
-def _scheme(table: Table, column: int, cells: pd.DataFrame) -> dict[str, str] | None:
+def _scheme(table: RawTable, column: int, cells: pd.DataFrame) -> dict[str, str] | None:
     """The meanings of a ringing scheme's numbers, if it has them. None for a score, as of fat."""
     said, blank = names.words_in(table.header[column]), {"": "alive"}
     is_chosen, ages = column in table.chosen.values(), table.reading.age_codes

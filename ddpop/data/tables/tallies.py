@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ddpop.data.files.table import Table
+from ddpop.data.files.table import RawTable
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.schema import (
     Schema,
@@ -50,7 +50,7 @@ class Tally(Schema[pd.DataFrame]):
         shared = dict.fromkeys(["age", "sex", "species"], "")
         self.columns = shared | {name: one.synonyms for name, one in self.numbers.items()}
 
-    def read(self, tables: Mapping[object, Table], calendar: Calendar) -> pd.DataFrame:
+    def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> pd.DataFrame:
         table, layout = tables[None], f"year, [age,] {', '.join(self.numbers)}"
         keys = row_keys(table, layout, youngest=self.youngest)
         found = {name: table.require(name, layout) for name in self.numbers}

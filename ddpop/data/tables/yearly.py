@@ -9,7 +9,7 @@ import pandas as pd
 from ddpop.ages import AgeClass
 from ddpop.data import names
 from ddpop.data.files.dates import is_date, read_dates, read_times
-from ddpop.data.files.table import Table, as_code, as_text, is_missing, show, show_some
+from ddpop.data.files.table import RawTable, as_code, as_text, is_missing, show, show_some
 from ddpop.data.tables.encounter_times import check_year_starts, encounter_times
 from ddpop.errors import DataError
 
@@ -18,7 +18,7 @@ ANY_BREEDER = AgeClass(1, None)
 Key = tuple[int, AgeClass]
 
 
-def row_years(table: Table, layout: str, *, dates_are_data: bool = False) -> list[int]:
+def row_years(table: RawTable, layout: str, *, dates_are_data: bool = False) -> list[int]:
     """From a column of years or seasons, or else of dates. year_starts= puts the dates first."""
     has_years = bool(table.candidates("year"))
     dates = [] if has_years and dates_are_data else _date_columns(table)
@@ -37,7 +37,7 @@ def row_years(table: Table, layout: str, *, dates_are_data: bool = False) -> lis
     return times.study_years.tolist()
 
 
-def _date_columns(table: Table) -> list[int]:
+def _date_columns(table: RawTable) -> list[int]:
     if "date" in table.chosen:
         return table.candidates("date")
     words = {i: names.simplify(heading) for i, heading in enumerate(table.header)}
@@ -54,7 +54,7 @@ def _date_columns(table: Table) -> list[int]:
     return [i for i in found if read_dates(table, i).years.tolist() == table.years(stated[0])]
 
 
-def row_keys(table: Table, layout: str, *, youngest: int) -> list[Key]:
+def row_keys(table: RawTable, layout: str, *, youngest: int) -> list[Key]:
     """The year and the age of each row. Without an age, it is of any breeding age."""
     years, column = row_years(table, layout), table.find("age")
     if column is None:
@@ -70,7 +70,7 @@ def row_keys(table: Table, layout: str, *, youngest: int) -> list[Key]:
     return [(year, age or ANY_BREEDER) for year, age in zip(years, given, strict=True)]
 
 
-def row_ages(table: Table, column: int, youngest: int = 0) -> list[AgeClass | None]:
+def row_ages(table: RawTable, column: int, youngest: int = 0) -> list[AgeClass | None]:
     """age_codes= may be meant for the captures alone, so it must suit the whole column."""
     codes = table.reading.age_codes or {}
     given = {as_code(cell) for cell in set(table.columns[column]) if not is_missing(cell)}
@@ -88,7 +88,7 @@ def row_ages(table: Table, column: int, youngest: int = 0) -> list[AgeClass | No
     return table.plain_ages(column)
 
 
-def check_once(table: Table, keys: Sequence[Hashable], part: str = "age") -> None:
+def check_once(table: RawTable, keys: Sequence[Hashable], part: str = "age") -> None:
     """Refuse a year, or a year and its `part`, that is in two rows."""
     first_row: dict[Hashable, int] = {}
     for row, key in enumerate(keys):
@@ -102,7 +102,7 @@ def check_once(table: Table, keys: Sequence[Hashable], part: str = "age") -> Non
         raise DataError(several_populations(table, column))
 
 
-def dividing_column(table: Table, keys: Sequence[Hashable]) -> int | None:
+def dividing_column(table: RawTable, keys: Sequence[Hashable]) -> int | None:
     """An unused column of sites, species or the like, which explains why keys repeat."""
     found = []
     for column, cells in enumerate(table.columns):
@@ -116,7 +116,7 @@ def dividing_column(table: Table, keys: Sequence[Hashable]) -> int | None:
     return min(found)[-1] if found else None
 
 
-def several_populations(table: Table, column: int) -> str:
+def several_populations(table: RawTable, column: int) -> str:
     heading, cells = table.header[column], table.columns[column]
     pick = f"where={{{heading!r}: {as_text(cells[0])!r}}}"
     if names.simplify(heading) in names.SITES:
@@ -131,7 +131,7 @@ def several_populations(table: Table, column: int) -> str:
     )
 
 
-def note_missing(table: Table, rows: list[int], what: str) -> None:
+def note_missing(table: RawTable, rows: list[int], what: str) -> None:
     if len(rows) == len(table):
         raise DataError(f"{table.source} has no value for '{what}' in any row.")
     if rows:

@@ -15,15 +15,15 @@ from ddpop.models.ipm.ahead import advance
 from ddpop.models.ipm.building import drafts
 from ddpop.models.ipm.checks import population_checks
 from ddpop.models.ipm.exact import settle_latent
+from ddpop.models.ipm.null_model import null_model
 from ddpop.models.ipm.options import IpmOptions
 from ddpop.models.ipm.populations import populations
 from ddpop.models.ipm.projection import IpmProjection
 from ddpop.models.ipm.structure import Structure
-from ddpop.models.ipm.unregulated import unregulated
+from ddpop.observations.discrepancy import Check
 from ddpop.rates.coefficients import rate_of
 from ddpop.rates.predictor import Draws, Predictor
 from ddpop.rates.strata import Stratum
-from ddpop.sources.misfit import Check
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Ipm(Structure):
     """The structure, with what the modules beside it work out from that."""
 
     equations, methods = text.equations, text.methods
-    populations, unregulated, advance = populations, unregulated, advance
+    populations, null_model, advance = populations, null_model, advance
 
     drafts = staticmethod(drafts)
 
@@ -54,7 +54,7 @@ class Ipm(Structure):
 
     @property
     def uninformed(self) -> list[str]:
-        explained = cautions.explained_without_guide(self)
+        explained = cautions.explained_without_estimates(self)
         return [label for label in super().uninformed if label not in explained]
 
     def data_in_use(self) -> list[str]:
@@ -132,14 +132,14 @@ class Ipm(Structure):
             )
 
     def has_own_data(self, predictor: Predictor) -> bool:
-        return self._is_vital(predictor) and bool(predictor.guide.information.any())
+        return self._is_vital(predictor) and bool(predictor.crude.information.any())
 
     def own_information(self, predictor: Predictor) -> np.ndarray:
-        """Of a rate's guide. That of unseen immigrants is from the counts, so is not its own."""
+        """Of a rate's crude estimates. Unseen immigrants have none but from the counts."""
         is_unseen = any(
             x.predictor is predictor and not x.observed.any() for x in self.immigrations
         )
-        return predictor.guide.information * (not is_unseen)
+        return predictor.crude.information * (not is_unseen)
 
     def _is_vital(self, predictor: Predictor) -> bool:
         return bool(self.plan.classes.of(predictor.rate))

@@ -8,9 +8,9 @@ import numpy as np
 from ddpop.lifecycle import steps
 from ddpop.models.ipm.rates import kind_of
 from ddpop.models.ipm.sizes import RoughSizes
-from ddpop.rates.guide import Guide
+from ddpop.observations import Removals
+from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.strata import RateClass
-from ddpop.sources import Removals
 
 _TOLERANCE = 0.12  # in yearly growth, by which crude estimates may differ without a contradiction
 
@@ -38,14 +38,14 @@ class Balance(NamedTuple):
 
 def balance(
     sites: Sequence[RoughSizes],
-    guides: Mapping[RateClass, Guide],
+    crude_rates: Mapping[RateClass, CrudeEstimates],
     removals: Removals | None,
     arrivals: float,
 ) -> Balance | None:
     """None unless each rate that varies by default has data. `arrivals` are those counted."""
     cycle = sites[0].cycle
-    vital = [guides[own] for own in cycle.females.classes if kind_of(own.rate).varies]
-    if not (vital and all(guide.information.any() for guide in vital)):
+    vital = [crude_rates[own] for own in cycle.females.classes if kind_of(own.rate).varies]
+    if not (vital and all(crude.information.any() for crude in vital)):
         return None
     sizes = np.sum([rough.filled("total") for rough in sites], axis=0)
     growth = np.linalg.eigvals(steps.matrix(cycle.females, sites[0].rates)).real.max()
@@ -53,7 +53,7 @@ def balance(
     if removals:
         present = np.sum([rough.after_breeding()[:-1].sum(axis=0) for rough in sites], axis=0)
         spared -= removals.total[:-1].sum() / (present @ removals.exposed)
-    error = max((guide.information.sum() + 1) ** -0.5 for guide in vital) * growth / 3
+    error = max((crude.information.sum() + 1) ** -0.5 for crude in vital) * growth / 3
     return Balance(
         growth * spared + arrivals / before,
         sizes[1:].sum() / before,

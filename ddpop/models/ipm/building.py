@@ -11,7 +11,7 @@ import pandas as pd
 from ddpop.data import Captures, Data
 from ddpop.data.tables.covariates import with_constants
 from ddpop.errors import ModelError, at_site
-from ddpop.formula import Density, Formula, parse_formula
+from ddpop.formula import DensityTerm, Formula, parse_formula
 from ddpop.lifecycle import Expression
 from ddpop.lifecycle.expansion import expand
 from ddpop.models.description import parse_formulas, require_years
@@ -22,19 +22,19 @@ from ddpop.models.ipm.classes import classes_of, unseen
 from ddpop.models.ipm.first import first_sizes
 from ddpop.models.ipm.immigration import Immigration, describe_immigration
 from ddpop.models.ipm.options import IpmOptions
-from ddpop.models.ipm.rates import RATES, guides_of, requests_of, rough_rates
+from ddpop.models.ipm.rates import RATES, crude_rates_of, requests_of, rough_rates
 from ddpop.models.ipm.sizes import RoughSizes
 from ddpop.models.ipm.structure import among
 from ddpop.models.ipm.studies import studies_of, with_last_year, with_sexed_young
 from ddpop.models.options import Pinned
-from ddpop.rates.assemble import Rate, Request, Setting
+from ddpop.observations import KINDS, Counts, Immigrants, Marks, Removals, immigrants
+from ddpop.observations.source import Plan, Sample, Source
+from ddpop.rates.assemble import RateDefaults, Request, Setting
 from ddpop.rates.coefficients import normal
+from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.density import Measure
-from ddpop.rates.guide import Guide
 from ddpop.rates.predictor import Predictor
 from ddpop.rates.strata import RateClass, Stratum
-from ddpop.sources import KINDS, Counts, Immigrants, Marks, Removals, immigrants
-from ddpop.sources.source import Plan, Source, Study
 
 
 class _Survey(NamedTuple):
@@ -42,7 +42,7 @@ class _Survey(NamedTuple):
 
     plans: Mapping[str | None, Plan]  # by linked site
     sources: tuple[Source, ...]
-    guides: Mapping[RateClass, Guide]
+    crude_rates: Mapping[RateClass, CrudeEstimates]
     roughs: Mapping[str | None, RoughSizes]
     balance: Balance | None
 
@@ -114,14 +114,14 @@ def _formulas(texts: Sequence[str], options: IpmOptions) -> list[Formula]:
 
 def _populations(
     order: Order[IpmOptions], given: Sequence[Formula], error: str
-) -> dict[str | None, tuple[list[Study], Captures | None]]:
+) -> dict[str | None, tuple[list[Sample], Captures | None]]:
     """Each with its studies, and all the histories in use. Linked sites are one population."""
     options, moves = order.options, next((f for f in given if f.rate == "movement"), None)
     if moves and len(order.sites) < 2:
         raise moves.left.error("Movement needs several sites. Give the tables a column 'site'.")
     earliest, latest = options.starting_ages
     series = _mean_counts(order.sites.values(), options.sexes)
-    like = Study(order.data, (), None, (), error, series, latest or earliest + 1)
+    like = Sample(order.data, (), None, (), error, series, latest or earliest + 1)
     linked = order.data._linked_captures if moves else None
     found = {}
     for name in [None] if moves else order.sites:
@@ -146,7 +146,7 @@ def _populations(
     return found
 
 
-def _may_open(formulas: Sequence[Formula], studies: Iterable[Study], options: IpmOptions) -> bool:
+def _may_open(formulas: Sequence[Formula], studies: Iterable[Sample], options: IpmOptions) -> bool:
     """Whether the user has said nothing of immigration."""
     own = [formula for formula in formulas if formula.rate in immigrants.RATES]
     is_counted = any(study.data.immigrants is not None for study in studies)
@@ -183,31 +183,38 @@ def _survey(plans: Sequence[Plan], pinned: Pinned) -> _Survey:
         [removals] if removals else []
     )
 
-    def crude() -> tuple[dict[RateClass, Guide], dict[str | None, RoughSizes]]:
-        guides, counts = guides_of(plan, sources), [s for s in sources if isinstance(s, Counts)]
-        rates = rough_rates(plan, guides, sources)
-        return guides, {
+    def estimate() -> tuple[dict[RateClass, CrudeEstimates], dict[str | None, RoughSizes]]:
+        crude_rates, counts = (
+            crude_rates_of(plan, sources),
+            [s for s in sources if isinstance(s, Counts)],
+        )
+        rates = rough_rates(plan, crude_rates, sources)
+        return crude_rates, {
             site: RoughSizes(
                 own, rates, [c for c in counts if c.stratum.site == site], removals, pinned.at(site)
             )
             for site, own in sites.items()
         }
 
-    guides, roughs = crude()
+    crude_rates, roughs = estimate()
     if removals and pinned.fitted_in >= 3:
         present = np.sum([rough.after_breeding() for rough in roughs.values()], axis=0)
         sources = [s.beside(removals, present) if isinstance(s, Marks) else s for s in sources]
-        guides, roughs = crude()
+        crude_rates, roughs = estimate()
     for own in hunts:
         rough = roughs[own.stratum.site]
         if np.isfinite(rough.doubt):
-            knows_ages = all(g.information.any() for c, g in guides.items() if c.rate == "survival")
+            knows_ages = all(
+                g.information.any() for c, g in crude_rates.items() if c.rate == "survival"
+            )
             own.refuse_beyond(partial(rough.plausible, knows_ages=knows_ages))
     arrived = sum(source.total.sum() for source in sources if isinstance(source, Immigrants))
     found = (
-        balance([*roughs.values()], guides, removals, arrived) if among(sources, Counts) else None
+        balance([*roughs.values()], crude_rates, removals, arrived)
+        if among(sources, Counts)
+        else None
     )
-    return _Survey(sites, tuple(sources), guides, roughs, found)
+    return _Survey(sites, tuple(sources), crude_rates, roughs, found)
 
 
 def _draft(
@@ -219,12 +226,12 @@ def _draft(
 ) -> Draft:
     formulas = [*given, *map(parse_formula, pinned.added or ())]
     plans = {site: replace(plan, formulas=formulas) for site, plan in survey.plans.items()}
-    plan, (_, sources, guides, roughs, _) = next(iter(plans.values())), survey
+    plan, (_, sources, crude_rates, roughs, _) = next(iter(plans.values())), survey
     counts = [source for source in sources if isinstance(source, Counts)]
 
     @cache
     def setting(stratum: Stratum) -> Setting:
-        def measure(density: Density) -> Measure:
+        def measure(density: DensityTerm) -> Measure:
             return roughs[stratum.destination if density.at_destination else stratum.site].measure(
                 density
             )
@@ -237,7 +244,7 @@ def _draft(
             plan.register, covariates, study.years, measure, pinned.fitted_in, has_sizes, stratum
         )
 
-    requests, flows = [*requests_of(plan, guides, sources, setting)], list[Immigration]()
+    requests, flows = [*requests_of(plan, crude_rates, sources, setting)], list[Immigration]()
     for stratum in plan.cycle.strata:
         site = stratum.site
         counted = among((s for s in sources if s.stratum.site == site), Immigrants)
@@ -319,6 +326,6 @@ def _detection(series: Counts, rough: RoughSizes, setting: Setting) -> Iterator[
     if series.detection and series.detection_formula:
         guess, years = np.log(rough.detection[series.series]), series.years
         idle = tuple(np.array(years)[~series.counted].tolist())
-        rate = Rate("detection", "log", years, normal(guess, 1.5), idle_years=idle)
-        guides = {series.detection.at(Stratum()): Guide.blind(guess, len(years))}
-        yield Request(rate, series.detection_formula, guides, setting)
+        rate = RateDefaults("detection", "log", years, normal(guess, 1.5), idle_years=idle)
+        crude_rates = {series.detection.at(Stratum()): CrudeEstimates.blind(guess, len(years))}
+        yield Request(rate, series.detection_formula, crude_rates, setting)

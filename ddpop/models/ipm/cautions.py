@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ddpop.models.description import WITHOUT_SITE_YEARS
 from ddpop.models.ipm.identifiability import confounded
 from ddpop.models.ipm.structure import Structure, among
-from ddpop.sources import Broods, Fates, Marks
+from ddpop.observations import Broods, Fates, Marks
 
 _MOST_DOUBT = 3  # the factor within which a prior must hold the sizes behind an index
 
@@ -62,7 +62,7 @@ def remarks(model: Structure) -> Iterator[str]:
         )
 
 
-def explained_without_guide(model: Structure) -> set[str]:
+def explained_without_estimates(model: Structure) -> set[str]:
     """Rates that two sources inform together, though neither does alone, or that have a remark."""
     rates = ["detection", *["maturation"] * (not _sees_maturation(model))]
     return {p.label for rate in rates for p in model.of_rate(rate)} | _released(model, "fidelity")
@@ -75,7 +75,7 @@ def _released(model: Structure, rate: str) -> set[str]:
 
 
 def _has_data(model: Structure, rate: str) -> bool:
-    return any(predictor.guide.information.any() for predictor in model.of_rate(rate))
+    return any(predictor.crude.information.any() for predictor in model.of_rate(rate))
 
 
 def missing_sources(model: Structure) -> Iterator[str]:

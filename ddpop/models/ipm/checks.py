@@ -7,8 +7,8 @@ import numpy as np
 from ddpop.lifecycle import steps
 from ddpop.models.ipm.populations import populations
 from ddpop.models.ipm.structure import Structure
+from ddpop.observations.discrepancy import Check, largest
 from ddpop.rates.predictor import Draws
-from ddpop.sources.misfit import Check, largest
 
 _HARMLESS_SPIKE = 3.5  # in steps between years
 
@@ -60,8 +60,8 @@ def _spike_checks(model: Structure, draws: Draws, rng: np.random.Generator) -> I
             np.full(len(steadying), size),
             largest(_spikes(fresh[series.label][:, series.counted] / series.unit))[0],
             f"the count in {model.years[t]}, {series.counts[t]:.10g}, lies further from those "
-            "beside it than the model can explain. Check it for a slip, and leave it empty if "
-            "nobody counted",
+            "beside it than the model can explain. Check it for a typing error, and leave it empty "
+            "if nobody counted",
             matters=size > _HARMLESS_SPIKE,
         )
 

@@ -12,6 +12,8 @@ from ddpop.lifecycle.declaration import by_age
 from ddpop.models.ipm.defaults import default_terms
 from ddpop.models.ipm.options import IpmOptions
 from ddpop.models.ipm.rates import RATES, kind_of
+from ddpop.observations import KINDS, Counts, Fates
+from ddpop.observations.source import Sample
 from ddpop.rates.classes import (
     MOST_STAGES,
     Classes,
@@ -21,8 +23,6 @@ from ddpop.rates.classes import (
     default_formula,
 )
 from ddpop.rates.strata import RateClass
-from ddpop.sources import KINDS, Counts, Fates
-from ddpop.sources.source import Study
 
 _IF_ABSENT = {
     "maturation": "All start to breed at one age. Give a range, as in first_breeding=(2, 3)",
@@ -35,7 +35,7 @@ Assigned = dict[RateClass, Formula]
 
 
 def classes_of(
-    studies: Collection[Study], formulas: Sequence[Formula], options: IpmOptions, has_sites: bool
+    studies: Collection[Sample], formulas: Sequence[Formula], options: IpmOptions, has_sites: bool
 ) -> tuple[Classes, Graph]:
     """Those that suit every site."""
     found: dict[str, list[Resolution]] = {rate: [] for rate in RATES}
@@ -92,7 +92,7 @@ def classes_of(
 
 def _scopes(
     found: dict[str, list[Resolution]],
-    studies: Collection[Study],
+    studies: Collection[Sample],
     formulas: Sequence[Formula],
     options: IpmOptions,
 ) -> dict[str, tuple[AgeClass, list[Resolution]]]:
@@ -112,7 +112,7 @@ def _scopes(
             "fecundity": AgeClass(earliest, None),
             "maturation": AgeClass(earliest, latest and latest - 1),
         }
-        # Tracked animals too show true survival, but seldom well enough to leave fidelity in unasked.
+        # Tracked animals too show true survival, but seldom well enough to add fidelity unasked.
         is_asked = any(formula.rate == "fidelity" for formula in formulas)
         has_deaths = is_there["recovery"] or (is_asked and any(map(Fates.resolutions, studies)))
         vital = {"maturation": earliest != latest, "fidelity": is_there["recapture"] and has_deaths}
@@ -124,7 +124,7 @@ def _scopes(
 
 
 def _stages_wanted(
-    studies: Collection[Study], options: IpmOptions, split: Iterable[int]
+    studies: Collection[Sample], options: IpmOptions, split: Iterable[int]
 ) -> tuple[int, list[int]]:
     """The fewest that will do, and the ages that other tables would like stages for."""
     tables = [t for study in studies for t in (study.data.immigrants, study.data.removals)]

@@ -11,8 +11,8 @@ from ddpop.formula import Formula
 from ddpop.lifecycle import YOUNG
 from ddpop.models.description import YEARLY
 from ddpop.models.ipm.options import ALL_GROUPS, IpmOptions
-from ddpop.sources.marks.records import are_recaptured
-from ddpop.sources.source import Study
+from ddpop.observations.marks.records import are_recaptured
+from ddpop.observations.source import Sample
 
 MOST_UNEVEN = 3  # the factor between sites' counts up to which one error in animals may serve
 
@@ -60,7 +60,7 @@ def default_terms(has_sites: bool, has_sexes: bool, varies: bool = True) -> str:
 
 
 def split_recapture(
-    studies: Collection[Study], formulas: Sequence[Formula], options: IpmOptions, has_sites: bool
+    studies: Collection[Sample], formulas: Sequence[Formula], options: IpmOptions, has_sites: bool
 ) -> Iterator[str]:
     """Non-breeders are seen less than breeders, if at all.
 
@@ -91,13 +91,13 @@ def split_recapture(
         yield f"recapture[{', '.join(map(str, classes))}] ~ {default_terms(has_sites, has_sexes)}"
 
 
-def _has_immature_marks(study: Study, latest: int) -> bool:
+def _has_immature_marks(study: Sample, latest: int) -> bool:
     released = [label for label, table in study.data.marrays.items() if table.to_numpy().any()]
     ages = map(AgeClass.parse, set(study.captures.ages) if study.captures else released)
     return any(own.last is not None and own.first + 1 < latest for own in ages)
 
 
-def immigration(studies: Collection[Study], has_sites: bool) -> str:
+def immigration(studies: Collection[Sample], has_sites: bool) -> str:
     """A rate for each resident, since a steady number would itself regulate the population."""
     n_counted = sum(study.data.count_series is not None for study in studies)
     return f"immigration_rate ~ {YEARLY[has_sites and n_counted > 1]}"

@@ -95,13 +95,15 @@ def window_of(model: Structure) -> Window:
     width = 2 * reach + 1
     n_sizes = int(lowest.max()) + width
 
-    cycle, guides = model.sampled_cycle, {p.of: p for p in model.predictors}
+    cycle, crude_rates = model.sampled_cycle, {p.of: p for p in model.predictors}
     young = cycle.arrows[0].probability.classes
-    is_known = all(guides[own].guide.information.any() for own in (*young, *cycle.birth_classes))
+    is_known = all(
+        crude_rates[own].crude.information.any() for own in (*young, *cycle.birth_classes)
+    )
     if not is_known or (immigration and immigration.is_per_resident):
         return Window(lowest, width, np.full(len(sizes) - 1, n_sizes))
     # Those of a good year for the young, given that year's broods
-    linked = {p: p.guide.shrunk[: len(sizes) - 1] + 0.7 * (p.of in young) for p in model.predictors}
+    linked = {p: p.crude.shrunk[: len(sizes) - 1] + 0.7 * (p.of in young) for p in model.predictors}
     rates = {p.label: p.inverse_link(x) for p, x in linked.items()}
     recruits = sizes[:-1] * cycle.recruitment(rates)
     return Window(

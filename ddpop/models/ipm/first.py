@@ -8,9 +8,9 @@ from ddpop.errors import PriorError
 from ddpop.formula import Prior
 from ddpop.lifecycle.cycle import Size, size_name
 from ddpop.models.ipm.sizes import RoughSizes
+from ddpop.observations.source import Plan
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.strata import Stratum
-from ddpop.sources.source import Plan
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ddpop.lifecycle import steps
 from ddpop.models.ipm.structure import Structure
+from ddpop.observations import Marks
 from ddpop.rates.strata import Stratum
-from ddpop.sources import Marks
 from ddpop.wording import listed
 
 _NUDGE, _ZERO = 1e-5, 1e-9
@@ -21,8 +21,8 @@ def confounded(model: Structure) -> Iterator[str]:
     if labels := _inseparable(model):
         subject = "cannot separate" if len(labels) > 1 else "say nothing of"
         yield (
-            f"These data {subject} {listed(labels)}, so the priors decide. Add trials or estimates, "
-            "give classes one rate in the life cycle, or set an informative prior."
+            f"These data {subject} {listed(labels)}, so the priors decide. Add trials or "
+            "estimates, give classes one rate in the life cycle, or set an informative prior."
         )
 
 
@@ -38,10 +38,8 @@ def _inseparable(model: Structure) -> list[str]:
             found = source.scoring.information(levels[own])[1]
             information[np.ix_(own, own)] += found / source.cohorts.released.sum()
             continue
-        for clue in source.clues():
-            information[place[clue.rate.label], place[clue.rate.label]] += (
-                clue.guide.information.any()
-            )
+        for rate, crude, _ in source.crude_rates():
+            information[place[rate.label], place[rate.label]] += crude.information.any()
     for flow in (flow for flow in model.immigrations if flow.predictor):
         information[place[flow.label], place[flow.label]] += flow.observed.any()
     if model.counts:

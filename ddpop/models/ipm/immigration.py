@@ -10,13 +10,13 @@ from ddpop.errors import ModelError
 from ddpop.lifecycle import Cycle, Rates, Size, State
 from ddpop.models.description import lone_formula
 from ddpop.models.ipm.sizes import RoughSizes
-from ddpop.rates.assemble import Rate, Request, Setting
+from ddpop.observations.immigrants import RATES, Immigrants
+from ddpop.observations.source import Plan
+from ddpop.rates.assemble import RateDefaults, Request, Setting
 from ddpop.rates.coefficients import normal
-from ddpop.rates.guide import Guide
+from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.predictor import Predictor
 from ddpop.rates.strata import RateClass, Stratum
-from ddpop.sources.immigrants import RATES, Immigrants
-from ddpop.sources.source import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,17 +123,17 @@ def describe_immigration(
     formula, sizes = lone_formula(own, own[0].rate), rough.filled()
     residents = sizes[:-1] if formula.rate == "immigration_rate" else np.ones(len(years))
     if flow.observed.any():
-        guide = Guide.poisson(flow.known_total, residents * flow.observed)
+        crude = CrudeEstimates.poisson(flow.known_total, residents * flow.observed)
     else:
-        guide = _guide_from_counts(rough, residents)
-        guide = Guide.blind(guide.level, len(years)) if entry.is_male else guide
-    rate = Rate(
+        crude = _crude_from_counts(rough, residents)
+        crude = CrudeEstimates.blind(crude.level, len(years)) if entry.is_male else crude
+    rate = RateDefaults(
         formula.rate, "log", years, normal(np.log(sizes.mean() / 4 / residents.mean()), 1.5)
     )
-    return flow, [Request(rate, formula, {RateClass.of(formula.rate): guide}, setting)]
+    return flow, [Request(rate, formula, {RateClass.of(formula.rate): crude}, setting)]
 
 
-def _guide_from_counts(rough: RoughSizes, residents: np.ndarray) -> Guide:
+def _crude_from_counts(rough: RoughSizes, residents: np.ndarray) -> CrudeEstimates:
     """Immigrants are roughly what the next count holds beyond the local females."""
     sizes, counted = rough.filled(), ~np.isnan(rough.counted())
     shortfall = sizes[1:] - rough.local_growth * sizes[:-1]
@@ -142,4 +142,4 @@ def _guide_from_counts(rough: RoughSizes, residents: np.ndarray) -> Guide:
     variance = usual + 0.7 * sizes[:-1] + (0.1 * sizes[:-1]) ** 2
     estimate = np.log(np.maximum(shortfall, usual / 2) / residents)
     is_seen = counted[1:] & counted[:-1]
-    return Guide(estimate, is_seen * usual * np.maximum(shortfall, usual / 2) / variance)
+    return CrudeEstimates(estimate, is_seen * usual * np.maximum(shortfall, usual / 2) / variance)

@@ -8,7 +8,7 @@ import numpy as np
 from ddpop.lifecycle import YOUNG, Cycle, Expression, steps
 from ddpop.models.ipm.immigration import Immigration
 from ddpop.models.ipm.structure import Structure
-from ddpop.models.unregulated import Reshuffled
+from ddpop.models.null_model import Reshuffled
 from ddpop.rates.predictor import Draws, Effect, Predictor
 
 _NUDGE = 1e-5

@@ -10,8 +10,8 @@ from ddpop.arguments import as_list, check_choice, check_whole
 from ddpop.errors import ModelError
 from ddpop.lifecycle import Graph, LifeCycle
 from ddpop.models.options import Options
+from ddpop.observations.count_options import COUNT_ERRORS
 from ddpop.rates.classes import MOST_STAGES
-from ddpop.sources.count_options import COUNT_ERRORS
 
 ALL_GROUPS = "all"
 
@@ -37,7 +37,8 @@ class IpmOptions(Options):
         check_whole("sexes", self.sexes, 1, 2)
         if self.sexes == 2 and (self.group is not None or self.sex_ratio == 1):
             raise ModelError(
-                "sexes=2 uses the marks and the young of both sexes. Leave out group= and sex_ratio=1."
+                "sexes=2 uses the marks and the young of both sexes. Leave out group= and "
+                "sex_ratio=1."
             )
         if self.graph and (self.stages is not None or self.first_breeding != 1):
             raise ModelError(

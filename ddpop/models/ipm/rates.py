@@ -9,13 +9,13 @@ from ddpop.ages import AgeClass
 from ddpop.formula import Formula
 from ddpop.formula.links import from_link, to_link
 from ddpop.lifecycle import YOUNG
-from ddpop.rates.assemble import Rate, Request, Setting
+from ddpop.observations import Broods, Source
+from ddpop.observations.source import CrudeRate, Plan
+from ddpop.rates.assemble import RateDefaults, Request, Setting
 from ddpop.rates.classes import MOST_STAGES
 from ddpop.rates.coefficients import normal
-from ddpop.rates.guide import Guide
+from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.strata import RateClass, Stratum
-from ddpop.sources import Broods, Source
-from ddpop.sources.source import Clue, Plan
 
 
 class Kind(NamedTuple):
@@ -55,43 +55,49 @@ def placed_classes(plan: Plan, sources: Iterable[Source]) -> list[RateClass]:
     ]
 
 
-def guides_of(plan: Plan, sources: Sequence[Source]) -> dict[RateClass, Guide]:
-    clues, fidelity = [clue for source in sources for clue in source.clues()], 1.5
+def crude_rates_of(plan: Plan, sources: Sequence[Source]) -> dict[RateClass, CrudeEstimates]:
+    by_source, fidelity = [given for source in sources for given in source.crude_rates()], 1.5
     if plan.classes.of("fidelity"):
-        clues, fidelity = _allowing_for_leavers(clues)
-    guides = {}
+        by_source, fidelity = _allowing_for_leavers(by_source)
+    crude_rates = {}
     for own in placed_classes(plan, sources):
         guess = fidelity if own.rate == "fidelity" else kind_of(own.rate).guess
         guess -= own.rate == "survival" and own.ages is not None and not own.ages.first
         if plan.link_of(own.rate) == "log":
             guess = _log_births(plan, own.rate, sources)
         elsewhere = [
-            c.guide.level for c in clues if c.rate.bare == own.bare and c.guide.information.any()
+            c.crude.level
+            for c in by_source
+            if c.rate.bare == own.bare and c.crude.information.any()
         ]
-        blind = Guide.blind(float(np.mean(elsewhere or guess)), len(plan.years_of(own.rate)))
+        blind = CrudeEstimates.blind(
+            float(np.mean(elsewhere or guess)), len(plan.years_of(own.rate))
+        )
         # A probability that also sets the births has a year more than marks can tell of.
-        found = [clue.guide.padded(len(blind.estimate)) for clue in clues if clue.rate == own]
-        guides[own] = Guide.together(found) if found else blind
-    return guides
+        found = [
+            given.crude.padded(len(blind.estimate)) for given in by_source if given.rate == own
+        ]
+        crude_rates[own] = CrudeEstimates.together(found) if found else blind
+    return crude_rates
 
 
-def _allowing_for_leavers(clues: Sequence[Clue]) -> tuple[list[Clue], float]:
+def _allowing_for_leavers(crude_rates: Sequence[CrudeRate]) -> tuple[list[CrudeRate], float]:
     """Apparent survival put on the scale of true survival, and a guess at linked fidelity."""
     true = {
-        clue.rate: from_link("logit", np.array(clue.guide.mean))
-        for clue in clues
-        if not clue.is_apparent and clue.guide.information.any()
+        given.rate: from_link("logit", np.array(given.crude.mean))
+        for given in crude_rates
+        if not given.is_apparent and given.crude.information.any()
     }
     moved, shares, weights = [], [0.8], [1e-6]
-    for rate, guide, is_apparent in clues:
+    for rate, crude, is_apparent in crude_rates:
         if is_apparent and rate in true:
-            apparent = from_link("logit", np.array(guide.mean))
+            apparent = from_link("logit", np.array(crude.mean))
             share = float(np.clip(apparent / true[rate], 0.2, 0.95))
             stretch = (1 - apparent) / (1 - true[rate])
-            estimate = to_link("logit", true[rate]) + stretch * (guide.estimate - guide.mean)
-            shares, weights = [*shares, share], [*weights, guide.information.sum()]
-            guide = Guide(estimate, guide.information / stretch**2)
-        moved.append(Clue(rate, guide))
+            estimate = to_link("logit", true[rate]) + stretch * (crude.estimate - crude.mean)
+            shares, weights = [*shares, share], [*weights, crude.information.sum()]
+            crude = CrudeEstimates(estimate, crude.information / stretch**2)
+        moved.append(CrudeRate(rate, crude))
     return moved, float(to_link("logit", np.array(np.average(shares, weights=weights))))
 
 
@@ -113,35 +119,37 @@ def _log_births(plan: Plan, rate: str, sources: Iterable[Source]) -> float:
 
 
 def rough_rates(
-    plan: Plan, guides: Mapping[RateClass, Guide], sources: Iterable[Source]
+    plan: Plan, crude_rates: Mapping[RateClass, CrudeEstimates], sources: Iterable[Source]
 ) -> dict[str, np.ndarray]:
     """One value for each class."""
-    rates = {c.label: from_link(plan.link_of(c.rate), np.array(g.mean)) for c, g in guides.items()}
+    rates = {
+        c.label: from_link(plan.link_of(c.rate), np.array(g.mean)) for c, g in crude_rates.items()
+    }
     return rates | {k: np.array(young / n) for k, (n, young) in _brood_totals(sources).items() if n}
 
 
 def requests_of(
     plan: Plan,
-    guides: Mapping[RateClass, Guide],
+    crude_rates: Mapping[RateClass, CrudeEstimates],
     sources: Sequence[Source],
     setting: Callable[[Stratum], Setting],
 ) -> Iterator[Request]:
     effort = [pair for source in sources for pair in source.effort.items()]
     formulas = {own.bare: formula for own, formula in plan.classes.formulas.items()}
-    alike: dict[tuple[str, str, Stratum], dict[RateClass, Guide]] = {}
-    for own, guide in guides.items():
-        alike.setdefault((own.rate, formulas[own.bare].text, own.stratum), {})[own] = guide
-    for (name, _, stratum), own_guides in alike.items():
-        first, years, link = next(iter(own_guides)), plan.years_of(name), plan.link_of(name)
+    alike: dict[tuple[str, str, Stratum], dict[RateClass, CrudeEstimates]] = {}
+    for own, crude in crude_rates.items():
+        alike.setdefault((own.rate, formulas[own.bare].text, own.stratum), {})[own] = crude
+    for (name, _, stratum), own_rates in alike.items():
+        first, years, link = next(iter(own_rates)), plan.years_of(name), plan.link_of(name)
         looked = [years for label, years in effort if label == first.label]
         idle = tuple(np.array(years)[~np.any(looked, axis=0)].tolist()) if looked else ()
         prior = (_log_births(plan, name, sources), 1.5) if link == "log" else kind_of(name).prior
         yield Request(
-            Rate(name, link, years, normal(*prior), int(name == "recapture"), idle),
+            RateDefaults(name, link, years, normal(*prior), int(name == "recapture"), idle),
             formulas[first.bare],
-            {own.at(Stratum()): guide for own, guide in own_guides.items()},
+            {own.at(Stratum()): crude for own, crude in own_rates.items()},
             setting(stratum),
-            len(own_guides) == len(plan.classes.of(name)),
+            len(own_rates) == len(plan.classes.of(name)),
         )
 
 

@@ -1,4 +1,4 @@
-"""Rough sizes from the counts. They centre the density terms, and guide the sampler."""
+"""Rough sizes from the counts. They centre the density terms, and the sampler's coordinates."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -8,14 +8,14 @@ import numpy as np
 
 from ddpop.ages import AgeClass
 from ddpop.errors import DdpopError, ModelError
-from ddpop.formula import Density, Prior
+from ddpop.formula import DensityTerm, Prior
 from ddpop.lifecycle import Size, steps
 from ddpop.models.options import Pinned
+from ddpop.observations import Counts, Removals
+from ddpop.observations.counts import fill_gaps
+from ddpop.observations.source import Plan
 from ddpop.rates.density import Measure, delayed, density_variable, resource_by_year
 from ddpop.rates.strata import Stratum
-from ddpop.sources import Counts, Removals
-from ddpop.sources.counts import fill_gaps
-from ddpop.sources.source import Plan
 
 
 class RoughSizes:
@@ -38,8 +38,8 @@ class RoughSizes:
         is_plain = not cycle.has_nonbreeders and all(series.is_census for series in counts)
         structure = self._brooding() if is_plain and len(stable) <= 4 else stable
         self.structure = self._spread(structure / structure.sum())  # its females add up to 1
-        self._measures: dict[Density, Measure] = {}
-        self._centred: dict[Density, tuple[Measure, float]] = {}
+        self._measures: dict[DensityTerm, Measure] = {}
+        self._centred: dict[DensityTerm, tuple[Measure, float]] = {}
         self.peers: Sequence[RoughSizes] = ()  # those of all sites with counts, this one too
         self.guessed: dict[str, list[float | None]] = {}
         self.doubt = 1.0  # the factor by which the sizes may be larger than they seem
@@ -164,7 +164,7 @@ class RoughSizes:
             widths.append(np.diff(np.log(np.maximum(first.quantiles([0.5, 0.975]), 1))))
         return float(np.exp(np.min(widths).clip(max=50))) if widths else np.inf
 
-    def measure(self, density: Density) -> Measure:
+    def measure(self, density: DensityTerm) -> Measure:
         """Makes each distinct measure once.
 
         A site's mean count holds the luck of its later years, and a regressor centred on it biases
@@ -187,7 +187,7 @@ class RoughSizes:
             )
         return self._measures[plain]
 
-    def _about_mean(self, density: Density) -> tuple[Measure, float]:
+    def _about_mean(self, density: DensityTerm) -> tuple[Measure, float]:
         """Centred on the mean count and not yet lagged, with its value at the first count."""
         if density in self._centred:
             return self._centred[density]

@@ -17,11 +17,11 @@ from ddpop.models.ipm.first import FirstSize
 from ddpop.models.ipm.immigration import Immigration
 from ddpop.models.ipm.options import IpmOptions
 from ddpop.models.ipm.sizes import RoughSizes
+from ddpop.observations import Counts, Marks, Removals, Source
+from ddpop.observations.source import Plan
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Draws, Predictor
 from ddpop.rates.strata import RateClass, Stratum
-from ddpop.sources import Counts, Marks, Removals, Source
-from ddpop.sources.source import Plan
 
 _Kind = TypeVar("_Kind", bound=Source)
 

@@ -12,9 +12,9 @@ from ddpop.errors import ModelError
 from ddpop.lifecycle.cycle import SEXES
 from ddpop.models.ipm import defaults
 from ddpop.models.ipm.options import IpmOptions
+from ddpop.observations.by_class import rate_and_class
+from ddpop.observations.source import Sample
 from ddpop.rates.strata import Stratum
-from ddpop.sources.by_class import rate_and_class
-from ddpop.sources.source import Study
 from ddpop.wording import some
 
 MOST_LINKED = 8
@@ -23,10 +23,10 @@ MOST_LINKED = 8
 def studies_of(
     sites: Mapping[str | None, Data],
     linked: Captures | None,
-    like: Study,
+    like: Sample,
     options: IpmOptions,
     fitted_in: int,
-) -> list[Study]:
+) -> list[Sample]:
     """First each site's tables, with the females' marks unless those are `linked`; then the rest.
 
     `like` has what all studies share.
@@ -103,7 +103,7 @@ def _years(data: Data, captures: Captures | None) -> tuple[int, ...]:
     return (*data.years, data.years[-1] + 1) if goes_on else data.years
 
 
-def with_last_year(studies: Sequence[Study], rates: set[str], is_cut_short: bool) -> list[Study]:
+def with_last_year(studies: Sequence[Sample], rates: set[str], is_cut_short: bool) -> list[Sample]:
     """With one more if a row of the last year tells of these `rates`, which act between counts."""
     years, names, found = studies[0].years, {rate.lower() for rate in rates}, []
     for own in studies:
@@ -125,8 +125,8 @@ def with_last_year(studies: Sequence[Study], rates: set[str], is_cut_short: bool
     return [replace(own, years=years) for own in found]
 
 
-def with_sexed_young(study: Study, captures: Captures | None) -> Study:
-    """The young of a year in which all were sexed are trials of the sex ratio, unless it has some."""
+def with_sexed_young(study: Sample, captures: Captures | None) -> Sample:
+    """The young of a year in which all were sexed are trials of a sex ratio that has none."""
     trials = study.data.trials
     if captures is None or (trials is not None and (trials["rate"] == "sex_ratio").any()):
         return study

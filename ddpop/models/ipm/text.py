@@ -19,7 +19,10 @@ def title(model: Structure) -> str:
     detail += ", both sexes" * model.cycle.has_males + f", {len(model.linked)} linked sites" * bool(
         model.linked
     )
-    return f"Integrated population model with {_stages(model)}{detail}, {model.years[0]}-{model.years[-1]}"
+    return (
+        f"Integrated population model with {_stages(model)}{detail}, "
+        f"{model.years[0]}-{model.years[-1]}"
+    )
 
 
 def _stages(model: Structure) -> str:
@@ -101,8 +104,8 @@ def pooled_ages(model: Structure) -> Iterator[str]:
             inside = [str(ages) for ages in given if p.ages is None or p.ages.overlaps(ages)]
             if len(inside) > 1 and not p.formula.ages:
                 yield (
-                    f"note: the {table} of ages {listed(inside)} are pooled in {p.of.bare}. If those "
-                    "ages differ, name them as classes in its formula"
+                    f"note: the {table} of ages {listed(inside)} are pooled in {p.of.bare}. If "
+                    "those ages differ, name them as classes in its formula"
                 )
 
 
@@ -148,9 +151,9 @@ def methods(model: Structure) -> Iterator[str]:
     cycle = model.cycle
     share = "an estimated share of" if cycle.daughters.classes else f"a share of {cycle.daughters}"
     yield (
-        f"It followed {'both sexes' if cycle.has_males else 'females'} in {_stages(model)}, counted "
-        f"just before breeding, with Poisson recruitment, binomial survival and {share} females "
-        "among offspring."
+        f"It followed {'both sexes' if cycle.has_males else 'females'} in {_stages(model)}, "
+        f"counted just before breeding, with Poisson recruitment, binomial survival and {share} "
+        "females among offspring."
     )
     if model.plan.is_declared:
         yield f"The transitions were {'; '.join(line.text for line in cycle.graph.lines)}."

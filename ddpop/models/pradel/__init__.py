@@ -7,17 +7,17 @@ from typing import Any, Self
 import numpy as np
 
 from ddpop.models.description import EARLIEST_YEAR, Seen
+from ddpop.models.null_model import NullModel
 from ddpop.models.pradel import text
 from ddpop.models.pradel.ahead import advance
 from ddpop.models.pradel.building import drafts
+from ddpop.models.pradel.null_model import NullPradel
 from ddpop.models.pradel.options import PradelOptions
 from ddpop.models.pradel.populations import populations
 from ddpop.models.pradel.projection import PradelProjection
 from ddpop.models.pradel.structure import Structure
-from ddpop.models.pradel.unregulated import UnregulatedPradel
-from ddpop.models.unregulated import Unregulated
+from ddpop.observations.counts import fill_gaps
 from ddpop.rates.predictor import Draws
-from ddpop.sources.counts import fill_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,8 @@ class Pradel(Structure):
     def projection(self) -> PradelProjection:
         return PradelProjection(self)
 
-    def unregulated(self, draws: Draws) -> list[Unregulated]:
-        return [UnregulatedPradel(self, draws)]
+    def null_model(self, draws: Draws) -> list[NullModel]:
+        return [NullPradel(self, draws)]
 
     def growth(
         self, draws: Mapping[str, np.ndarray]

@@ -9,17 +9,17 @@ import numpy as np
 from ddpop.arguments import check_whole
 from ddpop.data import Captures, Data
 from ddpop.errors import ModelError, PriorError
-from ddpop.formula import Density, Formula
+from ddpop.formula import DensityTerm, Formula
 from ddpop.models.description import lone_formula, parse_formulas, require_years
 from ddpop.models.drafts import Draft, Order
 from ddpop.models.pradel.options import PradelOptions
 from ddpop.models.pradel.structure import RATES
-from ddpop.rates.assemble import Rate, Request, Setting
+from ddpop.observations.histories import Histories, crude_from_occasions, reduce_histories
+from ddpop.rates.assemble import RateDefaults, Request, Setting
 from ddpop.rates.coefficients import Coefficient, Register, normal
 from ddpop.rates.density import Measure, delayed, density_variable
 from ddpop.rates.predictor import Predictor
 from ddpop.rates.strata import RateClass
-from ddpop.sources.histories import Histories, occasion_guides, reduce_histories
 
 _INTERCEPT_PRIORS = {"growth": normal(0, 1), "recruitment": normal(-1, 1.5)}
 _LOG_SURVIVAL_PRIOR = normal(-1, 0.5)  # 95% of it lies between 0.14 and 0.98
@@ -70,7 +70,7 @@ def _draft(
     occasions = reduce_histories(captures, [*data.missed_years, *no_effort])
     if occasions.seen.sum() == occasions.first.sum():
         raise ModelError("No animal was caught twice, so nothing can be estimated.")
-    guides, sizes = occasion_guides(occasions, intervals)
+    crude_rates, sizes = crude_from_occasions(occasions, intervals)
     if options.reference is not None:
         check_whole("reference, a year of the study,", options.reference, years[0], years[-2])
     reference = 1 if options.reference is None else years.index(options.reference)
@@ -95,12 +95,12 @@ def _draft(
         name = formula.rate
         prior = _INTERCEPT_PRIORS.get(name, normal(0, 1.5))
         link, is_tied = RATES.get(name, "logit"), name in RATES
-        rate = Rate(name, link, own, prior, idle_years=tuple(idle), is_tied=is_tied)
+        rate = RateDefaults(name, link, own, prior, idle_years=tuple(idle), is_tied=is_tied)
         if name != "survival" or options.survival_link == "logit":
-            return Request(rate, formula, {RateClass.of(name): guides[name]}, setting)
+            return Request(rate, formula, {RateClass.of(name): crude_rates[name]}, setting)
         rate = replace(rate, link="log", intercept_prior=_LOG_SURVIVAL_PRIOR, is_capped=True)
         return Request(
-            rate, formula, {RateClass.of(name): guides[name].from_logit_to_log()}, setting
+            rate, formula, {RateClass.of(name): crude_rates[name].from_logit_to_log()}, setting
         )
 
     early = years[:reference] if densities else ()
@@ -133,7 +133,7 @@ def _draft(
             "intervals": intervals,
             "reference": reference,
             "early_growth": _early_growth(order.register, early, site) if early else None,
-            "growth_guide": guides["growth"],
+            "crude_growth": crude_rates["growth"],
             "first_size": None if options.first_size is None else float(options.first_size),
         }
 
@@ -171,7 +171,7 @@ class _Measures:
         self._index, self._reference = rough_index, reference
         self._made: dict[tuple[bool, int], Measure] = {}
 
-    def __call__(self, density: Density) -> Measure:
+    def __call__(self, density: DensityTerm) -> Measure:
         if (
             density.animals != "N"
             or density.at_destination

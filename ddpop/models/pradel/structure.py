@@ -7,10 +7,10 @@ import numpy as np
 from ddpop.formula.links import Link
 from ddpop.models.description import Description
 from ddpop.models.pradel.options import PradelOptions
+from ddpop.observations.histories import Occasions
 from ddpop.rates.coefficients import Coefficient
-from ddpop.rates.guide import Guide
+from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.predictor import Draws, Predictor
-from ddpop.sources.histories import Occasions
 
 # Of the two modelled rates, the earlier one here is free and sets the bounds of the later.
 RATES: dict[str, Link] = {
@@ -29,7 +29,7 @@ class Structure(Description):
     intervals: np.ndarray
     reference: int  # the occasion, counted from zero, on which the index is 1
     early_growth: Coefficient | None  # growth:first, before the reference
-    growth_guide: Guide
+    crude_growth: CrudeEstimates
     first_size: float | None
 
     @property

@@ -9,13 +9,13 @@ import numpy as np
 
 from ddpop.errors import ModelError
 from ddpop.models.description import WITHOUT_SITE_YEARS, Description
+from ddpop.models.null_model import NullModel
+from ddpop.models.sites.null_model import null_model
 from ddpop.models.sites.text import merged
-from ddpop.models.sites.unregulated import unregulated
-from ddpop.models.unregulated import Unregulated
+from ddpop.observations.discrepancy import Check
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Draws, Predictor
 from ddpop.rates.strata import Stratum
-from ddpop.sources.misfit import Check
 from ddpop.wording import some
 
 
@@ -214,8 +214,8 @@ class Sites(Description):
             (str(model.site), model.populations(own, rng)) for model, own in self.each_site(draws)
         )
 
-    def unregulated(self, draws: Draws) -> list[Unregulated]:
-        return unregulated(self, draws)
+    def null_model(self, draws: Draws) -> list[NullModel]:
+        return null_model(self, draws)
 
     def on_raw_numbers(self) -> Self:
         parts = {site: model.on_raw_numbers() for site, model in self.parts.items()}

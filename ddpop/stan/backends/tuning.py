@@ -28,7 +28,7 @@ _MOST_SHORTENING = 1.5  # of the median step: one chain in a funnel must not mak
 
 # At a target of 0.8, Stan's tuning ends on steps that are accepted about 0.86 of the time, so a
 # large model can take longer ones. A small one would come close to diverging. There the scalar
-# coefficients, which mix more slowly than the guided year effects, get a wider metric instead.
+# coefficients, which mix more slowly than partly centred year effects, get a wider metric instead.
 _USUAL_TARGET, _MANY_COORDINATES = 0.8, 150
 _STRETCH, _WIDENING = 1.1, 1.5
 _EARLY_DEPTH = 5
