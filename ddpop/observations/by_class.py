@@ -68,7 +68,7 @@ def resolutions_of(table: pd.DataFrame | None, title: str) -> dict[str, Resoluti
     labels: dict[str, list[str]] = {}
     for rate, name in map(rate_and_class, () if table is None else table["rate"].unique()):
         if rate not in OF_OBSERVATION:
-            labels.setdefault(rate, []).extend([name] if _ages(name) else [])
+            labels.setdefault(rate, []).extend([str(ages)] if (ages := _ages(name)) else [])
     return {rate: Resolution.of_table(title, ages) for rate, ages in labels.items()}
 
 

@@ -36,6 +36,9 @@ def shared_settings(
     options.pop("group", None)
     idle = {*options.pop("no_effort", ()), *data.missed_years}
     idle |= {*description.years} - _marking_years(description, site)
+    is_closed = isinstance(description, Ipm) and description.counts and not description.immigrations
+    if is_closed and not settings.keys() & {"formulas", "rates"}:
+        options["closed"] = True  # or a replicate might be given immigrants that the fit lacks
     formulas = description.formulas and (*description.formulas, *(description.pinned.added or ()))
     return {
         "title": f"The rates and effort of a fit to {first}-{description.years[-1]}",

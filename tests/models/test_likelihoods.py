@@ -25,7 +25,18 @@ def assert_likelihood(model, slow, prior=plain.log_prior):
     rows = [{name: array[i] for name, array in values.items()} for i in range(len(points))]
     expected = np.array([slow(ipm, row) for row in rows])
     found = [probe.log_density(x) - prior(ipm, row) for x, row in zip(points, rows, strict=True)]
+    if probe.program.layout.stretched:  # whose Jacobian is not constant
+        found = np.array(found) - [log_jacobian(probe, point) for point in points]
     assert np.ptp(expected) > 0.1 and np.ptp(found - expected) < 1e-6
+
+
+def log_jacobian(probe, point):
+    steps = 1e-5 * np.eye(len(point))
+    moved = probe.values(np.vstack([point + steps, point - steps]))
+    ups, downs = np.split(
+        np.column_stack([moved[name] for name in probe.model.description.coefficients]), 2
+    )
+    return np.linalg.slogdet((ups - downs) / 2e-5)[1]
 
 
 def without_counts(*formulas, group=None, **tables):

@@ -99,7 +99,9 @@ class World:
             moving = " + ".join([*terms[:-1], "destination", "density(N, at=destination)"])
             formulas += [f"movement[{', '.join(self.movers)}] ~ {moving}"]
         options = {"life_cycle": cycle, "sexes": len(self.sexes), "unseen": self.unseen}
-        return quietly(ddpop.ipm, *formulas, data=data, closed=True, **options)
+        # At a random slope from the default prior, the population can explode past any float.
+        priors = {"fecundity:density(total)": "normal(0, 0.005)"}
+        return quietly(ddpop.ipm, *formulas, data=data, closed=True, priors=priors, **options)
 
     def next_year(self, states, sizes, rate, n=20_000):
         """Animal by animal, shaped (replicate, state)."""
