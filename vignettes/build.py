@@ -71,11 +71,14 @@ def execute(page: str) -> list[list[NotebookNode]]:
     book = new_notebook(cells=[new_code_cell(c) for c in [PRELUDE, *(b["code"] for b in blocks)]])
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(HERE / "warblers.xlsx", folder)
+        (Path(folder) / "datasets").mkdir()
+        for file in HERE.parents[1].glob("shared/data/*.rda"):  # Spares `fetch` the download.
+            shutil.copy(file, Path(folder) / "datasets")
         client = NotebookClient(book, kernel_name="python3", timeout=None, coalesce_streams=True)
         if os.name == "posix":  # Talk to the kernel through files, and open no port.
             client.config.KernelManager.update(transport="ipc", ip=f"{folder}/kernel")
         try:
-            client.execute(cwd=folder, env=_environment())
+            client.execute(cwd=folder, env=_environment() | {"DDPOP_CACHE": folder})
         except CellExecutionError as error:
             raise Failure(re.sub(r"\x1b\[[\d;]*m", "", str(error))) from None  # Without colours.
     outputs = [cell.outputs for cell in book.cells[1:]]
@@ -169,6 +172,9 @@ def main() -> int:
         try:
             build(path, check=options.check, run=not options.no_run)
         except Failure as failure:
+            if "could not be downloaded" in str(failure):
+                print(f"{path.name} SKIPPED: its data could not be downloaded")
+                continue
             print(f"{path.name} FAILED: {failure}", file=sys.stderr)
             failed = True
             continue

@@ -122,7 +122,8 @@ def _header_position(rows: list[Row], reading: Reading) -> int:
         # Words like "n" and "total" also turn up in rows of data, beside a year or a history.
         data = isinstance(cells[0], int | float) or str(cells[0]).isdigit()
         data |= sum(bool(_DATE.match(str(cell))) for cell in cells[:MAX_COLUMNS]) == 1
-        said = {names.simplify(str(cell)) for cell in cells[:MAX_COLUMNS]} - {""}
+        words = {as_text(cell) for cell in cells[:MAX_COLUMNS]} - reading.states.keys()
+        said = set(map(names.simplify, words)) - {""}
         known = len(said & expected) if not data or "never" in said else 0
         years = [names.year_of_column(as_text(cell)) or 0 for cell in cells[:MAX_COLUMNS]]
         if not data and any(1800 < year == before + 1 for before, year in pairwise(years)):

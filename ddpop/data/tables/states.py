@@ -14,7 +14,7 @@ from ddpop.data.tables import statuses
 from ddpop.data.tables.age_codes import Ages
 
 YOUNG, DEAD = "young", "dead"
-_SPELT_OUT = "seen "
+_SPELT_OUT = "in state "
 _NO_STATE = names.words("unknown unk")
 
 
