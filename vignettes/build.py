@@ -39,6 +39,7 @@ from IPython.display import display
 
 pandas.set_option("display.width", 100, "display.max_columns", None)
 warnings.simplefilter("always", UserWarning)
+warnings.filterwarnings("ignore", "IProgress not found")  # pooch imports a bar that is not used
 warnings.showwarning = lambda message, category, *_: display(
     {"text/plain": f"{category.__name__}: {message}"}, metadata={"warning": True}, raw=True
 )

@@ -82,7 +82,7 @@ def test_the_limits():
 
 def test_a_formula_needs_a_rate_that_some_arrow_has():
     data = cycles.simulated("skipping")[0]
-    with pytest.raises(FormulaError, match="no arrow has it. Did you mean 'breeding'"):
+    with pytest.raises(FormulaError, match=r"no arrow has it. Did you mean 'breeding'"):
         ddpop.ipm("breding ~ 1", data=data, life_cycle=cycles.SKIPPING)
     with pytest.raises(FormulaError, match="maturation"):
         ddpop.ipm("maturation ~ 1", data=data, life_cycle=cycles.SKIPPING)
