@@ -56,6 +56,14 @@ _DATASETS = {
         "Great cormorants in three Danish colonies, 1991-2004, collected by Thomas Bregnballe. "
         "From the R package IPMbook (Schaub, Kery and Meredith), GPL 3.",
     ),
+    "elk": _Dataset(
+        "elk.rda",
+        "https://raw.githubusercontent.com/mikemeredith/IPMbook/"
+        "fa7326032f1dbbb4409c716c8aa5d7e50958a8c4/data/elk.rda",
+        "5cec0848d605bce1ab59a8eed077b0147cfbae65f4b9919b288b349a8702a36d",
+        "Cow elk in Idaho, 1988-1993, from the Idaho Department of Fish and Game (Gove and others "
+        "2002). From the R package IPMbook (Schaub, Kery and Meredith), GPL 3.",
+    ),
     "dipper": _Dataset(
         "dipper.inp",
         "https://raw.githubusercontent.com/jlaake/RMark/"
@@ -78,7 +86,8 @@ def fetch(name: str) -> Data:
         name: "shrike" (counts, broods and m-arrays of red-backed shrikes, 1971-2006),
             "peregrine" (counts, broods and dead recoveries of peregrines, 1965-2007),
             "swallow" (counts, broods and m-arrays of barn swallows at nine sites, 1997-2003),
-            "cormorant" (counts and multistate histories at three colonies, 1991-2004) or
+            "cormorant" (counts and multistate histories at three colonies, 1991-2004),
+            "elk" (the bag by age, a survey of hunters and tracked cows, 1988-1993) or
             "dipper" (capture histories of 294 dippers on 7 occasions).
 
     Raises:

@@ -221,7 +221,7 @@ def ipm(
     latent: str = "auto",
     stages: int | None = None,
     sex_ratio: float = 0.5,
-    no_effort: Sequence[int] = (),
+    no_effort: Sequence[int] | Mapping[str, Sequence[int]] = (),
     immigrant_stage: int | None = None,
     first_breeding: int | Sequence[int | None] = 1,
     group: str | None = None,
@@ -229,6 +229,7 @@ def ipm(
     life_cycle: LifeCycle | str | Sequence[str] | None = None,
     sexes: int = 1,
     unseen: Sequence[str] = (),
+    brood_family: str = "auto",
 ) -> Model:
     """An integrated population model of counts, broods and marked animals.
 
@@ -237,7 +238,8 @@ def ipm(
             `immigration_rate`. A rate without one gets `~ (1|year)`. Immigration is then absent,
             unless local births and survival cannot make the counts.
             Long-lived species may add `maturation`, `recovery`, `fidelity` and `detection`; and any
-            model `movement` between sites, `sex_ratio`, and the rates of its `life_cycle`.
+            model `movement` between sites, `sex_ratio`, `residency` for transients, `harvest`,
+            `reporting`, and the rates of its `life_cycle`.
         data: From `read_data` or `Data`.
         priors: Overrides by coefficient, rate or term, as in `{"density(N)": "normal(0, 0.1)"}`.
         count_error: `"normal"`, `"lognormal"`, `"poisson"` or `"negative_binomial"`. `"auto"`
@@ -246,17 +248,20 @@ def ipm(
             populations so small that it matters.
         stages: The age from which all females are alike, 2 to 20; by default the lowest needed.
         sex_ratio: The share of females among offspring.
-        no_effort: Years in which nobody looked for marked animals.
+        no_effort: Years in which nobody looked for marked animals; or a dict of those by site.
         immigrant_stage: The age at which uncounted immigrants enter; by default the youngest
             that breeds.
         first_breeding: The age at which all start to breed, or the earliest and the latest, which
             may be None.
         group: The one group of capture histories to fit, or `"all"` to pool them. By default
             the females, where the groups are sexes, and otherwise all.
-        closed: True for no immigration, whatever the counts suggest.
+        closed: True for no immigration, whatever the counts suggest, and no transients unasked.
         life_cycle: A `LifeCycle` or its text, in place of `stages` and `first_breeding`.
         sexes: 2 follows the males too, and makes `sex` a term.
         unseen: The stages in which marked animals cannot be caught.
+        brood_family: `"poisson"`, `"binomial"` for one young at most, `"negative_binomial"`, or
+            `"hurdle"`, with the rates `nest_success` and `brood_size`. `"auto"` is Poisson unless
+            the rows of single nests clearly vary more, or never have a second young.
     """
     return _model(
         "ipm",
@@ -275,6 +280,7 @@ def ipm(
         life_cycle=life_cycle,
         sexes=sexes,
         unseen=unseen,
+        brood_family=brood_family,
     )
 
 
@@ -288,14 +294,15 @@ def pradel(
     reference: int | None = None,
     intervals: Sequence[float] | None = None,
     survival_link: str = "logit",
-    no_effort: Sequence[int] = (),
+    no_effort: Sequence[int] | Mapping[str, Sequence[int]] = (),
     group: str | None = None,
 ) -> Model:
     """Pradel's model of population growth, from capture histories alone.
 
     Args:
         formulas: For `recapture`, and for two of `growth`, `survival`, `recruitment` and
-            `seniority`. A lone one is paired with `survival`, and `survival` with `growth`.
+            `seniority`. A lone one is paired with `survival`, and `survival` with `growth`. One for
+            `residency` allows for transients.
         data: Must hold capture histories.
         priors: Overrides by coefficient, rate or term.
         latent: `"auto"` takes the index as accumulated growth. `"continuous"` adds the chance
@@ -304,7 +311,7 @@ def pradel(
         reference: The year in which the index is 1; by default the second.
         intervals: The time from each occasion to the next. Rates are per unit of this time.
         survival_link: `"log"` makes survival's terms multiply it, as they do growth.
-        no_effort: Years in which nobody looked.
+        no_effort: Years in which nobody looked; or a dict of those by site.
         group: The one group to fit; by default all are pooled.
     """
     return _model(

@@ -9,27 +9,30 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
-from ddpop.checks.contingency import Independence, exact_p, independence, is_testable, pooled
-from ddpop.data import Captures, Data
+from ddpop.data import Data
 from ddpop.errors import DataError, at_site
 from ddpop.models import Description
 from ddpop.observations import Marks
+from ddpop.observations.marks.contingency import Independence, exact_p, independence, is_testable
+from ddpop.observations.marks.departures import (
+    FEW_ANIMALS,
+    FIRM_LEVEL,
+    Tables,
+    of_histories,
+    of_marray,
+)
 from ddpop.wording import Result, explained, noted, said_once, some
 
 _LEVEL = 0.05
-_FIRM_LEVEL = 0.01  # seven p-values are read, so one below 0.05 is common by chance
-_FEW_ANIMALS = 5
 _TESTS = ("3.SR", "2.CT", "3.Sm", "2.CL")
 _ALL = "all"
 _SUBJECTS = {"3.SR": "transients", "2.CT": "trap dependence"}
 _TRANSIENT = (
     "Newly marked animals are seen again less often than others, a sign of transients or of young "
-    "among the adults, which biases survival low"
+    "among the adults"
 )
-_TRAPPED = (
-    "Animals just caught are {} likely than others to be caught next time: they are {}, which the "
-    "model does not allow for"
-)
+_TRAPPED = "Animals just caught are {} likely than others to be caught next time: they are {}"
+_TERMS = {"3.SR": "'residency ~ 1'", "2.CT": "the term previous_capture in recapture"}
 _UNDIRECTED = {
     test: f"{test} fails, but not in the direction of {subject}: see .components for the years"
     for test, subject in _SUBJECTS.items()
@@ -42,23 +45,27 @@ _ONE_STATE = (
     "Go by the predictive check of its fit."
 )
 
-Tables = Iterator[tuple[str, int, np.ndarray]]  # test, year, a table of two rows
-
 
 class _Finding(NamedTuple):
     words: str
     p: float
     animals: int
+    remedy: str = ""
+    is_modelled: bool = False
 
     @property
     def is_firm(self) -> bool:
-        return self.p < _FIRM_LEVEL and self.animals > _FEW_ANIMALS
+        return not self.is_modelled and self.p < FIRM_LEVEL and self.animals > FEW_ANIMALS
 
     def __str__(self) -> str:
         stated = f"{self.words} (p {'< 1e-10' if self.p < 1e-10 else f'= {self.p:.2g}'})."
-        if self.is_firm or self.p >= _LEVEL:
+        if self.p >= _LEVEL:
             return stated
-        if self.animals > _FEW_ANIMALS:
+        if self.is_modelled:
+            return f"{stated} The model allows for that."
+        if self.is_firm:
+            return stated + f" Allow for that with {self.remedy}." * bool(self.remedy)
+        if self.animals > FEW_ANIMALS:
             return f"{stated} Among so many tests, that may be chance."
         few = f"{self.animals} animal{'s' * int(self.animals != 1)}"
         return f"{stated} That rests on only {few}, too few to act on."
@@ -77,6 +84,7 @@ class CaptureTests(Result):
     components: pd.DataFrame
     _notes: tuple[str, ...]
     _tables: tuple[np.ndarray, ...]  # one for each component
+    _modelled: tuple[str, ...] = ()  # the tests whose failure the model allows for
 
     def summary(self) -> pd.DataFrame:
         """By group and test: `chi2`, `df`, `p_value`, and the signed `z` with `p_directional`.
@@ -96,7 +104,8 @@ class CaptureTests(Result):
 
     @property
     def fails(self) -> bool:
-        """Whether a test over all groups has p below 0.01, and rests on more than five animals."""
+        """Whether a test over all groups has p below 0.01, rests on more than five animals, and
+        finds something that the model does not allow for."""
         return any(finding.is_firm for finding in self._findings())
 
     @property
@@ -121,9 +130,13 @@ class CaptureTests(Result):
         if parts.empty:
             return
         for test, own in parts.groupby("test", sort=False):
-            yield from _verdict(str(test), self._summary.loc[(_ALL, test)], own)
-        chi2, df, p, _ = self.overall.loc[_ALL]
-        words = f"The overall test {'fails' if p < _LEVEL else 'passes'}"
+            for finding in _verdict(str(test), self._summary.loc[(_ALL, test)], own):
+                yield finding._replace(is_modelled=test in self._modelled)
+        if (parts := parts[~parts["test"].isin(self._modelled)]).empty:
+            return
+        chi2, df, p = _added_up(parts.groupby(np.zeros(len(parts)))).iloc[0]
+        words = f"Without {' and '.join(self._modelled)}, the" if self._modelled else "The"
+        words += f" overall test {'fails' if p < _LEVEL else 'passes'}"
         yield _Finding(f"{words}, with chi2 {chi2:.1f} on {df:.0f} df", p, _behind_misfit(parts))
 
     def __repr__(self) -> str:
@@ -147,7 +160,7 @@ def _verdict(test: str, row: pd.Series, parts: pd.DataFrame) -> Iterator[_Findin
         trapped = _TRAPPED.format(*(("less", "trap-shy") if row["z"] > 0 else happy))
         animals = parts.loc[parts["excess"] * row["z"] > 0, "animals"].sum()
         directed = _Finding(
-            _TRANSIENT if test == "3.SR" else trapped, row["p_directional"], animals
+            _TRANSIENT if test == "3.SR" else trapped, row["p_directional"], animals, _TERMS[test]
         )
     undirected = _Finding(_UNDIRECTED[test], row["p_value"], _behind_misfit(parts))
     if directed and (directed.is_firm or not undirected.is_firm):
@@ -170,7 +183,10 @@ def model_capture_tests(description: Description) -> CaptureTests:
         tests = _of_sites({site: own.data for site, own in description.sites.items()}, group)
     else:
         tests = capture_tests(description.data, group=group)
-    return replace(tests, _notes=(*tests._notes, *[_ONE_STATE] * is_multistate(description)))
+    modelled = ("3.SR",) * bool(description.of_rate("residency"))
+    modelled += ("2.CT",) * any(p.response for p in description.predictors)
+    notes = (*tests._notes, *[_ONE_STATE] * is_multistate(description))
+    return replace(tests, _notes=notes, _modelled=modelled)
 
 
 def is_multistate(description: Description) -> bool:
@@ -222,14 +238,14 @@ def _tables(data: Data, group: str | int | None) -> tuple[dict[str, Tables], lis
             captures = captures.select(group)
             notes.append(f"Only the group {group} is tested.")
         groups = {name: captures.select(name) for name in captures.group_names} or {_ALL: captures}
-        tables = {name: _from_histories(animals) for name, animals in groups.items()}
+        tables = {name: of_histories(animals) for name, animals in groups.items()}
         if "0" in captures.ages:
             notes.append("Captures in the year of birth are left out.")
     elif data.marrays:
         if group is not None:
             raise DataError(f"M-arrays have no groups, so '{group}' cannot be selected.")
         adults = [m.to_numpy() for age, m in data.marrays.items() if AgeClass.parse(age).first]
-        tables = {_ALL: _trap_tables(np.sum(adults, axis=0), data.capture_years)} if adults else {}
+        tables = {_ALL: of_marray(np.sum(adults, axis=0), data.capture_years)} if adults else {}
         notes.append(
             "Only the adults' m-arrays are used; 3.SR needs capture histories, as 3.Sm does."
         )
@@ -258,31 +274,3 @@ def _tested(tables: Mapping[str, Tables], notes: list[str], has_histories: bool)
     if untested := [test for test in possible if test not in set(components["test"])]:
         notes.append(f"There are too few occasions or recaptures for {', '.join(untested)}.")
     return CaptureTests(components, tuple(notes), tuple(table for *_, table in testable))
-
-
-def _from_histories(captures: Captures) -> Tables:
-    histories, freq, n = captures.histories.astype(bool), captures.freq, captures.n_occasions
-    young = np.flatnonzero(captures.ages == "0")
-    histories[young, histories[young].argmax(axis=1)] = False
-    so_far = histories.cumsum(axis=1)
-    is_old, returns = so_far > 1, so_far < so_far[:, -1:]
-    released = histories & (returns | ~captures.lost[:, None])
-    for t in range(1, n - 1):
-        rows, width = released[:, t], n - t
-        # Known and new animals, by the occasion of their next capture, and last by none.
-        wait = np.where(returns[rows, t], histories[rows, t + 1 :].argmax(axis=1), width - 1)
-        fates = np.bincount(width * ~is_old[rows, t] + wait, freq[rows], 2 * width).reshape(2, -1)
-        yield "3.SR", captures.years[t], np.add.reduceat(fates, [0, width - 1], axis=1)
-        if width > 2:
-            yield "3.Sm", captures.years[t], pooled(fates[:, :-1])
-    adults = [m.to_numpy() for age, m in captures.marrays().items() if age != "0"]
-    yield from _trap_tables(np.sum(adults, axis=0), captures.years)
-
-
-def _trap_tables(marray: np.ndarray, years: tuple[int, ...]) -> Tables:
-    """Animals missed or caught on an occasion, by the occasion on which they reappear."""
-    for t in range(1, len(years) - 2):
-        returns = np.array([marray[:t, t:-1].sum(axis=0), marray[t, t:-1]])
-        yield "2.CT", years[t], np.add.reduceat(returns, [0, 1], axis=1)
-        if returns.shape[1] > 2:
-            yield "2.CL", years[t], pooled(returns[:, 1:])

@@ -11,7 +11,7 @@ from ddpop.data.captures import Captures, tally
 from ddpop.data.limits import year_span
 from ddpop.data.registry import TABLES
 from ddpop.data.tables.arrays import Arrays
-from ddpop.data.tables.counts import main_series
+from ddpop.data.tables.counts import by_year, main_series
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Contents:
         """`count` or `se` of the main series, in every year."""
         if "counts" not in self.tables:
             return None
-        values = main_series(self.tables["counts"]).set_index("year")[name]
+        values = by_year(main_series(self.tables["counts"]))[name]
         return values.reindex(pd.Index(self.years, name="year")) if values.notna().any() else None
 
     def between(self, first: int, last: int) -> "Contents":

@@ -12,11 +12,12 @@ from ddpop.data.tables.covariates import Covariates
 from ddpop.data.tables.distances import Distances
 from ddpop.data.tables.of_rates import ESTIMATES, TRIALS
 from ddpop.data.tables.schema import Schema
-from ddpop.data.tables.tallies import FATES, IMMIGRANTS, REMOVALS
+from ddpop.data.tables.tallies import FATES, HARVEST, IMMIGRANTS, RELEASED, REMOVALS
 
 _IN_ORDER: list[Schema[Any]] = [
     *(Counts(), PRODUCTIVITY, CaptureSchema(), Marrays(), Recoveries()),
-    *(FATES, ESTIMATES, TRIALS, IMMIGRANTS, REMOVALS, Covariates(), Distances()),
+    *(FATES, ESTIMATES, TRIALS, IMMIGRANTS, REMOVALS, HARVEST, RELEASED),
+    *(Covariates(), Distances()),
 ]
 TABLES = {schema.name: schema for schema in _IN_ORDER}
 ROLES = {role for schema in _IN_ORDER for role in schema.roles}

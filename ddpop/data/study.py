@@ -18,6 +18,7 @@ from ddpop.data.options import whole_year
 from ddpop.data.registry import TABLES, Key
 from ddpop.data.sites import join
 from ddpop.data.sites.split import site_name
+from ddpop.data.tables.broods import totals_of
 from ddpop.data.tables.covariates import with_constants
 from ddpop.errors import DataError, did_you_mean
 
@@ -37,7 +38,7 @@ class Data:
         counts: `year, count`, and optionally `se`, of breeding females. A Series by year will do.
             With `series` (a label) and `of` (what is counted), there may be several series.
         productivity: `year, [age,] females, offspring`; or `year, [age,] offspring` with a row
-            for each brood.
+            for each brood, and perhaps `at_least` for those known only as a minimum.
         captures: `ch, [age,] [freq]`; or a column of 0 and 1 for each year; or `id, year, [age]`
             with a row for each encounter and any `state`; or a MARK, RMark or headed file.
         marrays: In place of captures, an m-array for each age at release: `{"0": ..., "1+": ...}`.
@@ -45,9 +46,12 @@ class Data:
         covariates: `year`, then a column for each covariate.
         recoveries: For each age at marking, `{"0": ..., "1+": ...}`, a table with a row for each
             year of marking, a column for each year of death, and `never`.
-        fates: `year, [age,] at_risk, deaths` of tracked animals, from that year to the next.
+        fates: `year, [age,] at_risk, deaths` of tracked animals, from that year to the next. Any
+            `harvested` are not among the deaths.
         estimates: `year, rate, estimate, se` from elsewhere, for a rate such as `survival[0]`.
         removals: `year, [age,] count` of females taken after breeding.
+        harvest: `year, [age,] [sex,] count`: the reported bag, where harvest is a rate.
+        released: `year, [age,] [sex,] count` of animals added by people after breeding.
         trials: `year, rate, trials, successes`: binomial data on any probability.
         distances: `origin, destination, distance` between sites, for movement.
 
@@ -72,6 +76,8 @@ class Data:
         fates: Source | None = None,
         estimates: Source | None = None,
         removals: Source | pd.Series | None = None,
+        harvest: Source | None = None,
+        released: Source | None = None,
         trials: Source | None = None,
         distances: Source | None = None,
         first_year: int | None = None,
@@ -219,7 +225,8 @@ class Data:
     def counts(self) -> pd.Series | None:
         """The count in each of `years`, with NaN for a year that was missed.
 
-        Of several series, it is that of `N` with the most counts, or else the longest.
+        Repeated counts give their mean. Of several series, it is that of `N` with the most counts,
+        or else the longest.
         """
         return self._indexed(lambda one: one.count_column("count"))
 
@@ -237,7 +244,7 @@ class Data:
     @property
     def productivity(self) -> pd.DataFrame | None:
         """`year, age, females, offspring`. Females of unknown age have the age "1+"."""
-        return self._long("productivity")
+        return None if (broods := self._long("productivity")) is None else totals_of(broods)
 
     @property
     def immigrants(self) -> pd.DataFrame | None:
@@ -248,6 +255,16 @@ class Data:
     def removals(self) -> pd.DataFrame | None:
         """`year, age, count`. Females of unknown age have the age "1+"."""
         return self._long("removals")
+
+    @property
+    def harvest(self) -> pd.DataFrame | None:
+        """`year, age, count, sex` of the reported bag. An unknown age is "1+"."""
+        return self._long("harvest")
+
+    @property
+    def released(self) -> pd.DataFrame | None:
+        """`year, age, count, sex` of the animals added by people. An unknown age is "1+"."""
+        return self._long("released")
 
     @property
     def fates(self) -> pd.DataFrame | None:

@@ -129,7 +129,8 @@ def _carried_on(
             # The step cuts the births, so those that survive may stay below the ceiling.
             capped |= (projection.expected(rates, animals) >= _CEILING).any(axis=1)
             taking = quotas.in_year(year, rates, animals)
-            animals, is_short = projection.draw(rng, rates, animals, taking)
+            added = projection.last_released * (year == last)
+            animals, is_short = projection.draw(rng, rates, animals, taking, added)
             animals = np.minimum(animals, int(_CEILING))
             unmet |= is_short
             capped |= (animals == _CEILING).any(axis=1)

@@ -152,7 +152,7 @@ def regulation(
             are averaged over the study.
         year: Take the other covariates, and any trend, from this year instead.
     """
-    typical = MeanEnvironment(posterior, covariates, year)
+    typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)
     projection = typical.projection
     has_numbers = projection.has_steady_arrivals
     if not (projection.measures or has_numbers):
@@ -161,7 +161,7 @@ def regulation(
             "a rate, or see growth_regression() for the density dependence of growth itself."
         )
     posterior, assumptions, _ = assumed(posterior, assume)
-    typical = MeanEnvironment(posterior, covariates, year)
+    typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)
     ends = equilibria(posterior, typical)
     sizes, found = ends.sizes, ends.found
     draws = projection.sizes(sizes)

@@ -10,6 +10,7 @@ from ddpop.ages import AgeClass
 from ddpop.arguments import check_number
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.lifecycle import Rates
+from ddpop.lifecycle.births import DISPERSION
 from ddpop.models.projection import Projection
 from ddpop.rates.strata import RateClass, Stratum
 from ddpop.wording import listed, percent
@@ -41,6 +42,9 @@ class Scaling:
         usual = {label: np.full(len(is_cut), n.mean()) for label, n in projection.known.items()}
         rates = {**usual, **projection.completed(rates)}
         scaled = {label: rates[label] * self.factors.get(label, 1) for label in projection.vital}
+        scaled |= {
+            p.label: rates[p.label] for p in projection.predictors if p.rate == DISPERSION.rate
+        }
         for label in projection.chances.intersection(self.factors):
             is_cut |= scaled[label] > 1
             scaled[label] = np.minimum(scaled[label], 1)

@@ -166,7 +166,7 @@ def sustainable_yield(
         covariates: Values to hold covariates at, as in `regulation`.
         year: Take the other covariates, and any trend, from this year instead.
     """
-    typical = MeanEnvironment(posterior, covariates, year)
+    typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)
     projection = typical.projection
     totals = {ages: n.sum() for ages, n in projection.recorded.items() if n.any()}
     if age is not None or not totals:
@@ -178,7 +178,7 @@ def sustainable_yield(
             "forecast(removals=...)."
         )
     posterior, assumptions, _ = assumed(posterior, assume)
-    typical = MeanEnvironment(posterior, covariates, year)
+    typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)
     harvest = _Harvest(typical, {ages: n / sum(totals.values()) for ages, n in totals.items()})
     ends = equilibria(posterior, typical)
     with np.errstate(all="ignore"):

@@ -129,6 +129,12 @@ def _check_same_data(models: Mapping[str, Description]) -> None:
             )
 
 
+def _as_set(option: object) -> set:
+    if isinstance(option, dict):
+        return {(site, year) for site, years in option.items() for year in years}
+    return set(np.atleast_1d(option or ()))  # type: ignore[call-overload]
+
+
 def _differences(one: Description, other: Description) -> Iterator[str]:
     if tables := _differing_tables(one.data.to_dict(), other.data.to_dict()):
         yield f"the {listed(tables)} differ. Fit both to the same data"
@@ -136,7 +142,7 @@ def _differences(one: Description, other: Description) -> Iterator[str]:
         yield "the Pradel model reads first captures, and the integrated model the other tables"
     for option in ("group", "no_effort"):
         ours, theirs = (model.options.get(option) for model in (one, other))
-        if set(np.atleast_1d(ours or ())) != set(np.atleast_1d(theirs or ())):
+        if _as_set(ours) != _as_set(theirs):
             yield f"{option} is {ours!r} in one and {theirs!r} in the other"
     if list(one.sites) != list(other.sites):
         yield (

@@ -99,7 +99,7 @@ def _evidence(seen: Observed, now: Draws, noise: np.ndarray) -> Normal:
     """`now` is at the noise, and then at a nudge in each direction."""
     n_draws, n = noise.shape
     means = np.broadcast_to(seen.mean(now), (n + 1, n_draws, len(seen.values)))
-    sd = np.sqrt(seen.family.variance(means[0]) + 1e-9)
+    sd = np.sqrt(np.broadcast_to(seen.family_in(now).variance(means), means.shape)[0] + 1e-9)
     slopes = ((means[1:] - means[0]) / (_NUDGE * sd)).transpose(1, 0, 2).clip(-1e5, 1e5)
     misfit = (seen.values - means[0]) / sd + (noise[:, None] @ slopes)[:, 0]
     return Normal(slopes @ slopes.mT, (slopes @ misfit[..., None])[..., 0])

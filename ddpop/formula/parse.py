@@ -7,7 +7,7 @@ from dataclasses import replace
 from ddpop.ages import AgeClass
 from ddpop.errors import FormulaError
 from ddpop.formula.expand import expand_terms
-from ddpop.formula.terms import SITE_NAMES, Formula, Grouping, Span, Term
+from ddpop.formula.terms import RESPONSE, SITE_NAMES, Formula, Grouping, Span, Term
 
 MOST_CHARACTERS = 2000
 MOST_NESTING = 10
@@ -40,7 +40,12 @@ def parse_formula(text: str) -> Formula:
     terms, groupings = _read_right(sides[1])
     if not terms and not groupings:
         raise sides[1].error("No term is left. For a constant rate, write '~ 1'.")
-    return Formula(source, rate, ages, sides[0], terms, groupings, named)
+    own = [t for t in terms if rate == "recapture" and RESPONSE in t.label.split(":")]
+    for term in own:
+        if term.label != RESPONSE or term.shared or term.partly_pooled:
+            raise sides[1].find(RESPONSE).error("This must stand as a plain term of its own.")
+    terms = tuple(term for term in terms if term not in own)
+    return Formula(source, rate, ages, sides[0], terms, groupings, named, bool(own))
 
 
 def _outside_brackets(span: Span) -> Iterator[int]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from ddpop.ages import AgeClass
 from ddpop.errors import FormulaError
 
+RESPONSE = "previous_capture"
 SITE_NAMES = ("site", "group", "sex")  # the last two are for the groups of a Pradel model
 
 
@@ -163,6 +164,7 @@ class Formula:
     terms: tuple[Term, ...]
     groupings: tuple[Grouping, ...]
     named: tuple[str, ...] = ()
+    has_response: bool = False  # to capture: a term of the animal, and not of the year
 
     @property
     def classes(self) -> tuple[str, ...]:

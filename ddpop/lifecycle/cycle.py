@@ -10,6 +10,7 @@ import numpy as np
 
 from ddpop.ages import AgeClass
 from ddpop.errors import did_you_mean
+from ddpop.lifecycle.births import Offspring
 from ddpop.lifecycle.expressions import Destination, Expression, Rates
 from ddpop.lifecycle.graph import Graph
 from ddpop.lifecycle.validation import YOUNG
@@ -63,7 +64,11 @@ class Arrow:
 class Birth:
     mother: State
     stage: str
-    number: Expression  # for each mother; of both sexes if they are young
+    offspring: Offspring  # of each mother; of both sexes if they are young
+
+    @property
+    def number(self) -> Expression:
+        return self.offspring.mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +117,7 @@ class Cycle:
     arrows: tuple[Arrow, ...]
     daughters: Expression  # their share among the young
     sites: tuple[str, ...] = ()  # those that movement links
+    harvested: Mapping[State, RateClass] = field(default_factory=dict)  # by origin
 
     @cached_property
     def origins(self) -> tuple[State, ...]:
@@ -143,7 +149,19 @@ class Cycle:
     @cached_property
     def birth_classes(self) -> tuple[RateClass, ...]:
         parts = [*(b.number for b in self.births), *filter(None, (n.share for n in self.newborn))]
+        parts += [birth.offspring.shape for birth in self.births]
         return tuple(dict.fromkeys(rate for part in parts for rate in part.classes))
+
+    @property
+    def brood_family(self) -> str:
+        return next((b.offspring.family for b in self.births if b.stage == YOUNG), "poisson")
+
+    @cached_property
+    def broods(self) -> list[list[State]]:
+        """For each site its young by sex, unless they are Poisson and so independent."""
+        young = [o for o in self.newborn if o.stage == YOUNG and self.brood_family != "poisson"]
+        sites = dict.fromkeys(own.stratum.site for own in young)
+        return [[own for own in young if own.stratum.site == site] for site in sites]
 
     @cached_property
     def destinations(self) -> tuple[Destination, ...]:
@@ -233,6 +251,10 @@ class Cycle:
             tuple(pair for part in young for pair in part.young),
         )
 
+    def size_of(self, origin: State) -> Size:
+        name = origin.stage + ("[male]" if origin.is_male else "[female]" * bool(origin.share))
+        return self.size(name, origin.stratum.site)
+
     def _no_such(self, name: str, is_known: bool) -> str:
         if is_known:
             return (
@@ -297,6 +319,14 @@ class Cycle:
             ),
         )
 
+    @property
+    def unharvested(self) -> "Cycle":
+        def spared(arrow: Arrow) -> Arrow:
+            left = arrow.probability.mapped(lambda own: None if own.rate == "harvest" else own)
+            return replace(arrow, probability=left)
+
+        return replace(self, arrows=tuple(map(spared, self.arrows)), harvested={})
+
     def pooled(self) -> "Cycle | None":
         """The same with the total as its one state, if it has two ages that are alike."""
         if (len(self.newborn), len(self.births), self.ends[1].tolist()) != (1, 2, [0, 1, 1]):
@@ -304,7 +334,7 @@ class Cycle:
         recruiting, surviving, lasting = self.arrows
         is_ladder = self.ends[0].tolist() == [0, 1, 2] and self.newborn[0].stage == YOUNG
         is_alike = surviving.probability == lasting.probability and not self.has_nonbreeders
-        if not (is_ladder and is_alike and self.births[0].number == self.births[1].number):
+        if not (is_ladder and is_alike and self.births[0].offspring == self.births[1].offspring):
             return None
         everyone = State("N", Stratum(), AgeClass(1, None), breeds=True)
         return replace(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from ddpop.ages import single_ages
 from ddpop.errors import ModelError
+from ddpop.lifecycle.births import HURDLE
 from ddpop.lifecycle.graph import Graph
 from ddpop.lifecycle.validation import YOUNG
 from ddpop.rates.classes import Classes
@@ -67,8 +68,12 @@ def by_age(classes: Classes, earliest: int, latest: int | None) -> LifeCycle:
     waiting = {
         a.first: f"nonbreeders[{a}]" for a in single_ages(1, oldest)[: latest and latest - 1]
     }
+    births, rates = (
+        ("{} * births({})", HURDLE) if classes.of(HURDLE[0]) else ("births({})", ["fecundity"])
+    )
     lines = [
-        f"{s} -> young: births({classes.at('fecundity', a).label})" for a, s in breeders.items()
+        f"{stage} -> young: {births.format(*(classes.at(rate, age).label for rate in rates))}"
+        for age, stage in breeders.items()
     ]
     for age, origin in ((0, YOUNG), *breeders.items(), *waiting.items()):
         stays = " * ".join(

@@ -16,6 +16,8 @@ def equations(cycle: Cycle, joined: Collection[State], hunted: Collection[State]
         first, *others = (arrow for arrow in cycle.arrows if arrow.origin == newborn)
         if newborn.stage != YOUNG:
             inflows[first] = f"Poisson({mothers})"
+        elif cycle.broods:
+            yield f"daughters have the mean {born}"
         elif others or newborn in hunted:
             yield f"daughters ~ Poisson({born})"
         else:

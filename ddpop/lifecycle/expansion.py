@@ -6,6 +6,7 @@ from itertools import product
 
 from ddpop.ages import AgeClass
 from ddpop.errors import ModelError
+from ddpop.lifecycle.births import DISPERSION, Offspring
 from ddpop.lifecycle.cycle import SEXES, Arrow, Birth, Cycle, State
 from ddpop.lifecycle.expressions import Destination, Expression
 from ddpop.lifecycle.graph import Graph
@@ -19,8 +20,10 @@ def expand(
     sexes: int = 1,
     sites: Sequence[str] = (),
     movement: Mapping[str, RateClass] | None = None,
+    harvest: Mapping[str, RateClass] | None = None,
+    brood_family: str = "poisson",
 ) -> Cycle:
-    """`movement` has the class of each stage whose survivors may change sites."""
+    """`movement` and `harvest` have the class of each stage on which those rates act."""
     strata = [
         Stratum(site, sex, sites=tuple(sites))
         for site, sex in product(sites or (None,), SEXES if sexes == 2 else (None,))
@@ -48,16 +51,27 @@ def expand(
         (stage, s): State(stage, s, AgeClass(0, 0), share=_share(stage, s, daughters))
         for s, stage in product(strata, dict.fromkeys(x.target for x in lines if x.births))
     }
-    births: dict[tuple[State, str], Expression] = {}
+    births: dict[tuple[State, str], Offspring] = {}
+    harvested: dict[State, RateClass] = {}
     arrows = {(own, states[key]): Expression.of() for key, own in newborn.items() if key in states}
     for s, line in product(strata, lines):
         origin = states.get((line.origin, s)) or newborn[YOUNG, s]
         if line.births and s.sex != "male":
             number = placed(line.probability * line.births, s)
-            births[origin, line.target] = births.get((origin, line.target), Expression()) + number
+            number += births.get((origin, line.target), Offspring(Expression())).mean
+            family = brood_family if line.target == YOUNG else "poisson"
+            shape = {
+                "hurdle": placed(line.births, s),
+                "negative_binomial": Expression.of(DISPERSION.at(s.unsexed)),
+            }.get(family, Expression())
+            births[origin, line.target] = Offspring(number, family, shape)
+        spared = Expression.of()
+        if hunted := (harvest or {}).get(line.origin):
+            spared = Expression.of(unless=harvested.setdefault(origin, hunted.at(s)))
         for there, goes in () if line.births else _ways(s, (movement or {}).get(line.origin)):
             ends = origin, states[line.target, there]
-            arrows[ends] = arrows.get(ends, Expression()) + placed(line.probability, s) * goes
+            probability = placed(line.probability, s) * spared * goes
+            arrows[ends] = arrows.get(ends, Expression()) + probability
     order = [*newborn.values(), *states.values()]
     return Cycle(
         graph,
@@ -67,6 +81,7 @@ def expand(
         tuple(Arrow(*k, arrows[k]) for k in sorted(arrows, key=lambda k: [*map(order.index, k)])),
         daughters,
         tuple(sites),
+        harvested,
     )
 
 

@@ -62,7 +62,8 @@ class Graph:
     def rates_of_young(self) -> set[str]:
         """Those that set the number of this year's young."""
         births = (line for line in self.lines if line.target == YOUNG and line.births)
-        return {"sex_ratio"} | {c.rate for x in births for c in (x.probability * x.births).classes}  # type: ignore[operator]
+        own = {c.rate for x in births for c in (x.probability * x.births).classes}  # type: ignore[operator]
+        return {"sex_ratio", "brood_dispersion", *own}
 
     @cached_property
     def ages(self) -> dict[str, AgeClass]:

@@ -1,8 +1,8 @@
 """One year of a life cycle in NumPy, without immigrants. Sizes are shaped (..., state).
 
 With n animals by origin, and P[i, j] the probability of going from origin i to state j, next year's
-states have the mean P'n and the covariance diag(P'n) - P' diag(n - Var(n)) P. The newborn are
-Poisson, so for them Var(n) is the number born; for the others it is zero.
+states have the mean P'n and the covariance diag(P'n) - P' (diag(n) - Cov(n)) P. Only the numbers of
+the newborn vary. If they are Poisson, Cov(n) has those numbers on its diagonal.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ddpop.ages import AgeClass
-from ddpop.lifecycle.cycle import Cycle
+from ddpop.lifecycle.cycle import Cycle, State
 from ddpop.lifecycle.expressions import Rates
 from ddpop.lifecycle.validation import YOUNG
 
 MOST_ANIMALS = 1e12  # keeps a runaway population within what NumPy can draw
 
 Removed = Mapping[AgeClass, np.ndarray | float] | None  # females taken after breeding
+Added = np.ndarray | int  # by origin, the animals released after that
 
 
 @dataclass(frozen=True)
@@ -114,24 +115,54 @@ def by_target(cycle: Cycle, by_arrow: np.ndarray) -> np.ndarray:
     return by_arrow @ np.eye(len(cycle.states), dtype=by_arrow.dtype)[cycle.ends[1]]
 
 
-def expected(cycle: Cycle, rates: Rates, sizes: np.ndarray, removed: Removed = None) -> np.ndarray:
-    left = after_removals(cycle, after_breeding(cycle, rates, sizes), removed)
+def excess(cycle: Cycle, rates: Rates, sizes: np.ndarray, young: State) -> np.ndarray:
+    """The variance less the mean of all the young at that one's site, of both sexes."""
+    each = (
+        sizes[..., cycle.place(b.mother)] * b.offspring.excess(rates)
+        for b in cycle.mothers_of(young)
+    )
+    return sum(each, np.zeros(()))
+
+
+def expected(
+    cycle: Cycle, rates: Rates, sizes: np.ndarray, removed: Removed = None, added: Added = 0
+) -> np.ndarray:
+    left = after_removals(cycle, after_breeding(cycle, rates, sizes), removed) + added
     return by_target(cycle, left[..., cycle.ends[0]] * probabilities(cycle, rates))
 
 
 def covariance(
-    cycle: Cycle, rates: Rates, sizes: np.ndarray, removed: Removed = None
+    cycle: Cycle, rates: Rates, sizes: np.ndarray, removed: Removed = None, added: Added = 0
 ) -> np.ndarray:
     present, moved = after_breeding(cycle, rates, sizes), transitions(cycle, rates)
-    left = after_removals(cycle, present, removed)
+    left = after_removals(cycle, present, removed) + added
     variance = present * (np.arange(len(cycle.origins)) < len(cycle.newborn))
     diagonal = (left[..., None] * moved).sum(axis=-2) + cycle.least_variance
     between = moved.swapaxes(-1, -2) @ ((left - variance)[..., None] * moved)
+    for young in cycle.broods:
+        w = sum(
+            o.share(rates)[..., None] * moved[..., cycle.origins.index(o), :]
+            for o in young
+            if o.share
+        )
+        scaled = excess(cycle, rates, sizes, young[0])[..., None] * w
+        between = between - scaled[..., None] * np.expand_dims(w, -2)
     return diagonal[..., None] * np.eye(len(cycle.states)) - between
 
 
 def poisson(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
     return rng.poisson(np.clip(np.nan_to_num(mean), 0, 1000 * MOST_ANIMALS))
+
+
+def offspring(rng: np.random.Generator, mean: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """With the variance mean + excess: binomial, Poisson or negative binomial."""
+    if not np.any(excess):
+        return poisson(rng, mean)
+    mean = np.clip(np.nan_to_num(mean), 1e-12, 1000 * MOST_ANIMALS)
+    size = np.clip(np.nan_to_num(mean**2 / (abs(excess) + 1e-300)), 1e-9, 1e15)
+    trials = np.ceil(np.maximum(size, mean) - 1e-9).clip(1).astype(np.int64)
+    fewer = rng.binomial(trials, np.minimum(mean / trials, 1))
+    return np.where(excess < 0, fewer, poisson(rng, rng.gamma(size, mean / size)))
 
 
 def whole(rng: np.random.Generator, numbers: np.ndarray) -> np.ndarray:
@@ -153,6 +184,7 @@ class Year(NamedTuple):
     probabilities: np.ndarray  # by arrow
     moved: np.ndarray  # along each arrow
     following: np.ndarray  # by state
+    sons: np.ndarray | None  # beside each number of daughters, unless the two are independent
 
 
 def drawn(
@@ -161,16 +193,28 @@ def drawn(
     rates: Rates,
     animals: np.ndarray,
     removed: Removed = None,
+    added: Added = 0,
     boost: np.ndarray | None = None,
 ) -> Year:
-    """Poisson births, then multinomial fates. `boost` is by origin, on survival."""
+    """Births, then multinomial fates. `boost` is by origin, on survival."""
     n = len(cycle.newborn)
-    born = poisson(rng, after_breeding(cycle, rates, animals)[..., :n])
+    born = poisson(rng, means := after_breeding(cycle, rates, animals)[..., :n])
+    brothers = np.zeros_like(born) if cycle.broods else None
+    for young in cycle.broods:
+        assert brothers is not None
+        first, *sons = map(cycle.origins.index, young)
+        share = np.maximum(young[0].share(rates), 1e-300)  # type: ignore[misc]
+        both = offspring(rng, means[..., first] / share, excess(cycle, rates, animals, young[0]))
+        born[..., first] = rng.binomial(both, share)
+        brothers[..., first] = both - born[..., first]
+        born[..., sons] = brothers[..., [first]]
     left = present = np.concatenate([born, animals], axis=-1)
     for ages in narrowest_first(removed):
         pool = left * hunted(cycle, ages)
         share = (removed or {})[ages] / np.maximum(pool.sum(axis=-1), 1)
         left = left - np.minimum(whole_stages(rng, pool * np.minimum(share, 1)[..., None]), pool)
+    if np.any(added):
+        left = left + whole(rng, added + np.zeros(left.shape))
     origins = cycle.ends[0]
     chances = np.clip(probabilities(cycle, rates), 0, 1) + np.zeros((*left.shape[:-1], 1))
     if boost is not None:
@@ -185,4 +229,4 @@ def drawn(
         moved[..., own] = rng.binomial(waiting[..., whence], given)
         waiting[..., whence] -= moved[..., own]
         rest[..., whence] -= chances[..., own]
-    return Year(present, left, chances, moved, by_target(cycle, moved))
+    return Year(present, left, chances, moved, by_target(cycle, moved), brothers)

@@ -19,6 +19,7 @@ _SIZES = ("N", "total", "nonbreeders", "males", "recruits", "survivors", "arriva
 _NOT_ON_ARROWS = (
     *(*OF_OBSERVATION, *_SIZES, YOUNG, "births", "count", "movement", "sex_ratio"),
     *("immigrants", "immigration", "immigration_rate", "population_growth"),
+    *("harvest", "brood_dispersion"),
 )
 
 

@@ -47,9 +47,11 @@ class MeanEnvironment:
         covariates: Any,
         year: int | None,
         predictors: Sequence[Predictor] = (),
+        is_hunted: bool = True,
     ) -> None:
         model = posterior.description
-        predictors = predictors or model.projection().predictors
+        self._projection = model.projection if is_hunted else model.unharvested_projection
+        predictors = predictors or self._projection().predictors
         if year is not None:
             check_whole("year", year, model.years[0], model.years[-1] + 1000)
         self._posterior, self._year = posterior, year
@@ -75,7 +77,7 @@ class MeanEnvironment:
 
     @cached_property
     def projection(self) -> Projection:
-        return self._posterior.description.projection()
+        return self._projection()
 
     def _resource(self, measure: Measure) -> float:
         years = self._posterior.description.years[measure.density.lag : -1]

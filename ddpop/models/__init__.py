@@ -49,6 +49,7 @@ def build(
     chosen = kind.option_type(**options)
     check_priors(chosen.priors)
     sites = sites_of(data, formulas, chosen)
+    chosen.check_sites(sites)
     order = Order(formulas, data, sites, chosen, pinned or Pinned(), Register(chosen.priors))
     drafts = kind.drafts(order)
     model = _alone(kind, order, drafts[None]) if None in drafts else joined(kind, order, drafts)

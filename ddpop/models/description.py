@@ -172,6 +172,10 @@ class Description(ABC):
     def projection(self) -> Projection:
         """How the population goes on after the study."""
 
+    def unharvested_projection(self) -> Projection:
+        """Left alone by people, as capacities and yields need it."""
+        return self.projection()
+
     def whole_projection(self) -> Projection:
         """With any animals that do not act on its growth."""
         return self.projection()
@@ -186,7 +190,11 @@ class Description(ABC):
 
     def options_until(self, year: int) -> dict[str, Any]:
         """The options that give the same model on the data up to that year."""
-        idle = [y for y in self.options.get("no_effort", ()) if y <= year]
+        idle = self.options.get("no_effort", ())
+        if isinstance(idle, Mapping):
+            idle = {site: [y for y in own if y <= year] for site, own in idle.items()}
+        else:
+            idle = [y for y in idle if y <= year]
         return {**self.options, "no_effort": idle}
 
     @abstractmethod

@@ -1,6 +1,6 @@
 """The options that both families have, and the checks on them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from ddpop.arguments import check_whole
 from ddpop.data import Captures, Data
-from ddpop.errors import ModelError, PriorError
+from ddpop.errors import ModelError, PriorError, did_you_mean
 from ddpop.formats import FORMAT
+from ddpop.wording import some
 
 
 @dataclass(frozen=True)
@@ -18,16 +19,34 @@ class Options:
 
     priors: Mapping[str, str] | None = None
     latent: str = "auto"
-    no_effort: Sequence[int] = ()
+    no_effort: Sequence[int] | Mapping[str, Sequence[int]] = ()
     group: str | None = None
 
     def check(self, years: Sequence[int]) -> None:
-        if isinstance(self.no_effort, str) or not isinstance(self.no_effort, Iterable):
-            raise ModelError(
-                f"no_effort is a list of years, such as [{years[-1]}], not {self.no_effort!r}."
-            )
-        for year in self.no_effort:
-            check_whole("Each year in no_effort", year, years[0], years[-1])
+        given = self.no_effort
+        for idle in given.values() if isinstance(given, Mapping) else [given]:
+            if isinstance(idle, str) or not isinstance(idle, Iterable):
+                raise ModelError(
+                    f"no_effort is a list of years, such as [{years[-1]}], not {idle!r}."
+                )
+            for year in idle:
+                check_whole("Each year in no_effort", year, years[0], years[-1])
+
+    def check_sites(self, sites: Collection[str | None]) -> None:
+        names = list(filter(None, sites))
+        for site in self.no_effort if isinstance(self.no_effort, Mapping) else ():
+            if str(site) not in names:
+                known = f"The sites are {some(names)}." if names else "Give a list of years."
+                raise ModelError(
+                    f"no_effort names {site!r}, which is no site of this model."
+                    f"{did_you_mean(str(site), names)} {known}"
+                )
+
+    def idle_at(self, site: str | None) -> list[int]:
+        """The years without effort there; for None, at all sites."""
+        if not isinstance(self.no_effort, Mapping):
+            return list(self.no_effort)
+        return [year for name, own in self.no_effort.items() if str(name) == site for year in own]
 
     def captures(self, data: Data) -> Captures | None:
         """Those of the chosen group."""
@@ -43,7 +62,10 @@ class Options:
         for option in fields(self):
             value = getattr(self, option.name)
             if isinstance(value, Mapping):
-                value = dict(value)
+                value = {
+                    str(k): np.array(x if isinstance(x, str) else [*x]).tolist()
+                    for k, x in value.items()
+                }
             elif isinstance(value, Iterable) and not isinstance(value, str):
                 value = np.array(list(value)).tolist()
             elif isinstance(value, np.generic):
@@ -62,6 +84,7 @@ class Pinned:
     # What the data decided, or None until they have. Variants on other data keep these too.
     added: Sequence[str] | None = None  # formulas
     count_error: str | None = None
+    brood_family: str | None = None
     is_cut_short: bool = False  # a variant on the early years, to which no table may add one
 
     def at(self, site: str | None) -> "Pinned":

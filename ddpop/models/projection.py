@@ -11,7 +11,7 @@ import numpy as np
 from ddpop.ages import AgeClass
 from ddpop.errors import ModelError
 from ddpop.lifecycle import Rates
-from ddpop.lifecycle.steps import Removed
+from ddpop.lifecycle.steps import Added, Removed
 from ddpop.rates.cut import Cut, bounds
 from ddpop.rates.density import Measure
 from ddpop.rates.predictor import Draws, Predictor
@@ -31,6 +31,7 @@ class Projection(ABC):
     numbers: tuple[str, ...] = ()  # the rates that are numbers of immigrants, whatever the size
     births: tuple[str, ...] = ()  # the rates that set the number born
     last_removals: Mapping[AgeClass, float] | None = None  # if the data list the study's last year
+    last_released: Added = 0
 
     def __init__(self, predictors: Sequence[Predictor]) -> None:
         self.predictors = tuple(predictors)
@@ -51,7 +52,12 @@ class Projection(ABC):
 
     @abstractmethod
     def draw(
-        self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, taking: Taking
+        self,
+        rng: np.random.Generator,
+        rates: Rates,
+        animals: np.ndarray,
+        taking: Taking,
+        added: Added = 0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Next year's whole animals, and whether there were too few females for the quotas."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ddpop.data.sites.linking import UNLESS_MOVING
+from ddpop.formula.terms import RESPONSE
 from ddpop.models.description import Description
 from ddpop.models.words import Words
 from ddpop.rates.coefficients import owner_and_term
@@ -42,6 +43,7 @@ def _equation(predictor: Predictor) -> Iterator[str]:
             )
     if len(terms) > 8:
         terms = [*terms[:6], "...", terms[-1]]
+    terms += [f"b * {RESPONSE}"] * bool(predictor.response)
     sds = [*(group.sd for group in predictor.groups), *filter(None, [predictor.year_sd])]
     noises = [
         f"{'shared ' * (owner != predictor.label)}Normal(0, {term})"

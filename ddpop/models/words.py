@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ddpop.ages import AgeClass
 from ddpop.formula import DensityTerm
+from ddpop.formula.terms import RESPONSE
 from ddpop.models.description import Description
 from ddpop.rates.coefficients import owner_and_term
 
@@ -25,6 +26,7 @@ _UNITS = {
     "fecundity": "young per female",
     "immigration_rate": "per resident",
     "recruitment": "per capita",
+    "brood_size": "young per successful brood",
 }
 _LABEL = re.compile(r"(\w+)(?:\[(.*)\])?", re.DOTALL)
 # The word in prose, and not in code such as (1|year), C(year), ~ year or year=1990
@@ -112,7 +114,7 @@ class Words:
             return f"slope on {transforms}{self.density(density)}"
         if term == "ar(1)":
             return f"correlation between successive {self.model.time_step}s"
-        return "trend" if term == "year" else term
+        return {"year": "trend", RESPONSE: "response to capture"}.get(term, term)
 
     def coefficient(self, name: str) -> str:
         owner, term = owner_and_term(name)

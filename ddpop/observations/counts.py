@@ -3,11 +3,14 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.data.tables.counts import by_year
 from ddpop.errors import DataError, ModelError
 from ddpop.formula import Formula
 from ddpop.lifecycle import Cycle, Size
@@ -19,7 +22,7 @@ from ddpop.observations.count_options import (
 )
 from ddpop.observations.discrepancy import Check, persistence
 from ddpop.observations.families import Family, NegativeBinomial, Normal, Poisson, Rounded
-from ddpop.observations.observed import Observed
+from ddpop.observations.observed import Cells, Observed
 from ddpop.observations.outliers import count_outliers
 from ddpop.observations.source import Plan, Sample, Source, lacking
 from ddpop.rates.coefficients import Coefficient
@@ -32,18 +35,20 @@ _ROUNDING_VARIANCE = 1 / 12
 @dataclass(frozen=True, eq=False)
 class Counts(Source):
     name, words, needs_sizes = "counts", "counts", True
+    is_implied: ClassVar[bool] = False  # by other data
 
     owner: RateClass  # `count`, or with several series `count[survey]`
     series: str
     target: Size
     cycle: Cycle
     years: tuple[int, ...]
-    counts: np.ndarray  # NaN where a year was missed
+    counts: np.ndarray  # NaN where a year was missed, and the mean where it had several
     error: str
     known_se: np.ndarray | None
     scale: Coefficient | None  # count:sd or count:dispersion
     detection: RateClass | None
     detection_formula: Formula | None
+    repeats: pd.Series | None = None  # all the counts by the place of their year, if some repeat
 
     @classmethod
     def ages_counted(cls, study: Sample) -> list[int]:
@@ -69,8 +74,10 @@ class Counts(Source):
             owner, detection = (
                 RateClass(n, n + suffix[0], n + suffix[1]).at(site) for n in ("count", "detection")
             )
-            counts, se = (rows.set_index("year")[c].reindex(list(years)) for c in ("count", "se"))
-            check_series(f" of '{label}'" * (len(labels) > 1), counts, se, error)
+            each = rows.set_index("year")
+            check_series(f" of '{label}'" * (len(labels) > 1), each["count"], each["se"], error)
+            counts, se = (by_year(rows)[c].reindex(list(years)) for c in ("count", "se"))
+            is_repeated = not (each.index.is_unique or se.count())
             yield cls(
                 owner,
                 str(label),
@@ -83,6 +90,7 @@ class Counts(Source):
                 None if se.count() else error_scale(plan, owner, error, label),
                 detection if label in formulas else None,
                 formulas.get(str(label)),
+                each["count"].rename(years.index) if is_repeated else None,
                 stratum=site,
             )
 
@@ -96,13 +104,28 @@ class Counts(Source):
         return ~np.isnan(self.counts)
 
     @property
+    def sizes(self) -> list[Size]:
+        return [] if self.is_implied else [self.target]
+
+    @cached_property
+    def each(self) -> tuple[np.ndarray, np.ndarray]:
+        """The place of each count's year, and the count."""
+        if self.repeats is None:
+            return np.flatnonzero(self.counted), self.counts[self.counted]
+        return self.repeats.index.to_numpy(), self.repeats.to_numpy(float)
+
+    @property
+    def visits(self) -> np.ndarray:
+        return np.bincount(self.each[0], minlength=len(self.years))
+
+    @property
     def filled(self) -> np.ndarray:
         return fill_gaps(self.counts, 0.5 * self.unit)
 
     @property
     def unit(self) -> float:
         """What the counts are rounded to: an animal, or a hundredth of an index in fractions."""
-        is_fractional = self.detection is not None and (self.counts[self.counted] % 1).any()
+        is_fractional = self.detection is not None and (self.each[1] % 1).any()
         return float(np.nanmean(self.counts)) / 100 if is_fractional else 1.0
 
     @property
@@ -125,23 +148,33 @@ class Counts(Source):
         data |= self._years_data | (
             {f"{v}_rounding": self._rounding} if self.detection and not self.is_whole else {}
         )
+        if self.repeats is not None:
+            data[f"{v}_seen"] = self.visits * 1.0
         if self.is_whole:
-            return data | {f"whole_{v}": self.counts[self.counted].astype(int)}
+            return data | {f"whole_{v}": self.each[1].astype(int)}
+        if self.repeats is not None:
+            return data | {f"each_{v}": self.each[1]}
         return data | (
             {} if self.known_se is None else {f"{v}_se": np.where(self.counted, self.known_se, 1.0)}
         )
 
     @property
     def plain_stan_data(self) -> dict[str, Any]:
-        v, counts = self.owner.variable, self.counts[self.counted]
+        v, counts = self.owner.variable, self.each[1]
         data = self._years_data | {v: counts.astype(int) if self.is_whole else counts}
         data |= {f"{v}_rounding": self._rounding} if self.detection and not self.is_whole else {}
+        data |= {f"{v}_mean": self.counts[self.each[0]]} if self.needs_means else {}
         return data | ({} if self.known_se is None else {f"{v}_se": self.known_se[self.counted]})
+
+    @property
+    def needs_means(self) -> bool:
+        """On the log scale, the variance of rounding depends on each year's mean count."""
+        return self.repeats is not None and self.error == "lognormal"
 
     @property
     def _years_data(self) -> dict[str, Any]:
         v = self.owner.variable
-        return {f"n_{v}": int(self.counted.sum()), f"{v}_years": np.flatnonzero(self.counted) + 1}
+        return {f"n_{v}": len(self.each[0]), f"{v}_years": self.each[0] + 1}
 
     @property
     def _rounding(self) -> float:
@@ -179,25 +212,34 @@ class Counts(Source):
         return (Rounded if is_exact else Normal)(np.sqrt(variance), is_logged)
 
     def sd(self, mean: np.ndarray, draws: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Of each count, shaped as `mean`; that of its logarithm for a lognormal error."""
+        """Of each year's mean count, shaped as `mean`; that of its logarithm for a lognormal error."""
         family = self.family(draws)
         sd = family.sd if isinstance(family, Normal) else np.sqrt(family.variance(mean))
-        return np.broadcast_to(sd, mean.shape)
+        return np.broadcast_to(sd / np.sqrt(self.visits.clip(1)), mean.shape)
 
     def replicate(
         self, mean: np.ndarray, draws: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> np.ndarray:
         """Counts about `mean`, shaped (draw, year), with NaN in the years that were missed."""
-        return np.where(self.counted, self.family(draws).draw(mean, rng), np.nan)
+        family, visits = self.family(draws), self.visits
+        total = sum(family.draw(mean, rng) * (visits > n) for n in range(visits.max()))
+        return total / np.where(self.counted, visits, np.nan)
+
+    def replicates(self, draws: Draws, n_years: int, rng: np.random.Generator) -> Iterator[Cells]:
+        for cells in super().replicates(draws, n_years, rng):
+            visits = cells.values.shape[1]
+            yield (
+                cells._replace(values=cells.values / visits) if self.repeats is not None else cells
+            )
 
     def observations(self, t: int, past: Draws) -> Iterator[Observed]:
         if self.counted[t]:
             is_alone = self.owner.bare == "count"
             yield Observed(
                 self.label,
-                self.counts[[t]],
+                values := self.each[1][self.each[0] == t],
                 self.family(past, slice(t, t + 1), is_exact=past["N"].dtype.kind == "i"),
-                lambda now: self.mean(now)[..., None],
+                lambda now: self.mean(now)[..., None] + 0 * values,
                 "count" if is_alone else "series_count",
                 ({} if is_alone else {"series": self.series}) | {"year": self.years[t]},
             )
@@ -229,6 +271,8 @@ class Counts(Source):
         of = "" if self.of == "N" else f" of {self.of}"
         index = ", and were an index with an estimated detection" * bool(self.detection)
         yield f"Counts{of}{which} had a {error} error{known}{index}."
+        if self.repeats is not None:
+            yield "Repeated counts within a year were taken to be independent, and of one size."
 
     def lines(self) -> Iterator[str]:
         counts = self.counts[self.counted]
@@ -243,6 +287,8 @@ class Counts(Source):
         yield (
             f"{self.label}: {len(counts)} years, from {counts.min():g} to {counts.max():g} "
             f"{'as an index' if self.detection else unit}{gaps}"
+            + f"; {len(self.each[0])} counts in all"
+            * (self.repeats is not None)
         )
 
     def cautions(self) -> list[str]:

@@ -14,11 +14,12 @@ from ddpop.observations.families import NegativeBinomial
 from ddpop.observations.marks.chain import one_node
 from ddpop.observations.marks.cohorts import Cohorts
 from ddpop.observations.marks.ladder import Releases, crude_from_captures
-from ddpop.observations.marks.source import KINDS, marray_cells
+from ddpop.observations.marks.source import KINDS, RESPONSE, TRANSIENTS, marray_cells
 from ddpop.observations.marks.tally import of_histories
 from ddpop.observations.marks.unsampled import unsampled_cautions, years_without_captures
 from ddpop.observations.observed import Cells, Observed, latest
 from ddpop.observations.source import Source, lacking
+from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.predictor import Draws
 
@@ -47,14 +48,34 @@ class Histories(Source):
     occasions: Occasions
     intervals: np.ndarray
     no_effort: tuple[int, ...]
+    has_transients: bool = False
+    response: Coefficient | None = None
 
     @property
     def effort(self) -> dict[str, np.ndarray]:
-        return {"recapture": self.occasions.effort}
+        return dict.fromkeys(
+            ["recapture", *["residency"] * self.has_transients], self.occasions.effort
+        )
 
     @property
     def stan_data(self) -> dict[str, Any]:
-        return vars(self.occasions) | ({"interval": self.intervals} if self.is_uneven else {})
+        data = vars(self.occasions) | ({"interval": self.intervals} if self.is_uneven else {})
+        if self.has_transients or self.response:
+            everyone = np.zeros(len(self._cohorts.rows), dtype=int)
+            data["after_release"] = self._cohorts.after_release(everyone, 1)[0]
+        return data
+
+    def equations(self) -> Iterator[str]:
+        if self.has_transients:
+            yield (
+                "A newly caught animal is a resident with residency, and otherwise a transient "
+                "that is never seen again. The rates and the index are of residents."
+            )
+        if self.response:
+            yield "previous_capture is 1 on the occasion after a capture, else 0."
+
+    def methods(self) -> Iterator[str]:
+        yield from [TRANSIENTS] * self.has_transients + [RESPONSE] * bool(self.response)
 
     @property
     def is_uneven(self) -> bool:
@@ -85,12 +106,21 @@ class Histories(Source):
     @cached_property
     def _cohorts(self) -> Cohorts:
         plain = self.captures._with(self.captures.freq > 0, states=None)
-        return of_histories(plain, plain.years, one_node(), lambda *_: np.ones(1, bool), 0)
+        chain = one_node(self.has_transients, bool(self.response))
+        return of_histories(plain, plain.years, chain, lambda *_: np.ones(1, bool), 0)
 
     def _rates(self, draws: Draws, n: int) -> Draws:
         """Over the first `n` intervals."""
         survival = draws["survival"][:, :n] ** self.intervals[:n]
-        return {"survival": survival, "recapture": draws["recapture"][:, 1 : n + 1]}
+        rates = {"survival": survival, "recapture": draws["recapture"][:, 1 : n + 1]}
+        rates |= {"residency": draws["residency"][:, :n]} if self.has_transients else {}
+        for name in self.response.names if self.response else ():
+            rates[name] = draws[name][:, None] + np.zeros(n)
+        return rates
+
+    def _catch(self, rates: Draws) -> np.ndarray:
+        """First captures for each resident that has not been seen."""
+        return rates["recapture"] / (rates["residency"] + 1e-300 if self.has_transients else 1)
 
     def _recruited(
         self, t: int, present: np.ndarray, unseen: np.ndarray, capture: np.ndarray, rates: Draws
@@ -113,12 +143,14 @@ class Histories(Source):
 
     def _first_shares(self, draws: Draws) -> np.ndarray:
         """Of all animals caught, those expected to be new on each occasion."""
-        caught = self._sizes(draws, len(self.occasions.seen))[1] * draws["recapture"]
+        caught = self._sizes(draws, len(self.occasions.seen))[1] * self._catch(draws)
         return caught / caught.sum(axis=1, keepdims=True)
 
     def observations(self, t: int, past: Draws) -> Iterator[Observed]:
         def this_interval(now: Draws) -> Draws:
-            return now | {"survival": now["survival"] ** self.intervals[t - 1]}
+            earlier = {"residency": past["residency"][:, t - 1]} if self.has_transients else {}
+            earlier |= {self.response.name: past[self.response.name]} if self.response else {}
+            return now | earlier | {"survival": now["survival"] ** self.intervals[t - 1]}
 
         if t and self.occasions.effort[t]:
             yield from self._cohorts.news(t - 1, self._rates(past, t - 1), this_interval)
@@ -130,11 +162,12 @@ class Histories(Source):
         if not (self.occasions.effort[t] and (before := self.occasions.first[:t].sum())):
             return
         (present, unseen), capture = self._sizes(past, t), past["recapture"][:, :t]
-        scale = before / (unseen * capture).sum(axis=1)
+        catch = self._catch({k: past[k][:, :t] for k in self.effort})
+        scale = before / (unseen * catch).sum(axis=1)
 
         def mean(now: Draws) -> np.ndarray:
             _, new = self._recruited(t - 1, present[:, -1], unseen[:, -1], capture[:, -1], now)
-            return (scale * new * now["recapture"])[..., None]
+            return (scale * new * self._catch(now))[..., None]
 
         first, labels = self.occasions.first[[t]], {"capture_year": self.captures.years[t]}
         yield Observed(

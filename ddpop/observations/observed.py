@@ -18,13 +18,16 @@ class Observed(NamedTuple):
 
     source: str  # what users call it
     values: np.ndarray
-    family: Family
+    family: Family | Callable[[Draws], Family]  # the second, if it depends on that year's rates
     mean: Callable[[Draws], np.ndarray]  # from that year's rates and sizes, (...) to (..., value)
     variable: str = ""  # in `observed_data`
     labels: Labels = MappingProxyType({})
 
+    def family_in(self, now: Draws) -> Family:
+        return self.family(now) if callable(self.family) else self.family
+
     def log_chance(self, now: Draws) -> np.ndarray:
-        return self.family.log_chance(self.values, self.mean(now))
+        return self.family_in(now).log_chance(self.values, self.mean(now))
 
 
 class Cells(NamedTuple):

@@ -11,7 +11,8 @@ from ddpop.data import Captures, Data
 from ddpop.data.tables.schema import year_runs
 from ddpop.formula import Formula
 from ddpop.formula.links import Link
-from ddpop.lifecycle import Cycle
+from ddpop.lifecycle import YOUNG, Cycle, Size
+from ddpop.lifecycle.births import DISPERSION
 from ddpop.observations.discrepancy import Check
 from ddpop.observations.observed import Cells, Observed, latest
 from ddpop.rates.classes import Classes, Resolution
@@ -53,8 +54,8 @@ class Plan:
         return [self.placed(own, self.study.stratum) for own in self.classes.of(rate)]
 
     def placed(self, own: RateClass, stratum: Stratum) -> RateClass:
-        """Rates of birth have no sex."""
-        is_sexless = own.at(stratum.unsexed) in self.cycle.classes
+        """Rates of birth have no sex, nor has reporting."""
+        is_sexless = own.at(stratum.unsexed) in self.cycle.classes or own.rate == "reporting"
         return own.at(stratum.unsexed if is_sexless else stratum)
 
     def years_of(self, rate: str) -> tuple[int, ...]:
@@ -63,7 +64,9 @@ class Plan:
         return years if rate in of_young else years[1:] if rate == "recapture" else years[:-1]
 
     def link_of(self, rate: str) -> Link:
-        return "log" if rate in self.cycle.graph.counted else "logit"
+        born = self.cycle.graph.counted.get(rate)
+        is_single = born == YOUNG and self.cycle.brood_family == "binomial"
+        return "log" if (born and not is_single) or rate == DISPERSION.rate else "logit"
 
 
 class CrudeRate(NamedTuple):
@@ -91,6 +94,11 @@ class Source(ABC):
     @classmethod
     def made(cls, plan: Plan) -> Iterable[Self]:
         """For an integrated model: none, one, or one for each series."""
+        return ()
+
+    @property
+    def sizes(self) -> Sequence[Size]:
+        """Those that its likelihood reads."""
         return ()
 
     def alone(self) -> Self:
@@ -146,7 +154,7 @@ class Source(ABC):
     def replicates(self, draws: Draws, n_years: int, rng: np.random.Generator) -> Iterator[Cells]:
         """New data from each draw's rates and sizes, with the same effort."""
         for seen, now in self._by_year(draws, n_years):
-            yield Cells(seen.variable, seen.labels, seen.family.draw(seen.mean(now), rng))
+            yield Cells(seen.variable, seen.labels, seen.family_in(now).draw(seen.mean(now), rng))
 
     def _by_year(self, draws: Draws, n_years: int) -> Iterator[tuple[Observed, Draws]]:
         for t in range(n_years):

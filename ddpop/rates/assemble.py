@@ -13,6 +13,7 @@ from ddpop.formats import FORMAT
 from ddpop.formula import DensityTerm, Design, Formula, Grouping, Prior, Term
 from ddpop.formula.columns import NO_SITES, Covariates, covariate_values
 from ddpop.formula.links import Link
+from ddpop.formula.terms import RESPONSE
 from ddpop.rates.blocks import Block, blocks_of
 from ddpop.rates.coefficients import Coefficient, Pool, Register, Role, normal
 from ddpop.rates.crude import CrudeEstimates
@@ -157,7 +158,14 @@ class Builder:
             crude=self.crude_rates[owner],
             is_capped=self.rate.is_capped,
             is_tied=self.rate.is_tied,
+            response=self._response(owner) if self.formula.has_response else None,
         )
+
+    def _response(self, owner: RateClass) -> Coefficient:
+        spread = 2 * self.crude_rates[owner].level_error
+        return self.register.add(
+            owner, "response", RESPONSE, "slope", normal(0, 1.5), spread=spread
+        )[0]
 
     def _blocks(self, term: Term) -> Iterator[Block]:
         rate, table = self.rate, self.design.columns.get(term)

@@ -91,6 +91,7 @@ class Predictor:
     year_ar: Coefficient | None = None  # the share of a year effect that lasts into the next year
     idle_years: tuple[int, ...] = ()  # in which the formula does not apply
     is_tied: bool = False  # one of the Pradel model's two rates, which fix the others
+    response: Coefficient | None = None  # added to the linked recapture in the year after a capture
 
     @property
     def rate(self) -> str:

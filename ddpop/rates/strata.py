@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 
 from ddpop.ages import AgeClass
 
-OF_OBSERVATION = ("recapture", "recovery", "detection")
+OF_OBSERVATION = ("recapture", "recovery", "detection", "residency", "reporting")
 # Stan knows these by their own names. Any other name is the user's, and gets an ending.
 _OURS = {
     *OF_OBSERVATION,
     *("survival", "fecundity", "maturation", "fidelity", "movement", "sex_ratio", "count"),
     *("immigrants", "immigration_rate", "growth", "recruitment", "seniority"),
+    *("nest_success", "brood_size", "brood_dispersion", "harvest"),
 }
 
 

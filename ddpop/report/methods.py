@@ -13,6 +13,11 @@ _REFERENCES = {
     "Abadi et al. 2012": "Abadi, Gimenez, Jakober, Stauber, Arlettaz and Schaub (2012). Estimating "
     "the strength of density dependence in the presence of observation errors using integrated "
     "population models. Ecological Modelling 242: 1-9.",
+    "Pradel 1993": "Pradel (1993). Flexibility in survival analysis from recapture data: handling "
+    "trap-dependence. In Lebreton and North (editors), Marked Individuals in the Study of Bird "
+    "Population: 29-37.",
+    "Pradel et al. 1997": "Pradel, Hines, Lebreton and Nichols (1997). Capture-recapture survival "
+    "models taking account of transients. Biometrics 53: 60-72.",
     "Burnham 1993": "Burnham (1993). A theory for combined analysis of ring recovery and recapture "
     "data. In Lebreton and North (editors), Marked Individuals in the Study of Bird Population: "
     "199-213.",

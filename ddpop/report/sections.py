@@ -199,7 +199,8 @@ class Sections:
                     "negative share, and others can then exceed one.",
                     named=self._words.title,
                 )
-        if self.posterior.description.data.removals is not None:
+        model = self.posterior.description
+        if model.data.removals is not None or model.of_rate("harvest"):
             yield from self._yield()
         project = partial(
             forecast,

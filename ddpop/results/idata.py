@@ -14,6 +14,7 @@ import xarray as xr
 from ddpop.ages import AgeClass
 from ddpop.data import Captures, Data
 from ddpop.data.registry import TABLES
+from ddpop.data.tables.counts import by_year
 from ddpop.data.tables.tallies import Tally
 from ddpop.models import Description
 from ddpop.observations.observed import with_repeats
@@ -124,7 +125,7 @@ def _observed_by_site(model: Description) -> xr.Dataset:
     """NaN stands for what a site lacks."""
     series = model.data.count_series
     by_series = series is not None and series["series"].nunique() > 1
-    sites = {site: (own.data, own.captures) for site, own in model.sites.items()}
+    sites = {site: (own.observed_tables[None], own.captures) for site, own in model.sites.items()}
     sites |= {site: (data, data.captures) for site, data in model.observed_tables.items() if site}
     if not sites:
         return _observed(model.observed_tables[None], model.captures, by_series)
@@ -149,12 +150,13 @@ def _observed(data: Data, animals: Captures | None, by_series: bool) -> xr.Datas
         if counts is not None:
             tables[name] = xr.DataArray(counts.to_numpy(float), {"year": list(counts.index)})
     if (series := data.count_series) is not None and by_series:
+        series = series.groupby(["series", "of"]).apply(by_year).reset_index()
         for column in ("count", "se") if series["se"].count() else ("count",):
             tables[f"series_{column}"] = _by_year(series, column, "series", "series", data.years)
         of = series.groupby("series")["of"].first()[tables["series_count"]["series"].values]
         tables["series_of"] = xr.DataArray(of.to_numpy(str), {"series": list(of.index)})
     for variable, (name, column, by, dimension) in _LONG_TABLES.items():
-        if (table := getattr(data, name)) is not None:
+        if (table := getattr(data, name)) is not None and column in table:
             tables[variable] = _by_year(table, column, by, dimension, data.years)
     if "immigrants" in tables:
         tables["immigrants_total"] = tables["immigrants"].sum("immigrant_age", min_count=1)
@@ -184,9 +186,13 @@ def _observed(data: Data, animals: Captures | None, by_series: bool) -> xr.Datas
 def _by_year(
     table: pd.DataFrame, column: str, by: str, dimension: str, years: tuple[int, ...]
 ) -> xr.DataArray:
+    if "sex" in table:
+        table = table.assign(
+            age=table["age"] + (table["sex"] == "male").map(["", " (male)"].__getitem__)
+        )
     labels = list(table[by].unique())
     if by == "age":
-        labels.sort(key=lambda label: (AgeClass.parse(label).first, label))
+        labels.sort(key=lambda label: (AgeClass.parse(label.split()[0]).first, label))
     table = with_repeats(table, by)
     wide = table.pivot(index=[by, "repeat", "label"], columns="year", values=column)
     wide = wide.loc[labels].reindex(columns=list(years))

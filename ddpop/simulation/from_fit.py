@@ -12,6 +12,7 @@ from ddpop.formula.terms import SITE_NAMES
 from ddpop.lifecycle import YOUNG, steps
 from ddpop.models import Description, Ipm
 from ddpop.models.ipm.structure import among
+from ddpop.models.options import Options
 from ddpop.observations import Marks, Trials
 from ddpop.observations.by_class import class_named
 from ddpop.rates.strata import Stratum
@@ -34,7 +35,8 @@ def shared_settings(
     fitted = FittedRates(description, _means(posterior), years, site)
     options = dict(description.options)
     options.pop("group", None)
-    idle = {*options.pop("no_effort", ()), *data.missed_years}
+    listed = Options(no_effort=options.pop("no_effort", ())).idle_at(site or description.site)
+    idle = {*listed, *data.missed_years}
     idle |= {*description.years} - _marking_years(description, site)
     is_closed = isinstance(description, Ipm) and description.counts and not description.immigrations
     if is_closed and not settings.keys() & {"formulas", "rates"}:

@@ -116,7 +116,7 @@ class PlainPradel(PlainProgram):
         names += [measure.variable for measure in self.model.measures]
         return [
             *(_vector(INTERVALS, name) for name in dict.fromkeys(names)),
-            _vector(YEARS, "recapture"),
+            *(_vector(YEARS, p.variable) for p in self.model.predictors[2:]),
         ]
 
     @property

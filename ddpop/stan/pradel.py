@@ -53,7 +53,7 @@ class PradelProgram(Program):
     def _crude_sizes(self) -> dict[str, np.ndarray]:
         """Each occasion's marked survivors, plus the unmarked that its first captures imply."""
         model, first = self.model, self.model.occasions.first
-        survival, recapture = (p.inverse_link(p.crude.shrunk) for p in model.predictors[1:])
+        survival, recapture = (p.inverse_link(p.crude.shrunk) for p in model.predictors[1:3])
         marked = np.zeros(len(first))
         for t, chance in enumerate(survival):
             marked[t + 1] = (marked[t] + first[t]) * chance

@@ -47,6 +47,8 @@ class Step:
     def __init__(self, model: Ipm, conditions: bool | None = None) -> None:
         self.model, self.cycle, self.is_pooled = model, model.sampled_cycle, model.is_pooled
         self.n_states, self.removals = len(self.cycle.states), model.removals
+        self.released = model.released
+        self.has_left = bool(self.removals or self.released)  # whether people change the numbers
         self.uncounted = [flow for flow in model.immigrations if flow.predictor]
         self.counted_flows = [flow for flow in model.immigrations if flow.known]
 
@@ -70,7 +72,7 @@ class Step:
         )
         self.counted_sizes = [own for own in (self.main, *counted_sizes[1:]) if own.series]
 
-        sizes = [*map(self.size_of, model.measures), *(series.target for series in model.counts)]
+        sizes = [*map(self.size_of, model.measures), *(x for s in model.sources for x in s.sizes)]
         sizes += [flow.residents for flow in model.immigrations if flow.is_per_resident]
         self.other_sizes = list(
             {own.variable: own for own in sizes if own.variable != "N"}.values()
@@ -83,7 +85,9 @@ class Step:
     def _counted(self, stratum: Stratum) -> Counted:
         """Counts that include the young serve if there are no others."""
         inside = np.array([state.stratum == stratum for state in self.model.cycle.states])
-        counts = [c for c in self.model.counts if c.stratum.site == stratum.site]
+        counts = [
+            c for c in self.model.counts if c.stratum.site == stratum.site and not c.is_implied
+        ]
         own = [c for c in counts if (c.target.members <= inside).all()]
         own = [c for c in own if not c.target.young] or own * (stratum.sex != "male")
         best = max(own, key=lambda series: series.counted.sum(), default=None)
@@ -156,7 +160,8 @@ class Step:
         """By two states, the later first: the forks that make them covary."""
         found: dict[tuple[int, int], list[tuple[Arrow, Arrow]]] = {}
         for one, other in self.cycle.forks:
-            if self.removals or one.origin.share is None:  # a Poisson number splits into Poissons
+            # A Poisson number splits into independent Poissons.
+            if self.has_left or self.cycle.broods or one.origin.share is None:
                 pair = self.cycle.place(other.target) + 1, self.cycle.place(one.target) + 1
                 found.setdefault(pair, []).append((one, other))
         return found
@@ -175,12 +180,22 @@ class Step:
     @property
     def needs_matrix(self) -> bool:
         """Whether the plain program does."""
-        return bool(self.rivals or self.cycle.least_variance)
+        return bool(self.rivals or self.cycle.least_variance or self._has_siblings)
 
     @property
     def is_dense(self) -> bool:
         terms = sum(len(own) ** 2 // 2 for own in self.ties.values())
-        return terms + sum(map(len, self.rivals.values())) > _MOST_TERMS
+        return self._has_siblings or terms + sum(map(len, self.rivals.values())) > _MOST_TERMS
+
+    @property
+    def _has_siblings(self) -> bool:
+        """Whether the numbers of sons and daughters covary."""
+        return any(len(young) > 1 for young in self.cycle.broods)
+
+    def excess_of(self, origin: State) -> str:
+        """The Stan name of the variance less the mean of all the young born with these, if any."""
+        is_young = any(origin in young for young in self.cycle.broods)
+        return f"excess{origin.stratum.unsexed.suffix}" * is_young
 
     @cached_property
     def arriving(self) -> dict[tuple[int, ...], np.ndarray]:

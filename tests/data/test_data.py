@@ -33,7 +33,7 @@ def test_single_broods_equal_their_totals():
     totals = pd.DataFrame({"year": [1990, 1991], "females": [2, 1], "offspring": [7, 0]})
     with pytest.warns(DdpopWarning, match="1 of 4 broods"):
         data = Data(productivity=broods)
-    assert data == Data(productivity=totals)
+    assert data.productivity.equals(Data(productivity=totals).productivity)
     assert "so not used: row 3" in str(data)
 
 

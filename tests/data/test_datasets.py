@@ -28,7 +28,8 @@ def server(tmp_path, monkeypatch):
     rdata.write_rda(site / "peregrine.rda", {"peregrine": falcons})
     counts = pd.DataFrame({"site": ["A", "B"], "year": 1997.0, "count": [4.0, 6]})
     rdata.write_rda(site / "swallow.rda", {"swallow": {"counts": counts}})
-    (site / "cormorant.rda").write_bytes((site / "swallow.rda").read_bytes())
+    for name in ("cormorant.rda", "elk.rda"):
+        (site / name).write_bytes((site / "swallow.rda").read_bytes())
     server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     local = {

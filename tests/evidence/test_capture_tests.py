@@ -7,8 +7,8 @@ from scipy import stats
 
 import ddpop
 from ddpop.checks import capture_tests, model_capture_tests
-from ddpop.checks.contingency import exact_p, pooled
 from ddpop.models import build
+from ddpop.observations.marks.contingency import exact_p, pooled
 
 
 def test_dippers_match_r2ucare(shared_data):

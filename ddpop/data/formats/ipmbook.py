@@ -10,7 +10,6 @@ from ddpop.data import names
 from ddpop.data.limits import MAX_YEARS, check_limit
 from ddpop.data.options import Reading
 from ddpop.data.registry import Key
-from ddpop.data.remarks import warn
 from ddpop.data.tables.states import spelt_out
 from ddpop.errors import DataError
 
@@ -18,7 +17,7 @@ _MARKING_AGES = {1: "0", 2: "1+"}
 _MOTHERS_AGES = {1: "1", 2: "2+"}
 _BATS_AGES = {1: "0", 2: "1", 3: "2+"}
 _BATS_SEXES = {1: "female", 2: "male"}
-KNOWN = {"count", "counts", "B", "J", "reproAgg", "marr.j", "marr.a", "ch", "recoveries"}
+KNOWN = {"count", "counts", "B", "J", "reproAgg", "marr.j", "marr.a", "ch", "recoveries", "C"}
 NOT_MODELLED = {
     "A.count": "It counts both sexes. Give it in a table of counts, as an index.",
 }
@@ -45,6 +44,8 @@ def ipmbook_frames(
         for key, label in (("marr.j", "0"), ("marr.a", "1+")):
             if key in parts:
                 frames["marrays", label] = reader.marray(key)
+    if "Registered harvest" in labels(parts.get("H"), 0) and {"C", "R"} <= parts.keys():
+        frames |= reader.hunt()
     if "recoveries" in parts:
         frames |= reader.recoveries()
     if len(set(reader.lengths.values())) > 1 and reader.nameless:
@@ -166,9 +167,10 @@ class _Reader:
             return self.broods(offspring, years).assign(age=ages)
         if "f" in self.parts and "year" in self.parts:
             offspring = self.take("f", None)
-            if "d" in self.parts and (bounds := int(np.nansum(self.take("d", None)))):
-                warn(f"{self.place}: {bounds} broods known only as a minimum are taken as exact.")
-            return self.broods(offspring, self.take("year", len(offspring)))
+            broods = self.broods(offspring, self.take("year", len(offspring)))
+            return (
+                broods.assign(at_least=self.take("d", len(broods))) if "d" in self.parts else broods
+            )
         if {"Fledglings", "Broods"} <= set(labels(self.parts.get("productivity"), 3)):
             return self.successive_broods("productivity")
         return None
@@ -266,6 +268,19 @@ class _Reader:
             frame = pd.DataFrame(array[:-1], columns=[*years, "never"]).assign(marked=years)
             frames["recoveries", age] = frame
         return frames
+
+    def hunt(self) -> dict[Key, pd.DataFrame]:
+        """The elk's bag by age, the hunters who reported theirs, and the tracked animals."""
+        bag, (asked, told) = self.take("C", None, None), self.take("H", 2, None)
+        years, (shot, died, lived) = self.years("C", bag.shape[1]), self.take("R", 3, None)
+        by_age = pd.DataFrame(bag, pd.RangeIndex(1, len(bag) + 1, name="age"), years)
+        trials = {"year": years, "rate": "reporting", "trials": asked, "successes": told}
+        fates = {"year": years, "at_risk": shot + died + lived, "harvested": shot, "deaths": died}
+        return {
+            ("harvest", None): by_age.reset_index().melt("age", None, "year", "count"),
+            ("trials", None): pd.DataFrame(trials),
+            ("fates", None): pd.DataFrame(fates),
+        }
 
     def marking_ages(self, animals: int, usual: dict[int, str]) -> list[str]:
         """Words are left for the table's reader, and so is every code under age_codes=."""

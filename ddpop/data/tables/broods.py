@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from ddpop.data.files.numbers import readings
 from ddpop.data.files.table import RawTable, as_text, is_missing, show
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.identities import nameless_rows
+from ddpop.data.tables.schema import Years
 from ddpop.data.tables.tallies import Number, Tally
 from ddpop.data.tables.yearly import Key, by_year_and_age, check_once, note_missing, row_keys
 from ddpop.errors import DataError
@@ -30,24 +32,84 @@ _NUMBER_OF = (
 )
 
 
+TOTAL, EXACT, AT_LEAST = "total", "exact", "at least"
+
+
 class _Productivity(Tally):
+    """Held with a column `broods`. Unless that says `TOTAL`, the row's broods are of one size."""
+
     def __post_init__(self) -> None:
         mothers = "motherid motherring dam damid femaleid idfemale femalering femaleband ringfemale"
         super().__post_init__()
         self.columns = {**self.columns, "month": "", "mother": mothers}
+        self.columns |= {"at_least": "isminimum censored"}
 
     def read(self, tables: Mapping[object, RawTable], calendar: Calendar) -> pd.DataFrame:
         table = tables[None]
         keys = row_keys(table, _LAYOUT, youngest=1)
         young = table.animals(table.require("offspring", _LAYOUT, _synonyms(table, "offspring")))
+        young, at_least = _with_minima(table, young)
         mother = _mother_column(table, keys, young)
         females = table.find("females", _synonyms(table, "females"))
-        if females is None:
-            totals = _from_nests(table, keys, young, mother)
-        else:
+        if females is not None:
             table.used.discard(mother)  # type: ignore[arg-type]
-            totals = _from_totals(table, keys, young, females)
-        return by_year_and_age(totals, [*self.numbers])
+            if set(table.animals(females)) != {1} or len(set(keys)) == len(keys):
+                if any(at_least):
+                    cause = "only one brood can be known as a minimum. Give a row for each nest."
+                    raise table.error(at_least.index(True), cause)
+                totals = _from_totals(table, keys, young, females)
+                return by_year_and_age(totals, [*self.numbers]).assign(broods=TOTAL)
+        broods = _from_nests(table, keys, young, at_least, mother if females is None else None)
+        kinds: dict[tuple[float, bool], dict[Key, list[float]]] = {}
+        for (key, size, is_least), n in sorted(broods.items(), key=lambda item: item[0][1:]):
+            kinds.setdefault((size, is_least), {})[key] = [n, n * size]
+        parts = [
+            by_year_and_age(own, [*self.numbers]).assign(broods=AT_LEAST if is_least else EXACT)
+            for (_, is_least), own in kinds.items()
+        ]
+        return pd.concat(parts).sort_values(["year", "age"], kind="stable", ignore_index=True)
+
+    def describe(self, held: pd.DataFrame, years: Years) -> list[str]:
+        n = held["females"][held["broods"] == AT_LEAST].sum()
+        return super().describe(held, years) + [f"known only as a minimum: {n:,}"] * bool(n)
+
+    def files(self, held: pd.DataFrame, years: Years) -> dict[str, pd.DataFrame]:
+        if (held["broods"] == TOTAL).any():
+            return {self.name: held.drop(columns="broods")}
+        rows = held.loc[held.index.repeat(held["females"])]
+        nests = rows[["year", "age"]].assign(
+            nest=[f"n{number + 1}" for number in range(len(rows))],
+            offspring=rows["offspring"] // rows["females"],
+            at_least=(rows["broods"] == AT_LEAST) * 1,
+        )
+        return {self.name: nests.reset_index(drop=True)}
+
+    def from_dict(self, stored: Mapping[str, Any]) -> pd.DataFrame:
+        if not {*stored.get("broods", ())} <= {TOTAL, EXACT, AT_LEAST}:
+            raise ValueError("an unknown kind of broods")
+        return super().from_dict(stored).assign(broods=stored.get("broods", TOTAL))
+
+
+def totals_of(broods: pd.DataFrame) -> pd.DataFrame:
+    """By any site, year and age."""
+    by = [name for name in ("site", "year", "age") if name in broods]
+    return broods.groupby(by, sort=False, as_index=False)[["females", "offspring"]].sum()
+
+
+def _with_minima(table: RawTable, young: list[float]) -> tuple[list[float], list[bool]]:
+    """A cell of `at_least` says yes or no, or else holds the minimum itself."""
+    if (column := table.find("at_least", rare=True)) is None:
+        return young, [False] * len(young)
+    cells = table.columns[column]
+    if not all(is_missing(cell) or readings(as_text(cell)) for cell in set(cells)):
+        return young, table.flags(column)
+    given = table.animals(column)
+    for row, (least, n) in enumerate(zip(given, young, strict=True)):
+        if least > 1 and n >= 0 and n != least:
+            cause = "write 1 if the offspring are only a minimum, and otherwise 0."
+            raise table.error(row, cause, column)
+    young = [least if least and math.isnan(n) else n for least, n in zip(given, young, strict=True)]
+    return young, [least > 0 for least in given]
 
 
 PRODUCTIVITY = _Productivity(
@@ -115,8 +177,6 @@ def _from_totals(
     table: RawTable, keys: list[Key], offspring: list[float], column: int
 ) -> dict[Key, list[float]]:
     females = table.animals(column)
-    if set(females) == {1} and len(set(keys)) < len(keys):
-        return _from_nests(table, keys, offspring, None)
     check_once(table, keys)
     totals = {}
     for row, (key, mothers, young) in enumerate(zip(keys, females, offspring, strict=True)):
@@ -132,9 +192,12 @@ def _from_totals(
 
 
 def _from_nests(
-    table: RawTable, keys: list[Key], offspring: list[float], mother: int | None
-) -> dict[Key, list[float]]:
-    """Fecundity is for each female and year, so the nests of one mother are added."""
+    table: RawTable, keys: list[Key], offspring: list[float], least: list[bool], mother: int | None
+) -> Counter[tuple[Key, float, bool]]:
+    """The females with each number of young, and whether that is a minimum.
+
+    Fecundity is for each female and year, so the nests of one mother are added.
+    """
     nests = table.candidates("nest", _NESTS)
     labels = [as_text(table.columns[i][0]) for i in (mother, *nests) if i is not None]
     stated = not all(map(readings, labels)) or not {"mother", "females"}.isdisjoint(table.chosen)
@@ -161,11 +224,8 @@ def _from_nests(
     for who, young in zip(mothers, offspring, strict=True):
         if not math.isnan(young):
             raised[who] = raised.get(who, 0) + young
-    totals: dict[Key, list[float]] = {}
-    for who, young in raised.items():
-        females, others = totals.get(ages[who], (0, 0))
-        totals[ages[who]] = [females + 1, others + young]
-    return totals
+    unsure = {who for who, is_least in zip(mothers, least, strict=True) if is_least}
+    return Counter((ages[who], young, who in unsure) for who, young in raised.items())
 
 
 def _identities(table: RawTable, keys: list[Key], column: int | None) -> list[Hashable]:

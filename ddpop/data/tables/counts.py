@@ -14,7 +14,7 @@ from ddpop.data.files.table import RawTable, as_text, is_missing, show, show_som
 from ddpop.data.tables.animals import row_sexes
 from ddpop.data.tables.calendar import Calendar
 from ddpop.data.tables.schema import Schema, Years, as_cells, check_labels, json_columns, year_runs
-from ddpop.data.tables.yearly import check_once, row_years
+from ddpop.data.tables.yearly import check_once, dividing_column, row_years
 from ddpop.errors import DataError
 
 _COUNTED = {
@@ -25,16 +25,18 @@ _COUNTED = {
     "males": "males",
 }
 _CHOICES = "N, total, nonbreeders, young, males, N[2+], a stage, or a sum as in total + young"
+_IF_VISITS = " If they are repeated counts, number them within each year in a column 'visit'."
 _STAGE = re.compile(r"(?=[^\[]*[^\W\d_])\w[\w. -]{0,39}(?:\[[\w.+: -]{1,40}\])?")
 
 
 class Counts(Schema[pd.DataFrame]):
-    """Held with a row for each year and series, missed counts included."""
+    """Held with a row for each count, missed ones included."""
 
     name, titles = "counts", "count census"
     columns = dict.fromkeys(["series", "of", "sex", "species"], "") | {
         "count": "counts n number abundance size popsize populationsize population pairs "
         "breedingpairs females census total anzahl",
+        "visit": "replicate repeat round",
         "se": "stderr stderror standarderror countse secount",
     }
 
@@ -71,13 +73,15 @@ class Counts(Schema[pd.DataFrame]):
 
 
 def _facts(series: pd.DataFrame, years: Years) -> list[str]:
-    counts = series.set_index("year")["count"].dropna()
+    counts = by_year(series)["count"].dropna()
     first, last = counts.index[0], counts.index[-1]
     facts = [
         f"{first}: {counts[first]:,.10g}, ..., {last}: {counts[last]:,.10g}; "
         f"from {counts.min():,.10g} to {counts.max():,.10g}, mean {counts.mean():,.1f}"
     ]
     facts[0] += ", with standard errors" * bool(series["se"].notna().any())
+    if (n := series["count"].count()) > len(counts):
+        facts.append(f"these are the means of {n:,} counts, repeated within years")
     missed = set(years).difference(counts.index)
     return facts + [f"no count in {year_runs(missed)}"] * bool(missed)
 
@@ -97,7 +101,7 @@ def _read(table: RawTable) -> pd.DataFrame:
         ]
         series = [_of_sex(name, sex) for name, sex in zip(series, sexes, strict=True)]
     several = len(set(series)) > 1
-    check_once(table, list(zip(years, series, strict=True)) if several else years, "series")
+    _check_repeats(table, years, series, table.columns[count])
     errors = [math.nan] * len(table) if se is None else table.numbers(se)
     estimated = {name for name, error in zip(series, errors, strict=True) if not math.isnan(error)}
     # A count with a standard error is an estimate, and need not be whole.
@@ -119,6 +123,47 @@ def _read(table: RawTable) -> pd.DataFrame:
     return frame
 
 
+def _check_repeats(table: RawTable, years: list[int], series: list[str], counts: Sequence) -> None:
+    """Repeated counts need a date or a visit each, or else to be too common for typing errors."""
+    keys: list = list(zip(years, series, strict=True)) if len(set(series)) > 1 else list(years)
+    if len(set(keys)) == len(keys):
+        return
+    columns = [*table.candidates("visit"), *table.candidates("date")]
+    table.used.update(columns)
+    visits = list(zip(keys, *(table.columns[column] for column in columns), strict=True))
+    if len(set(visits)) == len(keys):
+        return
+    if columns or dividing_column(table, keys) is not None:
+        return check_once(table, keys, "series", among=visits, advice=_IF_VISITS)
+    rows = pd.DataFrame({"year": years, "series": series, "count": [*map(as_text, counts)]})
+    for _, own in rows.groupby("series"):
+        visited = own.groupby("year")["count"].agg(["size", "nunique"])
+        n, usual = visited["size"], visited["size"].median()
+        is_common = (visited["nunique"] > 1).sum() >= max(3, len(n) / 3)
+        gaps = set(range(n.index[0], n.index[-1])) - {*n.index}
+        # A wrong year makes one year's counts too many, and leaves the next one without.
+        odd = [y for y in n.index[n > usual] if gaps & {y - 1, y + 1}] if is_common else n.index
+        suspects = own.index[own["year"].isin(odd)]
+        among = [keys[row] if row in suspects else (row,) for row in range(len(keys))]
+        check_once(table, keys, "series", among=among, advice=_IF_VISITS)
+
+
+def by_year(series: pd.DataFrame) -> pd.DataFrame:
+    """The mean `count` with its `se`, and the number of `visits`. Known errors weight the mean."""
+    counts = series.set_index("year")[["count", "se"]]
+    if counts.index.is_unique:
+        return counts.assign(visits=counts["count"].notna() * 1)
+    weights = (counts["se"] ** 2 + 1e-12).rdiv(1).fillna(1).where(counts["count"].notna())
+    total = weights.groupby("year").sum(min_count=1)
+    return pd.DataFrame(
+        {
+            "count": (weights * counts["count"]).groupby("year").sum() / total,
+            "se": total**-0.5 if counts["se"].count() else math.nan,
+            "visits": weights.groupby("year").count(),
+        }
+    )
+
+
 def _frame(columns: Mapping[str, Sequence]) -> pd.DataFrame:
     """All five columns in order, with defaults for those not given, and no empty series."""
     given = {"series": "N", "of": "N", "se": math.nan, **columns}
@@ -137,6 +182,8 @@ def _over_years(counts: pd.DataFrame, years: Iterable[int]) -> pd.DataFrame:
 def _clean(counts: pd.DataFrame, years: Years) -> pd.DataFrame:
     """The table as a user would write it."""
     frame = _over_years(counts, years).dropna(axis="columns", how="all")
+    if (visit := frame.groupby(["series", "year"]).cumcount()).any():
+        frame["visit"] = visit + 1
     return frame.drop(columns=["series", "of"]) if _is_plain(counts) else frame
 
 
@@ -147,7 +194,8 @@ def _is_plain(counts: pd.DataFrame) -> bool:
 def main_series(counts: pd.DataFrame) -> pd.DataFrame:
     """The series of N with the most counts, or else the longest."""
     of_n = counts[counts["of"] == "N"]
-    lengths = (of_n if len(of_n) else counts).groupby("series")["count"].count()
+    lengths = (of_n if len(of_n) else counts).dropna(subset="count").groupby("series")["year"]
+    lengths = lengths.nunique()
     return counts[counts["series"] == lengths.idxmax()]
 
 

@@ -15,7 +15,8 @@ from ddpop.data.tables.tallies import Number, Tally
 from ddpop.data.tables.yearly import check_once, note_missing, row_ages, row_years
 
 _RATE = re.compile(r"([^\W\d_]\w{0,39})\s*(?:\[\s*([\w.+: -]{1,40}?)\s*\])?( \(male\))?")
-_BETWEEN_COUNTS = ("survival", "maturation", "fidelity")  # probabilities in every model
+# Probabilities in every model
+_BETWEEN_COUNTS = ("survival", "maturation", "fidelity", "harvest", "reporting")
 
 
 class _OfRates(Tally):

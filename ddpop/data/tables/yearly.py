@@ -88,18 +88,24 @@ def row_ages(table: RawTable, column: int, youngest: int = 0) -> list[AgeClass |
     return table.plain_ages(column)
 
 
-def check_once(table: RawTable, keys: Sequence[Hashable], part: str = "age") -> None:
-    """Refuse a year, or a year and its `part`, that is in two rows."""
+def check_once(
+    table: RawTable,
+    keys: Sequence[Hashable],
+    part: str = "age",
+    among: Sequence[Hashable] | None = None,
+    advice: str = "",
+) -> None:
+    """Refuse a year, or a year and its `part`, that is in two rows that are alike in `among`."""
     first_row: dict[Hashable, int] = {}
-    for row, key in enumerate(keys):
-        if (first := first_row.setdefault(key, row)) == row:
+    for row, (key, kind) in enumerate(zip(keys, among or keys, strict=True)):
+        if (first := first_row.setdefault(kind, row)) == row:
             continue
         what = f"year {key[0]} with {part} {key[1]}" if isinstance(key, tuple) else f"year {key}"
         twice = f"{what} appears twice, here and in row {table.row_labels[first]}"
         column = dividing_column(table, keys)
         if column is None:
-            raise table.error(row, f"{twice}. Correct the year, or merge the rows.")
-        raise DataError(several_populations(table, column))
+            raise table.error(row, f"{twice}. Correct the year, or merge the rows.{advice}")
+        raise DataError(several_populations(table, column) + advice)
 
 
 def dividing_column(table: RawTable, keys: Sequence[Hashable]) -> int | None:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ddpop.errors import ModelError
-from ddpop.lifecycle.expressions import Destination
+from ddpop.lifecycle.expressions import Destination, Expression
 from ddpop.models.description import Seen
 from ddpop.models.ipm import cautions, text
 from ddpop.models.ipm.ahead import advance
@@ -66,6 +66,9 @@ class Ipm(Structure):
     def projection(self) -> IpmProjection:
         return IpmProjection(self)
 
+    def unharvested_projection(self) -> IpmProjection:
+        return IpmProjection(self, is_hunted=False)
+
     def whole_projection(self) -> IpmProjection:
         return IpmProjection(self, with_males=True)
 
@@ -113,15 +116,38 @@ class Ipm(Structure):
         years, rates, found = self.years[:-1], self.yearly_rates(draws) if self.linked else {}, {}
         for label, way in self.routes.items():
             found[label] = years, way.moved(rates)
+        found |= {label: (self.years, each(draws)) for label, each in self._fecundities.items()}
         for site in map(Stratum, (None, *self.linked)) if self.counts else ():
             before, after = draws[site.label("N")][..., :-1], draws[site.label("N")][..., 1:]
             found[site.label(self.growth_name)] = years, after / np.where(before == 0, 0.5, before)
         return found
 
+    @cached_property
+    def _fecundities(self) -> dict[str, Expression]:
+        """Of a hurdle, by the narrower class of each product."""
+        births = [b for b in self.cycle.births if b.offspring.family == "hurdle"]
+        found = {}
+        for birth in births:
+            own = min(
+                birth.number.classes, key=lambda c: sum(c in b.number.classes for b in births)
+            )
+            found[own.label.replace(own.rate, "fecundity", 1)] = birth.number
+        return found
+
+    @property
+    def rate_names(self) -> list[str]:
+        return [*super().rate_names, *self._fecundities]
+
+    def watched(self, label: str) -> np.ndarray:
+        return (
+            np.ones(len(self.years), bool) if label in self._fecundities else super().watched(label)
+        )
+
     def seen(self, name: str, draws: Draws) -> Iterator[Seen]:
         for series in (series for series in self.counts if series.target.label == name):
             unit = np.median(draws[series.detection.label], axis=0) if series.detection else 1
             label = "Index, rescaled" if series.detection else "Count"
+            label = "Bag, rescaled" if series.is_implied else label
             label += " ± se" * (series.known_se is not None) + f" ({series.series})" * (
                 series.owner.bare != "count"
             )

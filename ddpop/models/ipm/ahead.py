@@ -24,8 +24,8 @@ def _states(model: Structure, year: NewYear) -> np.ndarray:
     earlier = filter(year.follows_census, model.predictors)
     rates = {p.label: year.past[p.label][:, t] for p in earlier if not p.first_density} | year.now
     sizes, identity = cycle.stacked(year.past)[:, t], np.eye(len(cycle.states))
-    mean = steps.expected(cycle, rates, sizes, model.removed(t))
-    covariance = steps.covariance(cycle, rates, sizes, model.removed(t))
+    mean = steps.expected(cycle, rates, sizes, model.removed(t), model.added(t))
+    covariance = steps.covariance(cycle, rates, sizes, model.removed(t), model.added(t))
     for flow in (flow for flow in model.immigrations if not flow.observed[t]):
         uncounted = flow.expected(rates, sizes)[..., None] * flow.entering
         mean, covariance = mean + uncounted, covariance + uncounted[..., None] * identity

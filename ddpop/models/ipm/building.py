@@ -12,22 +12,23 @@ from ddpop.data import Captures, Data
 from ddpop.data.tables.covariates import with_constants
 from ddpop.errors import ModelError, at_site
 from ddpop.formula import DensityTerm, Formula, parse_formula
-from ddpop.lifecycle import Expression
+from ddpop.lifecycle import YOUNG, Expression, Graph
+from ddpop.lifecycle.births import HURDLE
 from ddpop.lifecycle.expansion import expand
 from ddpop.models.description import parse_formulas, require_years
 from ddpop.models.drafts import Draft, Order
-from ddpop.models.ipm import defaults
+from ddpop.models.ipm import defaults, hunting
 from ddpop.models.ipm.balance import Balance, balance
-from ddpop.models.ipm.classes import classes_of, unseen
+from ddpop.models.ipm.classes import classes_of, harvested_stages, unseen
 from ddpop.models.ipm.first import first_sizes
 from ddpop.models.ipm.immigration import Immigration, describe_immigration
 from ddpop.models.ipm.options import IpmOptions
-from ddpop.models.ipm.rates import RATES, crude_rates_of, requests_of, rough_rates
+from ddpop.models.ipm.rates import OF_ANY_CYCLE, RATES, crude_rates_of, requests_of, rough_rates
 from ddpop.models.ipm.sizes import RoughSizes
 from ddpop.models.ipm.structure import among
 from ddpop.models.ipm.studies import studies_of, with_last_year, with_sexed_young
 from ddpop.models.options import Pinned
-from ddpop.observations import KINDS, Counts, Immigrants, Marks, Removals, immigrants
+from ddpop.observations import KINDS, Bag, Counts, Immigrants, Marks, Released, Removals, immigrants
 from ddpop.observations.source import Plan, Sample, Source
 from ddpop.rates.assemble import RateDefaults, Request, Setting
 from ddpop.rates.coefficients import normal
@@ -60,10 +61,19 @@ def drafts(order: Order[IpmOptions]) -> dict[str | None, Draft]:
     populations = _populations(order, given, error)
     studies = [study for own, _ in populations.values() for study in own]
     may_open = _may_open(given, studies, options) and pinned.added is None
-    added = [*defaults.split_recapture(studies, given, options, has_sites)]
-    added = added if pinned.added is None else [*pinned.added]
+    added = [
+        *(
+            defaults.for_marks(studies, given, options, has_sites)
+            if pinned.added is None
+            else pinned.added
+        )
+    ]
+    family = options.brood_family
+    if family == "auto":
+        family = pinned.brood_family or defaults.brood_family(studies, given, options)
     formulas = [*given, *map(parse_formula, added)]
-    classes, graph = classes_of(studies, formulas, options, has_sites)
+    classes, graph = classes_of(studies, formulas, options, has_sites, family)
+    _check_births(graph, family)
     ratio = classes.of("sex_ratio")
     cycle = expand(
         graph,
@@ -71,6 +81,8 @@ def drafts(order: Order[IpmOptions]) -> dict[str | None, Draft]:
         options.sexes,
         studies[0].stratum.sites,
         {stage: own for own in classes.of("movement") for stage in classes.members[own]},
+        harvested_stages(classes, graph),
+        family,
     )
     plan = Plan(
         studies[0],
@@ -85,6 +97,9 @@ def drafts(order: Order[IpmOptions]) -> dict[str | None, Draft]:
     for name, (own, _) in populations.items():
         with at_site(name):
             surveys[name] = _survey([replace(plan, study=study) for study in own], pinned.at(name))
+    hunting.refuse_unidentified(
+        plan, [source for own in surveys.values() for source in own.sources]
+    )
     counted = [
         r for own in surveys.values() if among(own.sources, Counts) for r in own.roughs.values()
     ]
@@ -92,7 +107,7 @@ def drafts(order: Order[IpmOptions]) -> dict[str | None, Draft]:
         rough.peers = counted
     if may_open and any(own.balance and own.balance.is_short for own in surveys.values()):
         added.append(defaults.immigration(studies, has_sites))
-    pinned, made = replace(pinned, added=tuple(added), count_error=error), {}
+    pinned, made = replace(pinned, added=tuple(added), count_error=error, brood_family=family), {}
     for name, (_, captures) in populations.items():
         with at_site(name):
             made[name] = _draft(surveys[name], captures, given, order, pinned.at(name))
@@ -102,7 +117,7 @@ def drafts(order: Order[IpmOptions]) -> dict[str | None, Draft]:
 def _formulas(texts: Sequence[str], options: IpmOptions) -> list[Formula]:
     rates, family = [*RATES], "ipm()"
     if options.graph:
-        rates = [*dict.fromkeys(own.rate for own in options.graph.classes), *rates[4:]]
+        rates = [*dict.fromkeys(own.rate for own in options.graph.classes), *OF_ANY_CYCLE]
         family = "this life cycle: no arrow has it"
     formulas = parse_formulas(texts, (*rates, *immigrants.RATES, "detection"), family)
     for formula in formulas:
@@ -110,6 +125,18 @@ def _formulas(texts: Sequence[str], options: IpmOptions) -> list[Formula]:
             if density.at_destination and formula.rate != "movement":
                 raise density.span.error("Only movement has a destination. Remove at=.")
     return formulas
+
+
+def _check_births(graph: Graph, family: str) -> None:
+    lines = [line for line in graph.lines if line.target == YOUNG]
+    if family != "poisson" and not lines:
+        raise ModelError("brood_family is for births into the young, and this life cycle has none.")
+    for line in lines if family == "hurdle" else ():
+        rates = ({own.rate for own in x.classes} for x in (line.probability, line.births) if x)
+        if not all(part in own for part, own in zip(HURDLE, rates, strict=True)):
+            raise line.error(
+                "in a hurdle, the young come from 'nest_success * births(brood_size)'."
+            )
 
 
 def _populations(
@@ -127,7 +154,7 @@ def _populations(
     for name in [None] if moves else order.sites:
         sites: Mapping[str | None, Data] = order.sites if moves else {None: order.sites[name]}
         with at_site(name):
-            own = studies_of(sites, linked, like, options, order.pinned.fitted_in)
+            own = studies_of(sites, linked, like, options, order.pinned.fitted_in, name)
             if graph := options.graph:
                 own = with_last_year(
                     own,
@@ -179,9 +206,14 @@ def _survey(plans: Sequence[Plan], pinned: Pinned) -> _Survey:
                 sources += kind.made(plan)
     plan, hunts = plans[0], [source for source in sources if isinstance(source, Removals)]
     removals = Removals.together(hunts) if hunts else None
-    sources = [source for source in sources if source not in hunts] + (
-        [removals] if removals else []
+    releases = [source for source in sources if isinstance(source, Released)]
+    sources = [source for source in sources if source not in (*hunts, *releases)]
+    sources += [removals] if removals else []
+    sources += (
+        [replace(releases[0], added=np.sum([x.added for x in releases], 0))] if releases else []
     )
+    if plan.cycle.harvested:
+        sources = hunting.with_harvest(plan, sources)
 
     def estimate() -> tuple[dict[RateClass, CrudeEstimates], dict[str | None, RoughSizes]]:
         crude_rates, counts = (
@@ -201,6 +233,9 @@ def _survey(plans: Sequence[Plan], pinned: Pinned) -> _Survey:
         present = np.sum([rough.after_breeding() for rough in roughs.values()], axis=0)
         sources = [s.beside(removals, present) if isinstance(s, Marks) else s for s in sources]
         crude_rates, roughs = estimate()
+    if among(sources, Bag):
+        sources = hunting.beside_sizes(plan, sources, roughs)
+        crude_rates, roughs = estimate()
     for own in hunts:
         rough = roughs[own.stratum.site]
         if np.isfinite(rough.doubt):
@@ -209,11 +244,9 @@ def _survey(plans: Sequence[Plan], pinned: Pinned) -> _Survey:
             )
             own.refuse_beyond(partial(rough.plausible, knows_ages=knows_ages))
     arrived = sum(source.total.sum() for source in sources if isinstance(source, Immigrants))
-    found = (
-        balance([*roughs.values()], crude_rates, removals, arrived)
-        if among(sources, Counts)
-        else None
-    )
+    arrived += sum(own.added[:-1].sum() * 0.5 for own in releases)  # of which some survive
+    is_counted = any(isinstance(own, Counts) and not own.is_implied for own in sources)
+    found = balance([*roughs.values()], crude_rates, removals, arrived) if is_counted else None
     return _Survey(sites, tuple(sources), crude_rates, roughs, found)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ddpop.models.description import WITHOUT_SITE_YEARS
 from ddpop.models.ipm.identifiability import confounded
 from ddpop.models.ipm.structure import Structure, among
-from ddpop.observations import Broods, Fates, Marks
+from ddpop.observations import Bag, Broods, Fates, Marks
 
 _MOST_DOUBT = 3  # the factor within which a prior must hold the sizes behind an index
 
@@ -15,6 +15,7 @@ def cautions(model: Structure) -> list[str]:
     doubts = [
         _confounded,
         _contradictions,
+        _allowed_for,
         *[confounded] * (model.site is None and not _is_usual(model)),
     ]
     gaps = model.gaps if model.site is None else ()
@@ -56,6 +57,9 @@ def remarks(model: Structure) -> Iterator[str]:
         ]
     ):
         yield WITHOUT_SITE_YEARS.format(", ".join(rigid))
+    for name in ("harvest", "released") if not model.cycle.has_males else ():
+        if (table := getattr(model.data, name)) is not None and "male" in {*table["sex"]}:
+            yield f"The males in the table '{name}' are not used; sexes=2 would use them."
     if model.of_rate("maturation") and not _sees_maturation(model):
         yield (
             "No data bear on maturation directly: it is known only from the balance of the counts."
@@ -64,7 +68,11 @@ def remarks(model: Structure) -> Iterator[str]:
 
 def explained_without_estimates(model: Structure) -> set[str]:
     """Rates that two sources inform together, though neither does alone, or that have a remark."""
-    rates = ["detection", *["maturation"] * (not _sees_maturation(model))]
+    rates = [
+        "detection",
+        *["harvest"] * bool(among(model.sources, Bag)),
+        *["maturation"] * (not _sees_maturation(model)),
+    ]
     return {p.label for rate in rates for p in model.of_rate(rate)} | _released(model, "fidelity")
 
 
@@ -81,7 +89,9 @@ def _has_data(model: Structure, rate: str) -> bool:
 def missing_sources(model: Structure) -> Iterator[str]:
     if not model.counts:
         tables = [
-            name for name in ("immigrants", "removals") if getattr(model.data, name) is not None
+            name
+            for name in ("immigrants", "removals", "released")
+            if getattr(model.data, name) is not None
         ]
         unused = "".join(f" The {name} table is not used." for name in tables)
         yield (
@@ -154,6 +164,22 @@ def _confounded(model: Structure) -> Iterator[str]:
             else "Only a wide prior fixes the number of animals behind the index, so sizes and "
             "slopes per female follow that prior."
         ) + " Add a full count of any year, or a narrow prior on 'detection:mean'."
+
+
+def _allowed_for(model: Structure) -> Iterator[str]:
+    """What the defaults have added for the marks."""
+    added = {p.rate: p for p in model.predictors if p.formula.text in (model.pinned.added or ())}
+    if "residency" in added:
+        yield (
+            "Newly marked adults are seen again clearly less often than others, a sign of "
+            "transients. So the model has 'residency ~ 1', and survival is that of residents. To "
+            "choose its form, write a formula for residency; for none, pass closed=True."
+        )
+    if "recapture" in added and added["recapture"].response:
+        yield (
+            "Recapture clearly depends on capture in the year before. So the model has "
+            f"'{added['recapture'].formula.text}'. For another form, write a formula for recapture."
+        )
 
 
 def _contradictions(model: Structure) -> Iterator[str]:

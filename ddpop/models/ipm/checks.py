@@ -29,6 +29,7 @@ def _balance(model: Structure, draws: Draws, rng: np.random.Generator) -> Check:
             {label: x[:, t] for label, x in rates.items()},
             stages[:, t],
             model.removed(t),
+            model.added(t),
         )
         surplus -= steps.expected(*year).sum(axis=1)
         variance += steps.covariance(*year).sum(axis=(1, 2))
@@ -52,7 +53,9 @@ def _spike_checks(model: Structure, draws: Draws, rng: np.random.Generator) -> I
     # A stray first count must not be where the new populations start.
     steadying = np.median(draws["N"][:, :3], axis=1) / np.maximum(draws["N"][:, 0], 0.5)
     fresh = populations(model, draws, rng, model.cycle.stacked(draws)[:, 0] * steadying[:, None])
-    for series in (series for series in model.counts if series.counted.sum() >= 5):
+    for series in (
+        series for series in model.counts if series.counted.sum() >= 5 and not series.is_implied
+    ):
         (size,), place = largest(_spikes(series.counts[None, series.counted] / series.unit))
         t = np.flatnonzero(series.counted)[place]
         yield Check(

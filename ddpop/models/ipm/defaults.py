@@ -1,5 +1,6 @@
 """The defaults that follow from the data: whose marks, which count error, and added formulas."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -8,9 +9,13 @@ from ddpop.ages import AgeClass
 from ddpop.data import Captures, Data
 from ddpop.data.sexes import of_one_sex, sexes_of
 from ddpop.formula import Formula
+from ddpop.formula.terms import RESPONSE
 from ddpop.lifecycle import YOUNG
+from ddpop.lifecycle.births import DISPERSION, HURDLE
 from ddpop.models.description import YEARLY
 from ddpop.models.ipm.options import ALL_GROUPS, IpmOptions
+from ddpop.observations import nests
+from ddpop.observations.marks import departures
 from ddpop.observations.marks.records import are_recaptured
 from ddpop.observations.source import Sample
 
@@ -59,18 +64,72 @@ def default_terms(has_sites: bool, has_sexes: bool, varies: bool = True) -> str:
     return " + ".join(terms) or "1"
 
 
-def split_recapture(
+def brood_family(
+    studies: Collection[Sample], formulas: Sequence[Formula], options: IpmOptions
+) -> str:
+    """A hurdle where its rates are named; otherwise what the rows of single nests show."""
+    named = {formula.rate for formula in formulas}
+    if options.graph:
+        is_hurdle = {own.rate for own in options.graph.classes} >= {*HURDLE}
+    else:
+        is_hurdle = not named.isdisjoint(HURDLE)
+    if is_hurdle or DISPERSION.rate in named:
+        return "hurdle" if is_hurdle else "negative_binomial"
+    tables = [rows for study in studies if (rows := nests.rows_of(study.data)) is not None]
+    family = nests.family_shown(tables) if tables and options.latent != "exact" else "poisson"
+    # A prior on the log scale would mean something else on the logit scale.
+    keys = (key.replace(" ", "") for key in options.priors or ())
+    has_prior = any(re.fullmatch(r"(fecundity.*:)?Intercept", key) for key in keys)
+    return "poisson" if family == "binomial" and has_prior else family
+
+
+def for_marks(
     studies: Collection[Sample], formulas: Sequence[Formula], options: IpmOptions, has_sites: bool
 ) -> Iterator[str]:
+    """Formulas for the classes of recapture, and for any clear transients or response to capture."""
+    marked, named = [own for own in studies if are_recaptured(own)], {f.rate for f in formulas}
+    may_pass = not (options.closed or "residency" in named or any(map(_has_deaths, marked)))
+    failed = _failed_tests(marked, options) if may_pass or "recapture" not in named else ()
+    if marked and "recapture" not in named:
+        classes = ", ".join(map(str, _recapture_classes(marked, options)))
+        terms = default_terms(has_sites, any(own.stratum.sex == "male" for own in marked))
+        if classes or "2.CT" in failed:
+            response = f"{RESPONSE} + " * ("2.CT" in failed)
+            yield f"recapture{f'[{classes}]' * bool(classes)} ~ {response}{terms}"
+    if may_pass and "3.SR" in failed:
+        yield "residency ~ 1"
+
+
+def _has_deaths(study: Sample) -> bool:
+    return study.captures is not None and study.captures.kind != "live"
+
+
+def _failed_tests(marked: Collection[Sample], options: IpmOptions) -> set[str]:
+    """Among adults that should all be alike. Where they may be in several states, none are."""
+    graph, tables = options.graph, list[tuple[str, int, np.ndarray]]()
+    has_stages = graph and sum(ages.last is None for ages in graph.ages.values()) > 1
+    if has_stages or options.starting_ages[1] is None or any(s.stratum.sites for s in marked):
+        return set()
+    for study in marked:
+        if captures := study.captures:
+            adult = max(study.adult_age, captures.oldest_class, 1)
+            for own in [*map(captures.select, captures.group_names)] or [captures]:
+                tables += departures.of_histories(own, adult)
+            continue
+        oldest = max(study.data.marrays, key=lambda label: AgeClass.parse(label).first)
+        if AgeClass.parse(oldest).first >= study.adult_age:
+            marray = study.data.marrays[oldest].to_numpy()
+            tables += departures.of_marray(marray, study.data.capture_years)
+    return departures.clearly_failed(tables)
+
+
+def _recapture_classes(marked: Collection[Sample], options: IpmOptions) -> list[object]:
     """Non-breeders are seen less than breeders, if at all.
 
     So each recorded state has a recapture of its own. Without states, the ages before any start
     to breed have one, and so has each age at which some start.
     """
     (earliest, latest), graph = options.starting_ages, options.graph
-    marked = [study for study in studies if are_recaptured(study)]
-    if not marked or any(formula.rate == "recapture" for formula in formulas):
-        return
     recorded = (own.captures.states for own in marked if own.captures)
     states = {x.casefold() for own in recorded if own is not None for x in own.flat} - {"", YOUNG}
     hidden = {stage for name in options.hidden for stage in (graph and graph.select(name)) or ()}
@@ -86,9 +145,7 @@ def split_recapture(
     elif sees_waiting and latest and any(_has_immature_marks(study, latest) for study in marked):
         waiting = [AgeClass(1, earliest - 1)] if earliest > 1 else []
         classes = [*waiting, *range(earliest, latest), AgeClass(latest, None)]
-    if classes:
-        has_sexes = any(study.stratum.sex == "male" for study in marked)
-        yield f"recapture[{', '.join(map(str, classes))}] ~ {default_terms(has_sites, has_sexes)}"
+    return classes
 
 
 def _has_immature_marks(study: Sample, latest: int) -> bool:

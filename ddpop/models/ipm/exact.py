@@ -56,8 +56,10 @@ def _obstacle(model: Structure) -> str | None:
         return "needs counts"
     if model.cycle.has_nonbreeders or model.removals:
         return "sums over one number a year, and so allows neither non-breeders nor removals"
-    if len(model.counts) > 1 or not model.census.is_census:
-        return "needs one series that counts all breeding females"
+    if model.cycle.brood_family != "poisson" or model.cycle.harvested or model.released:
+        return "needs Poisson births, and allows neither a harvest rate nor releases"
+    if len(model.counts) > 1 or not model.census.is_census or model.census.repeats is not None:
+        return "needs one series that counts all breeding females, once a year"
     if not model.is_pooled:
         return (
             "needs pooled adults: stages=2, one survival[1+], one fecundity[1+], and density "

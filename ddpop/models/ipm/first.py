@@ -41,16 +41,14 @@ def first_sizes(plan: Plan, stratum: Stratum, rough: RoughSizes) -> tuple[FirstS
 def _first(plan: Plan, stratum: Stratum, rough: RoughSizes, name: str) -> FirstSize:
     size, series, key = rough.size(name), rough.best(name), stratum.unsexed.label(f"{name}:first")
     is_counted = series.target.parts == size.parts and bool(series.counted[0])
+    is_guessed = series.target.parts != size.parts or bool(series.detection) or series.is_implied
     prior = given = plan.register.given(key, f"{name}:first")
     if prior and (prior.is_constant or not (prior := prior.cut_at_zero()).is_possible):
         raise PriorError(
             f"{key} is a number of females, and needs a range above zero, such as 'normal(100, 1)'."
         )
-    if prior is None and not (is_counted and series.detection is None):
-        prior = _default(
-            rough.counted(name),
-            is_guessed=series.target.parts != size.parts or bool(series.detection),
-        )
+    if prior is None and (is_guessed or not is_counted):
+        prior = _default(rough.counted(name), is_guessed)
     guess = float(rough.filled(name)[0])
     spread, follows_counts = 0.3 * guess, True
     if given and prior:

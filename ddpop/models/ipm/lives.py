@@ -89,7 +89,7 @@ class Rerun:
                 if boost is None
                 else boost[:, [self._site(o.stratum.site) for o in cycle.origins]]
             )
-            fates = steps.drawn(rng, cycle, year, states, removed, boosts)
+            fates = steps.drawn(rng, cycle, year, states, removed, model.added(t), boosts)
             luck, following = [*_luck(cycle, fates, year, watched, rng)], fates.following
             for flow, (counted, unobserved) in flows.items():
                 exposure = np.ones(n)
@@ -163,7 +163,10 @@ class Rerun:
                 x.sum(axis=0)[:, t] * (states @ f.residents.members)[:, None]
                 for f, x in flows.items()
             )
-            states = sum(arrivals, steps.expected(cycle, year, states, model.removed(t))) + 1e-12
+            states = (
+                sum(arrivals, steps.expected(cycle, year, states, model.removed(t), model.added(t)))
+                + 1e-12
+            )
             log_change += np.log(self._at_sites(states) / totals[:, t])
         sizes = np.log(totals + 0.5)
         return np.exp((sizes[:, last] - sizes[:, first] - log_change) / (last - first))
@@ -176,7 +179,7 @@ def _luck(
     watched: Collection[Predictor],
     rng: np.random.Generator,
 ) -> Iterator[tuple[str, Luck]]:
-    """Of births, which are Poisson, and of the multinomial fates of each origin's animals."""
+    """Of births, and of the multinomial fates of each origin's animals."""
     labels = {p.label: p for p in watched}
     nudged = {
         k: rates | {k: rates[k] * (1 + _NUDGE * (1 - rates[k] * (p.link == "logit")))}
@@ -203,14 +206,18 @@ def _luck(
         )
         share = newborn.share
         if newborn.stage == YOUNG and not cycle.has_males:  # broods count the sons too
-            born, share = (
-                born + steps.poisson(rng, means.sum(axis=1) * (1 - share(rates))),
-                Expression.of(),
-            )
+            if fates.sons is None:
+                born = born + steps.poisson(rng, means.sum(axis=1) * (1 - share(rates)))
+            else:
+                born = born + fates.sons[:, place]
+            share = Expression.of()
         numbers = rng.multinomial(born, means / means.sum(axis=1, keepdims=True))
         for birth, number, mean in zip(births, numbers.T, means.T * share(rates), strict=True):
+            each = birth.offspring
+            spread = 1 + share(rates) * each.excess(rates) / (each.mean(rates) + 1e-9)  # Var / mean
             for label, slope in slopes(birth.number * share).items():
-                yield label, (slope * (number - mean), slope**2 * mean)
+                weight = slope / np.maximum(spread, 1e-3)
+                yield label, (weight * (number - mean), weight * slope * mean)
     for place in range(len(cycle.origins) if labels else 0):
         own = np.flatnonzero(cycle.ends[0] == place)
         by_arrow = [slopes(cycle.arrows[arrow].probability) for arrow in own]

@@ -20,6 +20,10 @@ from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.predictor import Draws, Effect, Predictor
 
 _SLIGHT_SLOPE = 0.05  # of the share taken on log size: far less than the test could find
+_BAG = (
+    "Without counts, the series tested is the bag over the share that seems to have been taken and "
+    "reported, so it is only as good as the data on those two."
+)
 
 
 def null_model(model: Structure, draws: Draws) -> list[NullModel]:
@@ -53,7 +57,9 @@ class NullIpm(NullPopulation):
             "counts here. A larger share taken in sparse years can hide regulation from this "
             "test. Each rate's own test is not affected in either way."
         )
-        self.caveats = (known,) * (census.scale is None) + (taken,) * bool(model.removals)
+        self.caveats = (known,) * (census.scale is None)
+        self.caveats += (taken,) * bool(model.removals or model.cycle.harvested)
+        self.caveats += (_BAG,) * census.is_implied
 
     @cached_property
     def _others(self) -> dict[str | None, "NullIpm"]:

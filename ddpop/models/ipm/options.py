@@ -9,6 +9,7 @@ from typing import Any
 from ddpop.arguments import as_list, check_choice, check_whole
 from ddpop.errors import ModelError
 from ddpop.lifecycle import Graph, LifeCycle
+from ddpop.lifecycle.births import BROOD_FAMILIES
 from ddpop.models.options import Options
 from ddpop.observations.count_options import COUNT_ERRORS
 from ddpop.rates.classes import MOST_STAGES
@@ -27,10 +28,12 @@ class IpmOptions(Options):
     life_cycle: LifeCycle | str | Sequence[str] | None = None
     sexes: int = 1
     unseen: str | Sequence[str] = ()
+    brood_family: str = "auto"
 
     def check(self, years: Sequence[int]) -> None:
         super().check(years)
         check_choice("count_error", self.count_error, ("auto", *COUNT_ERRORS))
+        check_choice("brood_family", self.brood_family, ("auto", *BROOD_FAMILIES))
         if self.closed not in (True, False):
             raise ModelError(f"closed must be True or False, not {self.closed!r}.")
         check_choice("latent", self.latent, ("auto", "continuous", "exact"))

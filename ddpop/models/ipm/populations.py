@@ -26,7 +26,7 @@ def populations(
         if t < last and model.counts:
             year = {label: rate[:, t] for label, rate in rates.items()}
             following = local = steps.drawn(
-                rng, cycle, year, states[:, t], model.removed(t)
+                rng, cycle, year, states[:, t], model.removed(t), model.added(t)
             ).following
             for flow in model.immigrations:
                 shares = flow.shares(local) if flow.observed[t] else flow.entering

@@ -8,6 +8,7 @@ import numpy as np
 from ddpop.ages import AgeClass
 from ddpop.errors import ModelError
 from ddpop.lifecycle import Rates, steps
+from ddpop.lifecycle.births import DISPERSION
 from ddpop.models.ipm.immigration import Immigration
 from ddpop.models.ipm.structure import Structure
 from ddpop.models.projection import Projection, Taking
@@ -18,7 +19,7 @@ class IpmProjection(Projection):
 
     total = "N"
 
-    def __init__(self, model: Structure, with_males: bool = False) -> None:
+    def __init__(self, model: Structure, with_males: bool = False, is_hunted: bool = True) -> None:
         if not model.counts:
             raise ModelError(
                 "This fit has no counts, so it has rates but no population size. Add a counts "
@@ -32,7 +33,9 @@ class IpmProjection(Projection):
             if not name.startswith("young") or "[male]" in name
         }
         needs_males = with_males or not read <= {*females.sums, *females.labels}
-        self.cycle = cycle = model.cycle if needs_males else females
+        cycle = model.cycle if needs_males else females
+        self._is_spared = bool(cycle.harvested) and not is_hunted
+        self.cycle = cycle = cycle.unharvested if self._is_spared else cycle
         self._flows = [
             replace(x, cycle=cycle) for x in model.immigrations if x.entry in cycle.states
         ]
@@ -47,7 +50,12 @@ class IpmProjection(Projection):
         ]
         self.numbers = tuple(flow.label for flow in self._steady)
         self.known = {flow.label: flow.known_total for flow in self._steady if not flow.predictor}
-        self.vital += tuple(self.known)
+        self.vital = (*(p.label for p in self.predictors if p.rate != DISPERSION.rate), *self.known)
+        self._has_releases = bool(model.released)
+        if model.released:
+            self.last_released = model.released.added[
+                -1, [*map(model.cycle.origins.index, cycle.origins)]
+            ]
         self.births = tuple(own.label for own in cycle.birth_classes)
         self.chances = {p.label for p in self.predictors if p.link == "logit"}
         if removals := model.removals:
@@ -95,9 +103,17 @@ class IpmProjection(Projection):
         return joining
 
     def draw(
-        self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, taking: Taking
+        self,
+        rng: np.random.Generator,
+        rates: Rates,
+        animals: np.ndarray,
+        taking: Taking,
+        added: steps.Added = 0,
     ) -> tuple[np.ndarray, np.ndarray]:
-        year, quotas = steps.drawn(rng, self.cycle, rates, animals, taking[0]), taking[1] or {}
+        year, quotas = (
+            steps.drawn(rng, self.cycle, rates, animals, taking[0], added),
+            taking[1] or {},
+        )
         unmet, following = np.zeros(len(animals), dtype=bool), year.following
         hunted = {ages: steps.hunted(self.cycle, ages) for ages in quotas}
         for origins in hunted.values():
@@ -135,10 +151,18 @@ class IpmProjection(Projection):
             yield "The carrying capacity counts the breeders, N; the total adds the non-breeders."
         if self.sites:
             yield "Movement links the sites, so they have one equilibrium together."
+        if self._is_spared:
+            yield "The equilibrium is that without harvest; see sustainable_yield() for that."
         if self.recorded:
             yield "The equilibrium is that without removals; see sustainable_yield() for those."
 
     def notes(self) -> Iterator[str]:
+        if self.cycle.harvested:
+            yield (
+                "The harvest goes on as fitted, beside any removals; scale={'harvest': 0} stops it."
+            )
+        if self._has_releases:
+            yield "No animals are released after the study."
         if any(not flow.predictor for flow in self._flows):
             yield "Each year's immigrants are those of a study year picked at random."
         elif counted := sum(flow.known_total.sum() for flow in self._flows):

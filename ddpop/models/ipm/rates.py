@@ -21,20 +21,28 @@ from ddpop.rates.strata import RateClass, Stratum
 class Kind(NamedTuple):
     youngest: int
     varies: bool  # at random, if it has no formula
-    prior: tuple[float, float]  # of a probability's intercept
+    prior: tuple[float, float]  # of the intercept, unless that is a number of births
     guess: float  # on the logit scale, where the data say nothing
 
 
 RATES = {
     "survival": Kind(0, True, (0, 2), 0),
     "fecundity": Kind(1, True, (0, 1.5), 0),
+    "nest_success": Kind(1, True, (0, 1.5), 0),
+    "brood_size": Kind(1, True, (0, 1.5), 0),
     "maturation": Kind(1, False, (0, 1.5), 0),
     "fidelity": Kind(0, False, (0, 2), 1.5),
     "movement": Kind(0, False, (-1, 2), -2),
     "sex_ratio": Kind(0, False, (0, 1), 0),
+    "brood_dispersion": Kind(0, False, (-1, 1), -1),
+    "harvest": Kind(0, True, (-1.5, 1.5), -2),
+    "reporting": Kind(0, False, (0, 2), 0.5),
     "recapture": Kind(1, True, (0, 1.5), 0),
     "recovery": Kind(0, True, (0, 2), -2),
+    "residency": Kind(1, False, (0, 1.5), 1),
 }
+READY_MADE = ("survival", "fecundity", "nest_success", "brood_size", "maturation", "fidelity")
+OF_ANY_CYCLE = tuple(rate for rate in RATES if rate not in READY_MADE)
 _RECRUITS = 0.5  # a guess at births straight into a stage of the census
 
 
@@ -63,8 +71,11 @@ def crude_rates_of(plan: Plan, sources: Sequence[Source]) -> dict[RateClass, Cru
     for own in placed_classes(plan, sources):
         guess = fidelity if own.rate == "fidelity" else kind_of(own.rate).guess
         guess -= own.rate == "survival" and own.ages is not None and not own.ages.first
-        if plan.link_of(own.rate) == "log":
+        if _is_number(plan, own.rate):
             guess = _log_births(plan, own.rate, sources)
+        if own.rate in ("harvest", "reporting"):  # with a bag, these set the rough sizes
+            given = plan.register.intercept_prior(own.at(Stratum()), "logit")
+            guess = float(given.quantiles(0.5)) if given else guess
         elsewhere = [
             c.crude.level
             for c in by_source
@@ -111,8 +122,13 @@ def _brood_totals(sources: Iterable[Source]) -> dict[str, np.ndarray]:
     }
 
 
+def _is_number(plan: Plan, rate: str) -> bool:
+    return rate in plan.cycle.graph.counted and plan.link_of(rate) == "log"
+
+
 def _log_births(plan: Plan, rate: str, sources: Iterable[Source]) -> float:
-    females, offspring = sum(_brood_totals(sources).values(), np.array([1.0, 2.0]))
+    own = (x for label, x in _brood_totals(sources).items() if not label.startswith("nest_success"))
+    females, offspring = sum(own, np.array([1.0, 2.0]))
     return float(
         np.log(offspring / females if plan.cycle.graph.counted[rate] == YOUNG else _RECRUITS)
     )
@@ -143,7 +159,11 @@ def requests_of(
         first, years, link = next(iter(own_rates)), plan.years_of(name), plan.link_of(name)
         looked = [years for label, years in effort if label == first.label]
         idle = tuple(np.array(years)[~np.any(looked, axis=0)].tolist()) if looked else ()
-        prior = (_log_births(plan, name, sources), 1.5) if link == "log" else kind_of(name).prior
+        prior = (
+            (_log_births(plan, name, sources), 1.5)
+            if _is_number(plan, name)
+            else kind_of(name).prior
+        )
         yield Request(
             RateDefaults(name, link, years, normal(*prior), int(name == "recapture"), idle),
             formulas[first.bare],

@@ -206,7 +206,11 @@ class RoughSizes:
         size = target.label.replace(self.stratum.unsexed.label(""), "")
         size = size if target.label in self.cycle.sums else density.animals
         counted = self.counted(size)
-        if not self._is_of(self.best(size), size) or self.best(size).detection:
+        if (
+            not self._is_of(self.best(size), size)
+            or self.best(size).detection
+            or self.best(size).is_implied
+        ):
             self.guessed[size] = [None if np.isnan(x) else float(x) for x in counted]
         resource = resource_by_year(
             density, study.data.covariates, study.years, len(study.years) - density.lag

@@ -10,14 +10,14 @@ import pandas as pd
 
 from ddpop.data import Data
 from ddpop.lifecycle import Cycle, Rates, Size
-from ddpop.lifecycle.steps import Removed
+from ddpop.lifecycle.steps import Added, Removed
 from ddpop.models.description import Description
 from ddpop.models.ipm.balance import Balance
 from ddpop.models.ipm.first import FirstSize
 from ddpop.models.ipm.immigration import Immigration
 from ddpop.models.ipm.options import IpmOptions
 from ddpop.models.ipm.sizes import RoughSizes
-from ddpop.observations import Counts, Marks, Removals, Source
+from ddpop.observations import Counts, Marks, Released, Removals, Source
 from ddpop.observations.source import Plan
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Draws, Predictor
@@ -132,6 +132,13 @@ class Structure(Description):
     def removed(self, t: int | np.ndarray) -> Removed:
         return self.removals.in_year(t) if self.removals else None
 
+    @property
+    def released(self) -> Released | None:
+        return among(self.sources, Released)
+
+    def added(self, t: int | np.ndarray) -> Added:
+        return self.released.added[t] if self.released else 0
+
     def yearly_rates(self, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Those that act between the censuses, shaped (..., interval)."""
         return {p.label: draws[p.label][..., : len(self.years) - 1] for p in self.predictors}
@@ -141,9 +148,11 @@ class Structure(Description):
         """The cycle whose stages are the state: just the total, if nothing tells them apart."""
         sizes = {
             *(m.sizes for m in self.measures),
-            *(series.target.parts for series in self.counts),
+            *(size.parts for source in self.sources for size in source.sizes),
         }
-        is_total = sizes <= {("N",), ("young",)} and not (self.removals or self.young)
+        is_total = sizes <= {("N",), ("young",)} and not (
+            self.removals or self.released or self.young
+        )
         return (is_total and self.cycle.pooled()) or self.cycle
 
     @property
@@ -174,6 +183,7 @@ class Structure(Description):
     @property
     def options_in_effect(self) -> dict[str, Any]:
         settled = {"latent": self.latent, "count_error": self.count_error}
+        settled["brood_family"] = self.cycle.brood_family
         return super().options_in_effect | settled | self.options_without_density
 
     @property

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ddpop.data import Captures, Data
 from ddpop.data.sexes import of_one_sex, sexes_of
-from ddpop.errors import ModelError
+from ddpop.errors import DataError, ModelError
 from ddpop.lifecycle.cycle import SEXES
 from ddpop.models.ipm import defaults
 from ddpop.models.ipm.options import IpmOptions
@@ -26,6 +26,7 @@ def studies_of(
     like: Sample,
     options: IpmOptions,
     fitted_in: int,
+    population: str | None,
 ) -> list[Sample]:
     """First each site's tables, with the females' marks unless those are `linked`; then the rest.
 
@@ -38,7 +39,8 @@ def studies_of(
         assert linked.sites is not None
         caught = {site: (linked.sites == site).any(axis=0) for site in names}
         looked = {
-            site: range(linked.years[own.argmax()], sites[site].years[-1] + 1)
+            site: {*range(linked.years[own.argmax()], sites[site].years[-1] + 1)}
+            - _idle(linked, site, options)
             for site, own in caught.items()
             if own.any()
         }
@@ -54,13 +56,37 @@ def studies_of(
         for sex, marks in _by_sex(data, options, fitted_in):
             own = replace(like, captures=marks, stratum=Stratum(site, sex, sites=names))
             if sex != "male":
-                studies.append(replace(own, data=data))
+                studies.append(_with_harvested(replace(own, data=data)))
             elif marks:
                 others.append(replace(own, data=Data(captures=marks)))
     spans = [year for own in (*studies, *others) for year in _years(own.data, own.captures)]
     years = tuple(range(min(spans), max(spans) + 1))
-    idle = tuple(year for year in options.no_effort if year in years)
+    idle = tuple(year for year in options.idle_at(population) if year in years)
     return [replace(own, years=years, no_effort=idle) for own in (*studies, *others)]
+
+
+def _idle(linked: Captures, site: str, options: IpmOptions) -> set[int]:
+    again = (linked.sites == site) & (linked.histories.cumsum(axis=1) > 1)
+    for year in {*options.idle_at(site)} & {*np.array(linked.years)[again.any(axis=0)]}:
+        raise DataError(
+            f"{year} is listed in no_effort, but animals were recaptured at {site} in it. Remove "
+            "it from no_effort, or check the years of the capture data."
+        )
+    return {*options.idle_at(site)}
+
+
+def _with_harvested(study: Sample) -> Sample:
+    """The tracked animals are trials of the harvest, and those that escape it of survival."""
+    if (fates := study.data.fates) is None or "harvested" not in fates:
+        return study
+    hunted = fates[(fates["age"] != "0") | fates["harvested"][fates["age"] == "0"].any()]
+    rows = hunted.assign(rate="harvest[" + hunted["age"] + "]", trials=hunted["at_risk"])
+    rows = rows.assign(successes=rows["harvested"])[["year", "rate", "trials", "successes"]]
+    trials = pd.concat([study.data.trials, rows], ignore_index=True)
+    fates = fates.assign(at_risk=fates["at_risk"] - fates["harvested"]).drop(columns="harvested")
+    return replace(
+        study, data=study.data._having(fates=fates, trials=trials if len(trials) else None)
+    )
 
 
 def _check_linked(sites: Mapping[str | None, Data]) -> None:
@@ -71,7 +97,7 @@ def _check_linked(sites: Mapping[str | None, Data]) -> None:
             "M-arrays do not say at which site an animal was caught again. For movement, give "
             "captures with a row for each encounter: id, year, site."
         )
-    blind = [str(site) for site, data in sites.items() if data.count_series is None]
+    blind = [str(site) for site, data in sites.items() if data.count_series is data.harvest is None]
     if 0 < len(blind) < len(sites):
         raise ModelError(
             f"With movement each site's size bears on the others, and there are no counts at "

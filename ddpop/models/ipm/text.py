@@ -9,6 +9,7 @@ from ddpop.lifecycle.equations import equations as cycle_equations
 from ddpop.lifecycle.expansion import expand
 from ddpop.models.ipm.options import ALL_GROUPS
 from ddpop.models.ipm.structure import Structure
+from ddpop.rates.strata import Stratum
 from ddpop.wording import listed
 
 
@@ -57,7 +58,10 @@ def equations(model: Structure) -> Iterator[str]:
         return
     immigration, cycle = model.immigration, model.sampled_cycle
     if len(cycle.strata) > 1:
-        cycle = expand(cycle.graph, cycle.daughters)
+        harvest = {o.stage: own.at(Stratum()) for o, own in cycle.harvested.items()}
+        cycle = expand(
+            cycle.graph, cycle.daughters, harvest=harvest, brood_family=cycle.brood_family
+        )
     known = [states[0] for states, n in immigration.known.items() if n.any()] if immigration else []
     joined = [
         s for s in cycle.states if immigration and (s.breeds or s.stage in [k.stage for k in known])
@@ -149,10 +153,11 @@ def methods(model: Structure) -> Iterator[str]:
         yield from (*observed, "Without counts, population size was not modelled.")
         return
     cycle = model.cycle
+    births = "Poisson" if cycle.brood_family == "poisson" else "random"
     share = "an estimated share of" if cycle.daughters.classes else f"a share of {cycle.daughters}"
     yield (
         f"It followed {'both sexes' if cycle.has_males else 'females'} in {_stages(model)}, "
-        f"counted just before breeding, with Poisson recruitment, binomial survival and {share} "
+        f"counted just before breeding, with {births} recruitment, binomial survival and {share} "
         "females among offspring."
     )
     if model.plan.is_declared:

@@ -17,7 +17,7 @@ from ddpop.models.pradel.populations import populations
 from ddpop.models.pradel.projection import PradelProjection
 from ddpop.models.pradel.structure import Structure
 from ddpop.observations.counts import fill_gaps
-from ddpop.rates.predictor import Draws
+from ddpop.rates.predictor import Draws, Predictor
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,9 @@ class Pradel(Structure):
             f"{bias}, even without density dependence, so an interval that excludes zero is no "
             "test. Use fit.conclusion().",
         )
+
+    def has_direct_data(self, predictor: Predictor) -> bool:
+        return predictor.rate == "residency" or super().has_direct_data(predictor)
 
     def projection(self) -> PradelProjection:
         return PradelProjection(self)

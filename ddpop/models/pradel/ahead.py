@@ -11,7 +11,7 @@ from ddpop.rates.predictor import LARGEST_LINK
 def advance(model: Structure, year: NewYear) -> None:
     now, past, t = year.now, year.past, year.t - 1
     free, second = model.free, model.bounded
-    for predictor in (free, *model.of_rate("recapture")):
+    for predictor in (free, *model.predictors[2:]):
         year.draw(predictor)
     limits = bounds({free.rate: now[free.label]}, second.rate)
     mean, sd = year.normal(second)

@@ -17,6 +17,7 @@ from ddpop.models.pradel.structure import RATES
 from ddpop.observations.histories import Histories, crude_from_occasions, reduce_histories
 from ddpop.rates.assemble import RateDefaults, Request, Setting
 from ddpop.rates.coefficients import Coefficient, Register, normal
+from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.density import Measure, delayed, density_variable
 from ddpop.rates.predictor import Predictor
 from ddpop.rates.strata import RateClass
@@ -33,7 +34,7 @@ def drafts(order: Order[PradelOptions]) -> dict[str | None, Draft]:
     years = range(min(seen), max(seen) + 1)
     order.options.check(years)
     intervals = order.options.interval_lengths(len(years) - 1)
-    formulas = parse_formulas(order.texts, (*RATES, "recapture"), "pradel()")
+    formulas = parse_formulas(order.texts, (*RATES, "recapture", "residency"), "pradel()")
 
     def draft(site: str | None, data: Data) -> Draft:
         first, last = (years.index(captures[site].years[end]) for end in (0, -1))
@@ -66,7 +67,7 @@ def _draft(
     intervals: np.ndarray,
 ) -> Draft:
     data, options, years = order.sites[site], order.options, tuple(captures.years)
-    no_effort = tuple(year for year in options.no_effort if year in years)
+    no_effort = tuple(year for year in options.idle_at(site) if year in years)
     occasions = reduce_histories(captures, [*data.missed_years, *no_effort])
     if occasions.seen.sum() == occasions.first.sum():
         raise ModelError("No animal was caught twice, so nothing can be estimated.")
@@ -82,8 +83,15 @@ def _draft(
             f"Survival follows from {pair[0].rate} and {pair[1].rate} here, and so has no link. "
             "Leave out survival_link, or give survival a formula in place of one of those."
         )
-    if recapture.densities:
-        raise recapture.densities[0].span.error("In this model density cannot act on recapture.")
+    has_transients = any(formula.rate == "residency" for formula in formulas)
+    observed = [recapture, *([lone_formula(formulas, "residency")] if has_transients else ())]
+    for own in (own for own in observed if own.densities):
+        raise own.densities[0].span.error(f"In this model density cannot act on {own.rate}.")
+    if (has_transients or recapture.has_response) and occasions.effort.sum() < 4:
+        raise observed[-1].left.error(
+            "Transients and a response to capture need 4 occasions or more. Leave them out."
+        )
+    crude_rates["residency"] = CrudeEstimates.blind(1.0, len(years))
     densities = [density for formula in pair for density in formula.densities]
     if options.first_size is not None and not densities:
         raise ModelError("latent='continuous' acts only through density terms, and there are none.")
@@ -108,12 +116,13 @@ def _draft(
     requests = [
         request(pair[0], years[:-1], ()),
         request(pair[1], years[:-1], early),
-        request(recapture, years, unwatched),
+        *(request(own, years, unwatched) for own in observed),
     ]
 
     def finish(predictors: Sequence[Predictor]) -> dict[str, Any]:
-        free, bounded, recapture = predictors
-        histories = Histories(captures, occasions, intervals, no_effort)
+        free, bounded, *others = predictors
+        response = others[0].response
+        histories = Histories(captures, occasions, intervals, no_effort, has_transients, response)
         usable = len(years) - 1 - reference - max((d.lag for d in densities), default=0)
         is_short = densities and usable * len(order.sites) < _COMFORTABLE_INTERVALS
         short = (
@@ -124,7 +133,7 @@ def _draft(
             "formulas": tuple(formula.text for formula in formulas),
             "years": years,
             "latent": "index" if options.first_size is None else "continuous",
-            "predictors": (bounded, free, recapture),
+            "predictors": (bounded, free, *others),
             "sources": (histories,),
             "captures": captures,
             "cautions": (*[short] * bool(is_short), *histories.cautions()),

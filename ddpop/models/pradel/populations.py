@@ -1,5 +1,7 @@
 """Run the model forward from given coefficients, with density acting step by step."""
 
+from itertools import product
+
 import numpy as np
 
 from ddpop.lifecycle.steps import MOST_ANIMALS
@@ -11,11 +13,11 @@ from ddpop.rates.predictor import Draws
 def populations(model: Structure, draws: Draws, rng: np.random.Generator) -> Draws:
     n, steps = len(draws[model.coefficients[0]]), len(model.intervals)
     size, growth, survival = np.ones((n, steps + 1)), np.zeros((n, steps)), np.zeros((n, steps))
-    (recapture,) = model.of_rate("recapture")
-    capture, free, second = np.zeros((n, steps + 1)), np.zeros((n, steps)), np.zeros((n, steps))
-    for t in range(steps + 1):
-        capture[:, t] = recapture.drawn(draws, {}, capture, t, rng)
-    capture *= model.occasions.effort
+    free, second = np.zeros((2, n, steps))
+    observed = {p.label: np.zeros((n, steps + 1)) for p in model.predictors[2:]}
+    for p, t in product(model.predictors[2:], range(steps + 1)):
+        observed[p.label][:, t] = p.drawn(draws, {}, observed[p.label], t, rng)
+    capture = observed["recapture"] * model.occasions.effort
     for t, interval in enumerate(model.intervals):
         index = {"index": size / size[:, [model.reference]]}
         free[:, t] = model.free.drawn(draws, index, free, t, rng)
@@ -32,7 +34,7 @@ def populations(model: Structure, draws: Draws, rng: np.random.Generator) -> Dra
         growth[:, t], survival[:, t] = growth_and_survival(pair)
         kept = size[:, t] * (1 - capture[:, t] * model.occasions.loss_share[t])
         size[:, t + 1] = np.clip(kept * growth[:, t] ** interval, 1 / MOST_ANIMALS, MOST_ANIMALS)
-    return {
+    return observed | {
         "growth": growth,
         "survival": survival,
         "recruitment": growth - survival,

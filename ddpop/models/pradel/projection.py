@@ -50,7 +50,12 @@ class PradelProjection(Projection):
         return self._model.animals_per_unit(draws)
 
     def draw(
-        self, rng: np.random.Generator, rates: Rates, animals: np.ndarray, taking: Taking
+        self,
+        rng: np.random.Generator,
+        rates: Rates,
+        animals: np.ndarray,
+        taking: Taking,
+        added: steps.Added = 0,
     ) -> tuple[np.ndarray, np.ndarray]:
         growth, survival = np.nan_to_num(self._growth_and_survival(rates))
         survivors = rng.binomial(animals[:, 0], survival.clip(0, 1))

@@ -33,6 +33,7 @@ def equations(model: Structure) -> Iterator[str]:
         yield f"The index, written N in formulas, is growth accumulated since {reference}."
     if model.occasions.lost.any():
         yield "The index is net of losses on capture, and growth is not."
+    yield from (line for source in model.sources for line in source.equations())
     if model.early_growth:
         yield f"Before {reference} no density acts, and log growth is growth:first."
     if (model.intervals != 1).any():
@@ -51,6 +52,7 @@ def methods(model: Structure) -> Iterator[str]:
             f"Density was the population's size relative to occasion {model.reference + 1}, "
             "estimated within the model (Tenan et al. 2019)."
         )
+    yield from (sentence for source in model.sources for sentence in source.methods())
     if model.first_size:
         yield f"Sizes had demographic noise, from a first size near {model.first_size:g}."
 

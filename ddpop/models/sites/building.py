@@ -86,7 +86,12 @@ def _own(variables: Iterable[Coefficient], parts: Mapping[str, Any]) -> tuple[Co
     used: list[Coefficient | None] = [parts.get("early_growth")]
     used += [getattr(source, "scale", None) for source in parts["sources"]]
     for predictor in parts["predictors"]:
-        used += [predictor.year_sd, predictor.year_ar, *(group.sd for group in predictor.groups)]
+        used += [
+            predictor.year_sd,
+            predictor.year_ar,
+            predictor.response,
+            *(group.sd for group in predictor.groups),
+        ]
         for c in (effect.coefficient for effect in predictor.effects):
             used += [c, *([c.pool.mean, c.pool.sd] if c.pool else [])]
     by_name = {c.name: c for c in used if c}

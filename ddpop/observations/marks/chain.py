@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddpop.ages import AgeClass
+from ddpop.formula.terms import RESPONSE
 from ddpop.lifecycle import YOUNG, Expression, Rates, State
 from ddpop.observations.source import Plan
 from ddpop.rates.strata import RateClass
@@ -46,6 +47,9 @@ class Chain:
     recovery: tuple[RateClass, ...]  # empty if the dead are not found
     events: tuple[Event, ...]
     masks: np.ndarray  # 1 where a capture in a node, by row, can be recorded as an event
+    residency: tuple[RateClass, ...] = ()  # empty if there are no transients
+    responsive: tuple[RateClass, ...] = ()  # the classes of recapture that respond to capture
+    spares_young: bool = True  # whether the young are no transients, and do not respond
 
     @property
     def size(self) -> int:
@@ -54,7 +58,9 @@ class Chain:
     @cached_property
     def classes(self) -> tuple[RateClass, ...]:
         moving = (own for arrow in self.arrows.values() for own in arrow.classes)
-        return tuple(dict.fromkeys([*moving, *filter(None, self.recapture), *self.recovery]))
+        return tuple(
+            dict.fromkeys([*moving, *filter(None, self.recapture), *self.recovery, *self.residency])
+        )
 
     @cached_property
     def links(self) -> np.ndarray:
@@ -81,11 +87,27 @@ class Chain:
             seen[..., node] = rates[rate.label] if rate else 0
         return moves, seen
 
+    def after_capture(self, rates: Rates, seen: np.ndarray) -> np.ndarray:
+        """The probability of being seen, for those caught the year before. Crude rates lack it."""
+        after = seen.copy()
+        for node, rate in enumerate(self.recapture):
+            if rate in self.responsive and rate and response_of(rate) in rates:
+                odds, p = np.exp(rates[response_of(rate)]), seen[..., node]
+                after[..., node] = p * odds / (1 - p + p * odds)
+        return after
 
-def one_node() -> Chain:
+
+def response_of(recapture: RateClass) -> str:
+    """The name of its coefficient."""
+    return f"{recapture.bare}:{RESPONSE}"
+
+
+def one_node(has_transients: bool = False, has_response: bool = False) -> Chain:
     """Animals that are all alike, as in the Pradel model."""
     survival = {(0, 0): Expression.of(RateClass.of("survival"))}
-    return Chain(((),), survival, (RateClass.of("recapture"),), (), (Event(),), np.ones((1, 1)))
+    seen, stays = (RateClass.of("recapture"),), (RateClass.of("residency"),) * has_transients
+    events = (Event(),), np.ones((1, 1))
+    return Chain(((),), survival, seen, (), *events, stays, seen * has_response, False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +208,14 @@ class Following:
         if self.are_found_dead:
             table = np.pad(table, (0, 1))
             table[-1, -1] = 1
-        return Chain(blocks, arrows, recapture, tuple(filter(None, recovery)), tuple(events), table)
+        classes, found = self.plan.classes, tuple(filter(None, recovery))
+        staying = classes.of("residency") * self.are_recaptured
+        residency = tuple(own.at(block[0].state.stratum) for own in staying for block in blocks)
+        responding = {own.bare for own, formula in classes.formulas.items() if formula.has_response}
+        responsive = tuple(
+            dict.fromkeys(own for own in recapture if own and own.bare in responding)
+        )
+        return Chain(blocks, arrows, recapture, found, tuple(events), table, residency, responsive)
 
 
 def _lumped(

@@ -25,6 +25,7 @@ class Row(NamedTuple):
     node: int = -1
     parent: int = -1
     event: int = 0
+    is_new: bool = False  # just marked, and so perhaps transient
 
 
 class Interval(NamedTuple):
@@ -85,10 +86,39 @@ class Cohorts:
         hidden = caught = np.zeros((len(next(iter(rates.values()))), 0, self.chain.size))
         for t, n in enumerate(self.at_large[:n_intervals]):
             hidden = self._with_releases(hidden, caught, n)
-            moves, seen = self.chain.interval({label: x[:, t] for label, x in rates.items()})
-            moved = hidden @ moves
-            yield Interval(hidden, caught := moved * seen[:, None])
+            moved, caught = self._step(hidden, {k: x[:, t] for k, x in rates.items()}, t, slice(n))
+            yield Interval(hidden, caught)
             hidden = moved - caught
+
+    @cached_property
+    def responds(self) -> np.ndarray:
+        """By row: whether its release was a capture that animals may respond to."""
+        return (np.array(self.ages)[self.table.age] != "0") | (not self.chain.spares_young)
+
+    def _step(
+        self, hidden: np.ndarray, rates: Rates, t: int, rows: slice | np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where these rows are at the end of interval `t`, and where they are seen then."""
+        (moves, seen), chain = self.chain.interval(rates), self.chain
+        table = self.table[rows].view(np.recarray)
+        moved, is_fresh = hidden @ moves, table.release == t
+        if chain.residency:
+            stays = np.stack(np.broadcast_arrays(*(rates[c.label] for c in chain.residency)), -1)
+            moved = moved * np.where(is_fresh & table.is_new, stays[..., table.node], 1)[..., None]
+        if not chain.responsive:
+            return moved, moved * seen[..., None, :]
+        after, responds = chain.after_capture(rates, seen), is_fresh & self.responds[rows]
+        return moved, moved * np.where(responds[:, None], after[..., None, :], seen[..., None, :])
+
+    def after_release(self, group_of_row: np.ndarray, n_groups: int) -> np.ndarray:
+        """By group, the five rows of `after_release_log_likelihood`, each by interval."""
+        table, back = self.table, self.released - self.never
+        at_once = self.counts[np.arange(len(table)), table.release].sum(axis=-1)
+        numbers = at_once, back, back * table.is_new, self.never * (1 - table.is_new)
+        found = np.zeros((n_groups, len(self.at_large), 5))
+        rows = np.column_stack([*numbers, self.never * table.is_new]) * self.responds[:, None]
+        np.add.at(found, (group_of_row, table.release), rows)
+        return found.swapaxes(1, 2)
 
     def _with_releases(self, hidden: np.ndarray, caught: np.ndarray, n: int) -> np.ndarray:
         rows = slice(hidden.shape[1], n)
@@ -206,8 +236,7 @@ class Cohorts:
         used = (trials > 0) & self.recording.any(axis=0)
 
         def expected(now: Draws) -> np.ndarray:
-            moves, seen = self.chain.interval(latest(now))
-            events = hidden @ ((moves * seen[..., None, :]) @ self.recording)
+            events = self._step(hidden, latest(now), t, rows)[1] @ self.recording
             given = events / np.maximum(1 - (events.cumsum(axis=-1) - events), 1e-300)
             return (trials * given)[..., used]
 

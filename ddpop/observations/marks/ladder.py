@@ -71,6 +71,7 @@ class Ladder:
     following: np.ndarray
     marrays: np.ndarray
     effort: np.ndarray
+    after_release: np.ndarray
 
     @classmethod
     def of(cls, cohorts: Cohorts, effort: np.ndarray) -> "Ladder | None":
@@ -90,7 +91,8 @@ class Ladder:
         if has_both or None in noticed or (following < np.arange(len(distinct))).any():
             return None
         tables = marrays(cohorts, rung_of[cohorts.table.node], len(distinct), slice(None))
-        return cls(lives, noticed, following, tables, effort)
+        after = cohorts.after_release(rung_of[cohorts.table.node], len(distinct))
+        return cls(lives, noticed, following, tables, effort, after)
 
     @cached_property
     def releases(self) -> Releases:

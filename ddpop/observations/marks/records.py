@@ -117,6 +117,17 @@ def of(plan: Plan) -> Iterator[Records]:
     if are_recaptured(study):
         sought = [s for s in strata if s.site is None or s.site in study.looked]
         effort |= {("recapture", stratum): _looked(study, stratum.site) for stratum in sought}
+        if plan.classes.of("residency"):
+            if captures is None or _are_found_dead(study):
+                raise ModelError(
+                    "residency needs histories of live captures alone: m-arrays do not say which "
+                    "animals were new, and nothing says where transients die. Remove its formula."
+                )
+            marked = np.array(captures.years)[captures.histories.argmax(axis=1)]
+            years = np.isin(study.years[:-1], marked[captures.ages != "0"]) * 1.0
+            if not years.any():
+                raise ModelError("residency is of animals marked as adults, and there are none.")
+            effort |= {("residency", stratum): years for stratum in strata}
     if captures and _are_found_dead(study):
         # The year after the last occasion counts only if its deaths are recorded.
         n = max(captures.n_occasions - 1, captures.died.max() + 1)

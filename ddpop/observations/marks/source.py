@@ -13,7 +13,7 @@ from ddpop.errors import ModelError
 from ddpop.lifecycle import Rates
 from ddpop.observations.discrepancy import Check
 from ddpop.observations.marks import records, tally
-from ddpop.observations.marks.chain import Chain, Event, Following
+from ddpop.observations.marks.chain import Chain, Event, Following, response_of
 from ddpop.observations.marks.cohorts import Cohorts
 from ddpop.observations.marks.crude import Scoring, of_ladder
 from ddpop.observations.marks.ladder import Ladder, Releases, marrays
@@ -48,6 +48,8 @@ KINDS = {
         "recapture and recovery, or fidelity[0, 1+] if the young leave more often",
     ),
 }
+TRANSIENTS = "A share of the newly marked adults were transients (Pradel et al. 1997)."
+RESPONSE = "Recapture depended on capture in the year before (Pradel 1993)."
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +160,10 @@ class Marks(Source):
         spared = {label: x.clip(0.05) for label, x in removals.shares(present[:-1]).items()}
         return Marks(self.plan, self.records, removals, spared, stratum=self.stratum)
 
+    def hunted(self, harvest: Rates) -> "Marks":
+        """Marks show survival * (1 - harvest), so crude estimates take the harvest as known."""
+        return Marks(self.plan, self.records, self.removals, harvest, stratum=self.stratum)
+
     def alone(self) -> Self:
         return type(self)(self.plan, self.records, stratum=self.stratum) if self.removals else self
 
@@ -178,7 +184,9 @@ class Marks(Source):
 
     @cached_property
     def _crude_rates(self) -> Sequence[CrudeRate]:
-        found = self.ladder and of_ladder(self.ladder, self.crudely_spared)
+        found = (
+            self.ladder and not self.chain.residency and of_ladder(self.ladder, self.crudely_spared)
+        )
         return found or list(self.scoring.crude_rates())
 
     def crude_rates(self) -> Sequence[CrudeRate]:
@@ -191,19 +199,36 @@ class Marks(Source):
         releases = self.ladder.releases
         names = ("seen", "missed") if self.records.is_live else ("died", "lived")
         numbers = releases.ended, releases.waited, releases.never, releases.effort
-        return dict(zip(map(self.variable, (*names, "never", "effort")), numbers, strict=True))
+        data = dict(zip(map(self.variable, (*names, "never", "effort")), numbers, strict=True))
+        after = {self.variable("after_release"): self.ladder.after_release}
+        return data | (after if self.is_uneven else {})
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether the year after a release differs from later ones."""
+        return bool(self.chain.residency or self.chain.responsive)
+
+    def response(self, recapture: RateClass) -> str:
+        """The Stan name of its coefficient."""
+        found = self.plan.register.find(response_of(recapture))
+        return found.variable if found else "0"
 
     @property
     def plain_stan_data(self) -> dict[str, Any]:
-        if not self.ladder:
-            return self._multistate_data
+        if not self.ladder or self.is_uneven:
+            return self.stan_data
         tables = {"marray": self.ladder.marrays.astype(int), "effort": self.ladder.effort}
         return {self.variable(name): values for name, values in tables.items()}
 
     @property
     def noticed(self) -> list[RateClass]:
         """The chain's classes of recapture and recovery."""
-        return [own for own in self.chain.classes if own.label in self.effort]
+        return [own for own in self.chain.classes if own.rate in ("recapture", "recovery")]
+
+    @property
+    def staying(self) -> list[RateClass]:
+        """The chain's classes of residency."""
+        return list(dict.fromkeys(self.chain.residency))
 
     @cached_property
     def used_events(self) -> np.ndarray:
@@ -236,6 +261,13 @@ class Marks(Source):
             "parent": cohorts.table.parent + 1,
             "effort": np.reshape(efforts, (-1, len(cohorts.at_large))),
         }
+        if chain.responsive:
+            is_fresh = cohorts.table.release == np.arange(len(cohorts.at_large))[:, None]
+            data["responds"] = (is_fresh & cohorts.responds) * 1.0
+        if chain.residency:
+            stratum = np.array([self.staying.index(own) for own in chain.residency])
+            place = 2 + stratum[cohorts.table.node] * len(cohorts.at_large) + cohorts.table.release
+            data["staying"] = np.where(cohorts.table.is_new, place, 1)
         return {self.variable(name): values for name, values in data.items()}
 
     def lines(self) -> Iterator[str]:
@@ -268,6 +300,10 @@ class Marks(Source):
     def equations(self) -> Iterator[str]:
         if self.removals:
             yield f"The {self.words} show survival * (1 - the share of that age removed)."
+        if self.chain.residency:
+            yield "A newly marked adult stays with residency, and is otherwise never seen again."
+        if self.chain.responsive:
+            yield "previous_capture is 1 in the year after a capture at age 1 or more, else 0."
         if self.plan.unseen and self.records.is_live:
             yield f"Marked animals cannot be caught in {listed(list(self.plan.unseen))}."
 
@@ -279,6 +315,9 @@ class Marks(Source):
                 else "Recoveries gave survival and the chance that a death is reported (Seber "
                 "1970)."
             )
+        yield from [TRANSIENTS] * bool(self.chain.residency) + [RESPONSE] * bool(
+            self.chain.responsive
+        )
         if self.is_multistate:
             yield "Marked animals followed the same transitions as the population."
         if (self.cohorts.table.parent >= 0).any() and self.records.has_states:
@@ -312,9 +351,9 @@ class Marks(Source):
         """Those of the first `n` intervals."""
         spared = self.removals.shares(self.removals.present(draws, n)) if self.removals else {}
         own = (c.label for c in self.chain.classes if c.label not in spared)
-        return spared | {
-            k: draws[k][:, :n] * (self.effort[k][:n] if k in self.effort else 1) for k in own
-        }
+        rates = {k: draws[k][:, :n] * (self.effort[k][:n] if k in self.effort else 1) for k in own}
+        responses = map(response_of, self.chain.responsive)
+        return spared | rates | {name: draws[name][:, None] + np.zeros(n) for name in responses}
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:
         cohorts, (_, name, advice) = self.cohorts, self._kind
@@ -343,6 +382,7 @@ class Marks(Source):
             def latest(now: Draws) -> Rates:
                 own = {c.label: now[c.label] for c in self.chain.classes if c.label not in spared}
                 own |= {k: own[k] * x[t - 1] for k, x in self.effort.items() if k in own}
+                own |= {name: past[name] for name in map(response_of, self.chain.responsive)}
                 return own | {label: x[:, t - 1] for label, x in spared.items()}
 
             yield from self.cohorts.news(t - 1, self._rates(past, t - 1), latest)

@@ -58,7 +58,10 @@ def of_histories(
             news += [(last, t - 1, column, number)] if last >= 0 else []
             reported = min(age.first if age.last is not None else max(age.first, adult), oldest)
             if nodes.sum() == 1:
-                row = Row(t, reported, int(nodes.argmax()))
+                is_new = bool(
+                    chain.residency and not waited and (age.first or not chain.spares_young)
+                )
+                row = Row(t, reported, int(nodes.argmax()), is_new=is_new)
             else:
                 row = Row(t, reported, parent=last, event=column)
             if t < n and (row.node >= 0 or last >= 0):

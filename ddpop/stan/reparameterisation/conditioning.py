@@ -73,7 +73,8 @@ class Conditioning:
         self, worth: np.ndarray, nudged: Predictor | None = None, scale: float = 1
     ) -> np.ndarray:
         model, rates, sizes = self._model, self._rates(nudged), scale * self._sizes
-        after = steps.expected(model.cycle, rates, sizes, model.removed(np.arange(len(sizes))))
+        years = np.arange(len(sizes))
+        after = steps.expected(model.cycle, rates, sizes, model.removed(years), model.added(years))
         if immigration := model.immigration:
             uncounted = immigration.expected(rates, sizes)
             arrivals = uncounted * ~immigration.observed + immigration.known_total
