@@ -16,7 +16,7 @@ _NAMES = {
     "evidence": ("compare",),
     "fit": ("Fit",),
     "lifecycle": ("LifeCycle",),
-    "model": ("Model", "ipm", "load", "pradel"),
+    "model": ("Model", "ipm", "load", "pradel", "state_space"),
     "studies": ("scenarios", "simulate", "study"),
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}

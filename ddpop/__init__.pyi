@@ -13,7 +13,7 @@ from ddpop.errors import (
 from ddpop.evidence import compare
 from ddpop.fit import Fit
 from ddpop.lifecycle import LifeCycle
-from ddpop.model import Model, ipm, load, pradel
+from ddpop.model import Model, ipm, load, pradel, state_space
 from ddpop.studies import scenarios, simulate, study
 
 __version__: str
@@ -39,6 +39,7 @@ __all__ = [
     "read_data",
     "scenarios",
     "simulate",
+    "state_space",
     "studies",
     "study",
 ]

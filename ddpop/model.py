@@ -32,7 +32,7 @@ from ddpop.stan.backends import choose_backend
 @helpful
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A model that is ready to fit, from `ipm` or `pradel`. Print it to read its equations."""
+    """A model that is ready to fit, from `ipm`, `pradel` or `state_space`. Print it to read it."""
 
     description: Description
 
@@ -53,7 +53,7 @@ class Model:
 
     @property
     def life_cycle(self) -> LifeCycle | None:
-        """The stages and arrows, as text to edit and pass back. None for a Pradel model."""
+        """The stages and arrows, as text to edit and pass back. None unless made by `ipm`."""
         model = next(iter(self.description.by_site.values()))
         return LifeCycle(str(model.cycle.graph)) if isinstance(model, Ipm) else None
 
@@ -327,6 +327,22 @@ def pradel(
         no_effort=no_effort,
         group=group,
     )
+
+
+@guarded
+def state_space(
+    *formulas: str, data: Data, priors: Mapping[str, str] | None = None, count_error: str = "auto"
+) -> Model:
+    """A state-space model of counts alone: each year's size is the last one's times growth.
+
+    Args:
+        formulas: One for `growth`, with a log link. `growth ~ density(log(N)) + (1|year)` is
+            Gompertz's model, and `density(N)` gives Ricker's. By default `growth ~ (1|year)`.
+        data: Must hold one series of counts, at one site or several.
+        priors: Overrides by coefficient, rate or term.
+        count_error: As in `ipm`. `"auto"` is lognormal, or negative binomial if a count is zero.
+    """
+    return _model("state_space", formulas, data, priors=priors, count_error=count_error)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -14,7 +14,7 @@ from ddpop.cli.invocation import command_line
 from ddpop.errors import DataError, ModelError, did_you_mean
 from ddpop.files import decode
 
-_FAMILIES = ("ipm", "pradel")
+_FAMILIES = ("ipm", "pradel", "state_space")
 _OWN_KEYS = ("model", "data", "formulas")
 _SET_BY_THE_COMMAND = ("file", "progress")
 _OTHER_FILES = {
@@ -32,7 +32,7 @@ def read_model_file(path: Path) -> tuple["ddpop.Model", dict[str, Any]]:
     entries = read_toml(path)
     family = entries.get("model", "ipm")
     if family not in _FAMILIES:
-        raise ModelError(f'{path}: model must be "ipm" or "pradel", not {family!r}.')
+        raise ModelError(f'{path}: model must be "ipm", "pradel" or "state_space", not {family!r}.')
     build = getattr(ddpop, family)
 
     groups = [_keywords(function) for function in (ddpop.read_data, build, ddpop.Model.fit)]

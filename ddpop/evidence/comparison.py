@@ -139,7 +139,7 @@ def _differences(one: Description, other: Description) -> Iterator[str]:
     if tables := _differing_tables(one.data.to_dict(), other.data.to_dict()):
         yield f"the {listed(tables)} differ. Fit both to the same data"
     if one.family != other.family:
-        yield "the Pradel model reads first captures, and the integrated model the other tables"
+        yield f"{one.family}() and {other.family}() read different parts of the data"
     for option in ("group", "no_effort"):
         ours, theirs = (model.options.get(option) for model in (one, other))
         if _as_set(ours) != _as_set(theirs):

@@ -101,7 +101,7 @@ class Translation:
         if rate == "growth" and not self._is_pradel:
             self._because(
                 "Growth follows from the rates of an integrated model: see fit.yearly('growth'). "
-                "Only ddpop.pradel() takes a formula for it.",
+                "Only ddpop.pradel() and ddpop.state_space() take a formula for it.",
                 "",
             )
         rate, _, implied = rate.rstrip("]").partition("[")

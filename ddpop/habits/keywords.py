@@ -44,7 +44,7 @@ _NEEDLESS = {
     "sample_prior": "For the priors alone there is model.prior_predictive()",
     "link": "Links are fixed, but for survival_link='log' in ddpop.pradel()",
 }
-_MAKERS = ("ipm", "pradel", "update")
+_MAKERS = ("ipm", "pradel", "state_space", "update")
 
 
 def refuse_keywords(function: str, given: Mapping[str, Any], known: Collection[str]) -> None:

@@ -13,11 +13,12 @@ from ddpop.models.ipm import Ipm
 from ddpop.models.options import Pinned, check_priors
 from ddpop.models.pradel import Pradel
 from ddpop.models.sites import Sites, joined, sites_of
+from ddpop.models.state_space import StateSpace
 from ddpop.rates.coefficients import Register
 
-__all__ = ["Description", "Ipm", "Pradel", "Sites", "build", "rebuilt"]
+__all__ = ["Description", "Ipm", "Pradel", "Sites", "StateSpace", "build", "rebuilt"]
 
-_FAMILIES: dict[str, Any] = {kind.family: kind for kind in (Ipm, Pradel)}
+_FAMILIES: dict[str, Any] = {kind.family: kind for kind in (Ipm, Pradel, StateSpace)}
 
 
 def build(
@@ -35,9 +36,9 @@ def build(
             "Make one with ddpop.read_data(path) or ddpop.Data(counts=..., ...)."
         )
     if family not in _FAMILIES:
-        raise ModelError(f"The model is 'ipm' or 'pradel', not {family!r}.")
+        raise ModelError(f"The model is 'ipm', 'pradel' or 'state_space', not {family!r}.")
     kind = _FAMILIES[family]
-    known = kind.option_type.__dataclass_fields__
+    known = kind.option_type.names()
     for name, value in options.items():
         if name not in known:
             raise ModelError(

@@ -30,7 +30,7 @@ def advised(
             raise
         covariates = () if data.covariates is None else tuple(data.covariates)
         adult_age = max(filter(None, as_list(options.get("first_breeding", 1))), default=1)
-        found = Translation(texts, family == "pradel", covariates, adult_age, is_update)
+        found = Translation(texts, family != "ipm", covariates, adult_age, is_update)
         if not found.reasons:
             raise
         changed = ", ".join(repr(text) for text in found.formulas if text not in texts)

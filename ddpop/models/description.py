@@ -47,6 +47,7 @@ class Description(ABC):
     family: ClassVar[str]
     option_type: ClassVar[type[Options]]
     size: ClassVar[str]  # the name of the series of population size
+    animals: ClassVar[str] = "females"  # what that counts
 
     formulas: tuple[str, ...]
     data: Data

@@ -22,6 +22,10 @@ class Options:
     no_effort: Sequence[int] | Mapping[str, Sequence[int]] = ()
     group: str | None = None
 
+    @classmethod
+    def names(cls) -> list[str]:
+        return [option.name for option in fields(cls)]
+
     def check(self, years: Sequence[int]) -> None:
         given = self.no_effort
         for idle in given.values() if isinstance(given, Mapping) else [given]:

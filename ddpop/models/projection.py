@@ -19,8 +19,8 @@ from ddpop.rates.predictor import Draws, Predictor
 Taking = tuple[Removed, Removed]  # all the removals, and those of them that are fixed quotas
 
 _NO_REMOVALS = (
-    "This model follows an index of size, with no ages and no time of breeding, so females cannot "
-    "be removed from it. Fit ddpop.ipm() with counts."
+    "This model follows size alone, with no ages and no time of breeding, so females cannot be "
+    "removed from it. Fit ddpop.ipm() with counts."
 )
 
 

@@ -59,6 +59,8 @@ class Words:
             ) + " (males)" * (not label.startswith(("males", "N[", "total", "nonbreeders[")))
         if not (match := _LABEL.fullmatch(label)) or " + " in label:
             return label
+        if label == "N" and self.model.animals != "females":
+            return "population size"
         base, detail = match.groups()
         is_own = base == "growth" != self.model.growth_name
         name = base if is_own else _NAMES.get(base, base.replace("_", " "))

@@ -212,7 +212,7 @@ class Counts(Source):
         return (Rounded if is_exact else Normal)(np.sqrt(variance), is_logged)
 
     def sd(self, mean: np.ndarray, draws: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Of each year's mean count, shaped as `mean`; that of its logarithm for a lognormal error."""
+        """Of each year's mean count, shaped as `mean`; of its logarithm for a lognormal error."""
         family = self.family(draws)
         sd = family.sd if isinstance(family, Normal) else np.sqrt(family.variance(mean))
         return np.broadcast_to(sd / np.sqrt(self.visits.clip(1)), mean.shape)

@@ -48,6 +48,8 @@ class Block:
         sd = 1 / self.spread(blocks)
         if self.shapes and self.shapes[0].measure.is_index:
             sd *= _spread(self.rough_shapes)  # an index is relative already, and only roughly known
+        elif self.shapes and (unit := self.shapes[0].measure.per_log_size):
+            sd *= _spread(self.rough_shapes) / unit ** self.shapes[0].power
         return self.widened(sd, blocks)
 
     def widened(self, sd: float, blocks: Sequence["Block"]) -> float:

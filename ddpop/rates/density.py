@@ -25,6 +25,7 @@ class Measure:
     silent_years: int  # it is zero in so many years at the start
     has_young: bool = False  # whether this year's young are part of the size
     site: str | None = None  # among linked sites
+    per_log_size: float | None = None  # its change for one in log size, if priors go by that
 
     @property
     def name(self) -> str:

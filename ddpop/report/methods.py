@@ -13,6 +13,8 @@ _REFERENCES = {
     "Abadi et al. 2012": "Abadi, Gimenez, Jakober, Stauber, Arlettaz and Schaub (2012). Estimating "
     "the strength of density dependence in the presence of observation errors using integrated "
     "population models. Ecological Modelling 242: 1-9.",
+    "Dennis et al. 2006": "Dennis, Ponciano, Lele, Taper and Staples (2006). Estimating density "
+    "dependence, process noise, and observation error. Ecological Monographs 76: 323-341.",
     "Pradel 1993": "Pradel (1993). Flexibility in survival analysis from recapture data: handling "
     "trap-dependence. In Lebreton and North (editors), Marked Individuals in the Study of Bird "
     "Population: 29-37.",

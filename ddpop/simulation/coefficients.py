@@ -73,6 +73,8 @@ def true_coefficients(
     for truth, model in populations.values():
         for early in (v for v in model.variables if v.role == "early"):
             values[list(early.names)] = np.log(truth.rates["growth"].to_numpy()[: len(early.names)])
+        for response in filter(None, (p.response for p in model.predictors)):
+            values[response.name] = truth.scenario.previous_capture
         for name, sd in _count_errors(truth.scenario, model):
             variances[name].append(sd**2)
     values.update(

@@ -17,6 +17,7 @@ class Ledger:
 
     def __init__(self, scenario: Setup, rng: np.random.Generator) -> None:
         self.losses, self.first_year, self.rng = scenario.losses, scenario.first_year, rng
+        self.odds = np.exp(scenario.previous_capture)
         self.ages: list[int] = []
         self.seen: list[np.ndarray] = []
         self.lost: list[int] = []
@@ -32,6 +33,13 @@ class Ledger:
         lost = caught & (self.rng.random(len(marks)) < self.losses)
         self.lost += marks[lost].tolist()
         return ~lost
+
+    def responding(self, chance: np.ndarray | float, marks: np.ndarray) -> np.ndarray | float:
+        """The chance of capture, which may differ for those caught on the last occasion."""
+        if self.odds == 1 or not self.seen:
+            return chance
+        changed = chance * self.odds / (1 - chance + chance * self.odds)
+        return np.where(np.isin(marks, self.seen[-1]), changed, chance)
 
     def taken(self, marks: np.ndarray) -> None:
         """Animals that are removed count as caught on the latest occasion, and not released."""
@@ -92,6 +100,13 @@ class Run:
     tables: dict[str, Any]
     ended: str | None
     linked: Captures | None = None  # the histories over all sites
+
+
+def transients(is_new: np.ndarray, residency: Any, rng: np.random.Generator) -> np.ndarray:
+    """The places of the unmarked residents that visitors are like: (1 - r) / r of them for each."""
+    return np.repeat(
+        np.arange(len(is_new)), rng.poisson(is_new * (1 / np.maximum(residency, 0.01) - 1))
+    )
 
 
 def age_label(age: int, oldest: int) -> str:

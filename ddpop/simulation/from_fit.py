@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
+from ddpop.data.tables.broods import AT_LEAST, EXACT
 from ddpop.errors import ModelError, warn
 from ddpop.formula.terms import SITE_NAMES
 from ddpop.lifecycle import YOUNG, steps
 from ddpop.models import Description, Ipm
 from ddpop.models.ipm.structure import among
 from ddpop.models.options import Options
-from ddpop.observations import Marks, Trials
+from ddpop.observations import Broods, Marks, Trials
 from ddpop.observations.by_class import class_named
 from ddpop.rates.strata import Stratum
 from ddpop.results import Posterior
@@ -32,7 +33,8 @@ def shared_settings(
         raise ModelError("A simulation from a fit starts in the fit's first year; drop first_year.")
     length = check_years(settings.get("years", len(description.years)))
     years = range(first, first + length)
-    fitted = FittedRates(description, _means(posterior), years, site)
+    fitted = FittedRates(description, means := _means(posterior), years, site)
+    responses = [p.response for p in description.predictors if p.response]
     options = dict(description.options)
     options.pop("group", None)
     listed = Options(no_effort=options.pop("no_effort", ())).idle_at(site or description.site)
@@ -50,6 +52,7 @@ def shared_settings(
         "first_year": first,
         "no_effort": sorted(idle & {*years}),
         "losses": _losses(posterior),
+        "previous_capture": np.mean([means[c.name] for c in responses] or 0.0),
         "formulas": [fitted.with_sites(formula) for formula in formulas],
         "priors": {fitted.with_sites(k): v for k, v in options.pop("priors", {}).items()},
         "options": options,
@@ -63,6 +66,23 @@ def _states(model: Ipm, options: dict[str, Any]) -> dict[str, Any]:
     has_states = any(own.records.has_states for own in model.sources if isinstance(own, Marks))
     is_open = model.cycle.graph.starting_ages[1] is None
     others = plan.unseen, plan.classes.members, model.of_rate("sex_ratio"), model.strata
+    tables = [own.table for own in model.sources if isinstance(own, Broods)]
+    kinds = pd.concat(tables).groupby("broods")["females"].sum() if tables else {}
+    field_work = {
+        "brood_family": model.cycle.brood_family,
+        "nests": EXACT in kinds,
+        # About half of the counts that stop early have not reached the whole brood.
+        "at_least": min(2 * kinds[AT_LEAST] / kinds.sum(), 1) if AT_LEAST in kinds else 0.0,  # type: ignore[union-attr]
+    }
+    is_usual = not (
+        model.cycle.broods or field_work["at_least"] or model.released or model.cycle.harvested
+    )
+    others = (
+        *others,
+        not is_usual,
+        model.of_rate("residency"),
+        any(p.response for p in model.predictors),
+    )  # type: ignore[assignment]
     if not (
         plan.is_declared or has_states or is_open or any(others) or among(model.sources, Trials)
     ):
@@ -73,7 +93,7 @@ def _states(model: Ipm, options: dict[str, Any]) -> dict[str, Any]:
     if has_states and captures and captures.states is not None:
         known = captures.freq @ (captures.states != "").sum(axis=1) - captures.n_animals
         share = float(np.clip(known / max(captures.n_recaptures, 1), 0.01, 1))
-    return {
+    return field_work | {
         "life_cycle": str(model.cycle.graph),
         "sexes": 1 + model.cycle.has_males,
         "unseen": list(plan.unseen),
@@ -148,7 +168,13 @@ def staged_effort(
         found["trials"] = {
             simulated_label(k): max(round(n.mean()), 1) for k, (n, _) in trials.totals.items()
         }
-    found |= _counting(model, site, _means(posterior), found["first_year"] + found["years"])
+    counts = [series for series in model.counts if series.stratum.site == site]
+    found |= _counting(counts, model.roughs[site].best(), _means(posterior), found)
+    if len(model.plan.study.series) == 1 and model.roughs[site].best().is_census:
+        found.pop("counts", None)
+    if (table := data.released) is not None and (table["sex"] == "female").any():
+        by_age = table[table["sex"] == "female"].pivot(index="year", columns="age", values="count")
+        found["released"] = by_age.reindex(model.years).fillna(0).astype(int).to_dict("list")
     found |= _immigration(model, site, found["rates"], breeders if is_by_age else None)
     if "marking" not in given:
         found["marking"] = _marking(posterior, model)
@@ -165,10 +191,12 @@ def _not_copied(what: str, why: str) -> ModelError:
 
 
 def _counting(
-    model: Any, site: str | None, values: Mapping[str, float], end: int
+    counts: list[Any], census: Any, values: Mapping[str, float], settings: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Each series is made as often as it was, at even intervals."""
-    counts = [series for series in model.counts if series.stratum.site == site]
+    if census.is_implied:
+        return {"count_error": None}
+    end = settings["first_year"] + settings["years"]
     counted = np.any([series.counted for series in counts], axis=0)
     all_series: dict[str, dict[str, Any]] = {}
     for series in counts:
@@ -181,11 +209,11 @@ def _counting(
             own["sd"] = np.sqrt(np.nanmean((series.known_se / unit) ** 2))
         elif not series.is_whole:
             own["sd"] = values[series.scale.name]
-    census = model.roughs[site].best()
     found = {
+        "visits": round(census.visits[census.counted].mean()),
         "count_error": census.error,
         "count_sd": all_series[census.series].get("sd"),
-        "no_count": [int(year) for year in np.array(model.years)[~counted] if year < end],
+        "no_count": [int(year) for year in np.array(census.years)[~counted] if year < end],
     }
     if census.error == "negative_binomial":
         if len(all_series) > 1:
@@ -193,8 +221,7 @@ def _counting(
         found["count_shape"] = min(values[census.scale.name] ** -2, 1e9)
     if len(all_series) == 1:
         all_series[census.series].pop("sd", None)  # so that count_sd= can change it
-    is_plain = len(model.plan.study.series) == 1 and census.is_census
-    return found | ({} if is_plain else {"counts": all_series})
+    return found | {"counts": all_series}
 
 
 def _tracked(model: Any, site: str | None) -> tuple[int, int] | None:
@@ -340,3 +367,12 @@ def unstaged_effort(
         "first_growth": np.exp(np.mean(early)) if early else None,
         "intervals": None if intervals is None else np.resize(intervals, found["years"] - 1),
     }
+
+
+def counted_effort(
+    posterior: Posterior, site: str | None, found: dict[str, Any], given: Mapping[str, Any]
+) -> None:
+    census = posterior.description.census  # type: ignore[attr-defined]
+    found |= _counting([census], census, _means(posterior), found)
+    found |= {"start": max(1, round(_yearly(posterior, "N").iloc[0])), "no_effort": []}
+    del found["counts"]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from ddpop.ages import AgeClass, single_ages
 from ddpop.data.captures import Captures, captures_at
 from ddpop.errors import ModelError
 from ddpop.lifecycle import YOUNG, Expression
+from ddpop.lifecycle.births import HURDLE
 from ddpop.lifecycle.cycle import SEXES
-from ddpop.simulation import from_fit
+from ddpop.simulation import broods, from_fit
 from ddpop.simulation import multistate_settings as settings
 from ddpop.simulation.environment import Environment
-from ddpop.simulation.fieldwork import UNMARKED, Run, number_taken
+from ddpop.simulation.fieldwork import UNMARKED, Run, number_taken, transients
 from ddpop.simulation.limits import MOST_ANIMALS
 from ddpop.simulation.population import Population
 from ddpop.simulation.rates import IMMIGRATION, rate_name
@@ -30,7 +32,7 @@ _ANIMAL = np.dtype([(name, int) for name in ("stage", "age", "sex", "site", "mar
 
 
 class MultistatePopulation(Population):
-    """Each year: census, births, capture, removals, one arrow each, movement, then immigrants."""
+    """Each year: census, births, capture, removals, releases, one arrow each, then immigrants."""
 
     family, called = "ipm", "a scenario with a life cycle, sexes or movement"
     foreign_settings = (
@@ -44,10 +46,10 @@ class MultistatePopulation(Population):
 
     @classmethod
     def rate_names(cls, given: Mapping[str, Any]) -> tuple[str, ...]:
-        on_arrows: tuple[str, ...] = StagedPopulation.rates
+        on_arrows: tuple[str, ...] = (*StagedPopulation.rates, *HURDLE)
         if given["life_cycle"]:
             on_arrows = tuple(own.rate for own in settings.graph_of(given).classes)
-        others = (*settings.BY_STAGE, *IMMIGRATION, "detection", "sex_ratio")
+        others = (*settings.BY_STAGE, *settings.OTHER_RATES, *IMMIGRATION, "detection", "sex_ratio")
         return tuple(dict.fromkeys((*on_arrows, *others)))
 
     @classmethod
@@ -60,6 +62,8 @@ class MultistatePopulation(Population):
             "sexes": scenario.sexes,
             "unseen": list(scenario.unseen),
         }
+        if scenario.brood_family != "poisson":
+            options["brood_family"] = scenario.brood_family
         if scenario.life_cycle:
             options |= {"life_cycle": list(scenario.life_cycle), "stages": None}
         return options
@@ -204,6 +208,7 @@ class MultistatePopulation(Population):
             if t >= burn_in:
                 self._capture(t)
             self._remove(t)
+            self._release(t)
             if ended or t == len(self.census) - 1:
                 break
             self._take_arrows(t)
@@ -217,20 +222,32 @@ class MultistatePopulation(Population):
         for line in self.graph.lines:
             if line.births is None or (line.target != YOUNG and t == len(self.census) - 1):
                 continue
-            breeds = self.rng.random(len(animals)) < self._of_each(line.probability, t)
+            family = self.scenario.brood_family if line.target == YOUNG else "poisson"
+            # A hurdle's failed nests are recorded, unlike those that other rates rule out.
+            succeeds = [
+                c for c in line.probability.classes if c.rate == HURDLE[0] and family == "hurdle"
+            ]
+            tries = line.probability.mapped(lambda c: None if c in succeeds else c)  # noqa: B023
+            breeds = self.rng.random(len(animals)) < self._of_each(tries, t)
             mothers = breeds & self._is_in(line.origin) & (animals.sex + animals.gone == 0)
-            sites, offspring = (
-                animals.site[mothers],
-                self.rng.poisson(self._of_each(line.births, t)[mothers]),
-            )
+            sites, mean = animals.site[mothers], self._of_each(line.births, t)[mothers]
+            dispersion = self._rate("brood_dispersion", t)[sites, 0]
+            offspring = broods.young_of(family, mean, dispersion, self.rng)
+            if succeeds:
+                offspring *= (
+                    self.rng.random(len(sites)) < self._rate(succeeds[0].label, t)[sites, 0]
+                )
             found.append((self.stages.index(line.target), sites, offspring))
             seen = self.rng.random(len(sites)) < self._setting("broods_found")[mothers]
-            for rate in (
-                c for c in self.graph.classes if c in line.births.classes and line.target == YOUNG
-            ):
-                for site in np.unique(sites[seen]):
-                    own = offspring[seen & (sites == site)]
-                    self.records[site].note("productivity", t, str(rate.ages), len(own), own.sum())
+            counted, is_least = offspring, np.zeros(len(sites), bool)
+            if (share := self._setting("at_least")[mothers]).any():
+                counted, is_least = broods.as_counted(offspring, share, mean, self.rng)
+            classes = (c for c in self.graph.classes if c in (*line.births.classes, *succeeds))
+            spans = [c.ages for c in classes if c.ages and line.target == YOUNG]
+            for site in np.unique(sites[seen]) if spans else ():
+                own = seen & (sites == site)
+                ages = max(spans, key=lambda a: (a.first, a.last is not None))
+                self.records[site].note_broods(t, str(ages), counted[own], is_least[own])
         return found
 
     def _be_born(self, births: list[tuple[int, np.ndarray, np.ndarray]], t: int) -> None:
@@ -252,12 +269,19 @@ class MultistatePopulation(Population):
             self._add(kept.sum(), stage=stage, age=bool(stage), site=sites[kept], sex=sexes[kept])
 
     def _capture(self, t: int) -> None:
+        n_residents = len(self.animals)
+        if "residency" in self.scenario.rates:
+            is_new = (self.animals.mark == UNMARKED) & (self.animals.stage > 0)
+            stay = self._rate("residency", t)[self.animals.site, self.animals.sex]
+            passing = self.animals[transients(is_new, stay, self.rng)]
+            self.animals = np.concatenate([self.animals, passing]).view(np.recarray)
         animals, year = self.animals, self.environment.years[t]
         chance = self._setting("marking").reshape(-1, 2)[
             np.arange(len(animals)), np.sign(animals.stage)
         ]
         if t > self.scenario.burn_in:
             chance = np.where(animals.mark == UNMARKED, chance, self._by_stage("recapture", t))
+        chance = self.ledger.responding(chance, np.where(animals.age > 1, animals.mark, UNMARKED))
         looked = np.array([year not in site.scenario.no_effort for site in self.sites])[
             animals.site
         ]
@@ -269,7 +293,7 @@ class MultistatePopulation(Population):
         self.sightings.append(
             animals[np.isin(animals.mark, self.ledger.seen[-1])].view(np.recarray)
         )
-        self.animals = animals[stays].view(np.recarray)
+        self.animals = animals[:n_residents][stays[:n_residents]].view(np.recarray)
 
     def _remove(self, t: int) -> None:
         """Marked females that are taken go unrecorded."""
@@ -283,6 +307,48 @@ class MultistatePopulation(Population):
                 taken = self.rng.choice(present, number, replace=False)
                 self.animals = np.delete(self.animals, taken).view(np.recarray)
                 self.records[place].note("removals", t, label, number)
+
+    def _release(self, t: int) -> None:
+        """Into the oldest stage of their age, and one that breeds if there is one."""
+        for place, site in enumerate(own.scenario for own in self.sites):
+            for label, plan in (site.released or {}).items() if t >= site.burn_in else ():
+                n = int(np.append(plan, [0 if np.ndim(plan) else plan] * t)[t - site.burn_in])
+                ages = AgeClass.parse(label)
+                stage = max(
+                    (own for own in self.ages if ages.overlaps(self.ages[own])),
+                    key=lambda own: (own in self.graph.mothers, self.ages[own].first),
+                )
+                where = {"stage": self.stages.index(stage), "site": place}
+                for sex in range(site.sexes):
+                    self._add(n, age=max(ages.first, self.ages[stage].first), sex=sex, **where)
+                    self.records[place].note("released", t, (label, SEXES[sex]), n)
+
+    def _harvest(self, t: int) -> np.ndarray:
+        """Who is shot."""
+        animals, labels = (
+            self.animals,
+            [k for k in self.scenario.rates if rate_name(k) == "harvest"],
+        )
+        if not labels:
+            return np.zeros(len(animals), bool)
+        hunted = [
+            stage
+            for stage, ages in self.ages.items()
+            for name in map(settings.class_in, labels)
+            if (stage in (self.graph.select(name or "total") or ()))
+        ]
+        is_hunted = np.isin(animals.stage, [*map(self.stages.index, hunted)]) & (animals.gone == 0)
+        is_shot = is_hunted & (self.rng.random(len(animals)) < self._by_stage("harvest", t))
+        share = (
+            self._rate("reporting", t)[animals.site, 0] if "reporting" in self.scenario.rates else 1
+        )
+        bag = animals[is_shot & (self.rng.random(len(animals)) < share)]
+        for (place, records), sex, stage in product(
+            enumerate(self.records), range(self.scenario.sexes), dict.fromkeys(hunted)
+        ):
+            own = (bag.site == place) & (bag.sex == sex) & (bag.stage == self.stages.index(stage))
+            records.note("harvest", t, (str(self.ages[stage]), SEXES[sex]), own.sum())
+        return is_shot
 
     def _take_arrows(self, t: int) -> None:
         animals = self.animals
@@ -299,7 +365,9 @@ class MultistatePopulation(Population):
             takes, luck = (luck >= 0) & (luck < chance), luck - chance
             targets[takes] = self.stages.index(line.target)
             leaves |= takes & (self.rng.random(len(animals)) >= self._of_each(stays, t))
-        self._track(t, targets > 0)
+        is_shot = self._harvest(t)
+        targets[is_shot] = 0
+        self._track(t, targets > 0, is_shot)
         is_found = self.rng.random(len(animals)) < self._by_stage("recovery", t)
         self.ledger.found_dead(animals.mark[is_found & (targets == 0)])
         if len(self.sites) > 1:
@@ -318,7 +386,7 @@ class MultistatePopulation(Population):
             odds.cumsum(axis=1) > self.rng.random((len(odds), 1)) * odds.sum(axis=1)[:, None]
         ).argmax(axis=1)
 
-    def _track(self, t: int, lives: np.ndarray) -> None:
+    def _track(self, t: int, lives: np.ndarray, is_shot: np.ndarray) -> None:
         animals = self.animals
         for place, site in enumerate(self.sites):
             followed, here = (
@@ -332,8 +400,9 @@ class MultistatePopulation(Population):
                     ]
                 ] = True
             for ages in map(str, single_ages(0, self.oldest)):
-                if len(fates := lives[followed & self._is_in(ages)]):
-                    self.records[place].note("fates", t, ages, len(fates), (~fates).sum())
+                if (own := followed & self._is_in(ages)).any():
+                    fates = own, own & ~lives & ~is_shot, own & is_shot
+                    self.records[place].note("fates", t, ages, *map(np.sum, fates))
 
     def _immigrate(self, t: int) -> None:
         """They enter the youngest stage that breeds."""

@@ -4,18 +4,23 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ddpop.ages import AgeClass
-from ddpop.arguments import as_list, check_known, check_number, check_whole
+from ddpop.arguments import as_list, check_choice, check_known, check_number, check_whole
 from ddpop.errors import ModelError
 from ddpop.lifecycle import Expression, Graph, LifeCycle
+from ddpop.lifecycle.births import BROOD_FAMILIES, HURDLE
 from ddpop.lifecycle.declaration import by_age
 from ddpop.lifecycle.expansion import expand
 from ddpop.rates.classes import Classes
 from ddpop.rates.strata import RateClass
 from ddpop.simulation import staged_settings as staged
+from ddpop.simulation.limits import MOST_ANIMALS
 from ddpop.simulation.rates import IMMIGRATION, classes_of, rate_name, size_in
 
-BY_STAGE = ("recapture", "recovery", "movement")  # their classes name stages or ages
+BY_STAGE = ("recapture", "recovery", "movement", "harvest")  # their classes name stages or ages
+OTHER_RATES = ("residency", "reporting", "brood_dispersion")
 _LABEL = re.compile(r"(.*?)( \(male\))?(?: towards (.*))?", re.DOTALL)
 
 
@@ -44,7 +49,11 @@ def graph_of(given: Mapping[str, Any]) -> Graph:
 
 def tidy(given: dict[str, Any]) -> None:
     if not given["life_cycle"]:
-        vital = [k for k in given["rates"] if parts_of(k)[0] == k and rate_name(k) not in BY_STAGE]
+        vital = [
+            k
+            for k in given["rates"]
+            if parts_of(k)[0] == k and rate_name(k) not in (*BY_STAGE, *OTHER_RATES)
+        ]
         staged.check_stages(given | {"rates": vital})
     elif given["first_breeding"] != 1:
         raise ModelError("first_breeding writes a life cycle. Give it, or life_cycle.")
@@ -62,6 +71,9 @@ def tidy(given: dict[str, Any]) -> None:
             raise ModelError(f"{place}: {error}") from None
 
     _tidy_rates(given, graph)
+    _tidy_broods(given, graph)
+    if given["released"] is not None:
+        given["released"] = _released(given["released"], graph)
     for place, size in (
         *(("unseen", stage) for stage in given["unseen"]),
         *((k, size_in(term)) for k, rate in given["rates"].items() for term in rate.densities),
@@ -84,6 +96,33 @@ def tidy(given: dict[str, Any]) -> None:
         }
 
 
+def _tidy_broods(given: dict[str, Any], graph: Graph) -> None:
+    names, family = {*map(rate_name, given["rates"])}, given["brood_family"]
+    check_choice("brood_family", family, BROOD_FAMILIES)
+    implied = {"hurdle": {*HURDLE} <= names, "negative_binomial": "brood_dispersion" in names}
+    family = next((own for own in implied if implied[own] and family == "poisson"), family)
+    if any(is_named != (own == family) for own, is_named in implied.items()):
+        raise ModelError(
+            "A hurdle has the rates nest_success and brood_size, and negative binomial broods the "
+            f"rate brood_dispersion. These rates do not suit brood_family={family!r}."
+        )
+    if "reporting" in names and "harvest" not in names:
+        raise ModelError("reporting is of the harvest, and there is no such rate. Add it.")
+    given["at_least"] = check_number("at_least", given["at_least"], 0, 1)
+    given["nests"] = bool(given["nests"] or given["at_least"] or family != "poisson")
+    given["brood_family"] = family
+
+
+def _released(released: object, graph: Graph) -> dict[str, Any]:
+    found = {}
+    for age, plan in staged.check_mapping("released", released, "{'0': [20, 20]}").items():
+        if not ((ages := ages_in(str(age))) and any(map(ages.overlaps, graph.ages.values()))):
+            raise ModelError(f"released names {age!r}, which is no age of this life cycle.")
+        numbers = [check_whole("released", n, 0, MOST_ANIMALS) for n in as_list(plan)]
+        found[str(age)] = tuple(numbers) if np.ndim(plan) else numbers[0]
+    return found
+
+
 def _tidy_rates(given: dict[str, Any], graph: Graph) -> None:
     """A rate without a class stands for each class of the life cycle that is not named."""
     rates, needed = given["rates"], [own.label for own in graph.classes]
@@ -95,7 +134,7 @@ def _tidy_rates(given: dict[str, Any], graph: Graph) -> None:
         raise ModelError(f"rates needs {lacking[0]}, which is on an arrow of the life cycle.")
     for label in rates:
         (bare, sex, there), name, own = parts_of(label), rate_name(label), class_in(label)
-        has_sexes = name in (*graph.rates_of_both_sexes, *BY_STAGE, *IMMIGRATION)
+        has_sexes = name in (*graph.rates_of_both_sexes, *BY_STAGE, *IMMIGRATION, "residency")
         if sex and not (given["sexes"] == 2 and has_sexes and label.replace(sex, "") in rates):
             raise ModelError(f"{label} needs sexes=2, and the females' {bare} beside it.")
         if there and name != "movement":

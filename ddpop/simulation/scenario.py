@@ -11,9 +11,12 @@ import numpy as np
 
 from ddpop.arguments import as_list, check_choice, check_number, check_whole
 from ddpop.errors import ModelError, did_you_mean
+from ddpop.lifecycle.births import HURDLE
 from ddpop.simulation import sites
+from ddpop.simulation.counted import CountedPopulation
 from ddpop.simulation.limits import check_years
 from ddpop.simulation.multistate import MultistatePopulation
+from ddpop.simulation.multistate_settings import OTHER_RATES
 from ddpop.simulation.plain_dataclasses import build
 from ddpop.simulation.population import Population
 from ddpop.simulation.rates import OWN_LEVELS, Rate, rate_name
@@ -28,8 +31,14 @@ def population_of(given: Mapping[str, Any]) -> type[Population]:
     """The kind of population that has these settings."""
     names, ages = set(map(rate_name, given["rates"])), as_list(given.get("first_breeding", 1))
     is_set = any(given.get(name) for name in ("life_cycle", "unseen", "trials"))
+    if not names.isdisjoint(("fecundity", "brood_size")):
+        is_set |= any(given.get(k) for k in ("nests", "at_least", "previous_capture", "released"))
+        is_set |= not names.isdisjoint((*OTHER_RATES, "harvest", *HURDLE))
+        is_set |= given.get("brood_family", "poisson") != "poisson"
     if is_set or given.get("sexes", 1) != 1 or names & {"movement", "sex_ratio"} or None in ages:
         return MultistatePopulation
+    if names == {"growth"}:
+        return CountedPopulation
     return StagedPopulation if "fecundity" in names else UnstagedPopulation
 
 
@@ -57,7 +66,7 @@ class Scenario(Setup):
 
     @property
     def family(self) -> str:
-        """The model family: ipm when there are births, else pradel."""
+        """The model family: ipm with births, state_space for growth alone, else pradel."""
         return population_of(vars(self)).family
 
     def update(self, **changes: Any) -> "Scenario":
@@ -129,6 +138,8 @@ def _tidy_shared(given: dict[str, Any]) -> None:
     )
     given["formulas"] = tuple(as_list(given["formulas"]))
     last = given["first_year"] + given["years"] - 1
+    given["visits"] = check_whole("visits", given["visits"], 1, 100)
+    given["previous_capture"] = check_number("previous_capture", given["previous_capture"])
     for name in ("no_effort", "no_count"):
         given[name] = tuple(check_whole(name, year) for year in as_list(given[name]))
         for year in given[name]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ddpop.arguments import check_number, check_whole
 from ddpop.errors import ModelError
-from ddpop.lifecycle import Graph, LifeCycle
+from ddpop.lifecycle import YOUNG, Graph, LifeCycle
 from ddpop.simulation.plain_dataclasses import Terse
+from ddpop.simulation.rates import IMMIGRATION
 
 MOST_STAGES = 20
 
@@ -62,7 +63,9 @@ class Setup(Terse):
             immigrants or immigration_rate. Pradel: recapture, and two of growth, survival,
             recruitment and seniority. With `life_cycle`, the rates on its arrows. The rate
             movement links the sites; "survival[1+] (male)" and "movement[0] towards Oak" are
-            for males and for one destination.
+            for males and for one destination. Also residency; harvest, which spares the young
+            unless it names them, and reporting; brood_dispersion; or nest_success and brood_size
+            in place of fecundity. State-space: growth alone.
         life_cycle: A `LifeCycle` or its text. `start` is then a dict by stage.
         sexes: 2 follows the males too.
         unseen: The stages in which no animal is caught.
@@ -96,6 +99,13 @@ class Setup(Terse):
             apart, these are never marked.
         marking: The yearly chance that an unmarked female is marked, or (young, adult).
         broods_found: The chance that a female's young are counted.
+        brood_family: As in `ddpop.ipm`. By default it follows from the rates' names.
+        nests: Whether the data have a row for each nest. They do for any family but Poisson.
+        at_least: The share of nests whose count stops early, so that it may give just a minimum.
+        previous_capture: What a capture adds to the next year's logit of recapture.
+        released: By age, the animals of each sex that are added after breeding: a number, or a
+            list from the first year on, as in `{"0": [20, 20], "2+": 5}`.
+        visits: The number of counts in each year.
         count_error: normal, lognormal, poisson, negative_binomial, binomial, or None for no counts.
         count_sd: For normal errors in females; for lognormal ones on the log scale.
         count_shape: For negative binomial errors, whose variance is N + N^2 / shape.
@@ -147,6 +157,12 @@ class Setup(Terse):
     unknown_age: float = 0.0
     marking: float | tuple[float, float] = (0.7, 0.7)
     broods_found: float = 0.8
+    brood_family: str = "poisson"
+    nests: bool = False
+    at_least: float = 0.0
+    previous_capture: float = 0.0
+    released: Mapping[str, Any] | None = None
+    visits: int = 1
     count_error: str | None = "normal"
     count_sd: float | None = None
     count_shape: float | None = None
@@ -174,5 +190,7 @@ class Setup(Terse):
 
     def _is_probability(self, name: str) -> bool:
         graph = self.life_cycle and Graph(str(LifeCycle(self.life_cycle)))
-        counted = graph.counted if graph else ("fecundity", "growth", "recruitment")
-        return name not in (*counted, "immigrants", "immigration_rate", "detection")
+        counted = graph.counted if graph else ("fecundity", "brood_size", "growth", "recruitment")
+        if self.brood_family == "binomial" and name in counted:
+            return not graph or graph.counted[name] == YOUNG
+        return name not in (*counted, *IMMIGRATION, "detection", "brood_dispersion")

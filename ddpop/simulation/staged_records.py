@@ -14,7 +14,9 @@ _COLUMNS = {
     "productivity": ["females", "offspring"],
     "immigrants": ["count"],
     "removals": ["count"],
-    "fates": ["at_risk", "deaths"],
+    "fates": ["at_risk", "deaths", "harvested"],
+    "harvest": ["sex", "count"],
+    "released": ["sex", "count"],
 }
 
 
@@ -24,19 +26,32 @@ class Records:
     def __init__(self, environment: Environment) -> None:
         self.environment, self.scenario = environment, environment.scenario
         self.rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
+        self.nests: list[pd.DataFrame] = []
 
-    def note(self, table: str, t: int, age: str, *numbers: Any) -> None:
+    def note(self, table: str, t: int, age: str | tuple[str, str], *numbers: Any) -> None:
+        """`age` may be a pair with the sex."""
         if t >= self.scenario.burn_in:
-            self.rows[table].append((self.environment.years[t], age, *map(int, numbers)))
+            who = [age] if isinstance(age, str) else age
+            self.rows[table].append((self.environment.years[t], *who, *map(int, numbers)))
+
+    def note_broods(self, t: int, age: str, young: np.ndarray, is_least: np.ndarray) -> None:
+        if not self.scenario.nests:
+            self.note("productivity", t, age, len(young), young.sum())
+        elif t >= self.scenario.burn_in:
+            nests = {"year": self.environment.years[t], "age": age, "offspring": young}
+            self.nests.append(pd.DataFrame(nests | {"at_least": is_least * 1}))
 
     def tables(self, sizes: Sizes) -> dict[str, Any]:
         """`sizes` are those of the years of field work."""
-        tables = {
-            name: pd.DataFrame(rows, columns=["year", "age", *_COLUMNS[name]])
-            .groupby(["year", "age"], as_index=False, sort=False)
-            .sum()
-            for name, rows in self.rows.items()
-        }
+        tables = {}
+        for name, rows in self.rows.items():
+            table = pd.DataFrame(rows, columns=["year", "age", *_COLUMNS[name]][: len(rows[0])])
+            keys = [key for key in ("year", "age", "sex") if key in table]
+            tables[name] = table.groupby(keys, as_index=False, sort=False).sum()
+        if "fates" in tables and "harvest" not in tables:
+            tables["fates"] = tables["fates"].drop(columns="harvested", errors="ignore")
+        if self.nests:
+            tables["productivity"] = pd.concat(self.nests, ignore_index=True)
         if self.scenario.count_error:
             tables["counts"] = self._counts(sizes)
         if self.scenario.estimates:
@@ -66,9 +81,12 @@ class Records:
                 means = means * index[scenario.burn_in + steps]
             sd = series.get("sd", scenario.count_sd or 0.0)
             is_missed = np.isin(years, scenario.no_count) | (steps % series["every"] > 0)
-            counts = np.where(is_missed, np.nan, count(means, sd, scenario, self.environment.rng))
-            labels = {"series": name, "of": series["of"]} if scenario.counts else {}
-            parts.append(pd.DataFrame({"year": years, **labels, "count": counts}))
+            for visit in range(scenario.visits):
+                counts = count(means, sd, scenario, self.environment.rng)
+                labels = {"series": name, "of": series["of"]} if scenario.counts else {}
+                labels |= {"visit": visit + 1} if scenario.visits > 1 else {}
+                counts = np.where(is_missed, np.nan, counts)
+                parts.append(pd.DataFrame({"year": years, **labels, "count": counts}))
         return pd.concat(parts, ignore_index=True)
 
     def _estimates(self, label: str) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 from ddpop.ages import AgeClass
 from ddpop.arguments import as_list, check_choice, check_known, check_number, check_whole
 from ddpop.errors import ModelError
+from ddpop.lifecycle.births import HURDLE
 from ddpop.rates.strata import OF_OBSERVATION
 from ddpop.simulation.rates import (
     IMMIGRATION,
@@ -42,7 +43,7 @@ def breeding_ages(first_breeding: Any) -> tuple[int, int]:
 def ages_of_rates(first_breeding: Any) -> dict[str, AgeClass]:
     earliest, latest = as_list(first_breeding)[0], as_list(first_breeding)[-1]
     return dict.fromkeys(AGED_RATES, AgeClass(0, None)) | {
-        "fecundity": AgeClass(earliest, None),
+        **dict.fromkeys(["fecundity", *HURDLE], AgeClass(earliest, None)),
         "recapture": AgeClass(1, None),
         "maturation": AgeClass(earliest, latest and max(earliest, latest - 1)),
     }
@@ -77,7 +78,7 @@ def tidy_field_work(
     given: dict[str, Any], check_size: Callable[[str, str], None], label: Callable[[str], str]
 ) -> None:
     _tidy_immigration(given)
-    _tidy_count_error(given)
+    tidy_count_error(given)
     given["counts"] = None if given["counts"] is None else _series(given, check_size)
     given["estimates"] = None if given["estimates"] is None else _estimates(given, label)
     given["removals"] = None if given["removals"] is None else _removals(given)
@@ -120,7 +121,8 @@ def check_stages(given: dict[str, Any]) -> None:
             f"from 1, such as {(30,) * max(1, latest - 1) + (50,)}."
         )
     has_range = len(as_list(given["first_breeding"])) > 1
-    needed = ["survival", "fecundity", *["maturation"] * has_range]
+    is_hurdle = not {*HURDLE}.isdisjoint(split_label(label)[0] for label in given["rates"])
+    needed = ["survival", *(HURDLE if is_hurdle else ["fecundity"]), *["maturation"] * has_range]
     for name, everyone in ages_of_rates(given["first_breeding"]).items():
         own = classes_of(name, given["rates"], everyone).values()
         if not own and name not in needed:
@@ -173,7 +175,7 @@ def _tidy_immigration(given: dict[str, Any]) -> None:
             raise ModelError(f"Immigrants breed, so immigrant_ages must be 0 below age {earliest}.")
 
 
-def _tidy_count_error(given: dict[str, Any]) -> None:
+def tidy_count_error(given: dict[str, Any]) -> None:
     error = given["count_error"]
     if error not in list(_COUNT_ERRORS):
         raise ModelError(f"count_error must be one of {list(_COUNT_ERRORS)}, not {error!r}.")

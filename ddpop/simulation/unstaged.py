@@ -10,7 +10,7 @@ from ddpop.arguments import as_list, check_number
 from ddpop.errors import ModelError
 from ddpop.simulation import from_fit
 from ddpop.simulation.environment import Environment
-from ddpop.simulation.fieldwork import UNMARKED, Run
+from ddpop.simulation.fieldwork import UNMARKED, Run, transients
 from ddpop.simulation.limits import MOST_ANIMALS
 from ddpop.simulation.population import Population
 from ddpop.simulation.rates import size_in
@@ -23,10 +23,11 @@ class UnstagedPopulation(Population):
     """Each occasion: capture, survival, then recruitment."""
 
     family, called = "pradel", "a scenario without fecundity"
-    rates = (*PRADEL_RATES, "recapture")
+    rates = (*PRADEL_RATES, "recapture", "residency")
     foreign_settings = (
         *("sex_ratio", "breeding", "immigrant_ages", "immigrants_seen", "unknown_age", "marking"),
         *("broods_found", "count_error", "count_sd", "count_shape", "detection", "no_count"),
+        *("brood_family", "nests", "at_least", "released", "visits"),
         *(
             "first_breeding",
             "counts",
@@ -42,7 +43,7 @@ class UnstagedPopulation(Population):
     @staticmethod
     def tidy(given: dict[str, Any]) -> None:
         rates = given["rates"]
-        if "recapture" not in rates or len(rates) != 3:
+        if "recapture" not in rates or len(rates.keys() - {"residency"}) != 3:
             raise ModelError(
                 "rates needs survival, fecundity and recapture; or, for Pradel, recapture and two "
                 f"of {', '.join(PRADEL_RATES)}."
@@ -101,7 +102,15 @@ class UnstagedPopulation(Population):
                 index[t] = driving[t] / driving[reference]
             chance = environment.draw("recapture", t, lambda _: index)
             chance *= environment.years[t] not in scenario.no_effort
-            marks = marks[self.ledger.catch(marks, np.ones_like(marks), chance)]
+            if "residency" in scenario.rates:
+                passing = transients(
+                    marks == UNMARKED, environment.draw("residency", t, lambda _: index), rng
+                )
+                marks = np.append(marks, marks[passing])
+            stays = self.ledger.catch(
+                marks, np.ones_like(marks), self.ledger.responding(chance, marks)
+            )
+            marks = marks[: sizes[-1]][stays[: sizes[-1]]]
             if not driving[t]:
                 ended = "extinction"
             if ended or t == scenario.years - 1:

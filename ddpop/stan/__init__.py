@@ -10,12 +10,18 @@ from ddpop.stan.plain import PlainIpm, PlainPradel, PlainProgram
 from ddpop.stan.pradel import PradelProgram
 from ddpop.stan.program import Program
 from ddpop.stan.sites import PlainSites, SitesProgram
+from ddpop.stan.state_space import StateSpaceProgram
 
 __all__ = ["Program", "render", "render_plainly"]
 
 # By the name of their template
-_FAST: dict[str, Any] = {"ipm": ContinuousIpm, "ipm_exact": ExactIpm, "pradel": PradelProgram}
-_PLAIN: dict[str, Any] = {"ipm": PlainIpm, "pradel": PlainPradel}
+_FAST: dict[str, Any] = {
+    "ipm": ContinuousIpm,
+    "ipm_exact": ExactIpm,
+    "pradel": PradelProgram,
+    "state_space": StateSpaceProgram,
+}
+_PLAIN: dict[str, Any] = {"ipm": PlainIpm, "pradel": PlainPradel, "state_space": PlainProgram}
 
 
 def render(model: Description) -> Program:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ddpop.data import Data
+from ddpop.formula.terms import RESPONSE
 from ddpop.models import Description, build
 from ddpop.models.advice import advised
 from ddpop.simulation.multistate import MultistatePopulation
@@ -45,21 +46,21 @@ def matching_formulas(scenario: Scenario, data: Data) -> Iterator[str]:
         versions = [own.rates[label] for own in populations if label in own.rates]
         rate = versions[0]
         if name != "recapture" or data.capture_years:
-            key = name if ages else label, " + ".join(_right_side(versions)) or "1"
+            terms = _response(name, scenario) + _right_side(versions)
+            key = name if ages else label, " + ".join(terms) or "1"
             classes[key] += (
                 [str(ages or acting[name])]
                 if name in acting and (ages or name not in _ALIKE)
                 else []
             )
             rates[key] = rate
-    for (name, terms), own in classes.items():
-        if len(own) > 1:
-            for by in rates[name, terms].groups:
-                terms = terms.replace(f"(1 | {by})", f"shared((1|{by}))")
-        else:
-            for by in rates[name, terms].groups:
-                terms = terms.replace(f"(1|{by}) + ", "")
-        formula = f"{name}[{', '.join(own)}] ~ {terms}" if own else f"{name} ~ {terms}"
+    for (name, right), own in classes.items():
+        for by in rates[name, right].groups:
+            if len(own) > 1:
+                right = right.replace(f"(1 | {by})", f"shared((1|{by}))")
+            else:
+                right = right.replace(f"(1|{by}) + ", "")
+        formula = f"{name}[{', '.join(own)}] ~ {right}" if own else f"{name} ~ {right}"
         yield formula if data.sites else for_one_site(formula)
 
 
@@ -77,6 +78,7 @@ def _of_states(scenario: Scenario, data: Data) -> Iterator[str]:
     for bare, found in versions.items():
         has_sexes, has_ends = (any(own[part] for own in found) for part in (0, 1))
         terms = _right_side([rate for sex, _, rate in found if not sex])
+        terms = _response(bare, scenario) + terms
         if has_sexes:
             terms = [
                 t.replace("(1|year)", "(1|year)" if data.sites else "(1|sex:year)") for t in terms
@@ -86,6 +88,10 @@ def _of_states(scenario: Scenario, data: Data) -> Iterator[str]:
         if rate_name(bare) != "recapture" or data.capture_years:
             formula = f"{bare} ~ {' + '.join(terms) or 1}"
             yield formula if data.sites else for_one_site(formula)
+
+
+def _response(label: str, scenario: Scenario) -> list[str]:
+    return [RESPONSE] * (rate_name(label) == "recapture" and scenario.previous_capture != 0)
 
 
 def _right_side(versions: list[Rate]) -> list[str]:

@@ -23,7 +23,7 @@ def _adult_immigrants():
 _MORE = {"biting cut": _biting_cut, "adult immigrants": _adult_immigrants}
 NAMES = [*catalogue.NAMES, *_MORE]
 # Shallow trees do not reach these posteriors.
-_STIFF = {*catalogue.LONG_LIVED, *catalogue.CYCLES, "rate", "delayed sites"}
+_STIFF = {*catalogue.LONG_LIVED, *catalogue.CYCLES, *catalogue.FIELD_WORK, "rate", "delayed sites"}
 
 
 def short_fit(name, file=None):

@@ -8,7 +8,7 @@ import pytest
 
 import ddpop
 from ddpop.studies import Rate
-from tests.models import cycles, long_lived, sites
+from tests.models import cycles, field_work, long_lived, sites
 from tests.models.probe import quietly
 
 YEARS = range(2001, 2010)
@@ -308,8 +308,8 @@ PRADEL = {
     "constant seniority": (("growth ~ 1", "seniority ~ 1"), {}),
     "latent": ((f"growth ~ {GOMPERTZ}",), {"latent": "continuous", "first_size": 120}),
 }
-SITES, CYCLES = sites.MODELS, cycles.MODELS
-NAMES = [*INTEGRATED, *LONG_LIVED, *EXACT, *PRADEL, *SITES, *CYCLES]
+SITES, CYCLES, FIELD_WORK = sites.MODELS, cycles.MODELS, field_work.MODELS
+NAMES = [*INTEGRATED, *LONG_LIVED, *EXACT, *PRADEL, *SITES, *CYCLES, *FIELD_WORK]
 QUICK = ("closed", "immigrants", "delayed", "harvested", "growth", "recruitment")
 
 
@@ -324,6 +324,8 @@ def model(name):
         return sites.model(name)
     if name in CYCLES:
         return cycles.model(name)
+    if name in FIELD_WORK:
+        return field_work.model(name)
     if name in PRADEL:
         formulas, options = PRADEL[name]
         kind = "pradel without losses" if name == "no losses" else "pradel"

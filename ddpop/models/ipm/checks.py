@@ -7,6 +7,7 @@ import numpy as np
 from ddpop.lifecycle import steps
 from ddpop.models.ipm.populations import populations
 from ddpop.models.ipm.structure import Structure
+from ddpop.observations import Counts
 from ddpop.observations.discrepancy import Check, largest
 from ddpop.rates.predictor import Draws
 
@@ -53,16 +54,19 @@ def _spike_checks(model: Structure, draws: Draws, rng: np.random.Generator) -> I
     # A stray first count must not be where the new populations start.
     steadying = np.median(draws["N"][:, :3], axis=1) / np.maximum(draws["N"][:, 0], 0.5)
     fresh = populations(model, draws, rng, model.cycle.stacked(draws)[:, 0] * steadying[:, None])
-    for series in (
-        series for series in model.counts if series.counted.sum() >= 5 and not series.is_implied
-    ):
+    for series in model.counts:
+        yield from spike_check(series, fresh)
+
+
+def spike_check(series: Counts, fresh: Draws) -> Iterator[Check]:
+    if series.counted.sum() >= 5 and not series.is_implied:
         (size,), place = largest(_spikes(series.counts[None, series.counted] / series.unit))
         t = np.flatnonzero(series.counted)[place]
         yield Check(
             f"{series.label}: largest",
-            np.full(len(steadying), size),
+            np.full(len(fresh[series.label]), size),
             largest(_spikes(fresh[series.label][:, series.counted] / series.unit))[0],
-            f"the count in {model.years[t]}, {series.counts[t]:.10g}, lies further from those "
+            f"the count in {series.years[t]}, {series.counts[t]:.10g}, lies further from those "
             "beside it than the model can explain. Check it for a typing error, and leave it empty "
             "if nobody counted",
             matters=size > _HARMLESS_SPIKE,

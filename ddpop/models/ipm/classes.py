@@ -33,7 +33,7 @@ _IF_ABSENT = {
     "recapture": "There are no live capture data. Add some",
     "fecundity": "In a hurdle, fecundity is nest_success * brood_size. Give those the formulas",
     **dict.fromkeys(HURDLE, "This is a part of a hurdle. Pass brood_family='hurdle'"),
-    "brood_dispersion": "Only negative binomial broods have it. Pass brood_family='negative_binomial'",
+    "brood_dispersion": "The broods have no dispersion. Pass brood_family='negative_binomial'",
     "reporting": "There is no table 'harvest' with the reported bag. Add one",
     "residency": "There are no live capture data. Add some",
     "recovery": "There are no dead recoveries. Add some",

@@ -86,7 +86,7 @@ def brood_family(
 def for_marks(
     studies: Collection[Sample], formulas: Sequence[Formula], options: IpmOptions, has_sites: bool
 ) -> Iterator[str]:
-    """Formulas for the classes of recapture, and for any clear transients or response to capture."""
+    """Formulas for the classes of recapture, and for clear transients or a response to capture."""
     marked, named = [own for own in studies if are_recaptured(own)], {f.rate for f in formulas}
     may_pass = not (options.closed or "residency" in named or any(map(_has_deaths, marked)))
     failed = _failed_tests(marked, options) if may_pass or "recapture" not in named else ()
