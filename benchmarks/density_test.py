@@ -119,7 +119,7 @@ CASES = {
 
 
 def fitted(scenario: Scenario, data: ddpop.Data, seed: int) -> ddpop.Fit:
-    make = ddpop.ipm if scenario.family == "ipm" else ddpop.pradel
+    make = getattr(ddpop, scenario.family)
     model = make(*scenario.formulas, data=data, priors=scenario.priors, **scenario.options)
     return model.fit(seed=seed, progress=False, **SAMPLER)
 

@@ -21,7 +21,7 @@ _ROUNDING = 1e-9  # of a central difference, and so a slope that is truly zero
 
 
 class Drivers:
-    """The vital rates; and immigrants, removals and stages for each female of a size.
+    """The vital rates; and immigrants, removals, releases and stages for each female of a size.
 
     Attributes:
         values: By a rate's label, the ages of some removals, or a stage's label.
@@ -47,13 +47,22 @@ class Drivers:
             for label in projection.vital
         }
         removals = {ages: n[steps] / self._size for ages, n in projection.recorded.items()}
+        added = () if projection.released is None else projection.released[steps].T
+        self._released = {("released", origin): n / self._size for origin, n in enumerate(added)}
         shares = {s: stages[..., i] / self._size for i, s in enumerate(projection.stages)}
         self.values: Values = dict(
-            [*self._per_female(rates, self._size).items(), *removals.items(), *shares.items()]
+            [
+                *self._per_female(rates, self._size).items(),
+                *removals.items(),
+                *self._released.items(),
+                *shares.items(),
+            ]
         )
         self.rows: dict[str, list[Hashable]] = {label: [label] for label in rates}
         if removals:
             self.rows["removals"] = list(removals)
+        if self._released:
+            self.rows["releases"] = list(self._released)
         if len(shares) > 1:
             self.rows["stage structure"] = list(shares)
 
@@ -68,7 +77,8 @@ class Drivers:
         size = stages @ self._counted
         rates = {k: column[k] * (size if k in self._numbers else 1) for k in projection.vital}
         removed = {ages: column[ages] * size for ages in projection.recorded}
-        after = projection.expected(rates, stages, removed) @ self._counted
+        added = np.transpose([column[key] * size for key in self._released] or [0 * size])
+        after = projection.expected(rates, stages, removed, added) @ self._counted
         return (after / size).reshape(values[projection.stages[0]].shape)
 
     def sensitivity(self, key: Hashable, at: Values) -> np.ndarray:

@@ -65,3 +65,5 @@ def _notes(projection: Projection) -> Iterator[str]:
         yield "Immigrants count per breeding female, at the mean size."
     if projection.recorded:
         yield "No females are removed."
+    if projection.released is not None:
+        yield "No animals are released."

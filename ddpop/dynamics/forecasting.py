@@ -129,7 +129,7 @@ def _carried_on(
             # The step cuts the births, so those that survive may stay below the ceiling.
             capped |= (projection.expected(rates, animals) >= _CEILING).any(axis=1)
             taking = quotas.in_year(year, rates, animals)
-            added = projection.last_released * (year == last)
+            added = 0 if projection.released is None or year > last else projection.released[-1]
             animals, is_short = projection.draw(rng, rates, animals, taking, added)
             animals = np.minimum(animals, int(_CEILING))
             unmet |= is_short

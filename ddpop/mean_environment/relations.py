@@ -146,6 +146,8 @@ def _fitted_years(posterior: Posterior, rate: str) -> pd.Index:
     model = posterior.description
     if predictor := _predictor(model, rate):
         return pd.Index(predictor.years)[model.modelled_years(predictor)]
+    if rate in model.products:
+        return pd.Index(model.years)
     return pd.Index(model.years[:-1] if rate in model.routes else model.growth(posterior.arrays)[0])
 
 

@@ -45,7 +45,9 @@ class Response:
         self._posterior, self._members = posterior, members(posterior, stratum.site)
         self._own = own = next((p for p in model.predictors if p.label == name), None)
         self._route = route = model.routes.get(name)
-        made_of = [p for p in model.predictors if p is own or (route and p.of in route.options)]
+        self._product = product = model.products.get(name)
+        parts = route.options if route else product.classes if product else ()
+        made_of = [p for p in model.predictors if p is own or p.of in parts]
         self.predictors = list(dict.fromkeys(p for part in made_of for p in shaping(model, part)))
         self.predictors = self.predictors or list(model.projection().predictors)
         self._is_rate = name in rates
@@ -117,6 +119,8 @@ class Response:
         rates = typical.rates(typical.draws, np.repeat(stages[:, None], lags + 1, axis=1), sizes)
         if self._route:
             return self._route.moved(rates)
+        if self._product:
+            return self._product(rates)
         return (rates if self._own else typical.projection.completed(rates))[self.name]
 
     def _check_input(self, name: Any) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from ddpop.data import Captures, Data
 from ddpop.errors import ModelError, did_you_mean
 from ddpop.formula import Formula, Prior, parse_formula
-from ddpop.lifecycle.expressions import Destination
+from ddpop.lifecycle.expressions import Destination, Expression
 from ddpop.models.ahead import NewYear
 from ddpop.models.null_model import NullModel
 from ddpop.models.options import Options, Pinned
@@ -106,6 +106,11 @@ class Description(ABC):
         """The probabilities of leaving a site, and of going to each other one."""
         return {}
 
+    @property
+    def products(self) -> Mapping[str, Expression]:
+        """The rates that are products of others, as fecundity is in a hurdle."""
+        return {}
+
     def covariates_in(self, stratum: Stratum | None = None) -> pd.DataFrame | None:
         return self.data.covariates
 
@@ -196,7 +201,7 @@ class Description(ABC):
             idle = {site: [y for y in own if y <= year] for site, own in idle.items()}
         else:
             idle = [y for y in idle if y <= year]
-        return {**self.options, "no_effort": idle}
+        return {**self.options, **({"no_effort": idle} if "no_effort" in self.options else {})}
 
     @abstractmethod
     def null_model(self, draws: Draws) -> list[NullModel]:
@@ -324,7 +329,7 @@ class Description(ABC):
         """The series that are rates, whether they have a formula or follow from those that do."""
         others = {*self.size_names, *(group.name for group in self.groups)}
         others |= {own.label for way in self.routes.values() for own in way.options}
-        return [name for name in (*self.series, *self.routes) if name not in others]
+        return [name for name in (*self.series, *self.routes, *self.products) if name not in others]
 
     def derived(
         self, draws: Mapping[str, np.ndarray]
@@ -378,7 +383,8 @@ class Description(ABC):
 
     def watched(self, label: str) -> np.ndarray:
         """The years of a series in which it means anything."""
-        return self.effort.get(label, np.ones(len(self.series.get(label, self.years[1:])), bool))
+        years = self.series.get(label, self.years[label not in self.products :])
+        return self.effort.get(label, np.ones(len(years), bool))
 
     def modelled_years(self, predictor: Predictor) -> np.ndarray:
         """Whether the predictor's formula sets its rate in each year."""

@@ -31,7 +31,7 @@ class Projection(ABC):
     numbers: tuple[str, ...] = ()  # the rates that are numbers of immigrants, whatever the size
     births: tuple[str, ...] = ()  # the rates that set the number born
     last_removals: Mapping[AgeClass, float] | None = None  # if the data list the study's last year
-    last_released: Added = 0
+    released: np.ndarray | None = None  # by study year and origin
 
     def __init__(self, predictors: Sequence[Predictor]) -> None:
         self.predictors = tuple(predictors)
@@ -81,7 +81,9 @@ class Projection(ABC):
         """The expected immigrants whose number is not in proportion to the residents'."""
         return np.zeros_like(sizes)
 
-    def expected(self, rates: Rates, sizes: np.ndarray, removed: Removed = None) -> np.ndarray:
+    def expected(
+        self, rates: Rates, sizes: np.ndarray, removed: Removed = None, added: Added = 0
+    ) -> np.ndarray:
         return (self.matrix(rates, sizes) @ sizes[..., None])[..., 0]
 
     def check_removable(self, ages: AgeClass) -> None:

@@ -45,7 +45,10 @@ def over_sites(
     lacking = [site for site, own in zip(labels, has, strict=True) if not own.any()]
     left_out = f"It leaves out {some(lacking)}, with no {name}." * bool(lacking)
     label = max(own for _, own in labels.values())
-    if label in model.series.keys() - {*model.size_names} or label in model.routes:
+    if label in model.series.keys() - {*model.size_names} or label in {
+        *model.routes,
+        *model.products,
+    }:
         for row, (own, label) in zip(has, labels.values(), strict=True):
             row[row] = own.watched(label) if row.any() else []
         kept, note = has.any(axis=0), "The mean over the sites of each year."

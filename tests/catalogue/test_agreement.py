@@ -13,7 +13,7 @@ from ddpop.lifecycle import steps as cycle_steps
 from ddpop.results.draws import flat, merged
 from tests.catalogue.fits import lasting_covariates
 
-ON_LOG_SCALE = re.compile("fecundity|growth|recruitment|immigra", re.IGNORECASE)
+ON_LOG_SCALE = re.compile("fecundity|brood size|growth|recruitment|immigra", re.IGNORECASE)
 
 
 @pytest.fixture
@@ -46,14 +46,16 @@ def check_steps_of_strata(fit):
     projection, rates = model.whole_projection(), model.yearly_rates(merged(fit))
     sizes = stage_sizes(fit, projection.stages)
     expected = sum(
-        projection.expected({k: x[:, t] for k, x in rates.items()}, sizes[:, t], model.removed(t))
+        projection.expected(
+            {k: x[:, t] for k, x in rates.items()}, sizes[:, t], model.removed(t), model.added(t)
+        )
         for t in range(sizes.shape[1] - 1)
     ).mean(axis=0)
     assert (np.abs(sizes[:, 1:].sum(axis=1).mean(axis=0) - expected) < 1.5 * expected**0.5).all()
 
 
 def lost_to_removals(fit, sizes, first=0):
-    """By how much the recorded removals lower the next stages, which a matrix leaves out.
+    """By how much the recorded removals, less any releases, lower the next stages, which a matrix leaves out.
 
     `sizes` are those of every fourth draw, from the year at position `first`. The last year has
     no survival of its own, and borrows that of the year before.
@@ -64,8 +66,8 @@ def lost_to_removals(fit, sizes, first=0):
         for p in model.projection().predictors
     }
     spared, hunted = (
-        cycle_steps.expected(model.cycle, values, sizes, removed)
-        for removed in ({}, model.removed(years))
+        cycle_steps.expected(model.cycle, values, sizes, *changes)
+        for changes in ((), (model.removed(years), model.added(years)))
     )
     return spared - hunted
 
@@ -87,7 +89,7 @@ def check_projected_years(fit, model):
         year = blank.update({name: values[draw, t] for name, values in intercepts.items()})
         now = sizes[draw, t] + 1e-9
         projected[draw, t] = now * (year.trajectory(now, 1).to_numpy()[1] / now) ** intervals[t]
-    if fit.data.removals is not None:
+    if fit.data.removals is not None or fit.data.released is not None:
         projected -= lost_to_removals(fit, sizes[:, :-1])
     expected, found = (x.sum(axis=1).mean(axis=0) for x in (projected, sizes[:, 1:]))
     # Chance in births and deaths is about Poisson. An index has none, but is net of losses.
@@ -118,7 +120,7 @@ def check_first_forecast_year(fit, model):
     # A typical year has the mean of a cut year effect, which is not its median.
     middle = gmean if model.stages == ("index",) else np.median
     found, expected = middle(drawn, axis=0), middle(typical, axis=0)
-    if fit.data.removals is not None:
+    if fit.data.removals is not None or fit.data.released is not None:
         sizes = stage_sizes(fit, model.stages)[::4]
         expected -= np.median(lost_to_removals(fit, sizes[:, -1:], sizes.shape[1] - 1), axis=0)[0]
     allowed = 0.1 * expected + (0 if model.stages == ("index",) else np.sqrt(expected))
@@ -152,5 +154,7 @@ def test_the_drivers_of_growth_give_the_fitted_growth(fit):
     allowed = 1e-4 if size == "index" else 1.5 / np.sqrt(flat(fit, size)[..., :-1].sum(-1).mean())
     assert abs(np.median((drivers.growth(drivers.values) - found).mean(axis=1))) < allowed
     # Every female of next year has survived once, been recruited or arrived.
-    shares = fit.elasticities()["mean"].filter(regex="survival|recruitment|immigra")
+    shares = fit.elasticities()["mean"].filter(
+        regex="survival|recruitment|immigra" + "|growth" * (fit.description.family == "state_space")
+    )
     assert shares.sum() == pytest.approx(1)

@@ -95,6 +95,7 @@ MAY_BE_NAN = {
     "fit.inclusion:*": "a slope that cannot be zero, or where only a refit can tell",
     "fit.plot:*[Rr]ecapture*": "a gap in a year without effort",
     "fit.*plot:*[Ff]emales*": "a year without a count",
+    "fit.*plot:Population size*": "likewise",
     "fit.*plot:Relative size*": "a year without effort",
     "fit.power.*:falls": "a coefficient that gets no verdict",
     "fit.power.*:rises": "likewise",

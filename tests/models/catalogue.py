@@ -310,6 +310,7 @@ PRADEL = {
 }
 SITES, CYCLES, FIELD_WORK = sites.MODELS, cycles.MODELS, field_work.MODELS
 NAMES = [*INTEGRATED, *LONG_LIVED, *EXACT, *PRADEL, *SITES, *CYCLES, *FIELD_WORK]
+LOOPED = ("sexes at sites", "field work at sites", "counted sites")  # like those of SITES
 QUICK = ("closed", "immigrants", "delayed", "harvested", "growth", "recruitment")
 
 

@@ -102,10 +102,10 @@ MODELS = {
     "gompertz": (COUNTED | {"no_count": [2005]}, ("growth ~ density(log(N)) + (1|year)",), {}),
     "ricker with a lag": (
         COUNTED | {"visits": 2, "covariates": {"rain": {"mean": 0, "sd": 1}}},
-        ("growth ~ density(N, degree=2) + density(N, lag=1) + rain + ar(1)",),
+        ("growth ~ density(N) + density(N, lag=1) + rain + ar(1)",),
         {"count_error": "negative_binomial"},
     ),
-    "no process error": (COUNTED, ("growth ~ density(log(N))",), {}),
+    "no process error": (COUNTED, ("growth ~ density(log(N), degree=2)",), {}),
     "counted sites": (
         COUNTED | {"sites": {"Ash": {"years": 9}, "Elm": {}, "Oak": {"start": 50}}},
         (f"growth ~ density(log(N)) + (1|site) + {YEARLY}",),

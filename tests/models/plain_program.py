@@ -40,6 +40,8 @@ def plain_parameters(model, values):
         mean = with_runs(p, values, mean, len(p.idle_years))
         linked = p.to_link(values[f"unmasked {p.label}"])
         found[f"{p.variable}_year"] = (linked - mean) / values[p.year_sd.name]
+    if model.family == "state_space":
+        return found | {"first_N": values["N"][0]}
     return found | (local_sizes if model.family == "ipm" else margins)(model, values, found)
 
 

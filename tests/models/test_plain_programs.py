@@ -17,7 +17,7 @@ from tests.models.probe import Probe, quietly
     catalogue.mostly_thorough(
         n
         for n in catalogue.NAMES
-        if n not in {*catalogue.EXACT, *catalogue.SITES, "sexes at sites"}
+        if n not in {*catalogue.EXACT, *catalogue.SITES, *catalogue.LOOPED}
     ),
 )
 def test_log_densities_agree(name):

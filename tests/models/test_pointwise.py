@@ -86,7 +86,10 @@ def test_the_years_add_up_to_the_same(name):
     model = catalogue.model(name)
     _, _, values = probed(model, 3)
     by_year = sum(sum(yearly_terms(*site)) for site in model.description.each_site(values))
-    if name == "skipping":  # a year's score has the chance that a state goes unrecorded too
+    if name in (
+        "skipping",
+        "transient skippers",
+    ):  # a year's score has the chance that a state goes unrecorded too
         seen = model.data.captures
         known = seen.freq @ (seen.states != "").sum(axis=1) - seen.n_animals
         by_year -= sum(

@@ -50,9 +50,11 @@ def plain_probe(model):
     return plain
 
 
-@pytest.mark.parametrize("name", catalogue.mostly_thorough(sites.MODELS, ("sites", "groups")))
+@pytest.mark.parametrize(
+    "name", catalogue.mostly_thorough([*sites.MODELS, *catalogue.LOOPED], ("sites", "groups"))
+)
 def test_reparameterising_leaves_the_plain_density_alone(name):
-    model = sites.model(name)
+    model = catalogue.model(name)
     json.dumps([model.stan_data, model.plain_stan_data], allow_nan=False)
     probe, plain = Probe(model), plain_probe(model)
     offsets = probe.offsets(

@@ -183,7 +183,7 @@ def _clean(counts: pd.DataFrame, years: Years) -> pd.DataFrame:
     """The table as a user would write it."""
     frame = _over_years(counts, years).dropna(axis="columns", how="all")
     if (visit := frame.groupby(["series", "year"]).cumcount()).any():
-        frame["visit"] = visit + 1
+        frame["visit"] = visit + 1.0
     return frame.drop(columns=["series", "of"]) if _is_plain(counts) else frame
 
 

@@ -83,6 +83,9 @@ class Ipm(Structure):
             at = Stratum(site).label("")
             names = [*self.size_names, *[self.growth_name + at] * bool(self.counts)]
             found |= {n: (n.removesuffix(at), Stratum(site)) for n in names if n.endswith(at)}
+        for label, each in self.products.items():
+            if (where := each.classes[0].stratum).site:
+                found[label] = label.removesuffix(where.label("")), where
         for way in self.routes.values():
             own = way.chosen or way.options[0]
             name = own.bare + f" to {own.stratum.destination}" * bool(way.chosen)
@@ -116,14 +119,14 @@ class Ipm(Structure):
         years, rates, found = self.years[:-1], self.yearly_rates(draws) if self.linked else {}, {}
         for label, way in self.routes.items():
             found[label] = years, way.moved(rates)
-        found |= {label: (self.years, each(draws)) for label, each in self._fecundities.items()}
+        found |= {label: (self.years, each(draws)) for label, each in self.products.items()}
         for site in map(Stratum, (None, *self.linked)) if self.counts else ():
             before, after = draws[site.label("N")][..., :-1], draws[site.label("N")][..., 1:]
             found[site.label(self.growth_name)] = years, after / np.where(before == 0, 0.5, before)
         return found
 
     @cached_property
-    def _fecundities(self) -> dict[str, Expression]:
+    def products(self) -> dict[str, Expression]:  # type: ignore[override]
         """Of a hurdle, by the narrower class of each product."""
         births = [b for b in self.cycle.births if b.offspring.family == "hurdle"]
         found = {}
@@ -133,15 +136,6 @@ class Ipm(Structure):
             )
             found[own.label.replace(own.rate, "fecundity", 1)] = birth.number
         return found
-
-    @property
-    def rate_names(self) -> list[str]:
-        return [*super().rate_names, *self._fecundities]
-
-    def watched(self, label: str) -> np.ndarray:
-        return (
-            np.ones(len(self.years), bool) if label in self._fecundities else super().watched(label)
-        )
 
     def seen(self, name: str, draws: Draws) -> Iterator[Seen]:
         for series in (series for series in self.counts if series.target.label == name):

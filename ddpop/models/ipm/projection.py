@@ -51,10 +51,9 @@ class IpmProjection(Projection):
         self.numbers = tuple(flow.label for flow in self._steady)
         self.known = {flow.label: flow.known_total for flow in self._steady if not flow.predictor}
         self.vital = (*(p.label for p in self.predictors if p.rate != DISPERSION.rate), *self.known)
-        self._has_releases = bool(model.released)
         if model.released:
-            self.last_released = model.released.added[
-                -1, [*map(model.cycle.origins.index, cycle.origins)]
+            self.released = model.released.added[
+                :, [*map(model.cycle.origins.index, cycle.origins)]
             ]
         self.births = tuple(own.label for own in cycle.birth_classes)
         self.chances = {p.label for p in self.predictors if p.link == "logit"}
@@ -84,9 +83,9 @@ class IpmProjection(Projection):
         return self._joining(self._steady, rates, sizes, steps.expected(self.cycle, rates, sizes))
 
     def expected(
-        self, rates: Rates, sizes: np.ndarray, removed: steps.Removed = None
+        self, rates: Rates, sizes: np.ndarray, removed: steps.Removed = None, added: steps.Added = 0
     ) -> np.ndarray:
-        local = steps.expected(self.cycle, rates, sizes, removed)
+        local = steps.expected(self.cycle, rates, sizes, removed, added)
         return local + self._joining(self._flows, rates, sizes, local)
 
     @staticmethod
@@ -161,7 +160,7 @@ class IpmProjection(Projection):
             yield (
                 "The harvest goes on as fitted, beside any removals; scale={'harvest': 0} stops it."
             )
-        if self._has_releases:
+        if self.released is not None:
             yield "No animals are released after the study."
         if any(not flow.predictor for flow in self._flows):
             yield "Each year's immigrants are those of a study year picked at random."

@@ -86,9 +86,6 @@ class StateSpace(Description):
     def options_without_density(self) -> dict[str, Any]:
         return {}
 
-    def options_until(self, year: int) -> dict[str, Any]:
-        return dict(self.options)
-
     def projection(self) -> GrowthProjection:
         return GrowthProjection(self.predictors)
 
