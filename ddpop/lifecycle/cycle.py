@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -71,6 +72,14 @@ class Birth:
         return self.offspring.mean
 
 
+class Broods(NamedTuple):
+    """Those of the mothers in one state."""
+
+    mothers: int
+    offspring: Offspring
+    share: Expression  # of the young that belong to a size
+
+
 @dataclass(frozen=True, eq=False)
 class Size:
     """A sum of series: of states, of their named sums, and of this year's young."""
@@ -78,7 +87,12 @@ class Size:
     parts: tuple[str, ...]
     variable: str
     members: np.ndarray  # by state
-    young: tuple[tuple[int, Expression], ...] = ()  # the mothers' state, and the young of each
+    broods: tuple[Broods, ...] = ()
+
+    @property
+    def young(self) -> tuple[tuple[int, Expression], ...]:
+        """The mothers' state, and the young of each."""
+        return tuple((own.mothers, own.offspring.mean * own.share) for own in self.broods)
 
     @property
     def label(self) -> str:
@@ -88,6 +102,14 @@ class Size:
         """From sizes shaped (..., state). The young are those expected."""
         total = states[..., self.members].sum(axis=-1)
         return sum((states[..., mothers] * each(rates) for mothers, each in self.young), total)
+
+    def variance(self, states: np.ndarray, rates: Rates) -> np.ndarray:
+        """Of the young that are born, about those expected."""
+        total = np.zeros(states.shape[:-1])
+        for mothers, own, share in self.broods:
+            q = share(rates)
+            total = total + states[..., mothers] * q * (own.mean(rates) + q * own.excess(rates))
+        return total
 
 
 def size_name(name: str, stratum: Stratum) -> str:
@@ -248,7 +270,7 @@ class Cycle:
             tuple(name for part in parts for name in part.parts),
             "_and_".join(part.variable for part in parts),
             members > 0,
-            tuple(pair for part in young for pair in part.young),
+            tuple(own for part in young for own in part.broods),
         )
 
     def size_of(self, origin: State) -> Size:
@@ -283,7 +305,9 @@ class Cycle:
             if b.stage == YOUNG and where.site in (None, b.mother.stratum.site)
         ]
         young = tuple(
-            (self.place(b.mother), b.number * shares[where.sex].at(b.mother.stratum.unsexed))
+            Broods(
+                self.place(b.mother), b.offspring, shares[where.sex].at(b.mother.stratum.unsexed)
+            )
             for b in births
         )
         name = where.unsexed.label(YOUNG + f"[{where.sex}]" * bool(where.sex))

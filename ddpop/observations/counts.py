@@ -192,9 +192,22 @@ class Counts(Source):
             self.size(draws) * (draws[self.detection.label] if self.detection else 1), 1e-9
         )
 
+    @property
+    def has_births(self) -> bool:
+        """Whether chance in the births adds to its error. Repeats would share that chance."""
+        return bool(self.target.young) and not self.is_whole and self.repeats is None
+
+    def births(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The variance that chance in the births adds to each count."""
+        if not self.has_births:
+            return np.zeros(())
+        seen = draws[self.detection.label] if self.detection else 1
+        return self.target.variance(self.cycle.stacked(draws), draws) * seen**2
+
     def family(
         self,
         draws: Mapping[str, np.ndarray],
+        births: np.ndarray,
         years: slice = slice(None),
         is_exact: bool = False,
     ) -> Family:
@@ -202,18 +215,19 @@ class Counts(Source):
         scale = draws[self.scale.name][:, None] if self.scale else np.zeros(1)
         if self.is_whole:
             return NegativeBinomial(1 / (scale**2 + 1e-8)) if self.scale else Poisson()
-        is_logged, rounding = self.error == "lognormal", 1e-12 if is_exact else self._rounding
+        is_logged = self.error == "lognormal"
+        added = births + (1e-12 if is_exact else self._rounding)
         unit = self.filled[years] ** 2 if is_logged else 1.0
         if self.known_se is None:
-            variance = scale**2 + rounding / unit
+            variance = scale**2 + added / unit
         else:
-            variance = (np.nan_to_num(self.known_se[years]) ** 2 + rounding) / unit
+            variance = (np.nan_to_num(self.known_se[years]) ** 2 + added) / unit
             variance = np.log1p(variance) if is_logged else variance
         return (Rounded if is_exact else Normal)(np.sqrt(variance), is_logged)
 
     def sd(self, mean: np.ndarray, draws: Mapping[str, np.ndarray]) -> np.ndarray:
         """Of each year's mean count, shaped as `mean`; of its logarithm for a lognormal error."""
-        family = self.family(draws)
+        family = self.family(draws, self.births(draws))
         sd = family.sd if isinstance(family, Normal) else np.sqrt(family.variance(mean))
         return np.broadcast_to(sd / np.sqrt(self.visits.clip(1)), mean.shape)
 
@@ -221,7 +235,8 @@ class Counts(Source):
         self, mean: np.ndarray, draws: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> np.ndarray:
         """Counts about `mean`, shaped (draw, year), with NaN in the years that were missed."""
-        family, visits = self.family(draws), self.visits
+        births = mean * self.births(draws) / self.mean(draws) if self.has_births else np.zeros(())
+        family, visits = self.family(draws, births), self.visits
         total = sum(family.draw(mean, rng) * (visits > n) for n in range(visits.max()))
         return total / np.where(self.counted, visits, np.nan)
 
@@ -234,11 +249,13 @@ class Counts(Source):
 
     def observations(self, t: int, past: Draws) -> Iterator[Observed]:
         if self.counted[t]:
-            is_alone = self.owner.bare == "count"
+            is_alone, is_exact = self.owner.bare == "count", past["N"].dtype.kind == "i"
             yield Observed(
                 self.label,
                 values := self.each[1][self.each[0] == t],
-                self.family(past, slice(t, t + 1), is_exact=past["N"].dtype.kind == "i"),
+                lambda now: self.family(
+                    past, self.births(now)[..., None], slice(t, t + 1), is_exact
+                ),
                 lambda now: self.mean(now)[..., None] + 0 * values,
                 "count" if is_alone else "series_count",
                 ({} if is_alone else {"series": self.series}) | {"year": self.years[t]},
@@ -263,6 +280,8 @@ class Counts(Source):
         }[self.error]
         if "young" in self.of.split(" + "):
             yield "young is the breeders times their fecundity: that year's, of both sexes."
+        if self.has_births:
+            yield "The variance of the births is added to that of the count."
 
     def methods(self) -> Iterator[str]:
         known = " with known standard errors" * (self.known_se is not None)

@@ -83,7 +83,7 @@ class Step:
         self.between_years = [p for p in looped if p not in (*self.afterwards, *self.in_every_year)]
 
     def _counted(self, stratum: Stratum) -> Counted:
-        """Counts that include the young serve if there are no others."""
+        """Counts that include the young serve alone, or beside those of the breeders."""
         inside = np.array([state.stratum == stratum for state in self.model.cycle.states])
         counts = [
             c for c in self.model.counts if c.stratum.site == stratum.site and not c.is_implied
@@ -92,6 +92,8 @@ class Step:
         own = [c for c in own if not c.target.young] or own * (stratum.sex != "male")
         best = max(own, key=lambda series: series.counted.sum(), default=None)
         series = [c for c in own if best and c.of == best.of]
+        if best and best.of == "N":
+            series += [c for c in counts if c.of == "young"]
         name = best.of if best and not best.target.young else "N"
         return Counted(
             name, self.model.cycle.size(name, stratum.site), series, stratum, stratum.suffix
@@ -106,6 +108,11 @@ class Step:
             for series in counted.series
             if series.target.young
         ]
+
+    @property
+    def with_births(self) -> list[str]:
+        """The Stan names of the sizes whose counts vary with chance in the births."""
+        return list(dict.fromkeys(c.target.variable for c in self.model.counts if c.has_births))
 
     def births_of(self, series: Counts) -> list[Predictor]:
         """The rates that set its number of young, and follow the past."""
@@ -224,6 +231,7 @@ class Step:
             data["rough_size"] = self.model.rough.filled(self.main.name)
         data |= self.pseudo_observations.data
         data |= self.conditioning.data if self.conditioned else {}
+        usual = {p.label: p.inverse_link(np.array(p.crude.level)) for p in self.model.predictors}
         for series in self.with_young:
             rough, target, v = (
                 self.model.roughs[series.stratum.site],
@@ -237,6 +245,8 @@ class Step:
             data |= {
                 f"{v}_shares": np.array(shares) / rough.share("N"),
                 f"{v}_rough": rough.filled(),
+                f"{v}_births": series.has_births
+                * target.variance(rough.structure / rough.share("N"), usual),
             }
             for m in (m for p in self.births_of(series) for m in p.measures):
                 step = 0.05 * (1 / m.scale if m.density.log else m.rough + m.centre / m.scale)

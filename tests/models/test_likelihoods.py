@@ -181,6 +181,8 @@ def test_every_kind_of_count(error):
             rows = data.count_series[data.count_series.series == label]
             own = [values.get(f"count[{label}]:{name}") for name in ("sd", "dispersion")]
             count, mean = rows["count"].to_numpy() + added, mean[rows.year - YEARS[0]]
+            if label == "s4" and error in ("normal", "lognormal"):  # Poisson births add their own
+                own[0] = np.sqrt(own[0] ** 2 + mean / (count**2 if error == "lognormal" else 1))
             total += plain.count_density(error, count, mean, *own).sum()
         return total
 

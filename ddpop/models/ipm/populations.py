@@ -37,7 +37,9 @@ def populations(
                 )
             states[:, t + 1] = np.minimum(following, steps.MOST_ANIMALS)
     series = rates | (model.sizes(states, rates) if model.counts else {})
-    return series | {c.label: c.replicate(c.mean(series), draws, rng) for c in model.counts}
+    return series | {
+        c.label: c.replicate(c.mean(series), {**draws, **series}, rng) for c in model.counts
+    }
 
 
 def _first(model: Structure, n: int, rng: np.random.Generator) -> np.ndarray:
