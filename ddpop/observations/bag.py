@@ -236,9 +236,14 @@ class ImpliedCounts(Counts):
 
     @property
     def stan_data(self) -> dict[str, Any]:
-        return {}
+        v, counts = self.owner.variable, self.filled
+        # The share is taken to be 30% off in each year.
+        variance = counts / np.mean(self.share) + (0.3 * counts) ** 2
+        return {v: counts, f"{v}_seen": self.counted * 1.0, f"{v}_variance": variance}
 
-    plain_stan_data = stan_data
+    @property
+    def plain_stan_data(self) -> dict[str, Any]:
+        return {}
 
     def mean(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
         expected = sum(self.bag.expected(own, draws) for own in self.bag.ages)

@@ -31,7 +31,7 @@ class ContinuousIpm(Program):
         """Small steps where the counts leave the number of animals in doubt."""
         counts = self.model.counts
         is_vague = len(counts) > len(self.model.cycle.strata) or any(
-            series.detection for series in counts
+            series.detection or series.is_implied for series in counts
         )
         return 0.95 if is_vague else 0.85 if self.model.linked else super().target_accept
 

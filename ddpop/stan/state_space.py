@@ -15,15 +15,20 @@ class StateSpaceProgram(Program):
 
     @property
     def target_accept(self) -> float:
-        """Process and count error trade off along a bent ridge."""
-        return max(super().target_accept, 0.9)
+        """Process and count error trade off along a bent ridge, more so beyond Gompertz."""
+        is_logged = all(m.density.log for m in self.model.measures)
+        return max(super().target_accept, 0.9 if is_logged else 0.97)
 
     @property
     def data(self) -> dict[str, Any]:
         return super().data | prior_data(self.model.first)
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
-        return super().starting_values(rng) | {"first_z": rng.uniform(-1, 1)}
+        starts, growth = super().starting_values(rng), self.model.predictors[0]
+        # Without year effects nothing holds the sizes to the counts, and a steep slope overflows.
+        steep = (e.coefficient.variable for e in growth.effects if e.shapes and not growth.year_sd)
+        starts |= {name: 0.1 * np.asarray(starts[name]) for name in steep if name in starts}
+        return starts | {"first_z": rng.uniform(-1, 1)}
 
     @property
     def keep(self) -> tuple[str, ...]:

@@ -85,9 +85,7 @@ class Step:
     def _counted(self, stratum: Stratum) -> Counted:
         """Counts that include the young serve alone, or beside those of the breeders."""
         inside = np.array([state.stratum == stratum for state in self.model.cycle.states])
-        counts = [
-            c for c in self.model.counts if c.stratum.site == stratum.site and not c.is_implied
-        ]
+        counts = [c for c in self.model.counts if c.stratum.site == stratum.site]
         own = [c for c in counts if (c.target.members <= inside).all()]
         own = [c for c in own if not c.target.young] or own * (stratum.sex != "male")
         best = max(own, key=lambda series: series.counted.sum(), default=None)

@@ -55,7 +55,7 @@ def check_steps_of_strata(fit):
 
 
 def lost_to_removals(fit, sizes, first=0):
-    """By how much the recorded removals, less any releases, lower the next stages, which a matrix leaves out.
+    """By how much removals, less any releases, lower the next stages. A matrix omits that.
 
     `sizes` are those of every fourth draw, from the year at position `first`. The last year has
     no survival of its own, and borrows that of the year before.

@@ -76,7 +76,7 @@ def test_mistakes_get_a_message_and_no_file(command, example):
         'data = "nowhere"\nformulas = []': "nowhere",
         MODEL.replace("density", "densty"): "Did you mean 'density'",
         MODEL + "sead = 1": "Did you mean 'seed'",
-        MODEL + 'model = "cjs"': '"ipm" or "pradel"',
+        MODEL + 'model = "cjs"': '"pradel" or "state_space"',
         MODEL + 'model = "pradel"\nstages = 2': "no setting 'stages'",
         MODEL + 'seed = "one"': "seed must be a whole number",
         MODEL + "backend = 1": "not a back end",

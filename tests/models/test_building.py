@@ -192,11 +192,11 @@ def test_an_overruled_prior_is_pointed_out():
 
 
 def test_the_shrikes_contradict_a_closed_model(shared_data):
-    data = ddpop.read_data(shared_data / "shrike")
+    data, recapture = ddpop.read_data(shared_data / "shrike"), "recapture ~ (1|year)"
     with pytest.warns(ddpop.DdpopWarning, match="contradict.*without closed=True"):
-        ddpop.ipm(data=data, closed=True)
+        ddpop.ipm(recapture, data=data, closed=True)
     with pytest.warns(ddpop.DdpopWarning, match=r"has immigration, as 'immigration_rate ~"):
-        model = ddpop.ipm(data=data)
+        model = ddpop.ipm(recapture, data=data)
     assert not model.update("immigrants ~ (1|year)").description.cautions
 
 

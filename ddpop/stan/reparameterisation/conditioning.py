@@ -51,7 +51,7 @@ class Conditioning:
         """In large populations, and where a change in size lasts but no one count shows it."""
         model = self._model
         is_lasting = model.cycle.has_nonbreeders or model.removals or model.of_rate("fidelity")
-        is_vague = not all(series.is_census for series in model.counts)
+        is_vague = not all(own.is_census and not own.is_implied for own in model.counts)
         return bool(is_lasting or is_vague or self.stiffness > _PAYS)
 
     @cached_property
