@@ -85,7 +85,7 @@ class Quotas:
             first, final = self.years[0], self.years[-1]
             when = f"each year from {first} to {final}" if first < final else first
             yield f"After breeding in {when}, {amounts} are removed."
-            if not self.projection.recorded:
+            if not (self.projection.recorded or self.projection.has_harvest):
                 yield ADDED_DEATHS
         elif self.plans:
             yield "Later removals would act only after the last census of this forecast."

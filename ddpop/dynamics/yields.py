@@ -276,7 +276,9 @@ class _Harvest:
             f"Females of age {listed(mix)} are taken after breeding, and every year is a typical "
             "one; variation between years lowers what can be taken."
         )
-        if not projection.recorded:
+        if projection.has_harvest:
+            yield "This yield is in place of the fitted harvest, and includes unreported kills."
+        elif not projection.recorded:
             yield ADDED_DEATHS
         if projection.has_steady_arrivals:
             yield "Immigrants keep coming however few are left, so part of the yield is theirs."

@@ -19,7 +19,7 @@ from ddpop.rates.predictor import Draws, Predictor
 Taking = tuple[Removed, Removed]  # all the removals, and those of them that are fixed quotas
 
 _NO_REMOVALS = (
-    "This model follows size alone, with no ages and no time of breeding, so females cannot be "
+    "This model follows size alone, with no ages and no time of breeding, so animals cannot be "
     "removed from it. Fit ddpop.ipm() with counts."
 )
 
@@ -39,6 +39,7 @@ class Projection(ABC):
         self.lags = max((measure.density.lag for measure in self.measures), default=0)
         self.cut = Cut.among(self.predictors)
         self.recorded: Mapping[AgeClass, np.ndarray] = {}  # the removals, by study year
+        self.has_harvest = False  # as a rate of the model, apart from survival
         self.vital = tuple(p.label for p in self.predictors)  # enough for a step, and free to vary
         self.chances: set[str] = set()  # the vital rates that cannot pass 1
         self.known: Rates = {}  # the vital rates that are data, by interval

@@ -49,6 +49,7 @@ class Counts(Source):
     detection: RateClass | None
     detection_formula: Formula | None
     repeats: pd.Series | None = None  # all the counts by the place of their year, if some repeat
+    ignores_births: bool = False  # as fits stored before format 4 did
 
     @classmethod
     def ages_counted(cls, study: Sample) -> list[int]:
@@ -195,7 +196,8 @@ class Counts(Source):
     @property
     def has_births(self) -> bool:
         """Whether chance in the births adds to its error. Repeats would share that chance."""
-        return bool(self.target.young) and not self.is_whole and self.repeats is None
+        is_apart = self.is_whole or self.ignores_births or self.repeats is not None
+        return bool(self.target.young) and not is_apart
 
     def births(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
         """The variance that chance in the births adds to each count."""

@@ -24,11 +24,7 @@ class StateSpaceProgram(Program):
         return super().data | prior_data(self.model.first)
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
-        starts, growth = super().starting_values(rng), self.model.predictors[0]
-        # Without year effects nothing holds the sizes to the counts, and a steep slope overflows.
-        steep = (e.coefficient.variable for e in growth.effects if e.shapes and not growth.year_sd)
-        starts |= {name: 0.1 * np.asarray(starts[name]) for name in steep if name in starts}
-        return starts | {"first_z": rng.uniform(-1, 1)}
+        return super().starting_values(rng) | {"first_z": rng.uniform(-1, 1)}
 
     @property
     def keep(self) -> tuple[str, ...]:

@@ -36,7 +36,10 @@ class Probe:
         """Starting values, but with slopes that are not zero, so that density terms are tried."""
         layout, start = self.program.layout, self.program.starting_values(self.rng)
         cut = self.model.description.cut
-        scatter = 0.15 if cut and not cut.bounded.year_sd else 1.5
+        # With no year effects, a steep slope leaves the cut or makes the sizes overflow.
+        is_counts = self.model.description.family == "state_space"
+        growth = cut.bounded if cut else is_counts and self.model.description.predictors[0]
+        scatter = 0.15 if growth and not growth.year_sd else 1.5
         for c in (c for c in layout.sampled if c.role in ("density", "curve")):
             name = c.variable + ("_z" if c.pool else "_free" if c in layout.remapped else "")
             jitter = self.rng.uniform(-scatter, scatter, np.shape(start[name]))

@@ -212,6 +212,8 @@ def _survey(plans: Sequence[Plan], pinned: Pinned) -> _Survey:
     sources += (
         [replace(releases[0], added=np.sum([x.added for x in releases], 0))] if releases else []
     )
+    if pinned.fitted_in < 4:
+        sources = [replace(s, ignores_births=True) if isinstance(s, Counts) else s for s in sources]
     if plan.cycle.harvested:
         sources = hunting.with_harvest(plan, sources)
 

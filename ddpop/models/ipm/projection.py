@@ -42,6 +42,7 @@ class IpmProjection(Projection):
         labels = {own.label for own in cycle.classes} | {flow.label for flow in self._flows}
         super().__init__([p for turn in model.in_turns for p in turn if p.label in labels])
         self.stages, self.sites = cycle.labels, cycle.sites
+        self.has_harvest = bool(model.cycle.harvested)
         self._young = [
             cycle.size(x.label.removesuffix(f" at {site}"), site) for x, site in model.young.items()
         ]
