@@ -174,6 +174,18 @@ def test_a_harvest_that_cannot_be_fitted(changes, formula, message):
         quietly(ddpop.ipm, formula, data=data)
 
 
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"age": ["1", "2+"], "count": [None, 30]}, "row 0.*Write 0 if none was taken"),
+        ({"age": ["1", "2+"], "sex": "male", "count": 30}, "Add those of the females"),
+    ],
+)
+def test_an_unknown_part_of_the_bag_is_not_taken_for_zero(more, message):
+    with pytest.raises(DataError, match=message):
+        Data(harvest=pd.DataFrame({"year": [2001, 2001]} | more))
+
+
 def test_forecasts_keep_the_harvest_and_capacities_leave_it_out():
     fit = short_fit("harvest rate")
     hunted, spared = (fit.forecast(6, assume="fitted", scale={"harvest": x}) for x in (1, 0))

@@ -36,7 +36,7 @@ def check_one_species(table: RawTable) -> None:
             return
 
 
-def row_sexes(table: RawTable) -> Sequence[str | None]:
+def row_sexes(table: RawTable, *, of_both: bool = False) -> Sequence[str | None]:
     """Of a table of females, which may have males too. Rows chosen by sex are females."""
     if (column := table.find("sex")) is None or column in table.filtered.values():
         return []
@@ -44,10 +44,15 @@ def row_sexes(table: RawTable) -> Sequence[str | None]:
     sexes = table.read(column, lambda cell: capture_words.sex(as_text(cell)))
     if None in sexes or "female" not in sexes:
         row = sexes.index(None if None in sexes else "male")
+        if of_both and None not in sexes:
+            cause = "all rows are of males. Add those of the females, with 0 if there were none."
+            raise table.error(row, cause, column)
+        lead = "the sex must be known" if of_both else "this table is of females"
         raise table.error(
             row,
-            f"this table is of females, and {show(cells[row])} does not mean them. Say what it "
-            f"means, as in recode={{{heading}: {{{as_text(cells[row])!r}: 'female'}}}}; or divide "
+            f"{lead}, and {show(cells[row])} does not mean {'one' if of_both else 'them'}. "
+            f"Say what it means, as in recode={{{heading}: {{{as_text(cells[row])!r}: "
+            f"'female'}}}}; or divide "
             "the row between the sexes; or, to read all rows as females, pass "
             "columns={'sex': None}.",
             column,

@@ -60,7 +60,9 @@ class Tally(Schema[pd.DataFrame]):
         last = found[needed[-1]]
         for name in self.numbers.keys() - needed:
             found |= {} if (column := table.find(name, rare=True)) is None else {name: column}
-        sexes = (row_sexes(table) if self.has_sexes else []) or ["female"] * len(table)
+        sexes = (row_sexes(table, of_both=True) if self.has_sexes else []) or ["female"] * len(
+            table
+        )
         labels = [(year, f"{age} (male)") for year, age in keys]
         check_once(table, [x[x[2] == "male"] for x in zip(keys, labels, sexes, strict=True)])
         frame = pd.DataFrame({name: table.animals(column) for name, column in found.items()})
@@ -115,16 +117,21 @@ class Tally(Schema[pd.DataFrame]):
         return pd.DataFrame({column: stored[column] for column in types}).astype(types)
 
 
+def _partly_known(table: pd.DataFrame, none: str) -> dict[str, pd.Series]:
+    """Leaving such a row out would turn "not known" into zero."""
+    cause = (
+        f"the count is missing, but other ages have one that year. Write 0 if {none}, or leave "
+        "out the whole year."
+    )
+    return {cause: table["count"].isna() & table["year"].isin(table.dropna()["year"])}
+
+
 IMMIGRANTS = Tally(
     name="immigrants",
     titles="immigrant immigration",
     numbers={"count": Number("counts n number immigrants anzahl", "animals", "immigrants")},
     dimension="immigrant_age",
-    check=lambda t: {
-        # Leaving the row out would turn "not known" into "none arrived".
-        "the count is missing, but other ages have one that year. Write 0 if none arrived, or "
-        "leave out the whole year.": t["count"].isna() & t["year"].isin(t.dropna()["year"])
-    },
+    check=lambda t: _partly_known(t, "none arrived"),
     youngest=1,
     zero_is_record=True,
 )
@@ -181,6 +188,7 @@ HARVEST = Tally(
     titles="harvests bag bags",
     numbers={"count": Number("counts n number bag harvest harvested shot", "animals", "bag")},
     dimension="bag_age",
+    check=lambda t: _partly_known(t, "none was taken"),
     lasts=1,
     zero_is_record=True,
     of_females=False,
