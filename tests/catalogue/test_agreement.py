@@ -65,9 +65,12 @@ def lost_to_removals(fit, sizes, first=0):
         p.label: fit.draws(p.label)[0, ::4].take(years, axis=-1, mode="clip")
         for p in model.projection().predictors
     }
+    cycle, added = model.cycle, model.added(years)
+    if sizes.shape[-1] < len(cycle.states):  # males are left out where nothing depends on them
+        cycle, added = cycle.females, added[..., [not own.is_male for own in cycle.origins]]
     spared, hunted = (
-        cycle_steps.expected(model.cycle, values, sizes, *changes)
-        for changes in ((), (model.removed(years), model.added(years)))
+        cycle_steps.expected(cycle, values, sizes, *changes)
+        for changes in ((), (model.removed(years), added))
     )
     return spared - hunted
 

@@ -70,7 +70,8 @@ def test_misfit_is_flagged_in_its_source(fit, changes, settings, name):
 @pytest.mark.thorough
 def test_the_shrikes_cannot_do_without_immigrants(fit, shared_data):
     data = ddpop.read_data(shared_data / "shrike")
-    closed, opened = fit("ipm", [], data, closed=True), fit("ipm", ["immigrants ~ (1|year)"], data)
+    closed = fit("ipm", ["recapture ~ (1|year)"], data, closed=True)
+    opened = fit("ipm", ["recapture ~ (1|year)", "immigrants ~ (1|year)"], data)
     assert "counts: balance" in flagged(closed) - flagged(opened)
     assert "add 'immigrants ~ (1|year)'" in predictive_check(closed).reading
 
