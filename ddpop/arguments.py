@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -28,13 +28,30 @@ def check_known(owner: str, name: str, known: Collection[str]) -> str:
     return name
 
 
+def is_whole(value: Any) -> bool:
+    """R's 1 arrives as 1.0, so whole floats count."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return isinstance(value, Integral) or float(value).is_integer()
+
+
 def check_whole(name: str, value: Any, lowest: int = 0, highest: float = math.inf) -> int:
     """`value` as a plain int within its bounds."""
-    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not (is_whole and lowest <= value <= highest):
+    if not (is_whole(value) and lowest <= value <= highest):
         span = f"of at least {lowest}" if highest == math.inf else f"from {lowest} to {highest}"
         raise ModelError(f"{name} must be a whole number {span}, not {value!r}.")
     return int(value)
+
+
+def with_ints(value: Any) -> Any:
+    """With ints for its whole floats, also inside lists and dicts."""
+    if isinstance(value, Mapping):
+        return {key: with_ints(own) for key, own in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(with_ints, value))
+    if hasattr(value, "tolist"):
+        return with_ints(value.tolist())
+    return int(value) if is_whole(value) else value
 
 
 def check_number(

@@ -132,7 +132,7 @@ class Model:
                 and settings are unchanged, and otherwise replaced, with a warning that says why.
         """
         cores = (os.cpu_count() or 1) if cores is None else cores
-        check_whole("cores", cores, 1, 4096)
+        cores = check_whole("cores", cores, 1, 4096)
         stored = load(file) if file is not None and Path(file).expanduser().exists() else None
         if seed is None:
             seed = stored.seed if stored else new_seed()

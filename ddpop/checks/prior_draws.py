@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ddpop.arguments import check_known, check_whole, new_seed
+from ddpop.arguments import check_known, check_seed, check_whole, new_seed
 from ddpop.models import Description
 from ddpop.rates.predictor import Draws, GroupEffect
 from ddpop.results.draws import generator
@@ -67,8 +67,8 @@ def prior_predictive(
         draws: The number of populations.
         seed: Without one, a seed is drawn and recorded as `.seed`.
     """
-    check_whole("draws", draws, 1, 100_000)
-    seed = new_seed() if seed is None else seed
+    draws = check_whole("draws", draws, 1, 100_000)
+    seed = check_seed(seed, new_seed())
     rng = generator(seed, seed)
     arrays = _coefficients(description, draws, rng)
     noise = {

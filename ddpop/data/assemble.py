@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ddpop.data import advice, population
@@ -97,6 +98,8 @@ def load(source: Any, key: Key, reading: Reading) -> RawTable:
     reading = replace(reading, roles=schema.roles)
     if isinstance(source, pd.Series):
         source = source.to_frame("count" if "count" in schema.columns else source.name)
+    if isinstance(source, np.ndarray) and source.ndim == 2:  # headed as R heads a matrix
+        source = pd.DataFrame(source, columns=[f"V{i + 1}" for i in range(source.shape[1])])
     if isinstance(source, pd.DataFrame):
         table = frame_table(source, title, reading)
     elif isinstance(source, str | os.PathLike):
@@ -105,7 +108,7 @@ def load(source: Any, key: Key, reading: Reading) -> RawTable:
         table = source(reading)
     else:
         raise DataError(
-            f"{title} must be a pandas DataFrame or the path of a file, "
+            f"{title} must be a pandas DataFrame, a matrix or the path of a file, "
             f"not of type {type(source).__name__}."
         )
     if not schema.stem and schema.name != "captures":

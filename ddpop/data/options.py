@@ -4,10 +4,11 @@ import codecs
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 from ddpop.ages import AgeClass
+from ddpop.arguments import is_whole
 from ddpop.data import names
 from ddpop.data.limits import LAST_YEAR, MAX_AGE
 from ddpop.errors import DataError, did_you_mean
@@ -68,8 +69,7 @@ def whole_year(value: Any, name: str) -> int:
 
 
 def _is_whole(value: Any, lowest: int, highest: float) -> bool:
-    is_number = isinstance(value, Integral) and not isinstance(value, bool)
-    return is_number and lowest <= value <= highest
+    return is_whole(value) and lowest <= value <= highest
 
 
 def _month(given: Any) -> int:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ddpop.data import describe, stored
@@ -22,14 +23,14 @@ from ddpop.data.tables.broods import totals_of
 from ddpop.data.tables.covariates import with_constants
 from ddpop.errors import DataError, did_you_mean
 
-Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | np.ndarray | str | os.PathLike[str]
 
 
 class Data:
     """The tables of one study, checked and aligned by year. Immutable.
 
-    Each table is a DataFrame or the path of a file, and each is optional. `print(data)` shows
-    what was read, and what was not used.
+    Each table is a DataFrame, a matrix or the path of a file, and each is optional. `print(data)`
+    shows what was read, and what was not used.
 
     Any table may have a column `site`. The tables of several sites come back with a `site`
     column, or with the site as the first level of their index; `site(name)` gives one alone.

@@ -59,7 +59,7 @@ def forecast(
             A bare rate stands for all its classes. Chances are cut at 1.
         seed: By default the fit's seed.
     """
-    check_whole("years, the number of years to add,", years, 1, _MOST_YEARS)
+    years = check_whole("years, the number of years to add,", years, 1, _MOST_YEARS)
     seed = check_seed(seed, posterior.settings.seed)
     project = partial(_forecast, years, covariates, removals, scale, seed)
     fitted = project(posterior)  # first, so that a mistake in the arguments waits for no refit

@@ -50,7 +50,7 @@ class MatrixModel:
             raise ModelError(
                 f"stages lists distinct names, as in ['young', 'old'], not {stages!r}."
             )
-        check_whole("lags", lags, 0, 100)
+        lags = check_whole("lags", lags, 0, 100)
         self._stages, self._lags = pd.Index(map(str, stages), name="stage"), lags
         self._parameters = dict(parameters or {})
         self._matrix = Rule(matrix, "the matrix", self._parameters)
@@ -94,7 +94,7 @@ class MatrixModel:
         on. By default the population starts a little below its equilibrium, or, without one, at
         10 a stage.
         """
-        check_whole("years", years, 1, _MOST_YEARS)
+        years = check_whole("years", years, 1, _MOST_YEARS)
         path = self._paths(self._dynamics(), self._start(start)[None], years)[:, 0]
         return pd.DataFrame(path, pd.RangeIndex(years + 1, name="year"), self._stages)
 
@@ -120,14 +120,14 @@ class MatrixModel:
 
     def attractor(self, start: ArrayLike | None = None, years: int = 3000) -> Attractor:
         """What the population does in the long run: its `.kind`, `.period` and `.lyapunov`."""
-        check_whole("years", years, longrun.FEWEST_YEARS, _MOST_YEARS)
+        years = check_whole("years", years, longrun.FEWEST_YEARS, _MOST_YEARS)
         return longrun.find_attractor(self._dynamics(), self._start(start), years, self._stages)
 
     def bifurcation(
         self, parameter: str, values: ArrayLike, *, start: ArrayLike | None = None, years: int = 400
     ) -> pd.DataFrame:
         """The total size in the last 64 of `years`, with a row for each value of a parameter."""
-        check_whole("years", years, 2 * longrun.LONGEST_PERIOD, _MOST_YEARS)
+        years = check_whole("years", years, 2 * longrun.LONGEST_PERIOD, _MOST_YEARS)
         values = numbers(values, "values")
         first = self.update({parameter: values[0]})._start(start)
         dynamics = self._dynamics({parameter: values})

@@ -2,14 +2,13 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ddpop.ages import AgeClass
-from ddpop.arguments import as_list, check_known, check_number
+from ddpop.arguments import as_list, check_known, check_number, is_whole
 from ddpop.errors import ModelError
 from ddpop.lifecycle import Rates
 from ddpop.lifecycle.steps import AgesAt
@@ -110,7 +109,7 @@ def _by_age(given: Any, last: int) -> list[tuple[Any, Any]]:
         groups = given.groupby("age", dropna=False) if "age" in given else [(GROWN, given)]
         return [(age, rows.set_index("year")["count"]) for age, rows in groups]
     is_by_age = isinstance(given, Mapping) and not any(
-        isinstance(key, Integral) and int(key) >= last for key in given
+        is_whole(key) and int(key) >= last for key in given
     )
     return [] if given is None else list(given.items()) if is_by_age else [(GROWN, given)]
 

@@ -146,7 +146,7 @@ def density_test(
     Returns:
         A `DensityTest`, with `.p_value` and a plain `.reading`.
     """
-    check_whole("simulations", simulations, 19, 1_000_000)
+    simulations = check_whole("simulations", simulations, 19, 1_000_000)
     rng, model = generator(seed, posterior.settings.seed), posterior.description
     draws = merged(posterior, BATCH)
     worlds = model.null_model(draws)

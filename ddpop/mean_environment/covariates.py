@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ddpop.arguments import check_known
+from ddpop.arguments import check_known, is_whole
 from ddpop.errors import FormulaError, ModelError, did_you_mean
 from ddpop.formula import Term
 from ddpop.models import Description
@@ -170,7 +170,7 @@ def _by_name(given: Any, known: pd.DataFrame) -> dict[str, Any]:
             )
         if isinstance(values, Mapping | pd.Series):
             values = pd.Series(values).dropna()
-            is_by_year = all(isinstance(year, Integral) for year in values.index)
+            is_by_year = all(map(is_whole, values.index))
             if not (is_by_year and values.index.is_unique and values.index.isin(known.index).any()):
                 raise ModelError(
                     f"The values of '{name}' must be labelled by calendar year, each year once, "

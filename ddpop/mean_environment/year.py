@@ -53,7 +53,7 @@ class MeanEnvironment:
         self._projection = model.projection if is_hunted else model.unharvested_projection
         predictors = predictors or self._projection().predictors
         if year is not None:
-            check_whole("year", year, model.years[0], model.years[-1] + 1000)
+            year = check_whole("year", year, model.years[0], model.years[-1] + 1000)
         self._posterior, self._year = posterior, year
         self._covariates = held = Covariates.held(model, predictors, covariates, year)
         self._columns = {

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ddpop.arguments import check_whole
+from ddpop.arguments import check_whole, is_whole, with_ints
 from ddpop.data import Captures, Data
 from ddpop.errors import ModelError, PriorError, did_you_mean
 from ddpop.formats import FORMAT
@@ -21,6 +21,16 @@ class Options:
     latent: str = "auto"
     no_effort: Sequence[int] | Mapping[str, Sequence[int]] = ()
     group: str | None = None
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            if "int" in str(option.type):
+                object.__setattr__(self, option.name, with_ints(getattr(self, option.name)))
+        # R has no list of one year.
+        idle: Any = self.no_effort
+        if isinstance(idle, Mapping):
+            idle = {site: [own] if is_whole(own) else own for site, own in idle.items()}
+        object.__setattr__(self, "no_effort", [idle] if is_whole(idle) else idle)
 
     @classmethod
     def names(cls) -> list[str]:

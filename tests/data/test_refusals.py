@@ -84,7 +84,7 @@ ARRAY = pd.DataFrame({1991: [1, 0], 1992: [0, 2], "never": [5, 6]}, index=[1990,
     [
         ({}, "no data on animals"),
         ({"covariates": COUNTS}, "no data on animals"),
-        ({"counts": [5, 6]}, "DataFrame or the path"),
+        ({"counts": [5, 6]}, "a matrix or the path"),
         ({"counts": pd.DataFrame()}, "no rows"),
         ({"counts": "absent.csv"}, "does not exist"),
         ({"counts": COUNTS.assign(count=[5, -6, 7])}, "counts, row 1, column 'count'"),

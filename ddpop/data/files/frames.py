@@ -12,12 +12,16 @@ from ddpop.data.files.table import Cell, RawTable, as_text
 from ddpop.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
 from ddpop.data.options import Reading
 
+_R_MISSING = -(2**31)  # R's NA among integers, as reticulate passes it on
+
 
 def to_cell(value: Any) -> Cell:
     """A value from pandas or a workbook as a cell."""
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, int | np.integer | np.bool_):
+        if value == _R_MISSING:
+            return ""
         return int(value) if abs(int(value)) < 10**300 else math.inf
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else float(value)
@@ -38,6 +42,8 @@ def frame_table(frame: pd.DataFrame, source: str, reading: Reading) -> RawTable:
             header.insert(0, name)
             columns.insert(0, _frame_column(index))
     labels = frame.index.tolist() if frame.index.is_unique else range(len(frame))
+    if frame.attrs.get("from_r"):  # which counts rows from 1
+        labels = range(1, len(frame) + 1)
     table = RawTable(source, header, columns, labels, reading)
     for name, values in frame.items():
         if isinstance(values.dtype, pd.CategoricalDtype):
@@ -48,7 +54,7 @@ def frame_table(frame: pd.DataFrame, source: str, reading: Reading) -> RawTable:
 
 def _frame_column(values: pd.Series | pd.Index) -> Sequence[Cell]:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
-        return values.tolist()
+        return [cell if cell != _R_MISSING else "" for cell in values.tolist()]
     cells = [to_cell(value) for value in values.tolist()]
     if isinstance(values.dtype, pd.CategoricalDtype):
         return [cell if cell == "" else f"'{as_text(cell)}" for cell in cells]
