@@ -57,8 +57,8 @@ class PredictiveCheck(Result):
     def reading(self) -> str:
         """What fails and what to try, in plain words."""
         return " ".join(filter(None, map(_complaint, self._checks.values()))) or (
-            "No check finds a misfit: data simulated from the model look like the real ones. Year "
-            "effects absorb much, so this is weak support for the model."
+            "No check finds a lack of fit: data simulated from the model look like the real ones. "
+            "Year effects can hide a poor fit, so this is weak support for the model."
         )
 
     def summary(self) -> pd.DataFrame:

@@ -43,7 +43,7 @@ class PriorPredictive(Result):
         return noted(pd.DataFrame(rows, pd.Index(self._years, name="series"), list(_QUANTILES)))
 
     def __repr__(self) -> str:
-        note = "The priors should cover every plausible value, and may well cover more."
+        note = "The priors should cover every plausible value, and may cover more."
         for name in self._years.keys() & {"N", "index"}:
             sizes = pd.DataFrame(self._arrays[name].reshape(-1, len(self._years[name])))
             first, last = sizes.bfill(axis=1).iloc[:, 0], sizes.ffill(axis=1).iloc[:, -1]

@@ -42,7 +42,7 @@ _UNDIRECTED = {
 }
 _ONE_STATE = (
     "These tests assume a single state, so the model's own stages or movement can make them fail. "
-    "Go by the predictive check of its fit."
+    "Use the predictive check of its fit."
 )
 
 

@@ -56,8 +56,8 @@ def _assumed(fit: Posterior, assume: str, is_forecast: bool) -> Assumed:
         return Assumed(fit)
     if assume == "fitted":
         note = (
-            "This takes the fitted slopes as they are. They lean below zero even where density "
-            "does nothing, and so can promise regulation that is not there."
+            "This takes the fitted slopes as they are. They are biased below zero even where "
+            "density has no effect, and so can suggest regulation that is not there."
         )
         return Assumed(fit, (note,))
     p, has_trend = conclusion(fit).p_value, conclusion(fit)._may_be_trend

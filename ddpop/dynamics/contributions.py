@@ -117,7 +117,7 @@ class Ltre(Result):
         leads = self._parts.sum(axis=0).argmax(axis=1) == shares.argmax()
         yield (
             f"The largest is that of {self._words.name(str(shares.idxmax()))}, with "
-            f"{shares.max():.0%}; it leads in {percent(leads.mean())} of the draws."
+            f"{shares.max():.0%}; it is the largest in {percent(leads.mean())} of the draws."
         )
         for cause, part in zip(CAUSES[:2], self._parts.sum(axis=2), strict=False):
             if part.any():
@@ -128,7 +128,7 @@ class Ltre(Result):
                 )
         if self._parts[0].any():
             yield (
-                "Density gets a share by chance too, and more in a short study, so this is no "
+                "Density gets a share by chance too, and more in a short study, so this is not a "
                 "test; see fit.conclusion()."
             )
 

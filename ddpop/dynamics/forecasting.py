@@ -157,4 +157,7 @@ def _notes(projection: Projection, capped: float) -> Iterator[str]:
         yield "The trend over years continues."
     yield from projection.notes()
     if capped:
-        yield f"In {percent(capped)} of the draws growth ran away, and was cut at {_CEILING:g}."
+        yield (
+            f"In {percent(capped)} of the draws the size grew without limit, and was capped at "
+            f"{_CEILING:g}."
+        )

@@ -147,7 +147,7 @@ def _predicted(posterior: Posterior, name: str, points: pd.DataFrame, level: flo
     table, points = pd.concat(tables, ignore_index=True), points.drop(columns=chosen)
     notes = map(Words(model).prose, dict.fromkeys(_notes(posterior, name, responses, points)))
     is_skewed = (table.iloc[:, -4] > 1.001 * table.iloc[:, -1]).any()
-    skew = "A few extreme draws put a mean above its interval: go by the latter." * bool(is_skewed)
+    skew = "A few extreme draws put a mean above its interval: use the interval." * bool(is_skewed)
     return noted(table, *notes, skew, *sampler_warning(posterior))
 
 

@@ -79,10 +79,12 @@ class Regulation(Result):
         outcomes = self.outcomes
         yield f"There is an equilibrium in {percent(1 - self.no_equilibrium)} of the draws."
         if outcomes["unstable"]:
-            yield f"In {percent(outcomes['unstable'])} it is unstable, so the population swings."
+            yield (
+                f"In {percent(outcomes['unstable'])} it is unstable, so the population oscillates."
+            )
         endings = {
-            "grows": "the population grows without meeting one",
-            "declines": "the population declines without meeting one",
+            "grows": "the population grows without reaching one",
+            "declines": "the population declines without reaching one",
             "unresolved": "the search for one failed",
         }
         for name, words in endings.items():

@@ -16,7 +16,9 @@ from ddpop.models.projection import Projection
 from ddpop.wording import listed, percent
 
 GROWN = AgeClass(1, None)
-ADDED_DEATHS = "Removals come on top of the fitted deaths, which include any hunting in the study."
+ADDED_DEATHS = (
+    "Removals are in addition to the fitted deaths, which include any hunting in the study."
+)
 
 
 def ages_taken(label: Any, projection: Projection) -> AgeClass:
@@ -91,7 +93,7 @@ class Quotas:
         elif self.projection.recorded and self.years:
             yield (
                 f"No females are removed from {self.years[0]} on, though the study had removals; "
-                "give removals= to go on with them."
+                "give removals= to continue them."
             )
         if unmet:
             yield (

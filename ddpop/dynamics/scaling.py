@@ -55,7 +55,10 @@ class Scaling:
             changes = [f"{label} is multiplied by {x:g}" for label, x in self.factors.items()]
             yield f"In every step, after any effect of density, {listed(changes)}."
         if cut:
-            yield f"In {percent(cut)} of the draws that took a chance above 1, where it was cut."
+            yield (
+                f"In {percent(cut)} of the draws this raised a probability above 1, so it was "
+                "capped at 1."
+            )
 
 
 def _labels(name: str, projection: Projection) -> list[str]:

@@ -99,7 +99,7 @@ class SustainableYield(Result):
         endings = {
             "grows": "density never stops growth, so the yield has no maximum",
             "declines": "the population declines even if none are taken",
-            "sink": "only immigrants hold the population, so it has no yield of its own",
+            "sink": "only immigrants sustain the population, so it has no yield of its own",
             "unresolved": "the search for a maximum failed",
         }
         for name, words in endings.items():
@@ -173,9 +173,9 @@ def sustainable_yield(
         totals = {ages_taken(GROWN if age is None else age, projection): 1.0}
     if not projection.measures:
         raise ModelError(
-            "This model has no density dependence, so fewer females do no better, and no size "
-            "gives a largest yield. Add a term such as density(N) to a rate, or try a quota with "
-            "forecast(removals=...)."
+            "This model has no density dependence, so the rates do not improve at lower sizes, and "
+            "no size gives a largest yield. Add a term such as density(N) to a rate, or try a "
+            "quota with forecast(removals=...)."
         )
     posterior, assumptions, _ = assumed(posterior, assume)
     typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)

@@ -126,8 +126,8 @@ def rate_table(tests: Mapping[str, RateTest]) -> Table:
         return noted(table, "This model has no slope on density.")
     return noted(
         table,
-        "p_value is one-sided, for a fall, with the other slopes as fitted. Alone it is too ready",
-        "where nothing regulates the population, so take the verdicts from conclusion().",
+        "p_value is one-sided, for a fall, with the other slopes as fitted. On its own it gives",
+        "too many false positives in unregulated populations, so use the verdicts of conclusion().",
         *not_judged({name: test.obstacle for name, test in tests.items()}),
     )
 

@@ -146,7 +146,7 @@ def _differences(one: Description, other: Description) -> Iterator[str]:
             yield f"{option} is {ours!r} in one and {theirs!r} in the other"
     if list(one.sites) != list(other.sites):
         yield (
-            "only one tells the sites or groups apart. To try a model in which they are alike, "
+            "only one distinguishes the sites or groups. To try a model in which they are alike, "
             "name them in the formula of another rate, such as recapture"
         )
     if one.data.immigrants is not None and _models_immigrants(one) != _models_immigrants(other):
@@ -172,8 +172,8 @@ def _years(models: Mapping[str, Description], first: int | None) -> Sequence[int
     years, step = model.years, model.time_step
     if len(years) < _LEAST_LEARNT + _LEAST_SCORED:
         raise ModelError(
-            f"The data span {len(years)} {step}s. A comparison needs {_LEAST_LEARNT} to learn from "
-            f"and {_LEAST_SCORED} to predict, at the least."
+            f"The data span {len(years)} {step}s. A comparison needs at least {_LEAST_LEARNT} to "
+            f"fit and {_LEAST_SCORED} to predict."
         )
     latest = years[-_LEAST_SCORED]
     if first is None:
@@ -193,8 +193,8 @@ def _obstacle(models: Mapping[str, Description], year: int) -> str | None:
         except DdpopError as error:
             return (
                 f"{name!r} cannot predict {year} and later from the data up to {year - 1}. A "
-                "factor such as C(year) says nothing of new levels, where (1|year) does; and each "
-                f"site, series and class needs some early data. The obstacle: {error}"
+                "factor such as C(year) cannot predict new levels, but (1|year) can. Also, each "
+                f"site, series and class needs some early data. The cause: {error}"
             )
     return None
 
@@ -238,18 +238,20 @@ def _cautions(
     model, years = next(iter(models.values())), found.by_year.index
     step = model.time_step
     yield (
-        f"The score is the log chance of the data of {years[0]} to {years[-1]}, each {step} "
+        f"The score is the log probability of the data of {years[0]} to {years[-1]}, each {step} "
         "predicted from those before it."
     )
     if len(years) < _FEW_SCORED:
-        yield f"With {len(years)} {step}s to go by, the standard errors are themselves rough."
+        yield f"With only {len(years)} {step}s scored, the standard errors are themselves rough."
     if len({bool(own.slopes) for own in models.values()}) > 1:
         yield (
             "A better score does not prove that density acts, nor a worse one that it does not: "
             "see fit.conclusion()."
         )
     if model.sites:
-        yield "Each site is predicted on its own, so this cannot tell whether sites vary in step."
+        yield (
+            "Each site is predicted on its own, so this does not assess synchrony between sites."
+        )
     if any(own.latent == "exact" for own in models.values()):
         yield "The refits have continuous sizes, which are rough in a very small population."
     variances = {name: sum(score.variance for score in own) for name, own in scores.items()}
@@ -258,7 +260,7 @@ def _cautions(
         noise = np.sqrt(variances[best] + variances[rival])
         if noise > max(found["se"][rival] / 2, 1):
             yield (
-                f"Chance in the draws moves the difference of {rival!r} by about {noise:.1f}. "
+                f"Monte Carlo error changes the difference of {rival!r} by about {noise:.1f}. "
                 "Raise draws=."
             )
     for name, own in scores.items():

@@ -108,13 +108,13 @@ class DensityTest(Result):
             sentences.append(
                 "This does not show that there is none: "
                 + f"{self._n_sites} sites of about " * has_sites
-                + f"{each} years often miss {'even strong' if is_short else 'moderate'} density "
-                "dependence."
+                + f"{each} years often fail to detect "
+                f"{'even strong' if is_short else 'moderate'} density dependence."
             )
         beyond = self.p_beyond_immigration
         if beyond is not None and p <= 0.1:
             sentences.append(
-                "A steady number of immigrants also holds a population to a level, and "
+                "A steady number of immigrants also stabilises a population, and "
                 f"{'could' if beyond > 0.05 else 'is not enough to'} explain this "
                 f"(p = {beyond:.3g})."
             )

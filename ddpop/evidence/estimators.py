@@ -38,8 +38,8 @@ def compare_estimators(posterior: Posterior, *, seed: int | None = None) -> Tabl
     )
     return noted(
         pd.concat(tables).swaplevel().reindex(rows),
-        "Two-step slopes are drawn towards zero, because the first step shrinks the yearly rates.",
-        "Conventional slopes take the raw numbers for the true sizes.",
+        "Two-step slopes are biased towards zero, because the first step shrinks the yearly rates.",
+        "Conventional slopes treat the raw numbers as the true sizes.",
     )
 
 

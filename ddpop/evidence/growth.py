@@ -59,8 +59,8 @@ class GrowthRegression(Result):
         head = f"{self.form.title()} regression of log growth on {x}, centred at {self.centre:.4g}"
         return f"{head}\n\n" + explained(
             self.summary(),
-            f"Growth falls with size with probability {self.p_negative:.2f}. That is no test: this "
-            "slope tends to be negative even without density dependence. Use density_test().",
+            f"Growth falls with size with probability {self.p_negative:.2f}. That is not a test: "
+            "this slope tends to be negative even without density dependence. Use density_test().",
         )
 
 

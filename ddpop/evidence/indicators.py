@@ -57,9 +57,9 @@ def inclusion(posterior: Posterior, level: float = 0.95) -> Table:
         return noted(table, "This model has no slope on density.")
     result = noted(
         table,
-        "inclusion is the probability that the slope belongs in the model, from even odds, with",
-        "the other slopes kept in. It depends on the slope's prior: narrower and wider show it",
-        "with a prior a quarter, or four times, as wide.",
+        "inclusion is the probability that the slope belongs in the model, from prior odds of 1:1,",
+        "with the other slopes kept in. It depends on the slope's prior: narrower and wider show",
+        "it with a prior a quarter, or four times, as wide.",
         *notes,
         _entangled(draws, list(table.index[table["inclusion"].notna()])),
         *model.remarks,
@@ -171,6 +171,6 @@ def _entangled(draws: Draws, names: list[str]) -> str:
     correlations = np.abs(np.corrcoef([draws[name] for name in names]) - np.eye(len(names)))
     tied = [name for name, row in zip(names, correlations, strict=True) if row.max() > _ENTANGLED]
     return (
-        f"These slopes can stand in for each other, so each may look needless though one is "
-        f"needed: {', '.join(tied)}. Try them one at a time."
+        "These slopes are confounded, so each may look unnecessary even if one is needed: "
+        f"{', '.join(tied)}. Try them one at a time."
     ) * bool(tied)

@@ -19,8 +19,8 @@ def regression_draws(
     rows, columns = x.shape[-2], x.shape[-1] + absorbed
     if rows < columns + FEWEST_SPARE_YEARS:
         raise ModelError(
-            f"{rows} yearly values are too few to regress {subject} on {columns} terms: "
-            f"that takes {columns + FEWEST_SPARE_YEARS}. Use fewer terms, or more years."
+            f"{rows} yearly values are too few to regress {subject} on {columns} terms: at least "
+            f"{columns + FEWEST_SPARE_YEARS} are needed. Use fewer terms, or more years."
         )
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise ModelError(

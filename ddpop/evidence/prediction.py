@@ -45,7 +45,7 @@ def until(model: Description, year: int) -> Description:
             raise ModelError(f"There are no data{where} yet.")
         needed = [*whole.series, *(c.name for c in whole.variables if c.role == "sd")]
         if lacking := [n for n in needed if n not in (*own.series, *own.coefficients)]:
-            raise ModelError(f"No data{where} bear on {lacking[0]} yet.")
+            raise ModelError(f"No data{where} inform {lacking[0]} yet.")
         _carried(whole, own)
     return early
 

@@ -17,14 +17,16 @@ _MOST_OF_PRIOR = 0.8  # the posterior's spread, as a share of the prior's
 _PRIOR_AGAINST_ZERO = 2  # log density below the prior's peak: two sds of a normal
 
 # Why a slope is not judged.
-NO_DATA = "no data bear directly on the rate"
+NO_DATA = "no data directly inform the rate"
 FEW_DATA = "too few animals inform the rate"
 FEW_YEARS = "too few years inform the rate"
 CONSTANT = "the slope is held constant"
 SIGN_FIXED = "the prior fixes the sign"
-NOT_ZERO = "the prior all but rules out a slope of zero"
+NOT_ZERO = "the prior almost rules out a slope of zero"
 PRIOR_ALONE = "the data add little to the prior"
-NO_YEAR_EFFECT = "the rate has no (1|year), so other variation between years passes for density"
+NO_YEAR_EFFECT = (
+    "the rate has no (1|year), so other variation between years is mistaken for density"
+)
 POOLED_SITE = "partly pooled slopes are tested together, through their mean"
 NO_DIRECTION = "a bend or an interaction has no direction of its own"
 

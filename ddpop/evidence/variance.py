@@ -80,6 +80,6 @@ def synchrony(posterior: Posterior, level: float = 0.95) -> Table:
     return noted(
         interval_table(np.column_stack(list(shares.values())), index, level),
         "The share of each rate's random variation between years that the sites have in common.",
-        "An interval from near 0 to near 1 means that the data do not tell.",
+        "An interval from near 0 to near 1 means that the data say little about it.",
         f"This leaves out {listed(assumed)}: it {needs}." * bool(assumed),
     )

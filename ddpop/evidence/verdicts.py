@@ -145,7 +145,7 @@ def _sentences(
             yield f"For {called[name]} this hangs on one year, {rate.hangs_on}: check its data."
     if trending := [called[name] for name in _trending(rates, verdicts)]:
         yield (
-            f"For {listed(trending)}, density cannot be told apart from a steady trend over the "
+            f"For {listed(trending)}, density cannot be separated from a steady trend over the "
             "years."
         )
     for excuse in not_judged({called[name]: rate.obstacle for name, rate in rates.items()}):

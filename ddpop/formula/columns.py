@@ -130,7 +130,7 @@ class Design:
             uses = [use for use in factor.year_uses if use.test or "knots=" in factor.code]
             if any(self._is_offset(use, covariates, years) for use in uses):
                 raise factor.span.error(
-                    f"Set against a number, year is the real year, from {min(years)} to "
+                    f"When compared with a number, year is the real year, from {min(years)} to "
                     f"{max(years)}. Write a real year, as in I(year > {int(self.middle_year)})."
                 )
 
@@ -177,7 +177,7 @@ class Design:
             widest = max(sizes, key=sizes.__getitem__)
             raise widest.factors[0].span.error(
                 f"This formula makes {sum(sizes.values()):,} columns, {sizes[widest]:,} of them in "
-                f"{widest.label}, and {MOST_COLUMNS:,} are the most. Cross fewer factors."
+                f"{widest.label}, and the limit is {MOST_COLUMNS:,}. Cross fewer factors."
             )
 
     def evaluate(self, covariates: Covariates, years: Sequence[int]) -> dict[Term, pd.DataFrame]:

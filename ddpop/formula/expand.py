@@ -30,7 +30,7 @@ def expand_terms(span: Span, text: str, intercept: bool) -> list[Term]:
         terms.append(Term(tuple(factors[name] for name in names if name != "1")))
     for factor in factors.values():
         if not any(factor in term.factors for term in terms):
-            raise factor.span.error("This ends up in no term. Add it with +, or leave it out.")
+            raise factor.span.error("This is not part of any term. Add it with +, or leave it out.")
     return terms
 
 
@@ -64,7 +64,7 @@ def _symbol(token: Token, place: Span) -> str:
     if token.token in ("0", "1", "2", "3", "4", "+-"):
         return token.token
     if "|" in token.token:
-        raise place.error("A random effect stands in brackets, as a term of its own: + (1|year).")
+        raise place.error("Write a random effect in brackets, as a term of its own: + (1|year).")
     raise place.error(f"'{token.token}' has no meaning here.")
 
 

@@ -91,8 +91,8 @@ class _Checker:
         function = (dotted_name(node.func) or "").removeprefix("np.")
         if function in ("density", "shared"):
             raise self.span.find(function).error(
-                f"{function}() cannot stand inside another function. "
-                "For a curve, write density(log(N)) or density(N, degree=2)."
+                f"{function}() cannot be used inside another function. For a curve, write "
+                "density(log(N)) or density(N, degree=2)."
             )
         if function not in TRANSFORMS:
             from_r = {"factor": "C", "as.factor": "C", "ns": "cr", "s": "bs"}.get(function)

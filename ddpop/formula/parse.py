@@ -43,7 +43,7 @@ def parse_formula(text: str) -> Formula:
     own = [t for t in terms if rate == "recapture" and RESPONSE in t.label.split(":")]
     for term in own:
         if term.label != RESPONSE or term.shared or term.partly_pooled:
-            raise sides[1].find(RESPONSE).error("This must stand as a plain term of its own.")
+            raise sides[1].find(RESPONSE).error("This must be a plain term of its own.")
     terms = tuple(term for term in terms if term not in own)
     return Formula(source, rate, ages, sides[0], terms, groupings, named, bool(own))
 
@@ -68,7 +68,7 @@ def _outside_brackets(span: Span) -> Iterator[int]:
         elif opened and character == _CLOSERS[text[opened[-1]]]:
             opened.pop()
         elif character in _CLOSERS.values():
-            raise here.error("This bracket closes nothing.")
+            raise here.error("This bracket was never opened.")
         if quote is None and not opened:
             yield index
     unclosed = quote if quote is not None else opened[-1] if opened else None
@@ -152,7 +152,7 @@ def _read_right(span: Span, shared: bool = False) -> tuple[tuple[Term, ...], tup
 
 def _read_ar(span: Span, order: Span, shared: bool) -> Grouping:
     if order.text != "1":
-        raise span.error("A year effect can follow just the year before. Write `ar(1)`.")
+        raise span.error("A year effect can depend only on the year before. Write `ar(1)`.")
     if shared:
         raise span.error("Each class has an ar(1) of its own. Take it out of shared().")
     return Grouping("year", span, has_runs=True)
@@ -202,7 +202,9 @@ def _merge(fixed: list[Term], special: list[Term], span: Span) -> tuple[Term, ..
     for term in special:
         other = merged.get(frozenset(term.factors))
         if other and term.factors and other.partly_pooled == term.partly_pooled:
-            raise span.error(f"{term.label} stands twice. Keep either the shared one or the other.")
+            raise span.error(
+                f"{term.label} appears twice. Keep either the shared one or the other."
+            )
         if not (other and other.partly_pooled):
             merged[frozenset(term.factors)] = term
     return tuple(sorted(merged.values(), key=lambda term: len(term.factors)))

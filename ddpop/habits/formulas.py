@@ -108,7 +108,7 @@ class Translation:
         if rate != name:
             self._because(f"{name} is called {rate} here.", "")
         if "(" in left:
-            self._because("Ages stand in square brackets.", "")
+            self._because("Ages are written in square brackets.", "")
         ages = [self._ages(label) for label in labels or filter(None, [implied])]
         return f"{rate}[{', '.join(ages)}]" if ages else rate
 
@@ -117,7 +117,7 @@ class Translation:
         word = next((ages for ages, words in _AGES.items() if word in words.split()), word)
         word = re.sub(r"^>= ?(\d+)$", r"\1+", re.sub(r"(?<=\d) ?- ?(?=\d)", ":", word))
         word = self._adults if word == "adult" else word
-        reason = "Classes go by age, and 0 is the year of birth."
+        reason = "Classes are named by age, and 0 is the year of birth."
         return label if word == label else self._because(reason, word)
 
     def _by_age(self, left: str, right: str) -> tuple[str, str]:
@@ -133,7 +133,9 @@ class Translation:
         rest = [t for t, m in zip(terms, aged, strict=True) if not m and t not in ("0", "1", *own)]
         own += [f"shared({' + '.join(rest)})"] * bool(rest)
         classes = {"recapture": "[1, 2+]", "fecundity": "[1, 2+]", "recovery": "[0, 1+]"}
-        reason = "Ages stand on the left, and each class has its own terms unless they are shared."
+        reason = (
+            "Ages are written on the left, and each class has its own terms unless they are shared."
+        )
         return left + classes.get(left, ""), self._because(reason, " + ".join(own) or "1")
 
     def _right(self, right: str) -> str:
@@ -155,7 +157,7 @@ class Translation:
         right, squares = re.subn(rf"(?<![\w.(])({_NAME}) ?\^ ?(\d)(?![^(]*\))", r"I(\1^\2)", right)
         right, curves = re.subn(rf"(density\({_INSIDE})\) ?\^ ?([23])", r"\1, degree=\2)", right)
         if squares or curves:
-            self._because("In a formula ^ crosses terms, and makes no power.", "")
+            self._because("In a formula ^ crosses terms, and does not raise to a power.", "")
         for size in re.findall(
             rf"density\(((?:log\()?(?:{_SIZE})\)?), degree=", right
         ):  # the curve holds the line
@@ -166,7 +168,9 @@ class Translation:
         whole, name = f"({left}|{by})", re.sub(r"(?:gr|C|(?:as\.)?factor)\((\w+)\)", r"\1", by)
         if name not in self._covariates:
             if name.lower() in _ANIMALS:
-                return self._because(f"Animals of a class are all alike, so {whole} must go.", "")
+                return self._because(
+                    f"Animals of a class are all alike, so {whole} must be removed.", ""
+                )
             name = "year" if name.lower() in ("t", "time", "year", "occasion") else name
         if name != by:
             self._because(f"The random effect of {by} is (1|{name}).", "")
@@ -200,7 +204,7 @@ class Translation:
         if text == "Intercept":
             return self._because("The intercept is 1.", "1")
         if "$" in text:
-            return self._because("Covariates go by their bare names.", text.rpartition("$")[2])
+            return self._because("Write each covariate by its name alone.", text.rpartition("$")[2])
         return text
 
     def _density(self, text: str) -> list[str] | None:

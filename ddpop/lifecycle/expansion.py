@@ -30,8 +30,8 @@ def expand(
     ]
     if (n := len(strata) * len(graph.stages)) > MOST_STATES:
         raise ModelError(
-            f"Stages, sexes and linked sites make {n} states, and {MOST_STATES} are the most. "
-            "Pool some stages or sites."
+            f"Stages, sexes and linked sites make {n} states, and the limit is {MOST_STATES}. Pool "
+            "some stages or sites."
         )
     ages, lines = graph.ages, graph.lines
     classes = {rate: rate for rate in graph.classes}  # with their ages

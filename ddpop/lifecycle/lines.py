@@ -44,7 +44,9 @@ def read_line(number: int, text: str) -> Line:
             )
         for stage in (match["origin"], match["target"]):
             if not re.search(r"[^\W\d_]", stage.partition("[")[0]):
-                raise ValueError(f"'{stage}' would pass for an age. Put a letter in its name.")
+                raise ValueError(
+                    f"'{stage}' would be mistaken for an age. Put a letter in its name."
+                )
         if long := re.search(rf"[\w. -]{{{_LONGEST_NAME + 1}}}", text.replace("->", ">")):
             raise ValueError(f"'{long[0]}...' is longer than {_LONGEST_NAME} letters. Shorten it.")
         probability, births = _read_product(match["right"])
@@ -74,7 +76,7 @@ def _read_product(text: str) -> tuple[Expression, Expression | None]:
 def _read_factor(text: str, is_probability: bool = True) -> Product:
     if _NUMBER.fullmatch(text):
         if is_probability and float(text) > 1:
-            raise ValueError(f"{text} is no probability. For offspring, write births({text}).")
+            raise ValueError(f"{text} is not a probability. For offspring, write births({text}).")
         if not float(text):
             raise ValueError("a factor of zero removes the arrow. Remove the line.")
         return Product(number=float(text))

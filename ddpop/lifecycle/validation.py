@@ -76,17 +76,20 @@ def _names(lines: Sequence[Line], stages: Collection[str]) -> Faults:
                 yield (
                     line,
                     (
-                        f"{rate.label} stands beside {other.label}. Give {rate.rate} a class in "
+                        f"both {rate.label} and {other.label} appear. Give {rate.rate} a class in "
                         "brackets everywhere, or nowhere."
                     ),
                 )
             if variables.setdefault(rate.stem, rate.label) != rate.label:
-                yield line, f"{rate.label} is too like {variables[rate.stem]}. Spell them alike."
+                yield (
+                    line,
+                    f"{rate.label} is too similar to {variables[rate.stem]}. Spell them alike.",
+                )
         for stage in {line.origin, line.target} - {YOUNG}:
             if stage in (*_NOT_ON_ARROWS, "growth") and sums.get(stage) != {stage}:
                 yield line, f"'{stage}' has another meaning already. Rename this stage."
             if (twin := variables.setdefault(f" {identifier(stage).lower()}", stage)) != stage:
-                yield line, f"the stage '{stage}' is too like '{twin}'. Spell them alike."
+                yield line, f"the stage '{stage}' is too similar to '{twin}'. Spell them alike."
 
 
 def _connections(lines: Sequence[Line], stages: Collection[str]) -> Faults:

@@ -46,7 +46,7 @@ def advised(
 def _refuse_other_than_text(texts: Sequence[Any]) -> None:
     for given in texts:
         if isinstance(given, Data):
-            raise FormulaCallError("The data go by name, after the formulas. Write `data=data`.")
+            raise FormulaCallError("Pass the data by name, after the formulas. Write `data=data`.")
         if isinstance(given, list | tuple):
             listed = ", ".join(map(repr, given))
             raise FormulaCallError(f"Each formula is an argument of its own. Write `{listed}`.")

@@ -31,8 +31,8 @@ def _repeats(predictor: Predictor) -> Iterator[str]:
     matrix = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
     if np.linalg.matrix_rank(matrix, tol=1e-8) < matrix.shape[1]:
         yield (
-            f"In '{predictor.formula.text}', a term does not vary or repeats others, so only "
-            "the priors separate them. Drop a term, or move a threshold among the counts."
+            f"In '{predictor.formula.text}', a term does not vary or repeats others, so only the "
+            "priors separate them. Drop a term, or move a threshold into the range of the counts."
         )
 
 
@@ -41,8 +41,8 @@ def _centred_years(predictor: Predictor) -> Iterator[str]:
     factors = [factor for term in predictor.formula.terms for factor in term.covariates]
     for factor in (f for f in factors if mixes_scales(f.code, predictor.years)):
         yield (
-            f"In {factor.label}, a year that stands alone is read as year - {middle:g}. For the "
-            f"real year, subtract a number directly from it, as in (year - {int(middle)})."
+            f"In {factor.label}, year on its own is read as year - {middle:g}. For the real year, "
+            f"subtract a number directly from it, as in (year - {int(middle)})."
         )
     for factor in predictor.design.centred_factors:
         yield (

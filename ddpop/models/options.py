@@ -52,7 +52,7 @@ class Options:
             if str(site) not in names:
                 known = f"The sites are {some(names)}." if names else "Give a list of years."
                 raise ModelError(
-                    f"no_effort names {site!r}, which is no site of this model."
+                    f"no_effort names {site!r}, which is not a site of this model."
                     f"{did_you_mean(str(site), names)} {known}"
                 )
 

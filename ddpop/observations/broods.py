@@ -163,7 +163,7 @@ class Broods(Source):
             yield from brood_outliers(totals.index.tolist(), females, offspring, name)
         if self.family == "negative_binomial" and (self.table["broods"] == TOTAL).all():
             yield (
-                "Yearly totals can hardly tell brood_dispersion from the year effects of "
+                "Yearly totals can hardly separate brood_dispersion from the year effects of "
                 "fecundity. Give a row for each nest, or a prior for 'brood_dispersion:mean'."
             )
 

@@ -85,9 +85,9 @@ def class_named(text: str, plan: Plan, title: str) -> RateClass:
     if len(holding) != 1:
         rates = dict.fromkeys(own.rate for own in plan.classes.formulas)
         raise ModelError(
-            f"The {title} of '{text}' belong to no one class of this model, which has "
+            f"The {title} of '{text}' do not match a single class of this model, which has "
             + (
-                f"{', '.join(own.bare for own in known)}. Say which they are of."
+                f"{', '.join(own.bare for own in known)}. Say which one they belong to."
                 if known
                 else f"no {rate}.{did_you_mean(rate, rates)} Correct or remove them."
             )

@@ -20,7 +20,7 @@ def detection_formulas(plan: Plan, series: list[str]) -> dict[str, Formula]:
             raise formula.left.error("There are no counts for this to apply to. Remove it.")
         if formula.densities:
             raise formula.densities[0].span.error(
-                "An index whose detection follows density says nothing of size. Remove this term."
+                "If detection depends on density, an index does not inform size. Remove this term."
             )
         for label in formula.named or series:
             if label not in series:

@@ -328,7 +328,7 @@ class Counts(Source):
             self.label,
             (real**2).sum(axis=1),
             (replicated**2).sum(axis=1),
-            "the counts stray from the sizes more than their error allows. Try another "
+            "the counts differ from the sizes more than their error allows. Try another "
             "count_error, or a wider prior on it",
         )
         if self.counted.sum() > 1:
@@ -336,8 +336,8 @@ class Counts(Source):
                 f"{self.label}: runs",
                 persistence(real),
                 persistence(replicated),
-                "the counts stay above or below the sizes for years on end, so the rates cannot "
-                "follow them. Look for immigration, a missing (1|year), or a change in how "
+                "the counts stay above or below the sizes for many years in a row, so the rates "
+                "cannot follow them. Look for immigration, a missing (1|year), or a change in how "
                 "counts were made",
                 "the counts swing from above the sizes to below in alternate years. Look for a "
                 "missing density term, or for two ways of counting",

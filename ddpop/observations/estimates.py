@@ -105,7 +105,7 @@ class Estimates(Source):
                 f"estimates: {rate.label}",
                 misfit,
                 rng.chisquare((precision > 0).sum(), len(misfit)),
-                f"they stray from the fitted rate more than their standard errors allow. Give "
+                "they differ from the fitted rate more than their standard errors allow. Give "
                 f"{rate.label} a (1|year), and check that they measure the same rate",
                 "they follow the fitted rate more closely than their standard errors allow. If "
                 "they were smoothed over years they are not independent, and intervals are too "

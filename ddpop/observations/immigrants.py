@@ -82,7 +82,7 @@ class Immigrants(Source):
         if self.in_first_year:
             yield (
                 f"The immigrants of {self.years[0] - 1}, the first year, are part of the first "
-                "size and are not used on their own. Remove those rows to silence this."
+                "size and are not used on their own. Remove those rows to stop this warning."
             )
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> Iterator[Check]:

@@ -55,8 +55,8 @@ def count_outliers(
             else "If nobody counted that year, leave the cell empty: 0 means that none were there."
         )
         cautions.append(
-            f"The {name} in {years[t]} is {counts[t]:.10g}, far out of line with {context}. "
-            f"{fix} One wrong count can pass for density dependence."
+            f"The {name} in {years[t]} is {counts[t]:.10g}, very different from {context}. {fix} "
+            "One wrong count can be mistaken for density dependence."
         )
     return cautions
 
@@ -94,7 +94,7 @@ def brood_outliers(
         )
         cautions.append(
             f"The {name} of {years[t]} have {offspring[t]:.10g} offspring from {females[t]:.10g} "
-            f"females, or {offspring[t] / females[t]:.3g} each, far out of line with the usual "
+            f"females, or {offspring[t] / females[t]:.3g} each, very different from the usual "
             f"{usual:.3g}. {fix}"
         )
     return cautions

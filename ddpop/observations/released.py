@@ -48,8 +48,8 @@ class Released(Source):
                 states = [o for o in states if o.ages.last is ages.last is None] or states
                 if len(states) != 1 and (not states or 0 in ages):
                     raise ModelError(
-                        f"Animals of age {label} were released, which is no one stage here. The "
-                        "young have age 0, and the others ages from 1."
+                        f"Animals of age {label} were released, which does not match a single "
+                        "stage here. The young have age 0, and the others ages from 1."
                     )
                 for state in states:
                     place = rows["year"] - years[0], origins.index(state)

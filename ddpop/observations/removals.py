@@ -127,8 +127,8 @@ class Removals(Source):
             needed = max(max(ages.splits) for ages in finer)
             yield (
                 f"This model does not tell the ages {self.oldest} apart, so the removals of age "
-                f"{listed(list(map(str, finer)))} fall on any female of {self.oldest}. Pool those "
-                f"ages in the table{f', or pass stages={needed}' * (needed <= MOST_STAGES)}."
+                f"{listed(list(map(str, finer)))} are taken from any female of {self.oldest}. Pool "
+                f"those ages in the table{f', or pass stages={needed}' * (needed <= MOST_STAGES)}."
             )
 
     def observations(self, t: int, past: Draws) -> Iterator[Observed]:

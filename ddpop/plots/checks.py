@@ -21,10 +21,13 @@ def _draw(check: PredictiveCheck, name: str, ax: Axes) -> None:
     low, high = np.quantile([observed, replicated], [0.001, 0.999])
     margin = 0.05 * (high - low) or 1
     ax.plot(observed, replicated, ".", color=BLUE, ms=3, mew=0, alpha=0.5, label="One draw")
-    ax.axline((low, low), slope=1, color="black", linewidth=1, label="Equal misfit")
+    ax.axline((low, low), slope=1, color="black", linewidth=1, label="Equal discrepancy")
     limits = (low - margin, high + margin)
     ax.set(
-        xlim=limits, ylim=limits, xlabel="Misfit of real data", ylabel="Misfit of simulated data"
+        xlim=limits,
+        ylim=limits,
+        xlabel="Discrepancy of real data",
+        ylabel="Discrepancy of simulated data",
     )
     note = plain(f"{name}\np {probability(check.p_values[name])}")
     backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}

@@ -53,7 +53,7 @@ def plot_power(shares: pd.DataFrame, is_zero: pd.Series, label: str, ax: Axes | 
             numbers = shares.index.unique("sites")
             lines = {f", {n} site{'s' * (n > 1)}": shares.xs(n, level="sites") for n in numbers}  # type: ignore[misc]
     for (i, name), (j, (sites, own)) in product(enumerate(shares), enumerate(lines.items())):
-        named = plain(name) + sites + "\n(false alarms)" * bool(is_zero.get(name))
+        named = plain(name) + sites + "\n(false positives)" * bool(is_zero.get(name))
         kind = j if len(lines) > 1 else i  # colour tells slopes apart, if there are several
         look = style(kind) | {"color": style(i if shares.shape[1] > 1 else j)["color"]}
         ax.plot(own[name], marker=_MARKERS[kind % len(_MARKERS)], label=named, **look)

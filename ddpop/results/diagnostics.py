@@ -18,8 +18,8 @@ TOLERATED_TRUNCATION = 0.01
 _STUCK_ACCEPTANCE = 0.5
 _HOPELESS_R_HAT = 1.1  # beyond it, running longer is seldom the fix
 _COUNT_ERROR_ADVICE = (
-    " Count error is hard to tell from year effects when few animals are marked, so an se column"
-    " or an informative prior on it helps most."
+    " Count error is hard to separate from year effects when few animals are marked, so an se "
+    "column or an informative prior on it helps most."
 )
 
 
@@ -97,7 +97,7 @@ def diagnose(
     if (deepest := np.mean(stats["tree_depth"] >= settings.max_depth)) > 0.05:
         notes.append(
             f"{deepest:.0%} of the transitions were cut short at max_depth={settings.max_depth}, "
-            "which is slow but not wrong. Look for covariates that say the same thing."
+            "which is slow but not wrong. Look for covariates that are strongly correlated."
         )
     energy = stats["energy"]
     bfmi = np.min((np.diff(energy) ** 2).mean(axis=1) / np.maximum(energy.var(axis=1), 1e-300))
@@ -105,13 +105,13 @@ def diagnose(
         lengthening = None
         figure = f"E-BFMI {np.floor(100 * bfmi) / 100:.2f}"
         problems[f"poorly explored tails ({figure})"] = (
-            f"A chain explores the posterior's tails poorly ({figure}, wanted "
-            f"{LOWEST_BFMI}). Narrow the priors on standard deviations, or drop a random effect."
+            f"A chain explores the posterior's tails poorly ({figure}, at least {LOWEST_BFMI} "
+            "needed). Narrow the priors on standard deviations, or drop a random effect."
         )
     if truncation is not None:
         lost = (
-            f"The sum over sizes is cut to a window. {truncation:.2%} of the posterior touches its "
-            "limits, and less than that is likely to lie beyond."
+            f"The sum over sizes is truncated to a range. {truncation:.2%} of the posterior "
+            "touches its limits, and less than that is likely to lie beyond."
         )
         if truncation > TOLERATED_TRUNCATION:
             lengthening = None
@@ -182,8 +182,8 @@ def _mixing(convergence: pd.DataFrame, settings: Settings) -> Iterator[tuple[str
         yield (
             failure,
             (
-                f"The chains disagree about {_named(r_hat[r_hat > HIGHEST_R_HAT])} ({figure}, "
-                f"wanted {HIGHEST_R_HAT} at most). {advice}"
+                f"The chains disagree about {_named(r_hat[r_hat > HIGHEST_R_HAT])} ({figure}; the "
+                f"limit is {HIGHEST_R_HAT}). {advice}"
             ),
         )
     if (ess < FEWEST_EFFECTIVE_DRAWS).any():
@@ -193,8 +193,9 @@ def _mixing(convergence: pd.DataFrame, settings: Settings) -> Iterator[tuple[str
             f"too few effective draws ({kind} ESS {fewest})",
             (
                 f"There are too few effective draws of {_named(ess[ess < FEWEST_EFFECTIVE_DRAWS])} "
-                f"(down to {fewest}, wanted {FEWEST_EFFECTIVE_DRAWS}), so intervals are imprecise. "
-                f"Refit with draws={draws}.{_COUNT_ERROR_ADVICE * name.startswith('count:')}"
+                f"(down to {fewest}, at least {FEWEST_EFFECTIVE_DRAWS} needed), so intervals are "
+                f"imprecise. Refit with draws={draws}."
+                f"{_COUNT_ERROR_ADVICE * name.startswith('count:')}"
             ),
         )
 

@@ -172,10 +172,10 @@ class Posterior:
         """Names the rates that no data of their own inform."""
         if labels := listed(self.description.uninformed):
             yield (
-                f"No data bear directly on {labels}. What is shown comes from the prior, and from "
+                f"No data directly inform {labels}. What is shown comes from the prior, and from "
                 "what the counts leave unexplained."
                 if "N" in self.arrays
-                else f"No data bear on {labels}. What is shown comes from the prior alone."
+                else f"No data inform {labels}. What is shown comes from the prior alone."
             )
 
     @cached_property

@@ -37,8 +37,8 @@ def run_locally(task: Task, plan: str, numbers: Sequence[int], workers: int | No
         except BrokenProcessPool as error:
             if (restarts := restarts + 1) > _RESTARTS:
                 raise BackendError(
-                    "Worker processes keep dying, perhaps for lack of memory. Try fewer workers; "
-                    "with a folder, the study resumes where it stopped."
+                    "Worker processes keep crashing, perhaps for lack of memory. Try fewer "
+                    "workers; with a folder, the study resumes where it stopped."
                 ) from error
         finally:
             pool.shutdown(kill_workers=True)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 VERDICTS = ("falls", "may fall", "unclear", "may rise", "rises", "not judged")
 NO_TEST = (
-    "That is no test of density dependence, since such intervals often exclude zero where there "
+    "That is not a test of density dependence, since such intervals often exclude zero where there "
     "is none."
 )
 _SHOWN = ["truth", "bias", "rmse", "coverage", "width", "power", "falls", "rises", "converged"]
@@ -147,7 +147,8 @@ class Study(Result):
             table.assign(**{name: of_all[name][table.index] for name in ("converged", "failed")}),
             f"Over the {passed.sum()} of {len(passed)} replicates in which every coefficient has "
             f"R-hat < {r_hat:g} and ESS > {ess:g}.",
-            "Leaving out the hard data sets may flatter the model." * (not passed.all()),
+            "Leaving out the hard data sets may make the model look better than it is."
+            * (not passed.all()),
             table.attrs["note"],
         )
 
@@ -208,7 +209,7 @@ class Study(Result):
         text = f"{intervals} is the share of 95% intervals that exclude zero. {NO_TEST}"
         if "falls" in table:
             text += " `falls` and `rises` are the shares of those verdicts from conclusion()."
-        return [f"{text} Where the truth is zero, these are false alarms."]
+        return [f"{text} Where the truth is zero, these are false positives."]
 
 
 def _passes(rows: pd.DataFrame, r_hat: float, ess: float) -> pd.Series:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POWER = 'Power: the share of studies whose verdict is "falls" (for a positive slope, "rises")'
-_FALSE_ALARMS = 'False alarms: the share with "falls" or "rises", where the true slope is zero'
+_FALSE_ALARMS = 'False positives: the share with "falls" or "rises", where the true slope is zero'
 
 
 class Power(Mapping[Any, Study], Result):

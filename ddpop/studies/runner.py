@@ -111,7 +111,9 @@ def study(
             if store and record:
                 store.store(record)
             # Not stored, so that it is tried again: a cluster may only have run out of time.
-            records[number] = record or blank_record(seed, number, "Its workers kept dying.")
+            records[number] = record or blank_record(
+                seed, number, "Its worker processes kept crashing."
+            )
             bar.update()
     result = Study(plan, [records[number] for number in numbers])
     if failed := result.replicates["error"].count():

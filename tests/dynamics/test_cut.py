@@ -93,7 +93,7 @@ def test_biased_slopes_are_named(rate, side):
     posterior = by_hand(describe(f"{rate} ~ density(N) + (1|year)", family="pradel"), survival=0.5)
     words = f"A slope on {rate} is biased {side} zero"
     assert words in posterior.summary().attrs["note"]
-    assert "can promise regulation that is not there" in " ".join(forecast(posterior, 1).notes)
+    assert "can suggest regulation that is not there" in " ".join(forecast(posterior, 1).notes)
 
 
 def test_the_moths_settle_near_their_capacity(shared_data):

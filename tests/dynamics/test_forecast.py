@@ -133,7 +133,7 @@ def test_runaway_growth_is_cut_and_reported():
     values = HALVES | {"fecundity:density(N)": np.array([0, 0, 0, 1]), "fecundity": 9}
     future = forecast(by_hand(describe("fecundity ~ density(N)"), values, N=200), 10)
     assert np.isfinite(future.draws()).all()
-    assert "In 25% of the draws growth ran away" in " ".join(future.notes)
+    assert "In 25% of the draws the size grew without limit" in " ".join(future.notes)
 
 
 def test_seeds():

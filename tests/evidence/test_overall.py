@@ -34,7 +34,7 @@ def test_a_trend_does_not_pass_for_density(fit):
     found = conclusion(fit("ipm", DEPENDENT, data))
     assert found.test.by_rate.loc["fecundity:density(N)", "p_value"] < 0.01
     assert found.verdicts["fecundity:density(N)"] == "may fall"
-    assert "cannot be told apart from a steady trend" in found.on_rates
+    assert "cannot be separated from a steady trend" in found.on_rates
     assert found.p_value > 0.05
 
 

@@ -31,7 +31,7 @@ def test_true_models_pass(regulated, pradel):
         result = predictive_check(posterior)
         assert set(result.observed) == set(result.replicated) == {*names, "year effects: largest"}
         assert result.ok
-        assert "No check finds a misfit" in repr(result)
+        assert "No check finds a lack of fit" in repr(result)
 
 
 @pytest.mark.parametrize("error", ["normal", "lognormal", "poisson", "negative_binomial"])

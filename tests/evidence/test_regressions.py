@@ -46,7 +46,7 @@ def test_pradel_growth_is_regressed_from_the_reference(pradel):
     assert result.yearly["size"].iloc[0] == 1
     within = pradel.draws("growth:density(log(N))")
     assert result.slope.mean() == pytest.approx(within.mean(), abs=within.std() / 2)
-    assert "no test" in repr(result)
+    assert "not a test" in repr(result)
 
 
 def test_growth_regression_refuses(fit, demo, regulated):

@@ -178,7 +178,7 @@ def test_kept_slopes_hold_the_simulated_populations(regulated, pradel):
         ("fecundity ~ density(N) + (1|year)", "normal(0, 0.0002)", "add little to the prior"),
         ("fecundity ~ density(N) + (1|year)", "-exponential(1)", "fixes the sign"),
         ("fecundity ~ density(N)", "normal(0, 1)", "has no (1|year)"),
-        ("immigration_rate ~ density(N) + (1|year)", "normal(0, 1)", "no data bear directly"),
+        ("immigration_rate ~ density(N) + (1|year)", "normal(0, 1)", "no data directly inform"),
     ],
 )
 def test_what_the_data_do_not_decide_is_not_judged(fit, demo, formula, prior, reason):
@@ -194,7 +194,7 @@ def test_unmarked_young_are_not_judged_and_the_summary_says_so(fit, demo, regula
     given = tables(demo[0], captures=None, marrays=marrays)
     posterior = fit("ipm", DEPENDENT, ddpop.Data(**given), draws=50)
     assert (conclusion(posterior).verdicts == "not judged").tolist() == [True, False, False]
-    assert "No data bear directly on survival[0]." in posterior.summary().attrs["note"]
+    assert "No data directly inform survival[0]." in posterior.summary().attrs["note"]
     alone = fit("ipm", [], ddpop.Data(marrays=marrays), draws=10)
     assert (
         "survival[0] and fecundity. What is shown comes from the prior alone"

@@ -62,7 +62,7 @@ def test_classes_sharing_and_pooling():
         ("s ~ (1|year", "never closed", "("),
         ("s ~ 1|year", "in brackets", "|"),
         ("s ~ (rain|year)", "random effects are", "rain|year"),
-        ("s ~ rain - mast", "no term", "mast"),
+        ("s ~ rain - mast", "not part of any term", "mast"),
         ("s ~ log(density(N))", "inside another", "density"),
         ("s ~ log(rain - 1)", "not a finite number in 2001, 2003", "log(rain - 1)"),
         ("s[3:1] ~ 1", "3:1", "3:1"),

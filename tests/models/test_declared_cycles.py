@@ -37,7 +37,7 @@ STAYS = "adult -> adult: survival[adult]"
         (["adult -> adult: a + b"], "Line 3 .*a line of its own"),
         (["adult adult survival"], "Line 3 .*write a stage, ->"),
         (["adult -> adult: staying * (1 - staying)"], "Line 3 .*both happen and fail"),
-        (["adult -> 2: survival[adult]"], "Line 3 .*pass for an age"),
+        (["adult -> 2: survival[adult]"], "Line 3 .*be mistaken for an age"),
     ],
 )
 def test_a_cycle_that_cannot_work_is_refused_with_its_line(lines, message):
@@ -76,7 +76,7 @@ def test_the_limits():
         LifeCycle(chain(500))
     with pytest.raises(ModelError, match="14 rates at most"):
         LifeCycle(BIRTHS, RECRUITS, "adult -> adult: " + "*".join(f"r{n}" for n in range(15)))
-    with pytest.raises(ModelError, match="62 states, and 60 are the most"):
+    with pytest.raises(ModelError, match="62 states, and the limit is 60"):
         ddpop.ipm(data=cycles.simulated("two sexes")[0], life_cycle=chain(31), sexes=2)
 
 

@@ -30,7 +30,7 @@ def model(formula, marks, tables, options):
         ("", {"taken": 5}, EXACT, "neither non-breeders nor removals"),
         ("detection ~ 1", INDEX, KNOWN | EXACT, "counts all breeding females"),
         ("detection ~ 1", INDEX, {}, "nothing fixes the number"),
-        ("detection ~ density(N)", INDEX, KNOWN, "says nothing of size"),
+        ("detection ~ density(N)", INDEX, KNOWN, "does not inform size"),
         ("", {"removals": by_year(count=900)}, {}, "takes 900 females in 2001"),
         ("detection ~ 1", INDEX | {"removals": by_year(count=900)}, KNOWN, "takes 900 females"),
         ("", {"removals": by_age({"1": 150})}, {}, "150 females in 2001 at age 1,"),
@@ -43,7 +43,7 @@ def model(formula, marks, tables, options):
             "must be 2, not 1",
         ),
         ("maturation ~ 1", {}, {}, "start to breed at one age"),
-        ("fidelity ~ 1", {}, {}, "live recaptures beside deaths"),
+        ("fidelity ~ 1", {}, {}, "live recaptures with deaths"),
         ("survival ~ density(nonbreeders)", {}, {}, "no such females"),
         ("", {}, {"group": "F"}, "the data have none"),
         ("", {}, {"priors": {"survival:mean": "uniform(2, 3)"}}, "between 0 and 1"),
@@ -94,10 +94,10 @@ def test_cautions(formula, marks, tables, options, message):
     [
         ("detection ~ 1", "recoveries", INDEX, KNOWN, ""),
         ("", "live-dead", {}, {}, ""),
-        ("", "recoveries", {}, LATE, "No data bear on maturation directly: [^.]*."),
+        ("", "recoveries", {}, LATE, "No data directly inform maturation: [^.]*."),
         ("", "marrays", {"fates": FATES}, {}, "Tracked animals show true.*'fidelity ~ 1'."),
         ("fidelity ~ 1", "marrays", {"fates": FATES}, {}, ""),
-        ("", "marrays", {"productivity": None}, {}, "No data bear directly on fecundity.*"),
+        ("", "marrays", {"productivity": None}, {}, "No data directly inform fecundity.*"),
     ],
 )
 def test_the_summary_names_once_what_the_data_leave_open(formula, marks, tables, options, note):

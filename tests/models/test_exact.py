@@ -144,7 +144,7 @@ def test_a_fit_returns_whole_sizes_that_add_up():
     assert np.array_equal(sum(parts), total[..., 1:])
     assert np.array_equal(fit.draws("N[1]") + fit.draws("N[2+]"), total)
     assert np.all(parts[1] <= total[..., :-1])
-    assert "window" in str(fit.diagnostics)
+    assert "truncated to a range" in str(fit.diagnostics)
 
 
 def small(mean_count):

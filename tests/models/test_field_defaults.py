@@ -159,7 +159,11 @@ def test_a_hurdle_s_fecundity_is_the_product_of_its_parts():
     [
         ({"fates": None, "trials": None}, "reporting ~ 1", "Nothing identifies the harvest"),
         ({"fates": None, "counts": None}, "harvest ~ 1", "Nothing identifies.*Add counts; or"),
-        ({"fates": None, "trials": None, "harvest": None}, "harvest ~ 1", "Nothing tells harvest"),
+        (
+            {"fates": None, "trials": None, "harvest": None},
+            "harvest ~ 1",
+            "No data separate harvest",
+        ),
         (
             {"harvest": pd.DataFrame({"year": [2003], "count": [9000]})},
             "harvest ~ 1",

@@ -52,12 +52,12 @@ def test_a_distance_from_the_middle_year_is_refused(term):
 
 def test_a_centred_year_beside_a_real_one_is_pointed_out():
     term = "I(year * (year > 2005) - 2005 * (year > 2005))"
-    assert "stands alone is read as year - 2004" in str(model(term, 2001, 2007))
-    assert "stands alone" not in str(model("I(year * (year > 2005))", 2001, 2007))
+    assert "on its own is read as year - 2004" in str(model(term, 2001, 2007))
+    assert "on its own" not in str(model("I(year * (year > 2005))", 2001, 2007))
 
 
 def test_columns_are_counted_before_they_are_made():
-    with pytest.raises(ddpop.FormulaError, match="1,000 are the most"):
+    with pytest.raises(ddpop.FormulaError, match="the limit is 1,000"):
         model("C(year):C(rain):bs(year, df=20):poly(rain, 15)", 1991, 2020)
 
 

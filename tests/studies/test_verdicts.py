@@ -39,7 +39,7 @@ def test_verdicts_are_counted_beside_intervals():
     assert study.verdicts.loc["none"].tolist() == [0.25, 0.25, 0.25, 0, 0, 0.25]
     assert study.summary().loc["up", ["power", "falls", "rises"]].tolist() == [1, 0.25, 0.5]
     assert "power" not in repr(study).lower()
-    assert "false alarms" in " ".join(repr(study.summary()).split())
+    assert "false positives" in " ".join(repr(study.summary()).split())
 
 
 def test_power_is_the_right_verdict_on_a_slope_that_is_there():
@@ -51,7 +51,10 @@ def test_power_is_the_right_verdict_on_a_slope_that_is_there():
     assert "none was not judged in 25%" in repr(power)
     ax = power.plot().axes[0]
     assert [line.get_ydata()[0] for line in ax.lines[:3]] == [0.75, 0.5, 0.25]
-    assert ("verdict" in ax.get_ylabel(), "false alarms" in ax.lines[2].get_label()) == (True, True)
+    assert ("verdict" in ax.get_ylabel(), "false positives" in ax.lines[2].get_label()) == (
+        True,
+        True,
+    )
 
 
 @pytest.mark.parametrize("counted", [True, False])

@@ -352,8 +352,8 @@ def _check_young(predictors: Iterable[Predictor], plan: Plan) -> None:
         density = next(m.density for m in p.measures if m.has_young)
         if p.rate in plan.cycle.graph.rates_of_young or density.lag or p.first_density:
             raise density.span.error(
-                "This year's young can crowd only the rates that follow their birth, and without a "
-                "lag. Use a size of the census, such as N or total."
+                "The number of this year's young can affect only the rates after their birth, and "
+                "without a lag. Use a size of the census, such as N or total."
             )
 
 

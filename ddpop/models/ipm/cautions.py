@@ -44,11 +44,11 @@ def remarks(model: Structure) -> Iterator[str]:
     is_shared = tracked and _released(model, "survival") & {rate.label for rate in tracked.totals}
     if is_shared and not model.of_rate("fidelity"):
         yield (
-            "Tracked animals show true survival, and live recaptures count leaving as dying, but "
-            "both are fitted as one rate. If animals leave for good, add 'fidelity ~ 1'."
+            "Tracked animals show true survival, and live recaptures count emigration as death, "
+            "but both are fitted as one rate. If animals leave for good, add 'fidelity ~ 1'."
         )
     if any(flow.entry.is_male and not flow.predictor for flow in model.immigrations):
-        yield "The table of immigrants is of females, and as many males are taken to come."
+        yield "The table of immigrants is of females, and as many males are assumed to arrive."
     if model.linked and (
         rigid := [
             p.label
@@ -61,9 +61,7 @@ def remarks(model: Structure) -> Iterator[str]:
         if (table := getattr(model.data, name)) is not None and "male" in {*table["sex"]}:
             yield f"The males in the table '{name}' are not used; sexes=2 would use them."
     if model.of_rate("maturation") and not _sees_maturation(model):
-        yield (
-            "No data bear on maturation directly: it is known only from the balance of the counts."
-        )
+        yield "No data directly inform maturation: it is estimated only through the counts."
 
 
 def explained_without_estimates(model: Structure) -> set[str]:
@@ -112,7 +110,8 @@ def missing_sources(model: Structure) -> Iterator[str]:
     ):
         yield (
             "There are no productivity data, so fecundity is known only through the counts, and "
-            "cannot be told from immigration. Add broods, or give fecundity an informative prior."
+            "cannot be separated from immigration. Add broods, or give fecundity an informative "
+            "prior."
         )
     for rate, source in (("survival", "marked animal"), ("fecundity", "brood")):
         for predictor in model.of_rate(rate) if _has_data(model, rate) else ():
@@ -132,9 +131,9 @@ def _confounded(model: Structure) -> Iterator[str]:
     arriving = immigration.predictor if immigration and not immigration.observed.any() else None
     if arriving and arriving.measures:
         yield (
-            f"Density acts on {arriving.label}, but no immigrants were counted, so "
-            "that slope is weakly identified: it takes up whatever the other rates leave "
-            "unexplained, count error included. Read it with care, or add an immigrants table."
+            f"Density acts on {arriving.label}, but no immigrants were counted, so that slope is "
+            "weakly identified: it absorbs whatever the other rates leave unexplained, count error "
+            "included. Read it with care, or add an immigrants table."
         )
     maturation = model.of_rate("maturation")
     if (
@@ -188,8 +187,8 @@ def _contradictions(model: Structure) -> Iterator[str]:
     immigration = model.immigration
     arriving = immigration.predictor if immigration and not immigration.observed.all() else None
     evidence = (
-        f"The data sources contradict each other: {balance}. Estimates will be pulled to make "
-        "them agree."
+        f"The data sources contradict each other: {balance}. The estimates will be a compromise "
+        "between them."
     )
     if balance.is_over:
         yield (
@@ -205,7 +204,7 @@ def _contradictions(model: Structure) -> Iterator[str]:
     elif balance.is_short and arriving and arriving.formula.text not in model.formulas:
         size = "" if model.site else f": {balance}"
         yield (
-            f"Local births and survival cannot make the counts{size}. So the model has "
+            f"Local births and survival cannot explain the counts{size}. So the model has "
             f"immigration, as '{arriving.formula.text}'. To choose its form, write a formula for "
             "immigration_rate or immigrants; for none, pass closed=True."
         )

@@ -29,7 +29,7 @@ from ddpop.rates.strata import RateClass
 
 _IF_ABSENT = {
     "maturation": "All start to breed at one age. Give a range, as in first_breeding=(2, 3)",
-    "fidelity": "Leaving is told from dying only by live recaptures beside deaths. Add those",
+    "fidelity": "Only live recaptures with deaths separate emigration from death. Add those",
     "recapture": "There are no live capture data. Add some",
     "fecundity": "In a hurdle, fecundity is nest_success * brood_size. Give those the formulas",
     **dict.fromkeys(HURDLE, "This is a part of a hurdle. Pass brood_family='hurdle'"),
@@ -212,7 +212,7 @@ def unseen(graph: Graph, options: IpmOptions) -> tuple[str, ...]:
     for name in options.hidden:
         if not (found := graph.select(name)) or YOUNG in found:
             raise ModelError(
-                f"unseen= names {name!r}, which is no stage of the census."
+                f"unseen= names {name!r}, which is not a stage of the census."
                 f"{did_you_mean(name, graph.stages)} The stages are {', '.join(graph.stages)}."
             )
         stages += found

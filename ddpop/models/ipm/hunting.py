@@ -72,7 +72,7 @@ def refuse_unidentified(plan: Plan, sources: Sequence[Source]) -> None:
     has_sizes |= plan.register.given("N:first") is not None
     if not among(sources, Bag) and not is_known("harvest"):
         raise ModelError(
-            "Nothing tells harvest from other deaths. Add the bag as a table 'harvest', "
+            "No data separate harvest from other deaths. Add the bag as a table 'harvest', "
             f"{_DIRECTLY}."
         )
     known = {

@@ -19,10 +19,11 @@ _NUDGE, _ZERO = 1e-5, 1e-9
 
 def confounded(model: Structure) -> Iterator[str]:
     if labels := _inseparable(model):
-        subject = "cannot separate" if len(labels) > 1 else "say nothing of"
+        subject = "cannot separate" if len(labels) > 1 else "do not inform"
         yield (
-            f"These data {subject} {listed(labels)}, so the priors decide. Add trials or "
-            "estimates, give classes one rate in the life cycle, or set an informative prior."
+            f"These data {subject} {listed(labels)}, so the result depends on the priors. Add "
+            "trials or estimates, give classes one rate in the life cycle, or set an informative "
+            "prior."
         )
 
 

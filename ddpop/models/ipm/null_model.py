@@ -21,8 +21,8 @@ from ddpop.rates.predictor import Draws, Effect, Predictor
 
 _SLIGHT_SLOPE = 0.05  # of the share taken on log size: far less than the test could find
 _BAG = (
-    "Without counts, the series tested is the bag over the share that seems to have been taken and "
-    "reported, so it is only as good as the data on those two."
+    "Without counts, the series tested is the bag divided by the share that seems to have been "
+    "taken and reported, so it is only as good as the data on those two."
 )
 
 
@@ -49,12 +49,12 @@ class NullIpm(NullPopulation):
         self._per_animal = np.exp(dated_part(index[0], draws).mean(axis=0)) if index else 1.0
         self.real = self._log_counts(census.counts / self._per_animal)
         known = (
-            "The counts' error is taken as known. If it is larger, that passes for density "
-            "dependence, and the p-value is too small."
+            "The counts' error is taken as known. If it is larger, the excess is mistaken for "
+            "density dependence, and the p-value is too small."
         )
         taken = (
-            "A larger share taken in crowded years also holds a population to a level, and "
-            "counts here. A larger share taken in sparse years can hide regulation from this "
+            "A larger share taken at high density also stabilises a population, and counts as "
+            "regulation here. A larger share taken at low density can hide regulation from this "
             "test. Each rate's own test is not affected in either way."
         )
         self.caveats = (known,) * (census.scale is None)

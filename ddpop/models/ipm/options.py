@@ -45,7 +45,7 @@ class IpmOptions(Options):
             )
         if self.graph and (self.stages is not None or self.first_breeding != 1):
             raise ModelError(
-                "stages= and first_breeding= write a life cycle. Give them, or life_cycle=."
+                "stages= and first_breeding= define a life cycle. Give either them or life_cycle=."
             )
         if self.stages is not None:
             latest = max(filter(None, self.starting_ages))

@@ -159,7 +159,8 @@ class IpmProjection(Projection):
     def notes(self) -> Iterator[str]:
         if self.cycle.harvested:
             yield (
-                "The harvest goes on as fitted, beside any removals; scale={'harvest': 0} stops it."
+                "The harvest goes on as fitted, in addition to any removals; scale={'harvest': 0} "
+                "stops it."
             )
         if self.released is not None:
             yield "No animals are released after the study."

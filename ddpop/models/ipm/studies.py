@@ -100,7 +100,7 @@ def _check_linked(sites: Mapping[str | None, Data]) -> None:
     blind = [str(site) for site, data in sites.items() if data.count_series is data.harvest is None]
     if 0 < len(blind) < len(sites):
         raise ModelError(
-            f"With movement each site's size bears on the others, and there are no counts at "
+            "With movement each site's size affects the others, and there are no counts at "
             f"{some(blind)}. Add some, even of two years, or pool that site with another."
         )
 

@@ -135,7 +135,7 @@ def sexes(model: Structure) -> list[str]:
         return []
     unsexed = own.n_animals - sum(whole.select(name).n_animals for name in own.group_names)
     line = f"group: {listed(own.group_names)} only"
-    line += f", with {unsexed} unsexed animals that stand for it" * bool(unsexed)
+    line += f", with {unsexed} unsexed animals assigned to it" * bool(unsexed)
     return [line + f"; group={ALL_GROUPS!r} would pool the sexes" * ("group" not in model.options)]
 
 

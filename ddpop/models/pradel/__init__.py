@@ -46,7 +46,7 @@ class Pradel(Structure):
             return super().remarks
         return (
             *super().remarks,
-            f"{bias}, even without density dependence, so an interval that excludes zero is no "
+            f"{bias}, even without density dependence, so an interval that excludes zero is not a "
             "test. Use fit.conclusion().",
         )
 

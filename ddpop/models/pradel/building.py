@@ -52,7 +52,7 @@ def _captures(data: Data, options: PradelOptions) -> Captures:
         )
     if captures.kind == "known-fate":
         raise ModelError(
-            "Known fates say nothing of recruitment, which the Pradel model needs. Fit them with "
+            "Known fates do not inform recruitment, which the Pradel model needs. Fit them with "
             "ddpop.ipm(), beside counts."
         )
     require_years(len(captures.years), 3, "occasions")
@@ -196,7 +196,7 @@ class _Measures:
         if (usable := len(self._index) - 1 - silent) < _FEWEST_INTERVALS:
             raise density.span.error(
                 f"Too few occasions for a slope: {max(usable, 0)} intervals follow the reference "
-                f"occasion and any lag, and {_FEWEST_INTERVALS} are the least. Drop the term."
+                f"occasion and any lag, and at least {_FEWEST_INTERVALS} are needed. Drop the term."
             )
         if (key := (density.log, density.lag)) not in self._made:
             rough = np.log(self._index) if density.log else self._index - 1

@@ -36,8 +36,8 @@ class NullPradel(NullPopulation):
         (recapture,) = model.of_rate("recapture")
         if recapture.year_sd is None:
             self.caveats = (
-                "Recapture has no (1|year). If it does vary, that passes for density dependence, "
-                "and the p-value is too small.",
+                "Recapture has no (1|year). If it does vary, that is mistaken for density "
+                "dependence, and the p-value is too small.",
             )
         usual = dated_part(recapture, draws).mean(axis=0)
         linked = recapture.to_link(np.minimum(draws["recapture"][:, looked], 1 - 1e-12))

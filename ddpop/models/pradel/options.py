@@ -30,8 +30,8 @@ class PradelOptions(Options):
         size = self.first_size
         if (self.latent == "continuous") != (size is not None):
             raise ModelError(
-                "latent='continuous' and first_size go together: captures show only relative "
-                "size, and the chance in survivors and recruits depends on their number."
+                "latent='continuous' and first_size go together: captures show only relative size, "
+                "and demographic stochasticity depends on the number of animals."
             )
         if size is not None and not (isinstance(size, Real) and 1 <= size < 1e12):
             raise ModelError(f"first_size is a number of animals, 1 or more, not {size!r}.")

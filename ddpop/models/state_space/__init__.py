@@ -58,7 +58,7 @@ class StateSpace(Description):
     def remarks(self) -> tuple[str, ...]:
         bias = (
             "A slope on growth is biased below zero, even without density dependence, so an "
-            "interval that excludes zero is no test. Use fit.conclusion()."
+            "interval that excludes zero is not a test. Use fit.conclusion()."
         )
         return (*super().remarks, *[bias] * bool(self.measures))
 

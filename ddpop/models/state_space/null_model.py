@@ -18,8 +18,8 @@ class NullStateSpace(NullPopulation):
         self.intervals = np.ones(len(growth.years))
         self.real = self._estimates(census.counts).series
         known = (
-            "The counts' error is taken as known. If it is larger, that passes for density "
-            "dependence, and the p-value is too small."
+            "The counts' error is taken as known. If it is larger, the excess is mistaken for "
+            "density dependence, and the p-value is too small."
         )
         self.caveats = (known,) * (census.scale is None)
 

@@ -34,4 +34,7 @@ class GrowthProjection(Projection):
         return steps.whole(rng, following), np.zeros(len(animals), dtype=bool)
 
     def notes(self) -> Iterator[str]:
-        yield "Growth varies as much at any size, so the risk at very small sizes is understated."
+        yield (
+            "Growth has the same variance at all sizes, so the risk at very small sizes is "
+            "understated."
+        )

@@ -155,15 +155,15 @@ def _with_known_states(captures: Captures | None, plan: Plan) -> tuple[Captures 
     ]
     if strange and plan.is_declared:
         raise ModelError(
-            f"The captures have the state {strange[0]!r}, which is no stage of the life cycle."
-            f"{did_you_mean(strange[0], graph.ages)} Its stages are {', '.join(graph.ages)}. Say "
-            f"what it means, as in states={{{strange[0]!r}: {graph.stages[0]!r}}}."
+            f"The captures have the state {strange[0]!r}, which is not a stage of the life "
+            f"cycle.{did_you_mean(strange[0], graph.ages)} Its stages are {', '.join(graph.ages)}. "
+            f"Say what it means, as in states={{{strange[0]!r}: {graph.stages[0]!r}}}."
         )
     if strange:
         caution = (
             f"The captures' states are not used, since this model has no stage "
             f"{listed(list(map(repr, strange[:5])))}. To use them, pass first_breeding= or "
-            "life_cycle=; if they are no stages, read the data with columns={'state': None}."
+            "life_cycle=; if they are not stages, read the data with columns={'state': None}."
         )
         return captures._with(captures.freq > 0, states=None), [caution]
     named = {stage for state in recorded for stage in graph.select(state) or ()}

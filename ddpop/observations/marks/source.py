@@ -321,7 +321,7 @@ class Marks(Source):
         if self.is_multistate:
             yield "Marked animals followed the same transitions as the population."
         if (self.cohorts.table.parent >= 0).any() and self.records.has_states:
-            yield "States were taken to go unrecorded at random."
+            yield "Unrecorded states were assumed to be missing at random."
 
     def cautions(self) -> Iterator[str]:
         cohorts, own = self.cohorts, self.records
@@ -338,8 +338,8 @@ class Marks(Source):
         ):
             yield (
                 "Only young were marked, so recovery by age is confounded with survival by age, "
-                "and the priors decide both. Give recovery one formula for all ages, or add marked "
-                "adults."
+                "and both depend on the priors. Give recovery one formula for all ages, or add "
+                "marked adults."
             )
         if cohorts.n_unplaced:
             yield (
@@ -371,7 +371,7 @@ class Marks(Source):
                 self.stratum.label(f"{name}: states"),
                 real,
                 replicated,
-                "animals turn up in other states or at other sites than the model expects. Give "
+                "animals are found in other states or at other sites than the model expects. Give "
                 "the rates that lead there more classes, or a (1|year)",
             )
 

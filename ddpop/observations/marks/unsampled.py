@@ -64,7 +64,7 @@ def unsampled_cautions(found: Sequence[int], what: str, no_effort: Iterable[int]
         return []
     listed = sorted(map(int, {*found, *no_effort}))
     return [
-        f"No animal was {what} in {year_runs(found)}, which chance hardly explains. If nobody "
+        f"No animal was {what} in {year_runs(found)}, which is unlikely by chance. If nobody "
         f"looked then, pass no_effort={listed}; otherwise the gap is read as poor survival or "
         "recapture."
     ]
