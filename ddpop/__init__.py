@@ -17,6 +17,7 @@ _NAMES = {
     "fit": ("Fit",),
     "lifecycle": ("LifeCycle",),
     "model": ("Model", "ipm", "load", "pradel", "state_space"),
+    "plots.export": ("figure_table", "save_figure"),
     "studies": ("scenarios", "simulate", "study"),
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}

@@ -14,6 +14,7 @@ from ddpop.evidence import compare
 from ddpop.fit import Fit
 from ddpop.lifecycle import LifeCycle
 from ddpop.model import Model, ipm, load, pradel, state_space
+from ddpop.plots.export import figure_table, save_figure
 from ddpop.studies import scenarios, simulate, study
 
 __version__: str
@@ -33,10 +34,12 @@ __all__ = [
     "compare",
     "datasets",
     "dynamics",
+    "figure_table",
     "ipm",
     "load",
     "pradel",
     "read_data",
+    "save_figure",
     "scenarios",
     "simulate",
     "state_space",

@@ -21,8 +21,9 @@ from ddpop.dynamics import (
 from ddpop.habits import helpful
 from ddpop.habits.keywords import SAMPLER, refuse_keywords
 from ddpop.linked_site import LinkedSite
+from ddpop.models.words import Words
 from ddpop.plots import choice
-from ddpop.report import notebook, page
+from ddpop.report import methods, notebook, page
 from ddpop.results import Posterior
 from ddpop.results.settings import DRAWS
 from ddpop.stan import render
@@ -101,6 +102,10 @@ class Fit(Posterior, Result):
 
         Sites that movement links are one population. Each has its own `draws`, `yearly`, `rates`,
         `predict`, `forecast` and `plot`, and the other analyses are of the whole.
+
+        Example:
+            >>> three, _ = ddpop.simulate("demo", sites=3, years=10, seed=1)
+            >>> ddpop.ipm(data=three).fit(seed=1).site("S2").rates()
         """
         if linked := self.description.linked:
             return cast(Fit, LinkedSite(self, check_known("This fit", str(name), linked)))
@@ -111,7 +116,11 @@ class Fit(Posterior, Result):
         return fit
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one netCDF file, which `ddpop.load` and ArviZ open."""
+        """Write one netCDF file, which `ddpop.load` and ArviZ open.
+
+        Example:
+            >>> fit.save("fit.nc")
+        """
         from ddpop.results.storage import save_posterior
 
         save_posterior(self, path)
@@ -122,6 +131,9 @@ class Fit(Posterior, Result):
         Args:
             *formulas: Such as `"fecundity ~ . + rain"`.
             **changes: Options of the model, `data`, or arguments of `Model.fit` such as `draws`.
+
+        Example:
+            >>> fit.update("survival ~ . - density(N)")
         """
         known = ["data", *self.description.options_in_effect, "priors", *SAMPLER]
         refuse_keywords("update", changes, known)
@@ -144,12 +156,18 @@ class Fit(Posterior, Result):
         Returns:
             A `Conclusion`. It prints in plain words, and has `.verdicts` by slope and one
             `.p_value` for them all.
+
+        Example:
+            >>> fit.conclusion().verdicts
         """
         return evidence.conclusion(self, seed=seed)
 
     def density_dependence(self, level: float = 0.95) -> Table:
         """By slope on density: mean, sd, interval, and `p_negative`, the probability that the
         slope is below zero. Those are no test, so the printed note gives `conclusion()`'s verdicts.
+
+        Example:
+            >>> fit.density_dependence()
         """
         table = super().density_dependence(level)
         if table.empty:
@@ -157,8 +175,24 @@ class Fit(Posterior, Result):
         return noted(table, self.conclusion().on_rates, *self._remarks)
 
     def capture_tests(self) -> checks.CaptureTests:
-        """U-CARE's tests of the capture data, for transience and for trap dependence."""
+        """U-CARE's tests of the capture data, for transience and for trap dependence.
+
+        Example:
+            >>> fit.capture_tests()
+        """
         return checks.model_capture_tests(self.description)
+
+    def methods(self) -> str:
+        """A paragraph on this fit's model, priors, sampling and tests, to adapt for a paper.
+
+        The works that it cites follow it, one on each line.
+
+        Example:
+            >>> print(fit.methods())
+        """
+        paragraph = methods.methods(self, self.conclusion(), is_checked=False)
+        text = Words(self.description).prose(paragraph)
+        return "\n\n".join([text, "\n".join(methods.references(paragraph))])
 
     def power(self, years: int | Iterable[int], **options: Any) -> Power:
         """What more years or more sites would detect, at this fit's rates and effort.
@@ -167,6 +201,9 @@ class Fit(Posterior, Result):
             years: The total lengths to try, such as `[15, 30, 50]`.
             **options: `sites=[1, 4, 8]` tries each number of sites with each length. The rest are
                 as in `ddpop.study`, such as `replicates=50`, `folder=` or `marking=0.9`.
+
+        Example:
+            >>> fit.power(years=[10, 15], replicates=2, workers=1)  # 50 replicates for real use
         """
         return power(self, years, **options)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ddpop import checks
 from ddpop.arguments import check_whole, new_seed
@@ -27,6 +27,9 @@ from ddpop.results.sampling import with_target
 from ddpop.results.settings import DRAWS, WARMUP
 from ddpop.stan import render, render_plainly
 from ddpop.stan.backends import choose_backend
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @helpful
@@ -92,6 +95,9 @@ class Model:
         are otherwise added. `immigrants` and `immigration_rate` replace each other. `priors`
         are merged with the earlier ones, and a value of None removes a key. Any other option of
         `ipm` or `pradel`, and `data`, replaces its old value.
+
+        Example:
+            >>> model.update("fecundity ~ . + density(N)", count_error="poisson")
         """
         old = self.description
         refuse_keywords("update", changes, ["data", *old.options_in_effect, "priors"])
@@ -130,6 +136,9 @@ class Model:
             max_depth: The limit on each iteration's tree depth.
             file: Where to store the fit. One that is there is reused if model, data, priors
                 and settings are unchanged, and otherwise replaced, with a warning that says why.
+
+        Example:
+            >>> model.fit(seed=1, file="stored.nc")
         """
         cores = (os.cpu_count() or 1) if cores is None else cores
         cores = check_whole("cores", cores, 1, 4096)
@@ -166,12 +175,34 @@ class Model:
     def prior_predictive(
         self, *, draws: int = 1000, seed: int | None = None
     ) -> checks.PriorPredictive:
-        """The rates and population sizes that the priors alone expect."""
+        """The rates and population sizes that the priors alone expect.
+
+        Example:
+            >>> model.prior_predictive(seed=1)
+        """
         return checks.prior_predictive(self.description, draws=draws, seed=seed)
 
     def capture_tests(self) -> checks.CaptureTests:
-        """U-CARE's tests of the capture data, for transience and for trap dependence."""
+        """U-CARE's tests of the capture data, for transience and for trap dependence.
+
+        Example:
+            >>> model.capture_tests()
+        """
         return checks.model_capture_tests(self.description)
+
+    def plot(self, *, ax: Any = None) -> "Figure":
+        """Draw the life cycle, with the rates on its arrows and the terms of density on those.
+
+        Args:
+            ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+        Example:
+            >>> model.plot().savefig("life_cycle.pdf")
+        """
+        from ddpop.plots.life_cycle import panel
+        from ddpop.plots.panels import arrange
+
+        return arrange([panel(self.description)], ax)
 
     def _repr_html_(self) -> str:
         return model_html(self.description)
@@ -236,7 +267,7 @@ def ipm(
     Args:
         formulas: For `survival`, `fecundity`, `recapture`, and `immigrants` or
             `immigration_rate`. A rate without one gets `~ (1|year)`. Immigration is then absent,
-            unless local births and survival cannot make the counts.
+            unless local births and survival cannot explain the counts.
             Long-lived species may add `maturation`, `recovery`, `fidelity` and `detection`; and any
             model `movement` between sites, `sex_ratio`, `residency` for transients, `harvest`,
             `reporting`, and the rates of its `life_cycle`.
@@ -262,6 +293,11 @@ def ipm(
         brood_family: `"poisson"`, `"binomial"` for one young at most, `"negative_binomial"`, or
             `"hurdle"`, with the rates `nest_success` and `brood_size`. `"auto"` is Poisson unless
             the rows of single nests clearly vary more, or never have a second young.
+
+    Example:
+        >>> data, truth = ddpop.simulate("demo", seed=2)
+        >>> model = ddpop.ipm("survival ~ density(N) + (1|year)", data=data)
+        >>> fit = model.fit(seed=1)
     """
     return _model(
         "ipm",
@@ -313,6 +349,9 @@ def pradel(
         survival_link: `"log"` makes survival's terms multiply it, as they do growth.
         no_effort: Years in which nobody looked; or a dict of those by site.
         group: The one group to fit; by default all are pooled.
+
+    Example:
+        >>> ddpop.pradel("growth ~ density(log(N)) + (1|year)", data=data)
     """
     return _model(
         "pradel",
@@ -341,12 +380,20 @@ def state_space(
         data: Must hold one series of counts, at one site or several.
         priors: Overrides by coefficient, rate or term.
         count_error: As in `ipm`. `"auto"` is lognormal, or negative binomial if a count is zero.
+
+    Example:
+        >>> ddpop.state_space("growth ~ density(log(N)) + (1|year)", data=data)
     """
     return _model("state_space", formulas, data, priors=priors, count_error=count_error)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` wrote, in this release or any earlier one."""
+    """Open a fit that `Fit.save` wrote, in this release or any earlier one.
+
+    Example:
+        >>> fit.save("fit.nc")
+        >>> ddpop.load("fit.nc").summary()
+    """
     from ddpop.results.storage import load_posterior
 
     return _as_fit(load_posterior(path))

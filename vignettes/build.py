@@ -62,7 +62,7 @@ def notebook(page: str) -> NotebookNode:
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"  # Random ones would change with every build.
         if cell.cell_type == "markdown":
-            cell.source = re.sub(r"\((\d-[\w-]+)\.md\)", r"(\1.ipynb)", cell.source)
+            cell.source = re.sub(r"\((\d+-[\w-]+)\.md\)", r"(\1.ipynb)", cell.source)
     return new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
 
 
@@ -152,7 +152,9 @@ def build(path: Path, *, check: bool, run: bool) -> None:
     outputs = execute(page) if run else None
     if not check:
         if outputs is not None:
-            path.write_text(with_outputs(page, outputs, path.name[0]), encoding="utf-8")
+            path.write_text(
+                with_outputs(page, outputs, path.name.partition("-")[0]), encoding="utf-8"
+            )
         nbformat.write(book, twin)
 
 
@@ -164,7 +166,7 @@ def main() -> int:
     parser.add_argument("--check", action="store_true", help="write nothing; fail if one is broken")
     parser.add_argument("--no-run", action="store_true", help="only the notebooks, without running")
     options = parser.parse_args()
-    pages = {path.name[0]: path for path in sorted(HERE.glob("[1-9]-*.md"))}
+    pages = {path.name.partition("-")[0]: path for path in sorted(HERE.glob("[1-9]*-*.md"))}
     if not pages or set(options.numbers) - set(pages):
         parser.error(f"the vignettes are: {', '.join(pages) or 'missing'}")
     failed = False

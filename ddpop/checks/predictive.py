@@ -86,6 +86,9 @@ def predictive_check(posterior: Posterior, *, seed: int | None = None) -> Predic
 
     Args:
         seed: By default the fit's.
+
+    Example:
+        >>> fit.predictive_check().ok
     """
     model, draws = posterior.description, merged(posterior, _MOST_DRAWS)
     rng = generator(seed, posterior.settings.seed)

@@ -27,6 +27,9 @@ def prior_overlap(posterior: Posterior) -> Table:
 
     Returns:
         A DataFrame by coefficient, for those with a prior that is not constant: `overlap`, `prior`.
+
+    Example:
+        >>> fit.prior_overlap()
     """
     priors, draws = _varying_priors(posterior), merged(posterior)
     overlaps = [_overlap(draws[name], prior) for name, prior in priors.items()]
@@ -68,6 +71,9 @@ def prior_sensitivity(posterior: Posterior) -> Table:
     Returns:
         A DataFrame by coefficient. `sensitivity` above 0.05 is marked `sensitive`. `shift` is the
         rate at which the mean moves, in posterior sds for each doubling of the priors' power.
+
+    Example:
+        >>> fit.prior_sensitivity()
     """
     model, draws = posterior.description, merged(posterior)
     log_prior = np.zeros(posterior.stats["diverging"].size)
@@ -121,6 +127,9 @@ def compare_priors(
 
     Returns:
         A DataFrame by coefficient and priors: mean, sd, 95% interval and `p_negative`.
+
+    Example:
+        >>> fit.compare_priors({"density(N)": "normal(0, 0.01)"})
     """
     model = posterior.description
     if not alternatives or not all(alternatives):

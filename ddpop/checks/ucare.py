@@ -106,7 +106,11 @@ class CaptureTests(Result):
     def fails(self) -> bool:
         """Whether a test over all groups has p below 0.01, rests on more than five animals, and
         finds something that the model does not allow for."""
-        return any(finding.is_firm for finding in self._findings())
+        return bool(self._failures)
+
+    @property
+    def _failures(self) -> list[str]:
+        return [str(finding) for finding in self._findings() if finding.is_firm]
 
     @property
     def reading(self) -> str:

@@ -78,6 +78,10 @@ def read_data(
 
     Raises:
         DataError: A table is unreadable, ambiguous or impossible.
+
+    Example:
+        >>> data.save("my_study")  # a folder with counts.csv and the other tables
+        >>> ddpop.read_data("my_study")
     """
     if not isinstance(path, str | os.PathLike):
         raise DataError(

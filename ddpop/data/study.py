@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,9 @@ from ddpop.data.sites.split import site_name
 from ddpop.data.tables.broods import totals_of
 from ddpop.data.tables.covariates import with_constants
 from ddpop.errors import DataError, did_you_mean
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Source: TypeAlias = pd.DataFrame | np.ndarray | str | os.PathLike[str]
 
@@ -60,6 +63,10 @@ class Data:
 
     Raises:
         DataError: A table is unreadable, ambiguous or impossible.
+
+    Example:
+        >>> counts = pd.DataFrame({"year": [2001, 2002, 2003], "count": [40, None, 52]})
+        >>> ddpop.Data(counts=counts)
     """
 
     __slots__ = ("_contents",)
@@ -349,6 +356,9 @@ class Data:
         enters at its first capture from then on, at the age it had reached. Covariates are
         kept whole. Deaths and survival count up to the count of `last`, and recoveries only for
         animals marked from `first` on.
+
+        Example:
+            >>> data.between(1995, 2010)
         """
         first, last = whole_year(first, "first"), whole_year(last, "last")
         if not self.years[0] <= first <= last <= self.years[-1]:
@@ -370,8 +380,29 @@ class Data:
 
         Raises:
             StorageError: The folder holds tables already, or cannot be written.
+
+        Example:
+            >>> data.save("clean")
         """
         save_folder(self._contents, user_path(folder), overwrite)
+
+    def plot(self, *, ax: Any = None, names: str | Sequence[str] | None = None) -> "Figure":
+        """Draw each table by year, with the years that lack data in grey.
+
+        A typing error shows as a spike, and a shift by one year as gaps that do not line up.
+
+        Args:
+            ax: Where to draw: one Axes for each panel. By default a new figure is made.
+            names: The panels to show, by the words on their axes, such as `"Count"`.
+
+        Example:
+            >>> data.plot()
+        """
+        from ddpop.data.plot import panels
+        from ddpop.plots.panels import arrange, chosen
+
+        known = {panel.name: panel for panel in panels(self._contents)}
+        return arrange([known[name] for name in chosen(names, [*known], known)], ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The data as plain JSON values, which `from_dict` reads back."""

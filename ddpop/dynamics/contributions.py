@@ -148,6 +148,9 @@ def ltre(posterior: Posterior, *, of: str = "N") -> Ltre:
     Args:
         of: The size whose growth is explained. With delayed breeding, `"total"` adds the
             non-breeders to `"N"`.
+
+    Example:
+        >>> fit.ltre().plot()
     """
     projection = posterior.description.projection()
     check_choice("of", of, [name for name in ("N", "total") if name in members(posterior)])

@@ -25,6 +25,9 @@ def elasticities(posterior: Posterior, level: float = 0.95) -> Table:
     In each draw, growth is the dominant eigenvalue of the matrix with every rate at its average
     over the study, as in `rates()`. Density is held still, immigrants count per breeding female,
     and no females are removed. A Pradel model has survival and recruitment.
+
+    Example:
+        >>> fit.elasticities()
     """
     projection = posterior.description.projection()
     stages = stages_by_year(posterior, projection).mean(axis=1)

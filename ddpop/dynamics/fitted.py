@@ -29,6 +29,9 @@ def matrix_model(
         covariates: Values to hold covariates at, as in `{"rain": 300}`. The effects of the others
             are averaged over the study.
         year: Take the other covariates, and any trend, from this year instead.
+
+    Example:
+        >>> fit.matrix_model().equilibrium()
     """
     return _FittedModel(MeanEnvironment(posterior, covariates, year))
 

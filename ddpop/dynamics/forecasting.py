@@ -58,6 +58,9 @@ def forecast(
         scale: Factors by which rates are multiplied in every step, as in `{"survival[1+]": 0.9}`.
             A bare rate stands for all its classes. Chances are cut at 1.
         seed: By default the fit's seed.
+
+    Example:
+        >>> fit.forecast(10, removals=5).quasi_extinction(30)
     """
     years = check_whole("years, the number of years to add,", years, 1, _MOST_YEARS)
     seed = check_seed(seed, posterior.settings.seed)

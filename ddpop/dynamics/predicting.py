@@ -33,6 +33,9 @@ def rates(posterior: Posterior, level: float = 0.95) -> Table:
     Years in which nobody looked are left out of rates such as recapture. The table is also by any
     site and any sex. The site `"all"` is the mean over the sites, and rates of birth stand with the
     females.
+
+    Example:
+        >>> fit.rates()
     """
     model = posterior.description
     sites = {site: posterior.site(site) if site else posterior for site in model.by_site}
@@ -84,6 +87,9 @@ def predict(
 
     Returns:
         A row for each combination: the inputs, then mean, sd, lower and upper.
+
+    Example:
+        >>> fit.predict("survival[0]", N=[60, 80, 100])
     """
     model = posterior.description
     if not isinstance(name := model.growth_name if name is None else name, str):

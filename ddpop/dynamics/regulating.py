@@ -153,6 +153,9 @@ def regulation(
         covariates: Values to hold covariates at, as in `{"rain": 300}`. The effects of the others
             are averaged over the study.
         year: Take the other covariates, and any trend, from this year instead.
+
+    Example:
+        >>> fit.regulation()
     """
     typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)
     projection = typical.projection

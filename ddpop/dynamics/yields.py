@@ -165,6 +165,9 @@ def sustainable_yield(
             removals, in the same shares; without any, `"1+"`.
         covariates: Values to hold covariates at, as in `regulation`.
         year: Take the other covariates, and any trend, from this year instead.
+
+    Example:
+        >>> fit.sustainable_yield().cautious
     """
     typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)
     projection = typical.projection

@@ -71,6 +71,10 @@ def compare(
             teach the models; more if a model needs them.
         draws: For each refit. More make the scores less noisy.
         progress: Whether to show a progress bar.
+
+    Example:
+        >>> without = fit.update("survival ~ (1|year)")
+        >>> ddpop.compare({"density": fit, "none": without}, first=2019)
     """
     _check_fits(fits)
     models = {name: fit.description for name, fit in fits.items()}

@@ -145,6 +145,9 @@ def density_test(
 
     Returns:
         A `DensityTest`, with `.p_value` and a plain `.reading`.
+
+    Example:
+        >>> fit.density_test().p_value
     """
     simulations = check_whole("simulations", simulations, 19, 1_000_000)
     rng, model = generator(seed, posterior.settings.seed), posterior.description

@@ -31,6 +31,9 @@ def compare_estimators(posterior: Posterior, *, seed: int | None = None) -> Tabl
     Returns:
         A DataFrame by coefficient and estimator: mean, sd, 95% interval and `p_negative`. A slope
         that a method cannot estimate has NaN.
+
+    Example:
+        >>> fit.compare_estimators()
     """
     tables = {name: _table(draws) for name, draws in estimator_draws(posterior, seed).items()}
     rows = pd.MultiIndex.from_product(

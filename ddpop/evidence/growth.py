@@ -78,6 +78,9 @@ def growth_regression(
         form: `"gompertz"` for a line in log size, or `"ricker"` for a line in size.
         seed: By default the fit's.
         level: The probability that intervals hold.
+
+    Example:
+        >>> fit.growth_regression()
     """
     check_choice("form", form, ("gompertz", "ricker"))
     rng = generator(seed, posterior.settings.seed)

@@ -38,6 +38,9 @@ def inclusion(posterior: Posterior, level: float = 0.95) -> Table:
         interval from `averaged_lower` to `averaged_upper`. `narrower` and `wider` are the
         probability with the `prior` a quarter, or four times, as wide. They are NaN where only a
         refit can tell.
+
+    Example:
+        >>> fit.inclusion()
     """
     shares = tails(level)
     model, draws = posterior.description, merged(posterior, _MOST_DRAWS)

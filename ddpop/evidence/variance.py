@@ -21,6 +21,9 @@ def variance_explained(posterior: Posterior, level: float = 0.95) -> Table:
 
     Returns:
         A DataFrame by rate class, for those with a density term: mean, sd and interval.
+
+    Example:
+        >>> fit.variance_explained()
     """
     model = posterior.description
     dependent = list({p.of.bare: p for p in model.predictors if p.measures}.values())
@@ -58,6 +61,10 @@ def synchrony(posterior: Posterior, level: float = 0.95) -> Table:
 
     Returns:
         A DataFrame by rate class, for those with both terms: mean, sd and interval.
+
+    Example:
+        >>> three, _ = ddpop.simulate("demo", sites=3, years=10, seed=1)
+        >>> ddpop.ipm(data=three).fit(seed=1).synchrony()
     """
     if not posterior.sites:
         raise ModelError("This fit is of one population. Synchrony needs several sites.")

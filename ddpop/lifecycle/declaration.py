@@ -23,6 +23,14 @@ class LifeCycle:
 
     Raises:
         ModelError: The cycle cannot work, or has more than 60 stages.
+
+    Example:
+        >>> cycle = ddpop.LifeCycle(
+        ...     "adult -> young: births(fecundity)",
+        ...     "young -> adult: survival[young]",
+        ...     "adult -> adult: survival[adult]",
+        ... )
+        >>> ddpop.ipm("survival[adult] ~ 1", data=data, life_cycle=cycle)
     """
 
     def __init__(self, *lines: "str | Iterable[str]") -> None:

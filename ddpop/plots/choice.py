@@ -40,6 +40,9 @@ def plot(
         level: The probability inside intervals.
         letters: Whether panels are marked (a), (b), ... By default they are on a new figure.
         seed: For `"checks"` and `"estimators"`; by default the fit's seed.
+
+    Example:
+        >>> fit.plot("rates", names="survival[0]").savefig("survival.pdf")
     """
     from ddpop.plots.kinds import panels_of
     from ddpop.plots.panels import arrange

@@ -73,7 +73,7 @@ def legend_above(ax: Axes, handles: list[Any] | None = None, columns: int = 4) -
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
     if ax.get_title("left"):
         place["borderaxespad"] = 2.2
-    _legend(ax, handles or keys_of([ax]), columns, place)
+    legend(ax, handles or keys_of([ax]), columns, place)
 
 
 def legend_on_top(axes: Sequence[Axes]) -> None:
@@ -81,16 +81,16 @@ def legend_on_top(axes: Sequence[Axes]) -> None:
     if keys := keys_of(axes):
         figure = figure_of(axes[0])
         columns = columns_for(keys, 16 * figure.get_figwidth())
-        _legend(figure, keys, columns, {"loc": "outside upper left"})
+        legend(figure, keys, columns, {"loc": "outside upper left"})
 
 
-def _legend(owner: Axes | Figure, keys: list[Any], columns: int, place: dict[str, Any]) -> None:
+def legend(owner: Axes | Figure, keys: list[Any], columns: int, place: dict[str, Any]) -> None:
     """Labels are passed on, because matplotlib would hide any that start with an underscore."""
     looks: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 1.2}
-    legend = owner.legend(keys, ["x"] * len(keys), ncols=columns, **looks, **place)
-    for text, key in zip(legend.get_texts(), keys, strict=True):
+    made = owner.legend(keys, ["x"] * len(keys), ncols=columns, **looks, **place)
+    for text, key in zip(made.get_texts(), keys, strict=True):
         text.set_text(key.get_label())
-    for line in legend.get_lines():
+    for line in made.get_lines():
         line.set_linewidth(max(line.get_linewidth(), 1))
 
 

@@ -117,7 +117,7 @@ def _check_class(formula: Formula, ages: AgeClass, scope: Scope) -> None:
             age for age in range(scope.ages.first, ages.first + 1) if not scope.obstacle([age])
         )
         raise span.error(
-            f"{rate}[{ages}] cannot be told apart from other ages: {obstacle.reason}. "
+            f"{rate}[{ages}] cannot be separated from other ages: {obstacle.reason}. "
             f"Pool it, as in {rate}[{pooled}+]."
         )
 

@@ -66,7 +66,7 @@ def effects_table(posterior: Posterior, verdicts: pd.Series) -> TableBlock:
     if verdicts.empty:
         return TableBlock(head[:-1], [row[:-1] for row in rows], caption, labels=2)
     caption += (
-        " Effects of density lean towards regulation even where there is none, so the verdicts "
+        " Effects of density are biased towards regulation, so the verdicts "
         "come from simulation and not from the intervals. Covariates get no verdict."
     )
     return TableBlock(head, rows, caption, labels=2)

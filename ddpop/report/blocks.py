@@ -1,7 +1,7 @@
 """The pieces of a page. They hold plain text; only the templates make HTML of it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from numbers import Real
 from pathlib import Path
@@ -11,7 +11,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from ddpop.wording import probability
+from ddpop.wording import probability, sentences_of
 
 _HEADINGS = {
     "lower": "2.5%",
@@ -21,7 +21,10 @@ _HEADINGS = {
     "ess_bulk": "bulk ESS",
     "ess_tail": "tail ESS",
     "r_hat": "R-hat",
+    "p_value": "p",
+    "p_directional": "p for that direction",
 }
+_SHORT = 55  # letters
 _PROBABILITIES = ("p_negative", "p_regulating", "inclusion", "narrower", "wider")
 
 
@@ -74,6 +77,21 @@ class TableBlock:
 Block = Text | Code | Picture | TableBlock
 
 
+def said_once(blocks: Iterable[Block], said: set[str]) -> Iterator[Block]:
+    """Without the caveats that were `said` before. A short sentence leans on its neighbours."""
+    for block in blocks:
+        if isinstance(block, Code):
+            yield block
+            continue
+        sentences = sentences_of(block.text if isinstance(block, Text) else block.caption)
+        text = " ".join(own for own in sentences if own not in said)
+        said.update(own for own in sentences if len(own) > _SHORT)
+        if not isinstance(block, Text):
+            yield replace(block, caption=text)
+        elif text:
+            yield replace(block, text=text)
+
+
 def _number(value: float) -> str:
     """Three significant digits, and an exponent only where zeros would crowd the page."""
     size = abs(value)
@@ -89,7 +107,7 @@ def _cell(decimals: int | None, column: str, value: Any) -> str:
         return str(value)
     if column in _PROBABILITIES:
         return probability(float(value)).removeprefix("= ")
-    decimals = {"r_hat": 3, "ess_bulk": 0, "ess_tail": 0}.get(column, decimals)
+    decimals = {"r_hat": 3, "ess_bulk": 0, "ess_tail": 0, "df": 0}.get(column, decimals)
     return _number(float(value)) if decimals is None else f"{value:.{decimals}f}"
 
 

@@ -28,7 +28,7 @@ def fit_html(posterior: Posterior) -> str:
     table = posterior.summary()
     remarks = [table.attrs["note"]]
     if model.slopes:
-        remarks.append("P(slope < 0) is no test of density dependence: see fit.conclusion().")
+        remarks.append("P(slope < 0) is not a test of density dependence: see fit.conclusion().")
         table.insert(4, "p_negative", slope_table(posterior.arrays, model.slopes)["p_negative"])
     return template("fit").render(
         title=model_sections(model)[0],

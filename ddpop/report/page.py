@@ -34,6 +34,9 @@ def report(
         assume: For the capacity, the yield and the forecast, as `forecast` takes it.
         covariates: Their values in the ten years of the forecast, as `forecast` takes them.
         seed: For the density test, the checks and the forecast; by default the fit's seed.
+
+    Example:
+        >>> fit.report("fit.html", title="Warblers")
     """
     from ddpop.report.sections import Sections
 

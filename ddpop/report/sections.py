@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from ddpop import checks, evidence
 from ddpop.checks.ucare import is_multistate
+from ddpop.data.plot import panels as data_panels
 from ddpop.dynamics.contributions import ltre
 from ddpop.dynamics.forecasting import forecast
 from ddpop.dynamics.regulating import regulation
@@ -20,20 +21,22 @@ from ddpop.dynamics.yields import sustainable_yield
 from ddpop.errors import DdpopError
 from ddpop.mean_environment.relations import terms
 from ddpop.models.words import Words
+from ddpop.plots import life_cycle
 from ddpop.plots.checks import discrepancies
 from ddpop.plots.kinds import panels_of
 from ddpop.plots.panels import Names, arrange
 from ddpop.report import methods
 from ddpop.report.answers import effects_table, rates_table, sites_table
-from ddpop.report.blocks import Block, Code, Picture, TableBlock, Text
+from ddpop.report.blocks import Block, Code, Picture, TableBlock, Text, said_once
 from ddpop.report.notebook import model_sections, sampler_verdict
 from ddpop.results import Posterior
 from ddpop.results.by_site import BySite
 from ddpop.results.summaries import slope_table
+from ddpop.wording import listed
 
 _FORECAST_YEARS = 10
 _LEANING = (
-    "The points of growth lean downwards even without density dependence, since a size that is "
+    "The points of growth slope downwards even without density dependence, because a size that is "
     "high by chance tends to be followed by a lower one."
 )
 _BENT_BY_IMMIGRANTS = (
@@ -51,15 +54,18 @@ class Sections:
 
     def all(self) -> dict[str, list[Block]]:
         sections: dict[str, Iterable[Block]] = {
-            "Rates": self._rates(),
             "Conclusion": self._conclusion(),
+            "Rates": self._rates(),
+            "Data and life cycle": self._study(),
             "Sizes and effects": self._estimates(),
             "Regulation and forecast": self._dynamics(),
             "Model": self._model(),
             "Diagnostics": self._diagnostics(),
-            "Methods": self._methods(),
         }
-        return {name: [self._reworded(b) for b in blocks] for name, blocks in sections.items()}
+        said: set[str] = set()
+        found = {name: [*said_once(blocks, said)] for name, blocks in sections.items()}
+        found["Methods"] = [*self._methods()]
+        return {name: [self._reworded(b) for b in blocks] for name, blocks in found.items()}
 
     @cached_property
     def _words(self) -> Words:
@@ -84,37 +90,52 @@ class Sections:
         return _tried("The predictive check", lambda: check(self.posterior, seed=self.seed))
 
     @cached_property
-    def _capture_tests(self) -> Text:
+    def _capture_tests(self) -> checks.CaptureTests | Text:
         model = self.posterior.description
-        tests = _tried("The testing of capture data", lambda: checks.model_capture_tests(model))
-        if isinstance(tests, Text):
-            return tests
-        fails = tests.fails and not is_multistate(model)
-        return Text(f"Tests of the capture data: {tests.reading}", is_warning=fails)
+        return _tried("The testing of capture data", lambda: checks.model_capture_tests(model))
 
-    def _rates(self) -> Iterator[Block]:
-        posterior, model = self.posterior, self.posterior.description
+    def _verdict_on_fit(self) -> Text:
+        """From the predictive checks and the tests of the captures together."""
+        check, tests = self._check, self._capture_tests
+        faults = [] if isinstance(check, Text) or check.ok else [check.reading]
+        if not (isinstance(tests, Text) or is_multistate(self.posterior.description)):
+            faults += tests._failures
+        if faults:
+            advice = "Change the model and fit again before you rely on the conclusion."
+            return Text(" ".join(["The model does not fit all the data.", *faults, advice]), True)
+        return check if isinstance(check, Text) else Text(check.reading)
+
+    def _conclusion(self) -> Iterator[Block]:
+        posterior = self.posterior
         if not posterior.diagnostics.ok:
             words = "Everything below is provisional; see Diagnostics."
             yield Text(f"{sampler_verdict(posterior)} {words}", is_warning=True)
-        if not isinstance(self._check, Text) and not self._check.ok:
-            yield Text(f"The model does not fit all the data. {self._check.reading}", True)
-        yield from (Text(caution, is_warning=True) for caution in model.cautions)
-        if self._capture_tests.is_warning:
-            yield Text("The capture data fail a test of fit; see Diagnostics.", is_warning=True)
-        yield rates_table(posterior)
-        if posterior.description.sites:
-            yield sites_table(posterior)
-        yield from (Text(remark, is_warning=True) for remark in posterior._uninformed())
-
-    def _conclusion(self) -> Iterator[Block]:
         yield Text(self._found.on_growth)
         yield Text(self._found.on_rates)
+        yield self._verdict_on_fit()
+        yield from (Text(caution, is_warning=True) for caution in posterior.description.cautions)
         effects = _tried(
-            "The table of effects", lambda: effects_table(self.posterior, self._found.verdicts)
+            "The table of effects", lambda: effects_table(posterior, self._found.verdicts)
         )
         if isinstance(effects, Text) or effects.rows:
             yield effects
+
+    def _rates(self) -> Iterator[Block]:
+        yield rates_table(self.posterior)
+        if self.posterior.description.sites:
+            yield sites_table(self.posterior)
+        yield from (Text(remark, is_warning=True) for remark in self.posterior._uninformed())
+
+    def _study(self) -> Iterator[Block]:
+        model = self.posterior.description
+        yield _rendered(
+            lambda figure: arrange(data_panels(model.data._contents), figure=figure),
+            "The data by year, as they were read.",
+        )
+        yield _rendered(
+            lambda figure: arrange([life_cycle.panel(model)], figure=figure),
+            "The life cycle, with each rate as the formulas name it.",
+        )
 
     def _estimates(self) -> Iterator[Block]:
         model = self.posterior.description
@@ -160,8 +181,7 @@ class Sections:
         posterior = self.posterior
         yield TableBlock.of(
             slope_table(posterior.arrays, posterior.description.slopes).join(self._found.verdicts),
-            "Slopes on density, on the link scale. They lean below zero even without density "
-            "dependence, so the verdicts come from simulation and not from the intervals.",
+            "Slopes on density, on the link scale.",
         )
         yield self._picture("slopes", "The slopes on density, by rate and age class.")
         included = evidence.inclusion(posterior)
@@ -254,7 +274,9 @@ class Sections:
 
     def _model(self) -> Iterator[Block]:
         _, sections = model_sections(self.posterior.description)
-        yield from (Code(text, heading=name) for name, text in sections.items())
+        yield from (
+            Code(text, heading=name) for name, text in sections.items() if name != "Cautions"
+        )
         if self.posterior.description.slopes:
             yield from self._slopes()
         summary = self.posterior.summary()
@@ -270,19 +292,32 @@ class Sections:
         yield self._picture(
             "traces", "The chains of the slopes on density, and of the coefficients that mix worst."
         )
-        if isinstance(check := self._check, Text):
-            yield check
-        else:
-            yield Text(check.reading, is_warning=not check.ok)
+        if not isinstance(check := self._check, Text):
             yield _rendered(
                 lambda figure: arrange(discrepancies(check), figure=figure),
                 "Posterior predictive checks. Under a good model the points lie on both sides of "
                 "the line; p is the share above it.",
             )
-        yield self._capture_tests
+        yield from self._capture_table()
         yield self._picture("priors", "Prior against posterior.")
         overlap, sensitivity = checks.prior_overlap(posterior), checks.prior_sensitivity(posterior)
         yield Text(f"{overlap.attrs['note']} {sensitivity.attrs['note']}")
+
+    def _capture_table(self) -> Iterator[Block]:
+        if isinstance(tests := self._capture_tests, Text):
+            data = self.posterior.description.data
+            yield from [tests] * bool(data.marrays or data.recoveries or data.captures)
+            return
+        allowed = f" The model allows for what {listed(tests._modelled)} tests."
+        caption = (
+            "Tests of the capture data: 3.SR for transients, and 2.CT for trap dependence. The "
+            "verdict on fit counts a test if its p is below 0.01 and rests on over five animals."
+        )
+        caption = " ".join([caption + allowed * bool(tests._modelled), *tests._notes])
+        if (table := tests.to_frame()).empty:
+            yield Text(" ".join(tests._notes))
+        else:
+            yield TableBlock.of(table.loc["all"], caption)
 
     def _methods(self) -> Iterator[Block]:
         paragraph = methods.methods(self.posterior, self._found, not isinstance(self._check, Text))

@@ -50,7 +50,11 @@ class Posterior:
     def draws(self, name: str) -> np.ndarray:
         """The draws of a coefficient, shaped (chain, draw), or of a yearly series such as
         `"N"` or `"survival[0]"`, shaped (chain, draw, year). Any sites, and then any sexes, come
-        before the years. What a site lacks is NaN."""
+        before the years. What a site lacks is NaN.
+
+        Example:
+            >>> (fit.draws("survival[0]:density(N)") < 0).mean()
+        """
         if not (strata := self.description.at_strata(name)):
             return self._all[check_known("This fit", name, self._names)].copy()
         axes, first = self._axes(name), self._all[next(iter(strata.values()))]
@@ -66,7 +70,11 @@ class Posterior:
         return {axis: labels for axis, labels in axes.items() if labels}
 
     def years(self, name: str) -> tuple[int, ...]:
-        """The years along the last axis of `draws(name)`."""
+        """The years along the last axis of `draws(name)`.
+
+        Example:
+            >>> fit.years("recapture")
+        """
         series = self.description.series | {key: y for key, (y, _) in self._derived.items()}
         series |= {bare: series[key] for key, (bare, _) in self.description.strata.items()}
         name = next(iter(self.description.at_strata(name).values()), name)
@@ -101,7 +109,11 @@ class Posterior:
         return known[key]
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """By coefficient: mean, sd, the interval from lower to upper, ESS and R-hat."""
+        """By coefficient: mean, sd, the interval from lower to upper, ESS and R-hat.
+
+        Example:
+            >>> fit.summary(level=0.9)
+        """
         intervals = interval_table(self._stacked(), self._convergence.index, level)
         return self._with_remarks(intervals.join(self._convergence))
 
@@ -113,6 +125,9 @@ class Posterior:
 
         It is also by sex, and by site unless `overall`. Then sizes are added up, in the years
         that all sites have, and rates are averaged over the sites of each year.
+
+        Example:
+            >>> fit.yearly("survival[0]")
         """
         years, axes = pd.Index(self.years(name), name="year"), self._axes(name)
         if not axes:

@@ -71,6 +71,9 @@ def study(
         backend: As in `Model.fit`. It is chosen here, once, for all workers.
         progress: Whether to show a progress bar.
         **settings: Any setting of `Scenario`, such as `years=15` or `sites=8`.
+
+    Example:
+        >>> ddpop.study("demo", replicates=2, years=10, seed=1, workers=1)
     """
     scenario = resolve(scenario, **settings)
     numbers = range(1, check_whole("replicates", replicates, 1, MOST_REPLICATES) + 1)

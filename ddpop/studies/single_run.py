@@ -29,6 +29,10 @@ def simulate(
 
     Returns:
         The data, and the `Truth`.
+
+    Example:
+        >>> data, truth = ddpop.simulate("demo", seed=2)
+        >>> truth.N
     """
     seed = new_seed() if seed is None else check_whole("seed", seed)
     data, truth = draw(resolve(scenario, **settings), seed)

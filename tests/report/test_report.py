@@ -20,6 +20,7 @@ from ddpop.report.methods import methods
 from ddpop.report.notebook import fit_html, model_html
 from ddpop.report.page import report
 from ddpop.results import Settings, sample_posterior
+from ddpop.wording import sentences_of
 from tests.dynamics import fits
 
 
@@ -75,7 +76,7 @@ def test_a_pradel_page_stands_alone(tmp_path):
     page = written(fit, tmp_path, seed=5)
     addresses = [a[key] for _, a in page.tags for key in ("src", "href") if key in a]
     pictures = [a.removeprefix("data:image/png;base64,") for a in addresses if a[0] != "#"]
-    assert len(pictures) == 9
+    assert len(pictures) == 11
     assert all(base64.b64decode(picture).startswith(b"\x89PNG") for picture in pictures)
     assert list(tmp_path.iterdir()) == [tmp_path / "fit.html"]
     found = conclusion(fit, seed=5)
@@ -88,10 +89,11 @@ def test_a_pradel_page_stands_alone(tmp_path):
     assert page.text.index("Do not rely") < page.text.index("density dependent")
 
 
-def test_the_report_opens_with_rates_and_gives_slopes_as_effects(tmp_path, no_pictures):
+def test_the_report_opens_with_the_answer_and_gives_slopes_as_effects(tmp_path, no_pictures):
     fit = fits.plain_fit()
     page = written(fit, tmp_path)
-    name, label, mean, _ = page.rows[1]
+    assert page.text.index(conclusion(fit).on_rates[:40]) < page.text.index("In formulas")
+    name, label, mean, _ = next(row for row in page.rows if row[1] == "survival[0]")
     assert (name, label) == ("First-year survival", "survival[0]")
     assert float(mean) == pytest.approx(fit.draws("survival[0]").mean(), abs=0.001)
     _, change, low, _, high, *_, verdict = next(row for row in page.rows if row[0] == "Fecundity")
@@ -100,6 +102,18 @@ def test_the_report_opens_with_rates_and_gives_slopes_as_effects(tmp_path, no_pi
     expected = predict(fit, "fecundity", N=[sizes.min(), sizes.max()])["mean"]
     assert [float(low), float(high)] == pytest.approx(expected.tolist(), abs=0.006)
     assert verdict == conclusion(fit).verdicts["fecundity:density(log(N))"]
+
+
+@pytest.mark.parametrize("formula", ["recapture ~ 1", "recapture ~ previous_capture"])
+def test_there_is_one_verdict_on_fit(formula, tmp_path, no_pictures):
+    data, _ = ddpop.simulate("demo", seed=1, previous_capture=1.5)
+    model = build("ipm", [formula], data)
+    text = written(sample_posterior(model, Settings(1, 1, 150, 100)), tmp_path).text
+    is_allowed_for = "previous_capture" in formula
+    assert text.count("does not fit all the data") == (not is_allowed_for)
+    assert text.count("Allow for that with the term previous_capture") == (not is_allowed_for)
+    assert text.count("No check finds") == is_allowed_for
+    assert "overall test passes" not in text
 
 
 def test_effects_that_the_two_ends_would_hide():
@@ -197,9 +211,10 @@ def test_a_notebook_shows_the_summary_and_the_model():
 def test_a_harvested_fit_gets_its_yield_and_the_source_of_its_likelihood(tmp_path):
     fit = ddpop.load(Path(__file__).parents[1] / "fixtures" / "format2-ipm.nc")
     text = Page(report(fit, tmp_path / "report.html").read_text(encoding="utf-8")).text
-    assert fit.sustainable_yield().reading in text
+    assert all(text.count(own) for own in sentences_of(fit.sustainable_yield().reading))
+    assert text.count("draws come from a refit") <= 1
     assert "that without removals" in text
-    assert "sparse years can hide regulation" in text
+    assert "low density can hide regulation" in text
     assert "\n1 chain of" in repr(replace(fit, settings=replace(fit.settings, chains=1)))
     assert "Seber (1970)" in text
     assert "Burnham" not in text
