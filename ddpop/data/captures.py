@@ -125,7 +125,7 @@ class Captures:
         return self._with(self.groups == name)
 
     def marrays(self, oldest: int | None = None) -> dict[str, pd.DataFrame]:
-        """An m-array for each age at release from 0 to `oldest`+, with groups pooled.
+        """An m-array for each age at release from 0 up to `oldest`, with groups pooled.
 
         They hold live captures alone. Known fates have none.
         """

@@ -24,7 +24,7 @@ _HEADINGS = {
     "p_value": "p",
     "p_directional": "p for that direction",
 }
-_SHORT = 55  # letters
+_SHORT = 45  # letters
 _PROBABILITIES = ("p_negative", "p_regulating", "inclusion", "narrower", "wider")
 
 

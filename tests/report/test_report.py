@@ -212,7 +212,7 @@ def test_a_harvested_fit_gets_its_yield_and_the_source_of_its_likelihood(tmp_pat
     fit = ddpop.load(Path(__file__).parents[1] / "fixtures" / "format2-ipm.nc")
     text = Page(report(fit, tmp_path / "report.html").read_text(encoding="utf-8")).text
     assert all(text.count(own) for own in sentences_of(fit.sustainable_yield().reading))
-    assert text.count("draws come from a refit") <= 1
+    assert text.count("For the fitted slopes alone") == 1
     assert "that without removals" in text
     assert "low density can hide regulation" in text
     assert "\n1 chain of" in repr(replace(fit, settings=replace(fit.settings, chains=1)))
