@@ -9,12 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddpop.errors import DdpopError, DdpopWarning
+from ddpop.errors import DdpopError, DdpopWarning, NoSuchAttribute
 from ddpop.habits.r_spelling import in_r
 
 
 def attribute(owner: object, name: str) -> dict[str, Any]:
-    return _outcome(lambda: getattr(owner, name))
+    def found() -> Any:
+        try:
+            return getattr(owner, name)
+        except AttributeError as error:
+            if isinstance(error, DdpopError):
+                raise
+            kind, known = type(owner).__name__, ", ".join(names(owner))
+            raise NoSuchAttribute(f"{kind} has no '{name}'. After a $ it has: {known}.") from None
+
+    return _outcome(found)
 
 
 def call(function: Callable[..., Any], unnamed: list[Any], named: Any) -> dict[str, Any]:

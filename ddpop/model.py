@@ -85,6 +85,11 @@ class Model:
         """The data of `plain_stan_code`."""
         return _as_json(render_plainly(self.description).data)
 
+    @property
+    def plain_stan_inits(self) -> dict[str, Any]:
+        """Starting values for `plain_stan_code`. From Stan's own it may never converge."""
+        return _as_json(render_plainly(self.description).starting_values())
+
     def update(self, *formulas: str, **changes: Any) -> "Model":
         """A new model with some things changed.
 
@@ -153,7 +158,9 @@ class Model:
         if fit is None:
             if file is not None:
                 check_writable(file)
-            sample = sample_until_healthy if may_retry else sample_posterior
+            sample: Any = (
+                partial(sample_until_healthy, may_stop=True) if may_retry else sample_posterior
+            )
             fit = _as_fit(sample(self.description, settings, backend, cores, progress))
             if file is not None:
                 fit.save(file)

@@ -15,6 +15,8 @@ def shared_data():
     """The folder of real studies, which is not part of the repository."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
+        if os.environ.get("DDPOP_TEST_NEEDS_DATA"):  # so that CI cannot skip unnoticed
+            pytest.fail("../shared/data is absent")
         pytest.skip("../shared/data is absent")
     return folder
 

@@ -22,6 +22,7 @@ from ddpop.errors import DataError
 
 # The source of each table, and notes on what else is there
 Found = tuple[dict[Key, Any], list[str]]
+from ddpop.habits import guarded
 
 _LARGEST_MATRIX = 3_000_000  # bytes
 _NESTS = ("nests", "nestrecords", "litters")
@@ -33,6 +34,7 @@ _EVERYDAY_NAMES = {
 }
 
 
+@guarded
 def read_data(
     path: str | os.PathLike[str],
     *,
@@ -53,8 +55,9 @@ def read_data(
 
     The files of a folder, and the sheets of a workbook, are named `counts`, `productivity`,
     `captures` (or `marray_0`, `marray_1+`, ...), `immigrants`, `covariates`, `recoveries_0`
-    (and so on by age), `fates`, `estimates`, `trials`, `removals` and `distances`. Each is
-    optional; `Data` lists their columns. Look at `print(data)` to see what was read.
+    (and so on by age), `fates`, `estimates`, `trials`, `removals`, `harvest`, `released` and
+    `distances`. Each is optional;
+    `Data` lists their columns. Look at `print(data)` to see what was read.
 
     Args:
         path: The folder or file.

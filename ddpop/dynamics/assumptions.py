@@ -26,6 +26,7 @@ from ddpop.results.retry import sample_until_healthy
 from ddpop.results.sampling import sample_posterior
 from ddpop.results.settings import DRAWS
 from ddpop.stan.backends import quickest_to_start
+from ddpop.stan.backends.progress import can_redraw
 from ddpop.wording import percent
 
 ASSUMPTIONS = ("evidence", "fitted", "none")
@@ -123,7 +124,7 @@ def _without(fit: Posterior, slopes: Collection[str], has_trend: bool) -> Poster
     if settings.retries:  # the slopes may have been what the sampler found hard
         settings = replace(settings, target_accept=None, thin=1, retries=())
     sample = sample_until_healthy if settings.draws == DRAWS else sample_posterior
-    return sample(variant, settings, quickest_to_start(), os.cpu_count() or 1, False)
+    return sample(variant, settings, quickest_to_start(), os.cpu_count() or 1, can_redraw())
 
 
 def _mixed(fit: Posterior, null: Posterior, share: float) -> Posterior:

@@ -4,7 +4,12 @@ import ast
 import json
 import re
 
-_CONSTANTS = {True: "TRUE", False: "FALSE", None: "NULL"}
+_CONSTANTS = {"True": "TRUE", "False": "FALSE", "None": "NULL"}
+_PHRASES = {
+    "{name: fit.yearly(name) for name in fit.rates().index}": "lapply(fit$rates()$rate, fit$yearly)",
+    "a pandas DataFrame": "a data frame",
+    "DataFrame": "data frame",
+}
 _OBJECTS = "ddpop|fit|model|data|study|truth|future"
 _ATTRIBUTE = re.compile(
     rf"(?<![\w./'\"-])({_OBJECTS})((?:\.[A-Za-z_]\w*)+)(?<!\.csv)(?<!\.nc)(?<!\.html)(?<!\.toml)\b"
@@ -16,6 +21,8 @@ _LONGEST_VALUE = 400
 
 def in_r(text: str) -> str:
     """`fit.update(closed=True, stages=[1, 2])` is `fit$update(closed=TRUE, stages=c(1, 2))`."""
+    for python, r in _PHRASES.items():
+        text = text.replace(python, r)
     parts, place = [], 0
     while match := _ARGUMENT.search(text, place):
         parts.append(text[place : match.end()])
@@ -25,32 +32,35 @@ def in_r(text: str) -> str:
             parts.append(value)
             place += length
     text = _ATTRIBUTE.sub(lambda m: m[0].replace(".", "$"), "".join([*parts, text[place:]]))
-    return re.sub(r"(\$\w+\([^()]*\))\.(?=[a-z_]+\b)", r"\1$", text).replace(
-        "a DataFrame", "a data frame"
-    )
+    return re.sub(r"(\$\w+\([^()]*\))\.(?=[a-z_]+\b)", r"\1$", text)
 
 
 def _value_at(text: str) -> tuple[str, int]:
-    """The shortest literal that starts the text, in R, and its length in Python."""
+    """The shortest expression that starts the text, in R, and its length in Python."""
     for end in re.finditer(r"[\])}]|^(?:True|False|None)", text):
         try:
-            return _literal(ast.literal_eval(text[: end.end()].replace("\n", " "))), end.end()
-        except (ValueError, SyntaxError, TypeError):
+            tree = ast.parse(text[: end.end()].replace("\n", " "), mode="eval")
+        except (ValueError, SyntaxError):
             continue
+        return _expression(tree.body), end.end()
     return "", 0
 
 
-def _literal(value: object) -> str:
-    if isinstance(value, dict):
-        return f"list({', '.join(f'{_name(k)}={_literal(x)}' for k, x in value.items())})"
-    if isinstance(value, list | tuple | set):
-        is_plain = all(isinstance(x, str | int | float) for x in value)
-        return f"{'c' if is_plain else 'list'}({', '.join(map(_literal, value))})"
-    if value is None or isinstance(value, bool):
-        return _CONSTANTS[value]
-    return "..." if value is ... else json.dumps(value, ensure_ascii=False)
+def _expression(node: ast.expr | None) -> str:
+    match node:
+        case ast.Dict(keys, values):
+            pairs = (f"{_name(k)}={_expression(x)}" for k, x in zip(keys, values, strict=True))
+            return f"list({', '.join(pairs)})"
+        case ast.List(items) | ast.Tuple(items) | ast.Set(items):
+            parts = [*map(_expression, items)]
+            is_plain = not any(part == "NULL" or part.endswith(")") for part in parts)
+            return f"{'c' if is_plain else 'list'}({', '.join(parts)})"
+        case ast.Constant(str(text)):
+            return json.dumps(text, ensure_ascii=False)
+    code = ast.unparse(node) if node else ""
+    return _CONSTANTS.get(code, code)
 
 
-def _name(key: object) -> str:
-    is_plain = re.fullmatch(r"[A-Za-z]\w*", str(key))
-    return str(key) if is_plain else _literal(key if key is ... else str(key))
+def _name(key: ast.expr | None) -> str:
+    name = _expression(key).strip('"')
+    return name if re.fullmatch(r"[A-Za-z]\w*|\.\.\.", name) else f'"{name}"'

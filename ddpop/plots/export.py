@@ -48,13 +48,14 @@ def save_figure(
     import matplotlib
     import matplotlib.pyplot as plt
 
+    _checked(figure)
     if isinstance(width, str):
         check_choice("width", width, tuple(_WIDTHS))
     inches = check_number("width, in millimetres,", _WIDTHS.get(width, width), 40, 1000) / 25.4  # type: ignore[arg-type]
     if (kind := Path(path).suffix.lower()[1:]) not in _FORMATS:
         raise StorageError(f"'{path}' must end in one of .{', .'.join(_FORMATS)}.")
     check_writable(path)
-    plt.close(own := copy.deepcopy(_checked(figure)))
+    plt.close(own := copy.deepcopy(figure))
     _resize(own, inches)
     _relabel(own, labels or {})
     # Journals want text that stays text, in embedded TrueType fonts.
@@ -68,7 +69,9 @@ def _checked(figure: Any) -> "Figure":
     from matplotlib.figure import Figure
 
     if not isinstance(figure, Figure):
-        raise ModelError("Pass the figure that a plot returned, as in fit.plot('rates').")
+        raise ModelError(
+            "The first argument is the figure that a plot returned: fit.plot('rates')."
+        )
     return figure
 
 

@@ -30,7 +30,7 @@ _REFERENCES = {
     "stage-specific survival and fecundity using Integrated Population Models.",
     "Pradel 1996": "Pradel (1996). Utilization of capture-mark-recapture for the study of "
     "recruitment and population growth rate. Biometrics 52: 703-709.",
-    "Schaub and Kéry 2022": "Schaub and Kéry (2022). Integrated Population Models.",
+    "Schaub and Kéry 2022": "Schaub and Kéry (2022). Integrated Population Models. Academic Press.",
     "Seber 1970": "Seber (1970). Estimating time-specific survival and reporting rates for adult "
     "birds from band returns. Biometrika 57: 313-318.",
     "Tenan et al. 2019": "Tenan and others (2019). Assessing the effect of density on population "

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from dataclasses import replace
 
 from ddpop.models import Description
@@ -15,17 +16,46 @@ MOST_THINNING = 8
 
 
 def sample_until_healthy(
-    description: Description, settings: Settings, backend: str, cores: int, progress: bool
+    description: Description,
+    settings: Settings,
+    backend: str,
+    cores: int,
+    progress: bool,
+    may_stop: bool = False,
 ) -> Posterior:
-    """The last of up to three runs. All take the same seed, so that it settles the result."""
+    """The last of up to three runs. All take the same seed, so that it settles the result.
+
+    If it `may_stop`, Ctrl-C during a repeat gives the run before. A study or an analysis must not
+    go on with that.
+    """
+    began = time.monotonic()
     posterior = sample_posterior(description, settings, backend, cores, progress)
     while better := remedy(posterior):
+        seconds = (time.monotonic() - began) * _work(better) / _work(posterior.settings)
         if progress:
-            print(f"The sampler had {better.retries[-1]}. Sampling again.", file=sys.stderr)
-        backend = posterior.provenance["backend"]
-        del posterior  # a large one would double the memory
-        posterior = sample_posterior(description, better, backend, cores, progress)
+            print(
+                f"The sampler had {better.retries[-1]}. Sampling again, for about "
+                f"{_duration(seconds)}." + " Ctrl-C keeps the finished run." * may_stop,
+                file=sys.stderr,
+            )
+        backend, began = posterior.provenance["backend"], time.monotonic()
+        try:
+            posterior = sample_posterior(description, better, backend, cores, progress)
+        except KeyboardInterrupt:
+            if not may_stop:
+                raise
+            break
     return posterior
+
+
+def _work(settings: Settings) -> float:
+    """Leapfrog's error in energy grows as the square of the step, and refusals with that error."""
+    step = math.sqrt(1 - (settings.target_accept or 0.8))
+    return (settings.warmup + settings.draws * settings.thin) / step
+
+
+def _duration(seconds: float) -> str:
+    return f"{max(seconds, 2):.0f} seconds" if seconds < 120 else f"{seconds / 60:.0f} minutes"
 
 
 def remedy(posterior: Posterior) -> Settings | None:

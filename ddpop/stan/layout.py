@@ -256,6 +256,13 @@ def _shaped(coefficient: Coefficient, values: Any) -> Any:
     return values if len(values) > 1 else float(values[0])
 
 
+def guessed(coefficient: Coefficient) -> Any:
+    """A value within its bounds, and near where the data put it."""
+    start, spread = _start_and_spread(coefficient)
+    values = np.full(len(coefficient.names), start)
+    return _shaped(coefficient, _within_bounds(coefficient, values, spread))
+
+
 def _start_and_spread(coefficient: Coefficient) -> tuple[float, float]:
     """The data's guess, combined with the prior where that is normal."""
     start, spread, prior = coefficient.start, coefficient.spread, coefficient.prior

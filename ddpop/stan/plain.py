@@ -11,7 +11,7 @@ from ddpop.models import Description, Ipm, Pradel
 from ddpop.rates.coefficients import Coefficient
 from ddpop.rates.predictor import Predictor
 from ddpop.stan.declarations import INTERVALS, YEARS, Extent
-from ddpop.stan.layout import Layout
+from ddpop.stan.layout import Layout, guessed
 from ddpop.stan.step import Step
 from ddpop.stan.templates import Rendered, render_program
 
@@ -37,6 +37,20 @@ class PlainProgram:
             k: x for source in self.model.sources for k, x in source.plain_stan_data.items()
         }
         return self.layout.regressors() | observed
+
+    def starting_values(self, rng: object = None) -> dict[str, Any]:
+        """Guesses from the data, with no year effects. They need no `rng`."""
+        data, guesses = self.data, self.guesses
+        return {
+            d.name: guesses[d.name]
+            if d.name in guesses
+            else np.zeros([n if isinstance(n, int) else n.value(data) for n in d.sizes])
+            for d in self.rendered.sections["parameters"].declarations
+        }
+
+    @property
+    def guesses(self) -> dict[str, Any]:
+        return {c.variable: guessed(c) for c in (*self.whole.variables, *self.model.with_priors)}
 
     @property
     def noisy(self) -> list[Predictor]:
@@ -81,6 +95,18 @@ class PlainIpm(PlainProgram):
         return super().data | (self.step.arrivals_by_stage if self.step else {})
 
     @property
+    def guesses(self) -> dict[str, Any]:
+        if not (step := self.step):
+            return super().guesses
+        sizes = sum(np.outer(x.filled("total"), x.structure) for x in self.model.roughs.values())
+        sizes = np.sum(sizes, axis=1, keepdims=True) if step.is_pooled else np.array(sizes)
+        for places, arrived in step.arriving.items():
+            columns = np.minimum(places, step.n_states) - 1
+            np.subtract.at(sizes[1:].T, columns, arrived / len(places))
+        names = ("local_" * bool(step.arriving) + own.variable for own in step.cycle.states)
+        return super().guesses | dict(zip(names, np.maximum(sizes, 0.5).T, strict=True))
+
+    @property
     def series(self) -> list[Typed]:
         young = [
             _vector(YEARS, own.variable)
@@ -105,6 +131,11 @@ class PlainIpm(PlainProgram):
 
 class PlainPradel(PlainProgram):
     model: Pradel
+
+    @property
+    def guesses(self) -> dict[str, Any]:
+        n_cut = len(self.model.years) - 1 if self.model.is_cut else self.context["n_cut"]
+        return super().guesses | {"margin": np.full(n_cut, 0.4)}
 
     @property
     def noisy(self) -> list[Predictor]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ddpop.models import Description, Sites
 from ddpop.stan.declarations import Declaration, Extent
+from ddpop.stan.layout import guessed
 from ddpop.stan.plain import PlainProgram
 from ddpop.stan.program import Arrays, Program, read_coefficients
 from ddpop.stan.reparameterisation.groups import SharedLayout
@@ -93,7 +94,7 @@ class Loop:
     def _ends(self, size: int | Extent) -> np.ndarray:
         return np.cumsum([0, *self._lengths(size)])
 
-    def starting_values(self, rng: np.random.Generator) -> dict[str, Any]:
+    def starting_values(self, rng: np.random.Generator | None) -> dict[str, Any]:
         starts = [program.starting_values(rng) for program in self.programs.values()]
         return {
             d.name + self.suffix: self.join(d, [own[d.name] for own in starts])
@@ -179,6 +180,11 @@ class PlainSites(PlainProgram):
     def rendered(self) -> Rendered:
         context = self.context | {"loops": self.loops, "is_plain": True}
         return render_program("sites.stan.j2", **context)
+
+    @property
+    def guesses(self) -> dict[str, Any]:
+        own = {k: x for loop in self.loops for k, x in loop.starting_values(None).items()}
+        return {c.variable: guessed(c) for c in self.whole.variables} | own
 
     @property
     def noisy(self) -> list[Any]:

@@ -5,6 +5,10 @@ to_python <- function(x) {
     unwrap(x)
   } else if (inherits(x, "formula")) {
     formula_text(x)
+  } else if (is.function(x)) {
+    stop("An R function cannot be passed. Give a name in quotes, as in count_error = \"poisson\".",
+      call. = FALSE
+    )
   } else if (is.data.frame(x)) {
     plain_frame(x)
   } else if (stats::is.ts(x) && !is.matrix(x)) {
@@ -44,6 +48,16 @@ plain_frame <- function(frame) {
 formula_text <- function(formula) {
   attributes(formula) <- NULL
   text <- deparse1(formula, width.cutoff = 500L)
+  if (any(startsWith(all.names(formula), "%"))) {
+    stop(errorCondition(
+      paste0(
+        "Formulas have no operators such as %in%. Add a column to the covariates, or write a ",
+        "sum such as I((year == 1995) + (year == 1996)).\n    ", text
+      ),
+      class = c("FormulaError", "DdpopError")
+    ))
+  }
+  text <- gsub("(?<= = )F\\b", "FALSE", gsub("(?<= = )T\\b", "TRUE", text, perl = TRUE), perl = TRUE)
   while (grepl("\\[[^]\"`]*[\"`]", text)) text <- sub("(\\[[^]\"`]*)[\"`]", "\\1", text)
   text <- gsub("\\bc\\(([^()]*)\\)", "[\\1]", text)
   for (word in c("True", "False")) text <- gsub(sprintf("\\b%s\\b", toupper(word)), word, text)

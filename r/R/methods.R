@@ -9,17 +9,33 @@ print.ddpop_table <- function(x, digits = 4, ...) {
   invisible(x)
 }
 
+print.ddpop_text <- function(x, ...) {
+  writeLines(x)
+  invisible(x)
+}
+
+str.ddpop <- function(object, ...) {
+  cat(" <", class(object)[1], "> with ", paste0("$", .DollarNames(object), collapse = " "), "\n", sep = "")
+}
+
 summary.ddpop <- function(object, ...) {
   if ("summary" %in% .DollarNames(object)) object$summary(...) else object
 }
 
 as.data.frame.ddpop <- function(x, row.names = NULL, optional = FALSE, ...) x$to_frame()
 
-predict.ddpop_fit <- function(object, name = NULL, newdata = NULL, ...) {
+predict.ddpop_fit <- function(object, name = NULL, newdata = NULL, ...,
+                              type = "response", se.fit = TRUE, interval = "confidence") {
+  if (type != "response" || interval == "prediction") {
+    stop("Rates are predicted on their own scale, for a typical year. For new years, use fit$forecast().",
+      call. = FALSE
+    )
+  }
   if (is.data.frame(name)) object$predict(NULL, name, ...) else object$predict(name, newdata, ...)
 }
 
 update.ddpop <- function(object, ..., data) {
+  if (inherits(object, "ddpop_data")) unchangeable()
   if (missing(data)) object$update(...) else object$update(..., data = as_data(data))
 }
 

@@ -37,6 +37,20 @@ ddpop <- wrap(NULL, "module")
 
 `$.ddpop` <- function(x, name) settle(bridge()$attribute(unwrap(x), name))
 
+unchangeable <- function() {
+  stop(errorCondition(
+    paste(
+      "ddpop's objects cannot be changed. Change your own data frames, and make the data again",
+      "with ddpop$Data(counts = ..., ...). To change a model, use update()."
+    ),
+    class = "DdpopError"
+  ))
+}
+
+`$<-.ddpop` <- function(x, name, value) unchangeable()
+
+`[[<-.ddpop` <- function(x, i, value) unchangeable()
+
 `[[.ddpop` <- function(x, i, ...) {
   key <- if (is.numeric(i) && i == round(i)) as.integer(i) else i
   `$.ddpop`(x, "__getitem__")(key)
@@ -73,13 +87,19 @@ has <- function(dict, key) reticulate::py_to_r(dict$`__contains__`(key))
 
 to_r <- function(tagged) {
   switch(item(tagged, "kind"),
-    plain = item(tagged, "value"),
+    plain = as_plain(item(tagged, "value")),
     list = to_list(tagged),
     table = to_table(tagged),
     "function" = as_function(tagged["object"]),
     figure = wrap(tagged["object"], "figure"),
     object = wrap(tagged["object"], item(tagged, "class"))
   )
+}
+
+# Paragraphs and programs print as text, and not as one quoted string.
+as_plain <- function(value) {
+  is_text <- is.character(value) && length(value) == 1 && grepl("\n", value)
+  if (is_text) structure(value, class = c("ddpop_text", "character")) else value
 }
 
 to_list <- function(tagged) {

@@ -13,7 +13,8 @@
 \method{print}{ddpop}(x, ...)
 \method{summary}{ddpop}(object, ...)
 \method{plot}{ddpop}(x, ...)
-\method{predict}{ddpop_fit}(object, name = NULL, newdata = NULL, ...)
+\method{predict}{ddpop_fit}(object, name = NULL, newdata = NULL, ...,
+        type = "response", se.fit = TRUE, interval = "confidence")
 \method{update}{ddpop}(object, ..., data)
 \method{as.data.frame}{ddpop}(x, row.names = NULL, optional = FALSE, ...)
 \method{as_draws}{ddpop_fit}(x, variable = NULL, ...)
@@ -24,7 +25,9 @@
   \code{predict}, sizes or covariates, such as \code{N = c(40, 80)}. For \code{update}, formulas
   and options.}
 \item{name}{The rate to predict. By default it is population growth.}
-\item{newdata}{A data frame of sizes and covariates.}
+\item{newdata}{A data frame with just the sizes and covariates that the model uses.}
+\item{type, se.fit, interval}{Predictions are always on the rate's own scale, with their standard
+  deviation and credible interval.}
 \item{data}{Other data, as \code{\link{ipm}} takes them.}
 \item{variable}{Coefficients, or yearly series such as \code{"N"}. By default all coefficients.}
 \item{row.names, optional}{Not used.}

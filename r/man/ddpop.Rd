@@ -3,6 +3,8 @@
 \alias{ddpop-package}
 \alias{$.ddpop}
 \alias{[[.ddpop}
+\alias{$<-.ddpop}
+\alias{[[<-.ddpop}
 \docType{data}
 \title{All of ddpop, from R}
 \description{

@@ -36,11 +36,17 @@ def test_fast_mode_samples_only_when_it_agrees(right, wrong, is_trusted, monkeyp
     assert sampled_fast[-1] == is_trusted
 
 
-def test_a_model_that_fast_mode_gets_wrong():
+def test_a_model_that_fast_mode_gets_wrong(monkeypatch):
+    """No model of today is known to go wrong, so this one's fused copy is spoilt."""
+    chosen, choose = [], embedded._fast_model
+    spoilt = "model {\n  recapture_intercept ~ normal(-2, 0.01);"
+    monkeypatch.setattr(embedded, "with_fused_loops", lambda code: code.replace("model {", spoilt))
+    monkeypatch.setattr(embedded, "_fast_model", lambda *x: chosen.append(choose(*x)) or chosen[0])
     data, _ = ddpop.simulate("demo", seed=1, years=9)
     description = ddpop.ipm("recapture ~ 1", data=data).description
     posterior = sample_posterior(description, Settings(1, chains=1, warmup=100, draws=100))
     assert np.mean(posterior.draws("recapture")) == pytest.approx(0.7, abs=0.1)
+    assert chosen == [None]
 
 
 @pytest.mark.parametrize("name", catalogue.mostly_thorough(catalogue.NAMES))

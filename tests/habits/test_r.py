@@ -21,6 +21,7 @@ from tests.dynamics import fits
         ("priors={'sd(year)': 'normal(0, 1)'}", 'priors=list("sd(year)"="normal(0, 1)")'),
         ("recode={'fate': {'MIA': 'x'}}", 'recode=list(fate=list(MIA="x"))'),
         ("columns={'id': ...}", "columns=list(id=...)"),
+        ("covariates={'rain': value}", "covariates=list(rain=value)"),
         ("model.update(data=data).fit()", "model$update(data=data)$fit()"),
         ("ddpop.datasets.fetch", "ddpop$datasets$fetch"),
     ],
@@ -60,6 +61,14 @@ def test_the_missing_integer_is_missing():
     frame = pd.DataFrame({"year": [2001.0, 2002, 2003], "count": column})
     data = ddpop.Data(counts=frame, covariates=frame.rename(columns={"count": "rain"}))
     assert data.counts.isna().tolist() == data.covariates["rain"].isna().tolist() == [0, 1, 0]
+
+
+def test_dates_are_not_taken_for_a_factor_in_silence():
+    frame = pd.DataFrame(
+        {"year": [2001, 2002], "lay": pd.to_datetime(["2001-05-03", "2002-05-09"])}
+    )
+    with pytest.warns(ddpop.DdpopWarning, match="'lay' holds dates"):
+        ddpop.Data(counts=frame[["year"]].assign(count=5), covariates=frame)
 
 
 def test_a_matrix_is_a_table():

@@ -157,10 +157,10 @@ def test_a_spline_follows_a_hump():
 def test_a_slope_common_to_all_classes_is_recovered(term):
     data, _ = ddpop.simulate("lecoeur/S16", seed=1)
     formulas = (f"survival ~ {term} + (1|year)", f"fecundity ~ {term} + (1|year)")
-    # Three classes hardly bound the slopes' sd. By default, the pooled slope on fecundity is
-    # negative with probability 0.98, too near 0.975 for a short chain to tell.
-    priors = {"sd(density(N) | age)": "normal(0, 0.01)"} if "age" in term else {}
-    fit = quietly(ddpop.ipm(*formulas, data=data, priors=priors).fit, **SHORT | {"draws": 500})
+    # Three classes hardly bound the slopes' sd, so the pooled slope on fecundity is negative with a
+    # probability of only 0.98. It takes many draws to tell that from 0.975.
+    draws = 5000 if "age" in term else 500
+    fit = quietly(ddpop.ipm(*formulas, data=data).fit, **SHORT | {"draws": draws})
     slopes = fit.density_dependence().loc[["survival:density(N)", "fecundity:density(N)"]]
     assert (abs(slopes["mean"] + 0.02) < 3 * slopes.sd).all() and (slopes.upper < 0).all()
 

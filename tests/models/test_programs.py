@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stanli
 
 import ddpop
 from ddpop.stan.backends import Job, choose_backend
@@ -115,3 +116,37 @@ def test_names_and_levels_do_not_change_the_program(name):
         return probe.log_density(probe.point())
 
     assert log_density(" ".join(name.split()), name) == log_density("plain", "")
+
+
+@pytest.mark.parametrize("name", catalogue.mostly_thorough(catalogue.NAMES))
+def test_the_gradient_is_that_of_the_density(name):
+    """A wrong one leaves the posterior right, and only shows as slow or divergent chains."""
+    probe, step = Probe(catalogue.model(name)), 1e-6
+    point = probe.point()
+    gradient = probe.stan.log_prob_grad(point)[1]
+    for way in probe.rng.normal(size=(4, len(point))):
+        above, below = (probe.log_density(point + sign * step * way) for sign in (1, -1))
+        expected = (above - below) / (2 * step)
+        assert gradient @ way == pytest.approx(expected, abs=1e-4 * np.linalg.norm(gradient))
+
+
+@pytest.mark.parametrize("name", catalogue.mostly_thorough(catalogue.NAMES))
+def test_the_plain_program_can_start_from_its_starting_values(name):
+    if (model := catalogue.model(name)).latent == "exact":
+        with pytest.raises(ddpop.ModelError, match="no plain program"):
+            _ = model.plain_stan_inits
+        return
+    stan = stanli.Model(stan_code=model.plain_stan_code, data=model.plain_stan_data)
+    density, gradient = stan.log_prob_grad(stan.unconstrain(model.plain_stan_inits))
+    assert np.isfinite([density, *gradient]).all()
+
+
+@pytest.mark.thorough
+def test_the_plain_program_converges_from_them():
+    model = ddpop.ipm("survival ~ density(N) + (1|year)", data=ddpop.simulate("demo", seed=2)[0])
+    stan = stanli.Model(stan_code=model.plain_stan_code, data=model.plain_stan_data)
+    start = stan.unconstrain(model.plain_stan_inits)
+    plain = stan.sample(chains=2, inits=start, warmup=250, samples=150, max_depth=8, refresh=0)
+    fast = model.fit(seed=1, progress=False).summary().loc["survival[0]:density(N)"]
+    means = plain.draws("survival_0_density").reshape(2, -1).mean(axis=1)
+    assert means == pytest.approx(fast["mean"], abs=0.5 * fast["sd"])

@@ -60,7 +60,22 @@ def test_divergences_get_smaller_steps_and_it_says_so(model, sampler, capsys):
     assert jobs[0].target_accept < jobs[1].target_accept == fit.settings.target_accept
     assert fit.settings.retries == ("10 divergences",)
     assert "The first run had 10 divergences" in repr(fit)
-    assert "10 divergences. Sampling again." in capsys.readouterr().err
+    assert "10 divergences. Sampling again, for about" in capsys.readouterr().err
+
+
+def test_ctrl_c_during_a_repeat_keeps_the_first_run_and_its_warning(model, sampler, monkeypatch):
+    jobs, first = sampler("diverging"), Embedded.sample
+
+    def interrupted(self, job, **options):
+        if jobs:
+            raise KeyboardInterrupt
+        return first(self, job, **options)
+
+    monkeypatch.setattr(Embedded, "sample", interrupted)
+    with pytest.warns(ddpop.DdpopWarning, match="10 divergences"):
+        assert model.fit(seed=1, progress=False).settings.retries == ()
+    with pytest.raises(KeyboardInterrupt):  # in a first run there is nothing to keep
+        model.fit(seed=1, progress=False)
 
 
 def test_few_effective_draws_get_longer_chains_of_the_same_shape(model, sampler):

@@ -102,8 +102,7 @@ def _build(stanli: ModuleType, job: Job, is_fast: bool) -> Any:
 def _fast_model(stanli: ModuleType, job: Job, plain: Any, starts: np.ndarray) -> Any | None:
     """With fused loops and in stanli's fast mode, if it then agrees with `plain` at every start.
 
-    It should differ only in rounding, but stanli 0.24 gets a few programs wrong in that mode,
-    such as constant recapture over 8 to 10 years.
+    It should differ only in rounding, but stanli 0.24 has got some programs wrong in that mode.
     """
     try:
         fast = _build(stanli, replace(job, code=with_fused_loops(job.code)), is_fast=True)

@@ -54,3 +54,18 @@ test_that("errors and warnings are conditions, with R's row numbers and spelling
     class = "DdpopWarning"
   )
 })
+
+test_that("an edit is refused, and is not lost in silence", {
+  data <- read_data(list(counts = counts))
+  expect_error(data$counts$count[1] <- 500, "cannot be changed", class = "DdpopError")
+  expect_error(update(data, counts = counts), "cannot be changed")
+  expect_error(as.data.frame(data), "it has: .*counts", class = "DdpopError")
+  expect_output(str(data), "$counts", fixed = TRUE)
+})
+
+test_that("R's other habits work, or get advice", {
+  expect_equal(formula_text(a ~ density(N, scale = T) + T), "a ~ density(N, scale = True) + T")
+  expect_error(formula_text(a ~ I(year %in% 1:2)), "sum such as", class = "FormulaError")
+  expect_error(state_space(growth ~ 1, counts), "by name")
+  expect_error(state_space(data = counts, family = poisson), "in quotes")
+})
