@@ -19,10 +19,10 @@ from ddpop.data.registry import TABLES, Key, table_named, title_of
 from ddpop.data.remarks import kept_warnings, warn
 from ddpop.data.study import Data
 from ddpop.errors import DataError
+from ddpop.habits import guarded
 
 # The source of each table, and notes on what else is there
 Found = tuple[dict[Key, Any], list[str]]
-from ddpop.habits import guarded
 
 _LARGEST_MATRIX = 3_000_000  # bytes
 _NESTS = ("nests", "nestrecords", "litters")

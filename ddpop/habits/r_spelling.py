@@ -6,7 +6,7 @@ import re
 
 _CONSTANTS = {"True": "TRUE", "False": "FALSE", "None": "NULL"}
 _PHRASES = {
-    "{name: fit.yearly(name) for name in fit.rates().index}": "lapply(fit$rates()$rate, fit$yearly)",
+    "{name: fit.yearly(name) for name in fit.rates().index}": "Map(fit$yearly, fit$rates()$rate)",
     "a pandas DataFrame": "a data frame",
     "DataFrame": "data frame",
 }

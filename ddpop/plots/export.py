@@ -87,13 +87,14 @@ def _relabel(figure: "Figure", labels: Mapping[str, str]) -> None:
 
     known = set()
     for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
-        if names := _tick_names(axis):
-            known |= {*names.values()}
-            axis.set_ticks([*names], [plain(labels.get(x, x)) for x in names.values()])
+        if ticks := _tick_names(axis):
+            known |= {*ticks.values()}
+            axis.set_ticks([*ticks], [plain(labels.get(x, x)) for x in ticks.values()])
     for text in figure.findobj(Text):
-        known.add(old := _one_line(text.get_text()))
-        if old in labels:
-            text.set_text(plain(labels[old]))
+        whole = _one_line(text.get_text())
+        known.update(names := (whole, whole.partition(" (")[0]))  # with or without its unit
+        if new := [labels[name] for name in names if name in labels]:
+            text.set_text(plain(new[0]))
     words = sorted(label for label in known if any(map(str.isalpha, label)))
     for label in (label for label in labels if label not in known):
         raise ModelError(

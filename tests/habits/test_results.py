@@ -8,13 +8,14 @@ import pytest
 import ddpop
 from ddpop.studies import Power, Study
 from ddpop.wording import Result
-from docs import build_api
 from tests.catalogue.fits import short_fit
 from tests.habits.conftest import advice
 from tests.models.probe import quietly
+from tests.test_api_reference import LISTED
 
 # What users put in, as against what comes out.
-INPUTS = {*build_api.BUILT_BY_USERS, "Model", "Captures"}
+INPUTS = {"Data", "LifeCycle", "MatrixModel", "Scenario", "Rate", "Density", "Filter"}
+INPUTS |= {"Model", "Captures"}
 
 
 def _study(fit):
@@ -52,7 +53,7 @@ MAKERS = {
 
 
 def test_no_public_result_is_left_out():
-    things = [entry.thing for section in build_api.sections().values() for entry in section]
+    things = LISTED.values()
     kinds = [kind for kind in filter(inspect.isclass, things) if not issubclass(kind, Exception)]
     assert {kind.__name__ for kind in kinds} - INPUTS == set(MAKERS)
 

@@ -69,10 +69,10 @@ def test_a_figure_gets_a_journal_s_width_and_the_user_s_labels(width, millimetre
     svg = path.read_text(encoding="utf-8")
     points = float(re.search(r'width="([\d.]+)pt"', svg)[1])
     assert points / 72 * 25.4 == pytest.approx(millimetres, abs=0.3)
-    assert ">Chicks ($5)<" in svg and ">Fecundity<" not in svg and "<image" not in svg
+    assert ">Chicks ($5)<" in svg and ">Fecundity" not in svg and "<image" not in svg
     assert min(map(float, re.findall(r"font-size: ([\d.]+)px", svg))) >= 6
     assert (figure.get_size_inches() == size).all()
-    assert "Fecundity" in [ax.get_ylabel() for ax in figure.axes]
+    assert any(ax.get_ylabel().startswith("Fecundity") for ax in figure.axes)
 
 
 def test_a_wrong_label_or_format_leaves_the_file(tmp_path):
