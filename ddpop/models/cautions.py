@@ -1,5 +1,6 @@
 """Doubts about any model's formulas that can be raised before it is fitted."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,7 @@ def formula_cautions(model: Description) -> list[str]:
     found = (
         caution
         for p in model.over_strata.predictors
-        for caution in (*_repeats(p), *_centred_years(p))
+        for caution in (*_repeats(p), *_centred_years(p), *_dates(p))
     )
     return list(dict.fromkeys(found))
 
@@ -33,6 +34,15 @@ def _repeats(predictor: Predictor) -> Iterator[str]:
         yield (
             f"In '{predictor.formula.text}', a term does not vary or repeats others, so only the "
             "priors separate them. Drop a term, or move a threshold into the range of the counts."
+        )
+
+
+def _dates(predictor: Predictor) -> Iterator[str]:
+    names = " ".join(name for effect in predictor.effects for name in effect.coefficient.names)
+    for covariate in re.findall(r"(\w+)\[(?:T\.)?\d{4}-\d\d-\d\d", names):
+        yield (
+            f"The covariate '{covariate}' holds dates, so each is taken as a level of a factor. "
+            "For a slope, give the day of the year instead."
         )
 
 

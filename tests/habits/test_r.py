@@ -64,11 +64,11 @@ def test_the_missing_integer_is_missing():
 
 
 def test_dates_are_not_taken_for_a_factor_in_silence():
-    frame = pd.DataFrame(
-        {"year": [2001, 2002], "lay": pd.to_datetime(["2001-05-03", "2002-05-09"])}
-    )
+    data, _ = ddpop.simulate("demo", seed=1, years=6)
+    dates = pd.DataFrame({"year": data.years, "lay": pd.to_datetime([*map(str, data.years)])})
+    tables = {"counts": data.counts, "productivity": data.productivity, "captures": data.captures}
     with pytest.warns(ddpop.DdpopWarning, match="'lay' holds dates"):
-        ddpop.Data(counts=frame[["year"]].assign(count=5), covariates=frame)
+        ddpop.ipm("fecundity ~ lay", data=ddpop.Data(**tables, covariates=dates))
 
 
 def test_a_matrix_is_a_table():

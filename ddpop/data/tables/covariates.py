@@ -1,7 +1,6 @@
 """Covariates: a column of numbers or of labels for each, by year."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -127,11 +126,6 @@ def _covariate(table: RawTable, column: int) -> Sequence[object]:
     # One typing error among numbers must be refused, not turn the column into a factor.
     kinds = Counter(map(_looks_numeric, cells))
     if kinds[False] > kinds[True]:
-        if all(re.match(r"'?\d{4}-\d\d-\d\d", str(cell)) for cell in cells):
-            table.warn(
-                f"{show(table.header[column])} holds dates, and a formula would take each as a "
-                "level of a factor. To use them as numbers, give the day of the year instead."
-            )
         return table.texts(column)
     values = table.numbers(column)
     for code in _MISSING_CODES.intersection(values):
