@@ -74,7 +74,7 @@ def compare(
 
     Example:
         >>> without = fit.update("survival ~ (1|year)")
-        >>> ddpop.compare({"density": fit, "none": without}, first=2019)
+        >>> ddpop.compare({"density": fit, "none": without}, first=2018)
     """
     _check_fits(fits)
     models = {name: fit.description for name, fit in fits.items()}

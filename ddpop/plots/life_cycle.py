@@ -1,7 +1,7 @@
 """A model's life cycle: stages in a row, births as arcs above them and other steps below."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from ddpop.plots.style import ORANGE, plain
 from ddpop.rates.strata import RateClass
 from ddpop.wording import listed, some
 
-_APART, _HALF_HEIGHT = 2.3, 0.17  # inches, as are all places here
+_LEAST_APART, _HALF_HEIGHT = 2.3, 0.17  # inches, as are all places here
 _LETTER, _ROW = 0.062, 0.15
 
 
@@ -28,6 +28,13 @@ class _Arrow(NamedTuple):
     densities: Sequence[str]
     is_birth: bool = False
 
+    @property
+    def rows(self) -> list[str]:
+        """Of its label."""
+        first, *others = self.factors
+        terms = (row for term in self.densities for row in textwrap.wrap(term, 24))
+        return [first, *(f"\N{MULTIPLICATION SIGN} {own}" for own in others), *terms]
+
 
 def panel(whole: Description) -> Panel:
     model = max(whole.by_site.values(), key=lambda own: len(own.predictors))
@@ -37,18 +44,22 @@ def panel(whole: Description) -> Panel:
         breeders, arrows, notes = graph.mothers, [*_arrows(model)], [*_notes(model)]
     else:
         stages, breeders, arrows, notes = ["population"], set(), [*_loops(model)], []
-    places = {stage: _APART * i for i, stage in enumerate(stages)}
-    reaches = [_reach(arrow, places) for arrow in arrows]
-    width = max(_APART * len(stages), 5.5)
+    widest = _LETTER * max(len(row) for arrow in arrows for row in arrow.rows)
+    apart = max(_LEAST_APART, widest + 2 * max(map(_half_width, stages)) + 0.15)
+    if {*zip(stages[1:], stages, strict=False)} & {own[:2] for own in arrows if not own.is_birth}:
+        apart = max(apart, 2 * widest + 0.1)  # the label of a step back goes between the loops'
+    places = {stage: apart * i for i, stage in enumerate(stages)}
+    reaches = [_reach(arrow, stages, arrows) for arrow in arrows]
+    width = max(apart * len(stages), 5.5)
     lines = [row for note in notes for row in textwrap.wrap(note, int(width / _LETTER))]
-    low, high = min(*reaches, 0) - 0.6, max(*reaches, 0) + 0.55
-    middle = _APART * (len(stages) - 1) / 2
+    low, high = min(*reaches, 0) - _tallest(arrows) - 0.2, max(*reaches, 0) + 0.55
+    middle = apart * (len(stages) - 1) / 2
 
     def draw(ax: Axes) -> None:
         ax.set(xlim=(middle - width / 2, middle + width / 2), ylim=(low - _ROW * len(lines), high))
         ax.set_axis_off()
-        for arrow in arrows:
-            _draw_arrow(ax, arrow, places)
+        for arrow, reach in zip(arrows, reaches, strict=True):
+            _draw_arrow(ax, arrow, places, reach)
         for stage, x in places.items():
             box = {"boxstyle": "round,pad=0.6", "facecolor": "0.85" if stage in breeders else "w"}
             ax.text(x, 0, plain(stage), ha="center", va="center", fontsize=9, bbox=box, zorder=4)
@@ -120,18 +131,25 @@ def _notes(model: Ipm) -> Iterator[str]:
         yield "Known removals or releases change the numbers after breeding."
 
 
-def _reach(arrow: _Arrow, places: dict[str, float]) -> float:
+def _tallest(arrows: Iterable[_Arrow]) -> float:
+    return _ROW * max((len(arrow.rows) for arrow in arrows), default=0)
+
+
+def _reach(arrow: _Arrow, stages: Sequence[str], arrows: Sequence[_Arrow]) -> float:
     """How far above the row it goes. Longer arrows go further, so that their labels stay apart."""
     if arrow.origin is None:
-        return -0.75
-    span = round((places[arrow.target] - places[arrow.origin]) / _APART)
+        return -0.45
+    span = stages.index(arrow.target) - stages.index(arrow.origin)
+    if not span:
+        return 0.6 if arrow.is_birth else -0.6
+    step = _tallest(own for own in arrows if own.is_birth == arrow.is_birth) + 0.15
     if arrow.is_birth:
-        return max(0.45 + 0.45 * abs(span), 0.6)
-    return 0 if span == 1 else -0.6 if abs(span) < 2 else -0.3 - 0.55 * abs(span)
+        return _tallest(own for own in arrows if not own.is_birth) + step * abs(span)
+    return 0 if abs(span) == 1 else -0.5 - step * (abs(span) + 0.5)
 
 
-def _draw_arrow(ax: Axes, arrow: _Arrow, places: dict[str, float]) -> None:
-    end, reach = places[arrow.target], _reach(arrow, places)
+def _draw_arrow(ax: Axes, arrow: _Arrow, places: dict[str, float], reach: float) -> None:
+    end = places[arrow.target]
     start = end - 0.95 if arrow.origin is None else places[arrow.origin]
     edge, way = np.sign(reach) * _HALF_HEIGHT, np.sign(end - start)
     top, align = edge + (reach - edge) * 4 / 3, "center"  # a cubic gets 3/4 of the way
@@ -140,9 +158,9 @@ def _draw_arrow(ax: Axes, arrow: _Arrow, places: dict[str, float]) -> None:
         points = [(start, reach), (start, reach), (end - 0.2, edge), (end - 0.2, edge)]
         label_at, align = (start, reach - 0.04), "top"
     elif not reach:
-        first, last = start + _half_width(arrow.origin), end - _half_width(arrow.target)
-        points = [(first, 0), (first, 0), (last, 0), (last, 0)]
-        label_at, align = ((first + last) / 2, 0.06), "bottom"
+        first, last = start + way * _half_width(arrow.origin), end - way * _half_width(arrow.target)
+        points = [(x, 0.06 * way) for x in (first, first, last, last)]
+        label_at, align = ((first + last) / 2, 0.13 * way), "bottom" if way > 0 else "top"
     elif not way:
         points = [(end - 0.08, edge), (end - 0.45, top), (end + 0.45, top), (end + 0.08, edge)]
         label_at, align = (end, reach * 1.08), "bottom" if reach > 0 else "top"
@@ -169,9 +187,8 @@ def _draw_arrow(ax: Axes, arrow: _Arrow, places: dict[str, float]) -> None:
             color=looks["color"],
         )
     )
-    rows = "\n\N{MULTIPLICATION SIGN} ".join(arrow.factors), *arrow.densities
     box = {"facecolor": "white", "linewidth": 0, "pad": 1}
-    ax.text(*label_at, plain("\n".join(rows)), ha="center", va=align, fontsize=8, bbox=box)
+    ax.text(*label_at, plain("\n".join(arrow.rows)), ha="center", va=align, fontsize=8, bbox=box)
 
 
 def _near_end(points: Sequence[tuple[float, float]]) -> tuple[float, float]:

@@ -183,8 +183,11 @@ class PlainSites(PlainProgram):
 
     @property
     def guesses(self) -> dict[str, Any]:
+        return {c.variable: guessed(c) for c in self.whole.variables}
+
+    def starting_values(self, rng: object = None) -> dict[str, Any]:
         own = {k: x for loop in self.loops for k, x in loop.starting_values(None).items()}
-        return {c.variable: guessed(c) for c in self.whole.variables} | own
+        return super().starting_values() | own
 
     @property
     def noisy(self) -> list[Any]:

@@ -36,7 +36,7 @@ def test_every_model_and_its_data_are_drawn_without_labels_that_collide(name):
     (figure := model.plot()).draw_without_rendering()
     boxes = [text.get_window_extent() for text in figure.axes[0].texts if text.get_text()]
     assert not any(Bbox.count_overlaps(box, boxes[:i]) for i, box in enumerate(boxes))
-    shown = " ".join(text.get_text() for text in figure.axes[0].texts)
+    shown = " ".join(text.get_text() for text in figure.axes[0].texts).replace("\n", " ")
     vital = (p for p in model.description.predictors if p.rate not in ("recapture", "recovery"))
     assert all(m.density.label in shown for p in vital for m in p.measures)
 
