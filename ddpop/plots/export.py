@@ -1,22 +1,31 @@
 """Any figure of ddpop as a journal wants it, and the numbers that it shows."""
 
+import copy
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_hex
+from matplotlib.container import BarContainer
+from matplotlib.figure import Figure
+from matplotlib.patches import StepPatch
+from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator
 
 from ddpop.arguments import check_choice, check_number
 from ddpop.errors import ModelError, StorageError, did_you_mean
 from ddpop.files import atomic_path, check_writable
 from ddpop.habits import guarded
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from ddpop.plots.fonts import lend_fonts
+from ddpop.plots.style import columns_for, keys_of, legend, plain
 
 _WIDTHS = {"column": 85, "page": 175}  # millimetres
 _FORMATS = ("pdf", "svg", "eps", "png", "tif", "tiff")
@@ -26,7 +35,7 @@ _NARROWEST_PANEL = 2.1  # inches
 
 @guarded
 def save_figure(
-    figure: "Figure",
+    figure: Figure,
     path: str | os.PathLike[str],
     *,
     width: str | float = "column",
@@ -43,11 +52,6 @@ def save_figure(
     Example:
         >>> ddpop.save_figure(fit.plot("rates"), "rates.pdf", labels={"Breeding females": "Pairs"})
     """
-    import copy
-
-    import matplotlib
-    import matplotlib.pyplot as plt
-
     _checked(figure)
     if isinstance(width, str):
         check_choice("width", width, tuple(_WIDTHS))
@@ -65,9 +69,7 @@ def save_figure(
     return Path(path).expanduser()
 
 
-def _checked(figure: Any) -> "Figure":
-    from matplotlib.figure import Figure
-
+def _checked(figure: Any) -> Figure:
     if not isinstance(figure, Figure):
         raise ModelError(
             "The first argument is the figure that a plot returned: fit.plot('rates')."
@@ -79,12 +81,7 @@ def _one_line(text: str) -> str:
     return " ".join(text.replace(r"\$", "$").split())
 
 
-def _relabel(figure: "Figure", labels: Mapping[str, str]) -> None:
-    from matplotlib.text import Text
-
-    from ddpop.plots.fonts import lend_fonts
-    from ddpop.plots.style import plain
-
+def _relabel(figure: Figure, labels: Mapping[str, str]) -> None:
     known = set()
     for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
         if ticks := _tick_names(axis):
@@ -104,11 +101,7 @@ def _relabel(figure: "Figure", labels: Mapping[str, str]) -> None:
     lend_fonts([figure])
 
 
-def _resize(figure: "Figure", width: float) -> None:
-    from matplotlib.text import Text
-
-    from ddpop.plots.style import columns_for, keys_of, legend
-
+def _resize(figure: Figure, width: float) -> None:
     axes, (old_width, old_height) = figure.axes, figure.get_size_inches()
     rows, columns = axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
     across = min(columns, max(int(width / _NARROWEST_PANEL), 1))
@@ -138,7 +131,7 @@ def _resize(figure: "Figure", width: float) -> None:
 
 
 @guarded
-def figure_table(figure: "Figure") -> pd.DataFrame:
+def figure_table(figure: Figure) -> pd.DataFrame:
     """The numbers that a figure shows, with a row for each point, bar or interval.
 
     Returns:
@@ -178,8 +171,6 @@ def _joined(drawn: Iterable[tuple[str, dict[str, Any]]]) -> list[pd.DataFrame]:
 
 def _tick_names(axis: Any) -> dict[float, str]:
     """By place, if the axis has names and not numbers."""
-    from matplotlib.ticker import FixedLocator
-
     if not isinstance(axis.get_major_locator(), FixedLocator):
         return {}
     return {
@@ -188,12 +179,7 @@ def _tick_names(axis: Any) -> dict[float, str]:
     }
 
 
-def _drawn(ax: "Axes") -> Iterator[tuple[str, dict[str, Any]]]:
-    from matplotlib.collections import LineCollection, PolyCollection
-    from matplotlib.colors import to_hex
-    from matplotlib.container import BarContainer
-    from matplotlib.patches import StepPatch
-
+def _drawn(ax: Axes) -> Iterator[tuple[str, dict[str, Any]]]:
     owners = {part: str(c.get_label()) for c in ax.containers for part in c.get_children()}
     # A band has no label, but the colour of its line.
     named = [line for line in ax.lines if not str(line.get_label()).startswith("_")]

@@ -77,7 +77,7 @@ class TableBlock:
 Block = Text | Code | Picture | TableBlock
 
 
-def said_once(blocks: Iterable[Block], said: set[str]) -> Iterator[Block]:
+def without_repeats(blocks: Iterable[Block], said: set[str]) -> Iterator[Block]:
     """Without the caveats that were `said` before. A short sentence leans on its neighbours."""
     for block in blocks:
         if isinstance(block, Code):

@@ -27,7 +27,7 @@ from ddpop.plots.kinds import panels_of
 from ddpop.plots.panels import Names, arrange
 from ddpop.report import methods
 from ddpop.report.answers import effects_table, rates_table, sites_table
-from ddpop.report.blocks import Block, Code, Picture, TableBlock, Text, said_once
+from ddpop.report.blocks import Block, Code, Picture, TableBlock, Text, without_repeats
 from ddpop.report.notebook import model_sections, sampler_verdict
 from ddpop.results import Posterior
 from ddpop.results.by_site import BySite
@@ -63,7 +63,7 @@ class Sections:
             "Diagnostics": self._diagnostics(),
         }
         said: set[str] = set()
-        found = {name: [*said_once(blocks, said)] for name, blocks in sections.items()}
+        found = {name: [*without_repeats(blocks, said)] for name, blocks in sections.items()}
         found["Methods"] = [*self._methods()]
         return {name: [self._reworded(b) for b in blocks] for name, blocks in found.items()}
 

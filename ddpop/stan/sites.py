@@ -14,7 +14,6 @@ import numpy as np
 
 from ddpop.models import Description, Sites
 from ddpop.stan.declarations import Declaration, Extent
-from ddpop.stan.layout import guessed
 from ddpop.stan.plain import PlainProgram
 from ddpop.stan.program import Arrays, Program, read_coefficients
 from ddpop.stan.reparameterisation.groups import SharedLayout
@@ -180,10 +179,6 @@ class PlainSites(PlainProgram):
     def rendered(self) -> Rendered:
         context = self.context | {"loops": self.loops, "is_plain": True}
         return render_program("sites.stan.j2", **context)
-
-    @property
-    def guesses(self) -> dict[str, Any]:
-        return {c.variable: guessed(c) for c in self.whole.variables}
 
     def starting_values(self, rng: object = None) -> dict[str, Any]:
         own = {k: x for loop in self.loops for k, x in loop.starting_values(None).items()}
