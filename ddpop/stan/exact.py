@@ -19,10 +19,6 @@ _DRAWS_AT_ONCE = 250
 class ExactIpm(Program):
     model: Ipm
 
-    @property
-    def target_accept(self) -> float:
-        return 0.95
-
     @cached_property
     def window(self) -> Window:
         return window_of(self.model)
@@ -53,6 +49,11 @@ class ExactIpm(Program):
             "first_chance": first,
             "n_newcomers": window.n_newcomers,
         }
+        if census.error == "normal" and census.scale:
+            distances = abs(census.stan_data["count"][:, None] - window.sizes)
+            errors, places = np.unique(distances * census.counted[:, None], return_inverse=True)
+            places = places.reshape(distances.shape) + 1
+            data |= {"n_errors": len(errors), "errors": errors, "error_of": places}
         for predictor, effect in self.layout.effects:
             if effect.shapes:
                 near_count = np.round(census.filled) + np.array([[0], [1]])

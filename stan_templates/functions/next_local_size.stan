@@ -1,15 +1,21 @@
 /**
- * The chances of 0, 1, 2, ... females next year, from j ~ Binomial(n, s) survivors plus
- * k ~ Poisson(n * r) newcomers, when this year's size n is `sizes` with the chances `belief`.
- * ways[j + 1, ] is choose(sizes, j), powers[, k + 1] is sizes^k / k!, and `whole` is 0, 1, 2, ...
+ * The chances of 0, 1, 2, ... females next year, from Binomial(n, s) survivors plus fewer than K
+ * of Poisson(n * r) newcomers, when this year's size n is `sizes` with the chances `belief`.
+ * ways[j + 1, ] is choose(sizes, j), and `whole` is 0, 1, 2, ...
+ *
+ * The chance of m females, k of them new, is odds(s)^m g[k, m]. One sum over n gives g[0, ], and
+ * n choose(n, j) = j choose(n, j) + (j + 1) choose(n, j + 1) gives the rest:
+ *   g[k, m] = r / (k odds(s)) * ((m - k) g[k - 1, m - 1] + (m - k + 1) g[k - 1, m])
  */
-vector next_local_size(vector belief, vector sizes, real s, real r, matrix ways, matrix powers,
+vector next_local_size(vector belief, vector sizes, real s, real r, matrix ways, int K,
                        vector whole) {
-  int J = rows(ways);
-  int K = cols(powers);
-  matrix[J, K] joint = ways * diag_pre_multiply(belief .* exp(sizes * (log1m(s) - r)), powers);
-  // Read into a matrix with one row less, column k + 1 slides down by k: row j + k + 1 is a total.
-  matrix[J + K - 1, K] by_total = to_matrix(
-    to_vector(append_row(joint, rep_matrix(0, K, K)))[1:((J + K - 1) * K)], J + K - 1, K);
-  return exp(whole[1:J] * logit(s)) .* (by_total * exp(whole[1:K] * (log(r) - logit(s))))[1:J];
+  int M = rows(ways);
+  real ratio = r * (1 - s) / s;
+  vector[M] g = ways * (belief .* exp(sizes * (log1m(s) - r)));
+  vector[M] total = g;
+  for (k in 1:(K - 1)) {
+    g = ratio * ((whole[1:M] - k) / k .* append_row(0, g[1:(M - 1)]) + (whole[1:M] - k + 1) / k .* g);
+    total += g;
+  }
+  return exp(whole[1:M] * logit(s)) .* total;
 }

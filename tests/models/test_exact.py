@@ -38,7 +38,7 @@ def evidence(ipm, values, sizes):
             mean = p.mean(values, p.densities({"N": every_year}))
             mean = mean + sum(values[group.name] for group in p.groups)
             step = np.diff(p.mean(values, p.densities({"N": near_count})), axis=0)
-            sd = np.sqrt(values[p.year_sd.name] ** 2 + step**2 / 12)
+            sd = (values[p.year_sd.name] ** 4 + (step / 2) ** 4) ** 0.25
             chance[: len(p.years)] *= stats.norm.pdf(plain.linked(p, values), mean, sd).T
     return chance
 
