@@ -15,6 +15,7 @@ from ddpop.formula.columns import NO_SITES, Covariates, covariate_values
 from ddpop.formula.links import Link
 from ddpop.formula.terms import RESPONSE
 from ddpop.rates.blocks import Block, blocks_of
+from ddpop.rates.classes import USUAL_STAGES
 from ddpop.rates.coefficients import Coefficient, Pool, Register, Role, normal
 from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.density import Measure
@@ -182,11 +183,11 @@ class Builder:
         blocks = self.blocks
         crude = CrudeEstimates.across(list(self.crude_rates.values()))
         shared = {b: self._effects(self.everyone, b, crude) for b in blocks if b.term.shared}
-        pools = {b: self._pools(b, crude) for b in blocks if b.term.is_pooled_by_age}
+        pools = {b: self._pools(b, *found) for b in blocks if (found := self._pooled_classes(b))}
         effects: dict[RateClass, list[Effect]] = {own: [] for own in self.crude_rates}
         for own, block in product(self.crude_rates, blocks):
-            if block in pools:
-                for part, pool in pools[block]:
+            if own in pools.get(block, ()):
+                for part, pool in pools[block][own]:
                     effects[own] += self._effects(own, part, crude, pool)
             else:
                 effects[own] += shared.get(block) or self._effects(
@@ -194,14 +195,36 @@ class Builder:
                 )
         return effects
 
-    def _pools(self, block: Block, crude: CrudeEstimates) -> list[tuple[Block, Pool]]:
-        pools = []
+    def _pooled_classes(self, block: Block) -> tuple[RateClass, list[RateClass]] | None:
+        """The classes whose slopes are partly pooled, after the name that they go by together.
+
+        Many slopes on density are pooled unasked. With a wide prior for each, the posterior would
+        explain why all are small by holding the sizes still, and call their changes count error.
+        """
+        if block.term.is_pooled_by_age:
+            return self.everyone, list(self.crude_rates)
+        older = [own for own in self.crude_rates if not (own.ages and own.ages.first == 0)]
+        is_plain = not (block.term.shared or block.term.partly_pooled or block.is_spline)
+        if len(older) <= USUAL_STAGES or not (block.shapes and is_plain):
+            return None
+        terms = (block.term.label, *block.names)
+        if any(self.register.has_prior(own, term) for own in older for term in terms):
+            return None
+        return RateClass.spanning(older), older
+
+    def _pools(
+        self, block: Block, owner: RateClass, classes: list[RateClass]
+    ) -> dict[RateClass, list[tuple[Block, Pool]]]:
+        crude, pools = CrudeEstimates.across([self.crude_rates[own] for own in classes]), []
         for part in block.one_by_one():
-            mean = self._effects(self.everyone, part, crude)[0].coefficient
+            mean = self._effects(owner, part, crude)[0].coefficient
             scale, term = part.slope_sd(self.blocks) / 2, f"sd({part.names[0]} | age)"
-            sd = self._sd(self.everyone, "sd_age", term, normal(0, scale), scale)
-            pools.append((part, Pool(mean, sd)))
-        return pools
+            # The data tell the sd from zero once it is near the error of one class's slope.
+            guess = min(scale, 2 * mean.spread * np.sqrt(len(classes)))
+            pools.append(
+                (part, Pool(mean, self._sd(owner, "sd_age", term, normal(0, scale), guess)))
+            )
+        return dict.fromkeys(classes, pools)
 
     def _effects(
         self, owner: RateClass, block: Block, crude: CrudeEstimates, pool: Pool | None = None
@@ -214,7 +237,7 @@ class Builder:
             mean, width = self.rate.intercept_prior.arguments
             role, default = "intercept", normal(mean, block.widened(width, self.blocks))
             start, spread = crude.level, error * np.sqrt(len(block.names))
-        elif block.shapes and block.shapes[0].kind == "spline":
+        elif block.is_spline:
             curve = block.names[0].replace(block.shapes[0].labels[0], block.term.densities[0].label)
             sd = self._sd(
                 owner, "sd_curve", f"sd({curve})", normal(0, block.slope_sd(self.blocks) / 2)

@@ -30,6 +30,10 @@ class Block:
     def is_factor(self) -> bool:
         return self.columns is not None and bool(np.isin(self.rough_columns, [0, 1]).all())
 
+    @property
+    def is_spline(self) -> bool:
+        return any(shape.kind == "spline" for shape in self.shapes)
+
     def builds_on(self, other: "Block") -> bool:
         """Whether this is `other` times covariates, as `rain` is of the intercept."""
         adds_covariates = self.columns is not None and other.columns is None

@@ -158,6 +158,10 @@ class Register:
         self._used.update(found)
         return self._given[found[0]][1] if found else None
 
+    def has_prior(self, owner: RateClass, term: str) -> bool:
+        """Whether the user has given one."""
+        return any(squeezed(scope + term) in self._given for scope in _scopes(owner))
+
     def intercept_prior(self, owner: RateClass, link: Link) -> Prior | None:
         """The user's, if there is one."""
         return self._prior(owner, "Intercept", "Intercept", "intercept", link)
@@ -168,7 +172,7 @@ class Register:
         means = [f"{scope}:mean" for scope in (owner.label, owner.rate) if link]
         keys = [
             scope + name
-            for scope in (f"{owner.label}:", f"{owner.rate}:", "")
+            for scope in _scopes(owner)
             for name in (column, term, *(["mean"] if f"{scope}mean" in means else []))
         ]
         self._valid.update(dict.fromkeys(keys))
@@ -224,6 +228,11 @@ class Register:
                 f"The prior for 'sd' reaches only count:sd, and not {' or '.join(missed)}. Write "
                 f"'count:sd' if you mean that, or '{missed[0]}' for the random effects."
             )
+
+
+def _scopes(owner: RateClass) -> tuple[str, ...]:
+    """How a key may begin, the most specific first."""
+    return f"{owner.label}:", f"{owner.rate}:", ""
 
 
 def _suited(prior: Prior, role: Role) -> Prior:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from ddpop.ages import AgeClass
 
@@ -66,6 +67,15 @@ class RateClass:
             return classes[0]
         whole = cls.of(classes[0].rate, "" if are_all else ",".join(c.name for c in classes))
         return replace(whole, stem=f"{cls.of(whole.rate).stem}_shared")
+
+    @classmethod
+    def spanning(cls, classes: Sequence["RateClass"]) -> "RateClass":
+        """Several classes together, named by their range of ages if they have one."""
+        ages = [own.ages for own in classes if own.ages and own.name == str(own.ages)]
+        if len(ages) < len(classes) or any(a.last != b.first - 1 for a, b in pairwise(ages)):
+            return cls.shared_by(classes, are_all=False)
+        whole = AgeClass(ages[0].first, ages[-1].last)
+        return cls.of(classes[0].rate, whole, whole)
 
     @property
     def name(self) -> str:

@@ -1,5 +1,6 @@
 """A Stan program with its data, its starting values, and the way back from its draws."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from ddpop.stan.layout import Layout
 from ddpop.stan.templates import Rendered, render_program
 
 Arrays = dict[str, np.ndarray]
+_MANY_GROUPS = 8  # from which the sd of pooled slopes has no long tail
 
 
 class Program:
@@ -33,9 +35,10 @@ class Program:
     def target_accept(self) -> float:
         """Small steps in short studies, with few groups to pool, rival densities or runs."""
         model = self.model
-        has_few_groups = any(c.pool for c in model.variables) or any(
-            group.by != "year" for group in model.groups
-        )
+        members = Counter(c.pool for c in model.variables if c.pool for _ in c.names)
+        has_few_groups = any(
+            n < _MANY_GROUPS or not pool.mean for pool, n in members.items()
+        ) or any(group.by != "year" for group in model.groups)
         has_runs = any(p.year_ar for p in model.predictors)
         is_short = len(model.years) < self.short_study
         return 0.95 if has_few_groups or self.has_ridges or has_runs or is_short else 0.8
