@@ -1,6 +1,7 @@
 """Where each draw's population heads from the study's mean size, in typical years."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,16 @@ class Equilibria(NamedTuple):
         return ~np.isnan(self.sizes[:, 0])
 
 
-def equilibria(posterior: Posterior, typical: MeanEnvironment) -> Equilibria:
+def equilibria(posterior: Posterior, covariates: Any, year: int | None) -> Equilibria:
+    """Without harvest. Those of the default year are kept, for regulation and the yield."""
+    search = partial(_search, posterior, covariates, year)
+    if covariates is None and year is None:
+        return posterior._all_sites._once(("equilibria", posterior.description.site), search)
+    return search()
+
+
+def _search(posterior: Posterior, covariates: Any, year: int | None) -> Equilibria:
+    typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)
     projection, dynamics = typical.projection, typical.dynamics(typical.draws)
     years = posterior.description.observed_span
     start = np.stack([flat(posterior, s)[:, years].mean(axis=1) for s in projection.stages], -1)
@@ -59,6 +69,8 @@ def _brackets(dynamics: Dynamics, stages: np.ndarray) -> tuple[np.ndarray, np.nd
     near, far = np.full_like(start, np.nan), np.full_like(start, np.nan)
     for progress in np.linspace(0, 1, _STEPS + 1)[1:] ** 2:  # short steps near the data
         totals, rest = start * _REACH ** np.where(rises, progress, -progress), np.isnan(far)
+        if not rest.any():
+            break
         growth[rest], structure[rest] = dynamics.only(rest).settle(totals[rest], structure[rest])
         # With survival at 1 and no births, growth only touches one; that is no crossing.
         crossed = rest & np.where(rises, growth < 1 - 1e-9, growth > 1 + 1e-9)

@@ -167,7 +167,7 @@ def regulation(
         )
     posterior, assumptions, _ = assumed(posterior, assume)
     typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)
-    ends = equilibria(posterior, typical)
+    ends = equilibria(posterior, covariates, year)
     sizes, found = ends.sizes, ends.found
     draws = projection.sizes(sizes)
     draws = {"carrying_capacity": draws.pop(projection.total), **draws}

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ddpop.ages import AgeClass
 from ddpop.arguments import check_known
+from ddpop.arrays import row_sums
 from ddpop.dynamics.assumptions import assumed
 from ddpop.dynamics.equilibria import equilibria, share_outside
 from ddpop.dynamics.removals import ADDED_DEATHS, GROWN, ages_taken
@@ -183,16 +184,15 @@ def sustainable_yield(
     posterior, assumptions, _ = assumed(posterior, assume)
     typical = MeanEnvironment(posterior, covariates, year, is_hunted=False)
     harvest = _Harvest(typical, {ages: n / sum(totals.values()) for ages, n in totals.items()})
-    ends = equilibria(posterior, typical)
+    ends = equilibria(posterior, covariates, year)
     with np.errstate(all="ignore"):
-        points = [harvest.holding(ends.start * factor) for factor in _GRID]
-        stages, _, yields = (np.stack(part, axis=1) for part in zip(*points, strict=True))
+        stages, yields = harvest.curves(ends.start)
         capacity = np.nan_to_num(ends.sizes.sum(axis=1) / ends.start.sum(axis=1), nan=_GRID[-1])
         is_below = capacity[:, None] > _GRID
         best = np.where(is_below & ~np.isnan(yields), yields, -np.inf).argmax(axis=1)
         near = stages[np.arange(len(best)), best] / _GRID[best, None]
         low, high = (_GRID[np.clip(best + side, 0, len(_GRID) - 1)] for side in (-1, 1))
-        sizes, _, most = harvest.holding(harvest.peak(near, low, np.minimum(high, capacity)))
+        sizes, most = harvest.peak(near, low, np.minimum(high, capacity))
         share = most / projection.exposed(harvest.rates(typical.draws, sizes), sizes, totals)
     slopes = [e.coefficient for p in projection.predictors for e in p.effects if e.shapes]
     has_slope = np.any([typical.draws[name] for c in slopes for name in c.names], axis=0)
@@ -231,19 +231,19 @@ class _Harvest:
 
     def _surplus(self, rates: Rates, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The removal that keeps the total as it is, below zero in decline, and the next sizes."""
-        spared, total = self.typical.projection.expected(rates, sizes), sizes.sum(axis=1)
+        spared, total = self.typical.projection.expected(rates, sizes), row_sums(sizes)
         number = 1e-6 * total
         # Each female taken costs the same, unless classes overlap; then the cost is refined.
         overlap = any(a.overlaps(b) for a in self.mix for b in self.mix if a != b)
         for _ in range(6 if overlap else 1):
             cost = (spared - self._after(rates, sizes, number)) / number[:, None]
-            number = (spared.sum(axis=1) - total) / cost.sum(axis=1)
+            number = (row_sums(spared) - total) / row_sums(cost)
         return number, spared - number[:, None] * cost
 
-    def holding(self, near: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """At the totals of `near`: the steady stages, the surplus, and the yield, which is NaN
-        where the surplus is more than the females that could be taken."""
-        values, totals = self.typical.draws, near.sum(axis=1, keepdims=True)
+    def holding(self, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At the totals of `near`: the steady stages, and the yield, which is NaN where the surplus
+        is more than the females that could be taken."""
+        values, totals = self.typical.draws, row_sums(near)[:, None]
         dynamics = replace(
             self.typical.dynamics(values),
             step=lambda own, past: self._surplus(self.typical.rates(own, past), past[:, 0])[1],
@@ -252,25 +252,41 @@ class _Harvest:
         rates = self.rates(values, sizes)
         surplus, _ = self._surplus(rates, sizes)
         is_steady = (np.abs(self._after(rates, sizes, surplus) - sizes) < 1e-4 * totals).all(axis=1)
-        return sizes, surplus, np.where(is_steady, surplus, np.nan)
+        return sizes, np.where(is_steady, surplus, np.nan)
 
-    def peak(self, near: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """The multiple of `near`, between two, with the largest yield; by golden sections."""
+    def curves(self, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`holding` at each of the grid's multiples of `start`, along the second axis."""
+        points, near = [], start
+        for factor in _GRID:
+            sizes, yields = self.holding(near * factor)
+            points.append((sizes, yields))
+            near = np.where(np.isnan(yields)[:, None], start, sizes / factor)
+        stages, yields = (np.stack(part, axis=1) for part in zip(*points, strict=True))
+        return stages, yields
 
-        def height(factor: np.ndarray) -> np.ndarray:
-            return np.nan_to_num(self.holding(near * factor[:, None])[2], nan=-np.inf)
+    def peak(
+        self, near: np.ndarray, low: np.ndarray, high: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`holding` at the multiple of `near`, between two, with the largest yield; by golden
+        sections."""
+
+        def held(near: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            sizes, yields = self.holding(near * factor[:, None])
+            is_lost = np.isnan(yields)
+            near = np.where(is_lost[:, None], near, sizes / factor[:, None])
+            return near, np.where(is_lost, -np.inf, yields)
 
         best = high - _GOLDEN * (high - low)
-        top = height(best)
+        near, top = held(near, best)
         for _ in range(16):
             other = low + high - best
-            rival = height(other)
+            beside, rival = held(near, other)
             # A tie goes to the larger size, since it is small ones that cannot be held.
             wins = (rival > top) | ((rival == top) & (other > best))
             best, loser = np.where(wins, other, best), np.where(wins, best, other)
             low, high = np.where(loser < best, loser, low), np.where(loser < best, high, loser)
-            top = np.maximum(top, rival)
-        return near * best[:, None]
+            near, top = np.where(wins[:, None], beside, near), np.maximum(top, rival)
+        return near * best[:, None], top
 
     def notes(self) -> Iterator[str]:
         projection = self.typical.projection

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddpop.ages import AgeClass
+from ddpop.arrays import row_sums
 from ddpop.lifecycle.cycle import Cycle, State
 from ddpop.lifecycle.expressions import Rates
 from ddpop.lifecycle.validation import YOUNG
@@ -87,7 +88,8 @@ def narrowest_first(removed: Removed) -> list[AgeClass]:
 
 def after_breeding(cycle: Cycle, rates: Rates, sizes: np.ndarray) -> np.ndarray:
     """By origin: the newborn expected, then each state."""
-    born = np.nansum(sizes[..., None, :] * fertility(cycle, rates), axis=-1)  # NaN is 0 * inf
+    by_mother = sizes[..., None, :] * fertility(cycle, rates)
+    born = np.einsum("...i->...", np.where(np.isnan(by_mother), 0, by_mother))  # NaN is 0 * inf
     return np.concatenate([born, np.broadcast_to(sizes, (*born.shape[:-1], sizes.shape[-1]))], -1)
 
 
@@ -105,7 +107,7 @@ def after_removals(
     """By origin, as `present` is."""
     for ages in narrowest_first(removed):
         pool = present * hunted(cycle, ages)
-        size = pool.sum(axis=-1)
+        size = row_sums(pool)
         spared = floor(size - (removed or {})[ages]) / np.maximum(floor(size), 1e-300)
         present = present - pool * (1 - spared)[..., None]
     return present

@@ -5,16 +5,19 @@ growth a function of the total alone, and an equilibrium a place where it crosse
 running the model forward, this also finds equilibria that are unstable.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+
+from ddpop.arrays import row_sums
 
 Values = Mapping[str, np.ndarray]  # of parameters, one for each population of a batch
 # From histories (batch, year, stage), the latest year first, to next sizes (batch, stage).
 Step = Callable[[Values, np.ndarray], np.ndarray]
 
 _NUDGE = 1e-6
+_SETTLED = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,15 +47,52 @@ class Dynamics:
         even = np.full((len(totals), self.n_stages), 1 / self.n_stages)
         structure = even if structure is None else structure.copy()
         growth, drift = self._drift(totals, structure)
+        for rows, *found in self._nearby(totals, structure, drift):
+            growth[rows], structure[rows], drift[rows] = *found, 0
         # Implicit steps of growing length: they neither overshoot nor crawl, and end as Newton's.
         for length in np.geomspace(0.9, 1e8, 15):
-            rows = np.flatnonzero(np.abs(drift).max(axis=1) > 1e-7)
+            rows = np.flatnonzero(row_sums(np.abs(drift) > 1e-7))
             if not rows.size:
                 break
             rest = self.only(rows)
             structure[rows] = rest._relax(totals[rows], structure[rows], drift[rows], length)
             growth[rows], drift[rows] = rest._drift(totals[rows], structure[rows])
         return growth, structure
+
+    def _nearby(
+        self, totals: np.ndarray, structure: np.ndarray, drift: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The rows that settle close to where they start, with their growth and structure.
+
+        Broyden's method costs one year of the model a step, where an implicit step costs one for
+        each stage. It could leap to a structure that no population comes to, so a row is given up
+        once a stage has lost most of its share.
+        """
+        rows = np.flatnonzero(row_sums(np.abs(drift) > _SETTLED))
+        structure, drift = structure[rows], drift[rows]
+        least, change, rest = structure / 4, drift, self.only(rows)
+        inverse = np.tile(np.eye(self.n_stages), (len(rows), 1, 1))  # of minus the drift's slopes
+        is_open = np.ones(len(rows), dtype=bool)
+        for _ in range(2 * self.n_stages + 6):
+            is_open &= row_sums(structure + change >= least) == self.n_stages
+            if not is_open.any():
+                return
+            if not is_open.all():
+                rest, kept = rest.only(is_open), np.flatnonzero(is_open)
+                rows, structure, change, least, inverse = (
+                    x.take(kept, axis=0) for x in (rows, structure, change, least, inverse)
+                )
+            structure = structure + change
+            growth, drift = rest._drift(totals[rows], structure)
+            is_open = row_sums(np.abs(drift) > _SETTLED) > 0
+            is_found = ~is_open & (growth > 0) & (growth < np.inf)
+            yield rows[is_found], growth[is_found], structure[is_found]
+            with np.errstate(all="ignore"):
+                ahead = np.einsum("rij,rj->ri", inverse, drift)
+                scale = row_sums(change * (change - ahead))[:, None]
+                weights = np.einsum("ri,rij->rj", change, inverse) / scale
+                inverse += np.einsum("ri,rj->rij", ahead, weights)
+                change = ahead * (row_sums(change**2)[:, None] / scale)
 
     def _relax(
         self, totals: np.ndarray, structure: np.ndarray, drift: np.ndarray, length: float
@@ -67,7 +107,7 @@ class Dynamics:
     def _drift(self, totals: np.ndarray, structure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):
             sizes = self.step(self.values, self.held(totals[:, None] * structure))
-            after = sizes.sum(axis=1)
+            after = row_sums(sizes)
             drift = sizes / after[:, None] - structure
             return after / totals, np.where(np.isfinite(drift), drift, 0)
 
