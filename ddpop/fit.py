@@ -27,6 +27,7 @@ from ddpop.report import methods, notebook, page
 from ddpop.results import Posterior
 from ddpop.results.settings import DRAWS
 from ddpop.stan import render
+from ddpop.stan.backends.progress import watched
 from ddpop.studies import Power, power
 from ddpop.wording import Result, Table, noted
 
@@ -48,26 +49,26 @@ class Fit(Posterior, Result):
     model: "Model"
 
     # Each of these takes a posterior as its first argument, and so serves as a method.
-    growth_regression = evidence.growth_regression
-    density_test = evidence.density_test
-    inclusion = evidence.inclusion
-    variance_explained = evidence.variance_explained
-    synchrony = evidence.synchrony
-    compare_estimators = evidence.compare_estimators
-    predictive_check = checks.predictive_check
-    prior_overlap = checks.prior_overlap
-    prior_sensitivity = checks.prior_sensitivity
-    compare_priors = checks.compare_priors
-    rates = predicting.rates
-    predict = predicting.predict
-    elasticities = elasticity.elasticities
-    ltre = contributions.ltre
-    matrix_model = fitted.matrix_model
-    regulation = regulating.regulation
-    forecast = forecasting.forecast
-    sustainable_yield = yields.sustainable_yield
-    plot = choice.plot
-    report = page.report
+    growth_regression = watched(evidence.growth_regression)
+    density_test = watched(evidence.density_test)
+    inclusion = watched(evidence.inclusion)
+    variance_explained = watched(evidence.variance_explained)
+    synchrony = watched(evidence.synchrony)
+    compare_estimators = watched(evidence.compare_estimators)
+    predictive_check = watched(checks.predictive_check)
+    prior_overlap = watched(checks.prior_overlap)
+    prior_sensitivity = watched(checks.prior_sensitivity)
+    compare_priors = watched(checks.compare_priors)
+    rates = watched(predicting.rates)
+    predict = watched(predicting.predict)
+    elasticities = watched(elasticity.elasticities)
+    ltre = watched(contributions.ltre)
+    matrix_model = watched(fitted.matrix_model)
+    regulation = watched(regulating.regulation)
+    forecast = watched(forecasting.forecast)
+    sustainable_yield = watched(yields.sustainable_yield)
+    plot = watched(choice.plot)
+    report = watched(page.report)
     _repr_html_ = notebook.fit_html
 
     @property
@@ -147,6 +148,7 @@ class Fit(Posterior, Result):
         settings |= {name: changes.pop(name) for name in SAMPLER if name in changes}
         return self.model.update(*formulas, **changes).fit(**settings)
 
+    @watched
     def conclusion(self, seed: int | None = None) -> evidence.Conclusion:
         """What the data say of density dependence: in growth, and in each rate.
 
@@ -162,6 +164,7 @@ class Fit(Posterior, Result):
         """
         return evidence.conclusion(self, seed=seed)
 
+    @watched
     def density_dependence(self, level: float = 0.95) -> Table:
         """By slope on density: mean, sd, interval, and `p_negative`, the probability that the
         slope is below zero. Those are no test, so the printed note gives `conclusion()`'s verdicts.
@@ -174,6 +177,7 @@ class Fit(Posterior, Result):
             return table
         return noted(table, self.conclusion().on_rates, *self._remarks)
 
+    @watched
     def capture_tests(self) -> checks.CaptureTests:
         """U-CARE's tests of the capture data, for transience and for trap dependence.
 
@@ -182,6 +186,7 @@ class Fit(Posterior, Result):
         """
         return checks.model_capture_tests(self.description)
 
+    @watched
     def methods(self) -> str:
         """A paragraph on this fit's model, priors, sampling and tests, to adapt for a paper.
 

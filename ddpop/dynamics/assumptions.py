@@ -26,7 +26,7 @@ from ddpop.results.retry import sample_until_healthy
 from ddpop.results.sampling import sample_posterior
 from ddpop.results.settings import DRAWS
 from ddpop.stan.backends import quickest_to_start
-from ddpop.stan.backends.progress import can_redraw
+from ddpop.stan.backends.progress import is_watched
 from ddpop.wording import percent
 
 ASSUMPTIONS = ("evidence", "fitted", "none")
@@ -87,7 +87,8 @@ def _assumed(fit: Posterior, assume: str, is_forecast: bool) -> Assumed:
         notes += ["In that refit a steady trend takes the place of density."]
     if not null.diagnostics.ok:
         notes += ["The sampler was not healthy in that refit: fit again with more draws."]
-    return Assumed(_mixed(fit, null, share), tuple(notes), null if LEVEL < share < 1 else None)
+    mixed = fit._once(("mixed", slopes, share), lambda: _mixed(fit, null, share))
+    return Assumed(mixed, tuple(notes), null if LEVEL < share < 1 else None)
 
 
 def _null_share(p: float, takes_more: bool) -> float:
@@ -124,7 +125,7 @@ def _without(fit: Posterior, slopes: Collection[str], has_trend: bool) -> Poster
     if settings.retries:  # the slopes may have been what the sampler found hard
         settings = replace(settings, target_accept=None, thin=1, retries=())
     sample = sample_until_healthy if settings.draws == DRAWS else sample_posterior
-    return sample(variant, settings, quickest_to_start(), os.cpu_count() or 1, can_redraw())
+    return sample(variant, settings, quickest_to_start(), os.cpu_count() or 1, is_watched())
 
 
 def _mixed(fit: Posterior, null: Posterior, share: float) -> Posterior:

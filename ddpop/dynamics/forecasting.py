@@ -19,6 +19,7 @@ from ddpop.mean_environment.covariates import covariates_at
 from ddpop.models.projection import Projection
 from ddpop.results import Posterior
 from ddpop.results.draws import flat, generator, merged
+from ddpop.stan.backends.progress import counted
 from ddpop.wording import percent, said_once, some
 
 _CEILING = 1e12
@@ -89,7 +90,7 @@ def _forecast(
     if len(uncounted) == len(sites):
         sites[uncounted[0]].description.projection()  # which says that there are no counts
     futures, is_by_site = {}, are_by_site(removals, sites)
-    for site in (site for site in sites if site not in uncounted):
+    for site in counted("Sites", [site for site in sites if site not in uncounted]):
         given = (
             covariates_at(covariates, site, sites),
             removals.get(site) if is_by_site else removals,
@@ -124,7 +125,7 @@ def _carried_on(
     animals = whole_stages(rng, history[:, 0] * unit)
     path, (capped, unmet, cut) = [], np.zeros((3, len(past)), dtype=bool)
     with np.errstate(all="ignore"):
-        for year in range(last, last + years):
+        for year in counted("Projecting", range(last, last + years)):
             rates = future.rates(year, history)
             if year >= start:
                 rates, is_cut = scaling.applied(rates)

@@ -20,6 +20,7 @@ from ddpop.mean_environment.steady import Values
 from ddpop.mean_environment.year import MeanEnvironment
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
+from ddpop.stan.backends.progress import counted
 from ddpop.wording import Result, listed, noted, percent, wrapped
 
 if TYPE_CHECKING:
@@ -186,7 +187,8 @@ def sustainable_yield(
     harvest = _Harvest(typical, {ages: n / sum(totals.values()) for ages, n in totals.items()})
     ends = equilibria(posterior, covariates, year)
     with np.errstate(all="ignore"):
-        stages, yields = harvest.curves(ends.start)
+        points = [harvest.holding(ends.start * factor) for factor in counted("Trying sizes", _GRID)]
+        stages, yields = (np.stack(part, axis=1) for part in zip(*points, strict=True))
         capacity = np.nan_to_num(ends.sizes.sum(axis=1) / ends.start.sum(axis=1), nan=_GRID[-1])
         is_below = capacity[:, None] > _GRID
         best = np.where(is_below & ~np.isnan(yields), yields, -np.inf).argmax(axis=1)
@@ -230,7 +232,8 @@ class _Harvest:
         return self.typical.projection.expected(rates, sizes, removed)
 
     def _surplus(self, rates: Rates, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The removal that keeps the total as it is, below zero in decline, and the next sizes."""
+        """The removal that keeps the total as it is, below zero in decline, and the next sizes.
+        A stage that cannot supply its part is emptied."""
         spared, total = self.typical.projection.expected(rates, sizes), row_sums(sizes)
         number = 1e-6 * total
         # Each female taken costs the same, unless classes overlap; then the cost is refined.
@@ -238,7 +241,7 @@ class _Harvest:
         for _ in range(6 if overlap else 1):
             cost = (spared - self._after(rates, sizes, number)) / number[:, None]
             number = (row_sums(spared) - total) / row_sums(cost)
-        return number, spared - number[:, None] * cost
+        return number, np.maximum(spared - number[:, None] * cost, 0)
 
     def holding(self, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At the totals of `near`: the steady stages, and the yield, which is NaN where the surplus
@@ -254,16 +257,6 @@ class _Harvest:
         is_steady = (np.abs(self._after(rates, sizes, surplus) - sizes) < 1e-4 * totals).all(axis=1)
         return sizes, np.where(is_steady, surplus, np.nan)
 
-    def curves(self, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`holding` at each of the grid's multiples of `start`, along the second axis."""
-        points, near = [], start
-        for factor in _GRID:
-            sizes, yields = self.holding(near * factor)
-            points.append((sizes, yields))
-            near = np.where(np.isnan(yields)[:, None], start, sizes / factor)
-        stages, yields = (np.stack(part, axis=1) for part in zip(*points, strict=True))
-        return stages, yields
-
     def peak(
         self, near: np.ndarray, low: np.ndarray, high: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -278,7 +271,7 @@ class _Harvest:
 
         best = high - _GOLDEN * (high - low)
         near, top = held(near, best)
-        for _ in range(16):
+        for _ in counted("Finding the maximum", range(16)):
             other = low + high - best
             beside, rival = held(near, other)
             # A tie goes to the larger size, since it is small ones that cannot be held.

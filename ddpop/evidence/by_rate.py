@@ -22,6 +22,7 @@ from ddpop.rates.predictor import Draws, Effect
 from ddpop.rates.strata import OF_OBSERVATION
 from ddpop.results.draws import merged
 from ddpop.results.posterior import Posterior
+from ddpop.stan.backends.progress import counted
 from ddpop.wording import Table, listed, noted
 
 _FEWEST_SPARE_YEARS = 3
@@ -102,7 +103,7 @@ def rate_tests(
     acting = {effect for p in predictors for effect in p.effects if effect.shapes}
     scores = np.concatenate([all_scores(real)[None], simulated(all_scores, ())]).swapaxes(0, 1)
     of_rates, least_p = [], [growth.least_p]
-    for regression, own in zip(regressions, scores[1:], strict=True):
+    for regression, own in zip(counted("Testing slopes", regressions), scores[1:], strict=True):
         question = regression.question
         kept = acting - question.effects
         try:

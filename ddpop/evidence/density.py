@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ddpop.arguments import check_whole
+from ddpop.arguments import check_seed, check_whole
 from ddpop.errors import ModelError
 from ddpop.evidence.by_rate import RateTests, rate_table, rate_tests
 from ddpop.evidence.overall import Growth
@@ -20,8 +20,10 @@ from ddpop.models.words import in_steps
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
+from ddpop.stan.backends.progress import watched
 from ddpop.wording import Result, Table, wrapped
 
+_SIMULATIONS = 1999
 _FEWEST_SIZES = 5
 _COMFORTABLE_SIZES = 15
 _UNCONVERGED = 1.2
@@ -57,6 +59,10 @@ class DensityTest(Result):
     _time_step: str = "year"
     _n_sites: int = 1
 
+    def __post_init__(self) -> None:
+        for shared in (self.null, self.null_slopes):  # with the fit's later answers
+            shared.flags.writeable = False
+
     @property
     def simulations(self) -> int:
         """The number of simulated populations."""
@@ -68,6 +74,7 @@ class DensityTest(Result):
         return p_value(self.statistic, self.null)
 
     @property
+    @watched
     def by_rate(self) -> Table:
         """A test for each slope, which `fit.conclusion()` turns into verdicts.
 
@@ -129,7 +136,7 @@ class DensityTest(Result):
 
 
 def density_test(
-    posterior: Posterior, *, seed: int | None = None, simulations: int = 1999
+    posterior: Posterior, *, seed: int | None = None, simulations: int = _SIMULATIONS
 ) -> DensityTest:
     """Test whether population growth is density dependent.
 
@@ -150,7 +157,14 @@ def density_test(
         >>> fit.density_test().p_value
     """
     simulations = check_whole("simulations", simulations, 19, 1_000_000)
-    rng, model = generator(seed, posterior.settings.seed), posterior.description
+    seed = check_seed(seed, posterior.settings.seed)
+    test = partial(_density_test, posterior, seed, simulations)
+    is_usual = (seed, simulations) == (posterior.settings.seed, _SIMULATIONS)
+    return posterior._once("density test", test) if is_usual else test()
+
+
+def _density_test(posterior: Posterior, seed: int, simulations: int) -> DensityTest:
+    rng, model = generator(seed, seed), posterior.description
     draws = merged(posterior, BATCH)
     worlds = model.null_model(draws)
     found, *steady = (_compare(world, draws, simulations, rng) for world in worlds)

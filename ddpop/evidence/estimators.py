@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ddpop.arguments import check_seed
 from ddpop.errors import ModelError, warn
 from ddpop.evidence.least_squares import regression_draws
 from ddpop.models import Description, rebuilt
@@ -48,11 +49,15 @@ def compare_estimators(posterior: Posterior, *, seed: int | None = None) -> Tabl
 
 def estimator_draws(posterior: Posterior, seed: int | None) -> dict[str, Draws]:
     """By method, the draws of each slope that it can estimate."""
-    return {
-        "integrated": {name: posterior.arrays[name] for name in posterior.description.slopes},
-        "two_step": _two_step(posterior, seed),
-        "conventional": _conventional(posterior, seed),
-    }
+    seed = check_seed(seed, posterior.settings.seed)
+    return posterior._once(
+        ("estimators", seed),
+        lambda: {
+            "integrated": {name: posterior.arrays[name] for name in posterior.description.slopes},
+            "two_step": _two_step(posterior, seed),
+            "conventional": _conventional(posterior, seed),
+        },
+    )
 
 
 def two_step(posterior: Posterior, *, seed: int | None = None) -> pd.DataFrame:

@@ -47,7 +47,7 @@ class Dynamics:
         even = np.full((len(totals), self.n_stages), 1 / self.n_stages)
         structure = even if structure is None else structure.copy()
         growth, drift = self._drift(totals, structure)
-        for rows, *found in self._nearby(totals, structure, drift):
+        for rows, *found in self._quickly(totals, structure, drift):
             growth[rows], structure[rows], drift[rows] = *found, 0
         # Implicit steps of growing length: they neither overshoot nor crawl, and end as Newton's.
         for length in np.geomspace(0.9, 1e8, 15):
@@ -59,40 +59,37 @@ class Dynamics:
             growth[rows], drift[rows] = rest._drift(totals[rows], structure[rows])
         return growth, structure
 
-    def _nearby(
+    def _quickly(
         self, totals: np.ndarray, structure: np.ndarray, drift: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """The rows that settle close to where they start, with their growth and structure.
+        """The rows that Broyden's method soon settles, with their growth and structure.
 
-        Broyden's method costs one year of the model a step, where an implicit step costs one for
-        each stage. It could leap to a structure that no population comes to, so a row is given up
-        once a stage has lost most of its share.
+        Its steps cost one year of the model each, where an implicit one costs a year for each
+        stage. A step that would nearly empty a stage could end at a structure that no population
+        comes to, so a plain year takes its place.
         """
-        rows = np.flatnonzero(row_sums(np.abs(drift) > _SETTLED))
-        structure, drift = structure[rows], drift[rows]
-        least, change, rest = structure / 4, drift, self.only(rows)
+        rest, rows, step = self, np.arange(len(totals)), drift
         inverse = np.tile(np.eye(self.n_stages), (len(rows), 1, 1))  # of minus the drift's slopes
-        is_open = np.ones(len(rows), dtype=bool)
+        is_open = row_sums(np.abs(drift) > _SETTLED) > 0
         for _ in range(2 * self.n_stages + 6):
-            is_open &= row_sums(structure + change >= least) == self.n_stages
             if not is_open.any():
                 return
             if not is_open.all():
                 rest, kept = rest.only(is_open), np.flatnonzero(is_open)
-                rows, structure, change, least, inverse = (
-                    x.take(kept, axis=0) for x in (rows, structure, change, least, inverse)
-                )
-            structure = structure + change
+                rows, inverse = rows[kept], inverse[kept]
+                structure, drift, step = (x.take(kept, axis=0) for x in (structure, drift, step))
+            is_safe = row_sums(step >= -0.75 * structure) == self.n_stages
+            taken = np.where(is_safe[:, None], step, drift)
+            structure = structure + taken
             growth, drift = rest._drift(totals[rows], structure)
             is_open = row_sums(np.abs(drift) > _SETTLED) > 0
-            is_found = ~is_open & (growth > 0) & (growth < np.inf)
+            is_found = ~is_open & (growth > 0) & (growth < np.inf) & (row_sums(structure < 0) == 0)
             yield rows[is_found], growth[is_found], structure[is_found]
             with np.errstate(all="ignore"):
-                ahead = np.einsum("rij,rj->ri", inverse, drift)
-                scale = row_sums(change * (change - ahead))[:, None]
-                weights = np.einsum("ri,rij->rj", change, inverse) / scale
-                inverse += np.einsum("ri,rj->rij", ahead, weights)
-                change = ahead * (row_sums(change**2)[:, None] / scale)
+                fall = step - np.einsum("rij,rj->ri", inverse, drift)
+                weights = np.einsum("ri,rij->rj", taken, inverse) / row_sums(taken * fall)[:, None]
+                inverse += np.einsum("ri,rj->rij", taken - fall, weights)
+                step = np.einsum("rij,rj->ri", inverse, drift)
 
     def _relax(
         self, totals: np.ndarray, structure: np.ndarray, drift: np.ndarray, length: float

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ddpop import checks, evidence
@@ -32,6 +33,7 @@ from ddpop.report.notebook import model_sections, sampler_verdict
 from ddpop.results import Posterior
 from ddpop.results.by_site import BySite
 from ddpop.results.summaries import slope_table
+from ddpop.stan.backends.progress import counted
 from ddpop.wording import listed
 
 _FORECAST_YEARS = 10
@@ -63,7 +65,9 @@ class Sections:
             "Diagnostics": self._diagnostics(),
         }
         said: set[str] = set()
-        found = {name: [*without_repeats(blocks, said)] for name, blocks in sections.items()}
+        found = {
+            name: [*without_repeats(sections[name], said)] for name in counted("Sections", sections)
+        }
         found["Methods"] = [*self._methods()]
         return {name: [self._reworded(b) for b in blocks] for name, blocks in found.items()}
 
@@ -346,8 +350,9 @@ def _rendered(draw: Callable[[Figure], object], caption: str) -> Picture:
     # Neither pyplot nor the user's style: no window opens, and the page is the same for all.
     with matplotlib.style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # drawing has said so, with the fix
-        figure, file = Figure((7.5, 3.8), layout="constrained"), io.BytesIO()
+        figure, file = Figure((7.5, 3.8), dpi=150, layout="constrained"), io.BytesIO()
         draw(figure)
-        figure.savefig(file, format="png", dpi=150, metadata={"Software": None})
+        # savefig would draw everything once more, only to find the layout.
+        FigureCanvasAgg(figure).print_png(file, metadata={"Software": None})
     png = base64.b64encode(file.getvalue()).decode()
     return Picture(png, round(96 * figure.get_figwidth()), caption)

@@ -12,6 +12,7 @@ from ddpop.arguments import check_known
 from ddpop.errors import ModelError, NoSuchAttribute
 from ddpop.results.overall import overall_label
 from ddpop.results.posterior import Posterior
+from ddpop.stan.backends.progress import counted
 from ddpop.wording import (
     Result,
     Table,
@@ -32,7 +33,7 @@ def each_site(
 ) -> tuple[dict[str, _Found], list[str]]:
     """The result at each site that allows one, and sentences on why the others do not."""
     found, refusals = {}, dict[str, list[str]]()
-    for site in posterior.description.sites:
+    for site in counted("Sites", posterior.description.sites):
         try:
             found[site] = analysis(posterior.site(site))
         except ModelError as error:

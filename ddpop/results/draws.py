@@ -11,6 +11,7 @@ from ddpop.rates.predictor import Draws, Predictor
 from ddpop.results.posterior import Posterior
 from ddpop.results.sampling import sample_posterior
 from ddpop.stan.backends import quickest_to_start
+from ddpop.stan.backends.progress import is_watched
 
 
 def generator(seed: int | None, default: int) -> np.random.Generator:
@@ -44,7 +45,7 @@ def density_years(model: Description, predictor: Predictor) -> np.ndarray:
 def refit(posterior: Posterior, model: Description, purpose: str, seed: int | None) -> Posterior:
     """Sample a variant of the model with the fit's settings."""
     settings = posterior.settings if seed is None else replace(posterior.settings, seed=seed)
-    variant = sample_posterior(model, settings, quickest_to_start())
+    variant = sample_posterior(model, settings, quickest_to_start(), progress=is_watched())
     if not variant.diagnostics.ok:
         warn(f"This concerns the refit for {purpose}. {variant.diagnostics}")
     return variant

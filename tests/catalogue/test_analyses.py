@@ -16,6 +16,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import ddpop
@@ -161,11 +162,11 @@ def cheaply(monkeypatch, tmp_path):
     """Pictures are drawn but not rasterised, and refits take only a few steps."""
     sample = draws.sample_posterior
 
-    def sample_briefly(model, settings, *others):
-        return sample(model, dataclasses.replace(settings, max_depth=2, **BRIEFLY), *others)
+    def sample_briefly(model, settings, *others, **more):
+        return sample(model, dataclasses.replace(settings, max_depth=2, **BRIEFLY), *others, **more)
 
     monkeypatch.setattr(draws, "sample_posterior", sample_briefly)
-    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    monkeypatch.setattr(FigureCanvasAgg, "print_png", lambda *_, **__: None)
     monkeypatch.chdir(tmp_path)
 
 
