@@ -12,7 +12,6 @@ import stanli
 
 import ddpop
 from ddpop.stan import render
-from ddpop.stan.backends.fusing import with_fused_loops
 from ddpop.studies import Rate
 
 FORMULAS = ("survival ~ density(N) + (1|year)", "fecundity ~ density(N) + (1|year)")
@@ -53,7 +52,7 @@ def peak_megabytes(model: ddpop.Model) -> float:
 
 
 def microseconds_per_gradient(model: ddpop.Model) -> float:
-    code = with_fused_loops(model.stan_code)
+    code = render(model.description).fused.code
     stan = stanli.Model(stan_code=code, data=model.stan_data, fast_math=True)
     point = stan.unconstrain(render(model.description).starting_values(np.random.default_rng(1)))
     rounds = []

@@ -47,6 +47,7 @@ def sample_posterior(
         thin=settings.thin,
         has_ridges=program.has_ridges,
         has_dense_metric=program.has_dense_metric,
+        fused_code=program.fused.code,
     )
     samples = _thinned(engine.sample(job, cores=cores, progress=progress), settings.thin)
     provenance = {

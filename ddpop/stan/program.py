@@ -47,6 +47,11 @@ class Program:
     def rendered(self) -> Rendered:
         return render_program(f"{self.model.program}.stan.j2", **self.context)
 
+    @cached_property
+    def fused(self) -> Rendered:
+        """The same program, as the embedded back end runs it faster."""
+        return render_program(f"{self.model.program}.stan.j2", is_fused=True, **self.context)
+
     @property
     def code(self) -> str:
         return self.rendered.code

@@ -26,11 +26,11 @@ class Loop:
     def __init__(self, programs: Mapping[str, Any], number: int) -> None:
         self.programs, self.suffix = programs, "_by_site" + f"_{number}" * (number > 1)
         self.n_sites = "n_sites" + f"_{number}" * (number > 1)
-        first = next(iter(programs.values()))
-        self._sections, self.entries = first.rendered.sections, first.model.entries
-        self.inputs = self._sections["data"].declarations
-        self.parameters = self._sections["parameters"].declarations
-        series = self._sections["transformed parameters"].declarations
+        first = self._first = next(iter(programs.values()))
+        sections, self.entries = first.rendered.sections, first.model.entries
+        self.inputs = sections["data"].declarations
+        self.parameters = sections["parameters"].declarations
+        series = sections["transformed parameters"].declarations
         self.outputs = [d for d in series if d.name in getattr(first, "keep", ())]
         self._data = [program.data for program in programs.values()]
         sizes = [d.sizes[d.varying[0]] for d in (*self.parameters, *self.outputs) if d.varying]
@@ -38,8 +38,9 @@ class Loop:
             size: f"ends_{n}{self.suffix}" for n, size in enumerate(dict.fromkeys(sizes), 1)
         }
 
-    def text(self, section: str) -> str:
-        return textwrap.dedent(self._sections[section].text) if section in self._sections else ""
+    def text(self, section: str, is_fused: bool) -> str:
+        sections = (self._first.fused if is_fused else self._first.rendered).sections
+        return textwrap.dedent(sections[section].text) if section in sections else ""
 
     def _of_all(self, d: Declaration, sizes: Iterable[Any], by_site: bool) -> Declaration:
         outer = (Extent(self.n_sites),) * by_site
@@ -178,7 +179,7 @@ class PlainSites(PlainProgram):
     @cached_property
     def rendered(self) -> Rendered:
         context = self.context | {"loops": self.loops, "is_plain": True}
-        return render_program("sites.stan.j2", **context)
+        return render_program("sites.stan.j2", is_fused=False, **context)
 
     def starting_values(self, rng: object = None) -> dict[str, Any]:
         own = {k: x for loop in self.loops for k, x in loop.starting_values(None).items()}

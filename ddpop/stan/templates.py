@@ -5,7 +5,7 @@ import sys
 import textwrap
 from collections.abc import Mapping, Sized
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from ddpop.lifecycle.expressions import Expression, Factor
 from ddpop.observations.source import Plan
 from ddpop.rates.strata import RateClass
 from ddpop.stan.declarations import INTERVALS, YEARS, Extent, Section, declare, recorded, section
+from ddpop.stan.fusing import IS_FUSING, passed, passed_rate, with_inputs
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and beside it in a checkout.
@@ -55,7 +56,7 @@ def _fill(text: str, width: int = 98) -> str:
 
 
 def _in_year(expression: Expression) -> str:
-    return expression.written(lambda factor: f"{factor.variable}[t]")
+    return expression.written(lambda factor: f"{passed_rate(factor.variable)}[t]")
 
 
 def _by_interval(expression: Expression, plan: Plan) -> str:
@@ -115,6 +116,8 @@ def _environment() -> jinja2.Environment:
     environment.globals.update(
         declare=declare,
         section=section,
+        with_inputs=with_inputs,
+        passed=passed,  # as a filter, Jinja would apply it to a constant once, when compiling
         extent=Extent,
         YEARS=YEARS,
         INTERVALS=INTERVALS,
@@ -149,12 +152,16 @@ class Rendered(NamedTuple):
     sections: Mapping[str, Section]
 
 
-def render_program(template: str, **context: Any) -> Rendered:
+def render_program(template: str, is_fused: bool = False, **context: Any) -> Rendered:
     """The program, with just those of `functions/*.stan` that it calls."""
-    page = _environment().get_template(template)
-    with recorded():
-        functions = _called_in(page.render(functions=[], **context))
-    with recorded() as sections:
-        code = page.render(functions=functions, **context)
+    page = partial(_environment().get_template(template).render, is_fused=is_fused, **context)
+    token = IS_FUSING.set(is_fused)
+    try:
+        with recorded():
+            functions = _called_in(page(functions=[]))
+        with recorded() as sections:
+            code = page(functions=functions)
+    finally:
+        IS_FUSING.reset(token)
     code = re.sub(r"^ +\n", "", code, flags=re.MULTILINE)  # left by macros with nothing to say
     return Rendered(re.sub(r"\n\n+(?=\n|})", "\n", code), sections)

@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import stanli
 
 import ddpop
 from ddpop.results import Settings, sample_posterior
+from ddpop.stan import Program, render
 from ddpop.stan.backends import choose_backend, embedded
-from ddpop.stan.backends.fusing import with_fused_loops
 from ddpop.stan.backends.translations import translated
 from tests.backends.tiny import JOB
 from tests.models import catalogue
@@ -31,8 +33,8 @@ def test_fast_mode_samples_only_when_it_agrees(right, wrong, is_trusted, monkeyp
             return super().sample(**options)
 
     monkeypatch.setattr(stanli, "Model", Watched)
-    monkeypatch.setattr(embedded, "with_fused_loops", lambda code: code.replace(right, wrong))
-    choose_backend("embedded").sample(JOB, cores=1, progress=False)
+    job = replace(JOB, fused_code=JOB.code.replace(right, wrong))
+    choose_backend("embedded").sample(job, cores=1, progress=False)
     assert sampled_fast[-1] == is_trusted
 
 
@@ -40,7 +42,8 @@ def test_a_model_that_fast_mode_gets_wrong(monkeypatch):
     """No model of today is known to go wrong, so this one's fused copy is spoilt."""
     chosen, choose = [], embedded._fast_model
     spoilt = "model {\n  recapture_intercept ~ normal(-2, 0.01);"
-    monkeypatch.setattr(embedded, "with_fused_loops", lambda code: code.replace("model {", spoilt))
+    fused = property(lambda own: own.rendered._replace(code=own.code.replace("model {", spoilt)))
+    monkeypatch.setattr(Program, "fused", fused)
     monkeypatch.setattr(embedded, "_fast_model", lambda *x: chosen.append(choose(*x)) or chosen[0])
     data, _ = ddpop.simulate("demo", seed=1, years=9)
     description = ddpop.ipm("recapture ~ 1", data=data).description
@@ -53,11 +56,13 @@ def test_a_model_that_fast_mode_gets_wrong(monkeypatch):
 def test_fused_loops_change_no_number(name):
     """A fit would fall back on the program as written, and so hide a fault."""
     probe = Probe(catalogue.model(name))
-    code, points = with_fused_loops(probe.model.stan_code), np.array([probe.point(), probe.point()])
+    code = render(probe.model.description).fused.code
+    points = np.array([probe.point(), probe.point()])
     fast = stanli.Model(stan_code=code, data=probe.model.stan_data, fast_math=True)
     fused, written = (embedded.fingerprint(model, points) for model in (fast, probe.stan))
     np.testing.assert_allclose(fused, written, rtol=1e-9, atol=1e-7)
-    assert "fused" in code or name not in ("closed", "four stages", "delayed", "growth", "sites")
+    assert "fused" not in probe.model.stan_code
+    assert "fused_size_z" in code or name not in ("closed", "four stages", "delayed", "sites")
 
 
 @pytest.fixture

@@ -45,6 +45,7 @@ class Job:
     thin: int = 1
     has_ridges: bool = False
     has_dense_metric: bool = False
+    fused_code: str | None = None  # the same program, as stanli runs it faster
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ddpop.errors import BackendError
 from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
-from ddpop.stan.backends.fusing import with_fused_loops
 from ddpop.stan.backends.hooks import watching
 from ddpop.stan.backends.metric import unconstrained
 from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
@@ -105,7 +104,7 @@ def _fast_model(stanli: ModuleType, job: Job, plain: Any, starts: np.ndarray) ->
     It should differ only in rounding, but stanli 0.24 has got some programs wrong in that mode.
     """
     try:
-        fast = _build(stanli, replace(job, code=with_fused_loops(job.code)), is_fast=True)
+        fast = _build(stanli, replace(job, code=job.fused_code or job.code), is_fast=True)
         ours, theirs = (fingerprint(model, starts) for model in (fast, plain))
     except RuntimeError:
         return None
