@@ -10,11 +10,13 @@ import numpy as np
 class CrudeEstimates:
     """What the data alone say of a rate in each year, on the link scale.
 
-    They only change the coordinates in which the sampler moves, never the posterior.
+    They never change the posterior. The tests of each rate's slope take them as their data.
     """
 
     estimate: np.ndarray
     information: np.ndarray  # 1 / variance; zero where the data say nothing
+    # Given what the other rates did that year, so that good survival is not read as good recapture
+    joint: np.ndarray | None = None
 
     @classmethod
     def blind(cls, guess: float, n_years: int) -> "CrudeEstimates":
@@ -32,8 +34,10 @@ class CrudeEstimates:
         return cls.scored(p, successes - trials * p, trials * p * (1 - p))
 
     @classmethod
-    def scored(cls, chance: float, score: np.ndarray, information: np.ndarray) -> "CrudeEstimates":
-        """One Fisher scoring step for each year, from the logit of a constant chance."""
+    def scored(
+        cls, chance: float | np.ndarray, score: np.ndarray, information: np.ndarray
+    ) -> "CrudeEstimates":
+        """One Fisher scoring step for each year, from the logit of a chance."""
         steps = np.clip(score / (information + 1e-9), -2, 2)
         return cls(np.log(chance / (1 - chance)) + steps, np.maximum(information, 0))
 
@@ -52,6 +56,7 @@ class CrudeEstimates:
         return cls(
             np.concatenate([crude.estimate for crude in crude_rates]),
             np.concatenate([crude.information for crude in crude_rates]),
+            np.concatenate([crude.centre for crude in crude_rates]),
         )
 
     @classmethod
@@ -65,12 +70,18 @@ class CrudeEstimates:
     def padded(self, n_years: int) -> "CrudeEstimates":
         """With years at the end of which it says nothing."""
         more = 0, n_years - len(self.estimate)
-        return CrudeEstimates(np.pad(self.estimate, more, "edge"), np.pad(self.information, more))
+        estimate, centre = (np.pad(x, more, "edge") for x in (self.estimate, self.centre))
+        return CrudeEstimates(estimate, np.pad(self.information, more), centre)
 
     def from_logit_to_log(self) -> "CrudeEstimates":
         """The same estimates of a probability, for a log link."""
         estimate = -np.logaddexp(0, -self.estimate)
         return CrudeEstimates(estimate, self.information * (1 + np.exp(self.shrunk)) ** 2)
+
+    @property
+    def centre(self) -> np.ndarray:
+        """What partial centring draws each year towards."""
+        return self.estimate if self.joint is None else self.joint
 
     @property
     def mean(self) -> float:

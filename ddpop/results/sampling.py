@@ -1,7 +1,9 @@
 """Run a model's program on a back end."""
 
 import platform
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import formulaic
 import numpy as np
@@ -13,12 +15,18 @@ from ddpop.results.posterior import Posterior
 from ddpop.results.settings import Settings
 from ddpop.stan import Program, render
 from ddpop.stan.backends import Job, choose_backend
-from ddpop.stan.backends.base import Samples
+
+_ON_THE_WAY = {"diverging": np.maximum, "tree_depth": np.maximum, "n_steps": np.add}
 
 
 def with_target(settings: Settings, program: Program) -> Settings:
     """The settings with the program's own step-size target filled in."""
     return replace(settings, target_accept=settings.target_accept or program.target_accept)
+
+
+class Run(NamedTuple):
+    posterior: Posterior
+    visited: Mapping[str, np.ndarray]  # see `Samples`
 
 
 def sample_posterior(
@@ -29,6 +37,18 @@ def sample_posterior(
     progress: bool = False,
 ) -> Posterior:
     """Draw from the posterior. For its health, the caller reads `diagnostics`."""
+    return run_chains(description, settings, backend, cores, progress, {}).posterior
+
+
+def run_chains(
+    description: Description,
+    settings: Settings,
+    backend: str,
+    cores: int,
+    progress: bool,
+    visited: Mapping[str, np.ndarray],
+) -> Run:
+    """If an earlier run has `visited` some places, each chain goes on from its last."""
     program = render(description)
     engine = choose_backend(backend, program.code, progress=progress)
     settings = with_target(settings, program)
@@ -36,7 +56,10 @@ def sample_posterior(
     job = Job(
         code=program.code,
         data=program.data,
-        inits=[program.starting_values(start_rng) for _ in range(settings.chains)],
+        inits=[
+            program.starting_values(start_rng) | {k: x[chain, -1] for k, x in visited.items()}
+            for chain in range(settings.chains)
+        ],
         keep=program.keep,
         seed=settings.seed,
         chains=settings.chains,
@@ -48,8 +71,9 @@ def sample_posterior(
         has_ridges=program.has_ridges,
         has_dense_metric=program.has_dense_metric,
         fused_code=program.fused.code,
+        visited=visited,
     )
-    samples = _thinned(engine.sample(job, cores=cores, progress=progress), settings.thin)
+    samples = engine.sample(job, cores=cores, progress=progress)
     provenance = {
         "backend": engine.name,
         "backend_version": engine.version,
@@ -59,14 +83,13 @@ def sample_posterior(
         **{library.__name__: library.__version__ for library in (formulaic, np, pd)},
     }
     arrays = program.read(samples.variables, read_rng)
-    return Posterior(description, arrays, samples.stats, settings, provenance)
+    stats = thinned(samples.stats, np.arange(job.thin - 1, job.draws, job.thin))
+    return Run(Posterior(description, arrays, stats, settings, provenance), samples.visited)
 
 
-def _thinned(samples: Samples, thin: int) -> Samples:
-    """With statistics by kept draw. Each answers for the divergences and work on its way."""
-    stats = {name: values[:, thin - 1 :: thin] for name, values in samples.stats.items()}
-    on_the_way = {name: x.reshape(len(x), -1, thin) for name, x in samples.stats.items()}
-    stats["diverging"] = on_the_way["diverging"].max(axis=-1)
-    stats["tree_depth"] = on_the_way["tree_depth"].max(axis=-1)
-    stats["n_steps"] = on_the_way["n_steps"].sum(axis=-1)
-    return Samples(samples.variables, stats)
+def thinned(stats: Mapping[str, np.ndarray], kept: np.ndarray) -> dict[str, np.ndarray]:
+    """Those of the draws that are kept. Each answers for the divergences and work on its way."""
+    firsts = np.append(0, kept[:-1] + 1)
+    return {name: values[:, kept] for name, values in stats.items()} | {
+        name: gather.reduceat(stats[name], firsts, axis=1) for name, gather in _ON_THE_WAY.items()
+    }

@@ -137,7 +137,7 @@ class Layout:
     def data(self, with_densities: bool) -> dict[str, Any]:
         data = self.coefficient_data()
         for centred in self._partly_centred:
-            data[f"{centred.variable}_estimate"] = centred.crude.estimate
+            data[f"{centred.variable}_estimate"] = centred.crude.centre
             data[f"{centred.variable}_information"] = centred.crude.information
         return data | self.regressors(with_densities)
 

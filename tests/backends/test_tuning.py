@@ -11,7 +11,7 @@ import stanli
 from ddpop.stan.backends import choose_backend
 from ddpop.stan.backends.hooks import watching
 from ddpop.stan.backends.metric import variances
-from tests.backends.tiny import JOB, START
+from tests.backends.tiny import JOB
 
 
 def normal_sample(covariance, n):
@@ -60,12 +60,13 @@ def test_the_warm_up_is_as_long_as_asked_and_finds_the_metric(runs, warmup):
     assert drawing["max_depth"] == JOB.max_depth
 
 
-@pytest.mark.parametrize(("target", "widening"), [(0.8, 1.5), (0.9, 1)])
-def test_a_small_models_scalars_get_a_wider_metric_unless_caution_is_asked(runs, target, widening):
-    inits = [{**START, "mu": mu, "sigma": 2**mu, "grid": START["grid"] + mu} for mu in (0, 1, 2)]
-    mu, _, *grid = runs(inits=inits, target_accept=target, draws=10)[-1]["inv_metric"]
-    assert mu == pytest.approx(widening * 0.5**2)
-    assert grid == pytest.approx([0.1**2] * 6)
+@pytest.mark.parametrize("has_ridges", [False, True])
+def test_a_run_that_goes_on_takes_its_metric_from_the_one_before(runs, has_ridges):
+    earlier = choose_backend("embedded").sample(replace(JOB, draws=500), cores=1, progress=False)
+    assert (earlier.visited["mu"][:, -1] == earlier.variables["mu"][:, -1]).all()
+    stage, drawing = runs(visited=earlier.visited, has_ridges=has_ridges, warmup=300, draws=10)
+    assert stage["warmup"] < 100
+    assert drawing["inv_metric"][0] == pytest.approx(0.5**2, rel=0.3 if has_ridges else 1e-6)
 
 
 def test_with_ridges_the_chains_pool_after_one_whole_warm_up(runs):

@@ -7,9 +7,15 @@ import pytest
 
 import ddpop
 from ddpop.results import Settings, sample_posterior
+from ddpop.results.retry import sample_until_healthy
 from ddpop.stan.backends.embedded import Embedded
 from tests.models import catalogue
 from tests.models.probe import quietly
+
+
+class Jobs(list):
+    def __init__(self):
+        self.visited = []
 
 
 @pytest.fixture
@@ -23,12 +29,13 @@ def sampler(monkeypatch):
     real = Embedded.sample
 
     def install(*faults):
-        jobs = []
+        jobs = Jobs()
 
         def sample(self, job, **options):
             fault = faults[min(len(jobs), len(faults) - 1)]
             jobs.append(job)
             few = real(self, replace(job, warmup=20, draws=20, max_depth=4, thin=1), **options)
+            jobs.visited.append(few.visited)
             rng = np.random.default_rng(job.seed)
             shape = (job.chains, job.draws)
             chain, draw = rng.integers(job.chains, size=shape), rng.integers(20, size=shape)
@@ -45,7 +52,7 @@ def sampler(monkeypatch):
             stats["energy"] = energy.cumsum(axis=1) if "tails" in fault else energy
             kept = np.s_[:, job.thin - 1 :: job.thin]
             variables = {name: x[chain, draw][kept] for name, x in few.variables.items()}
-            return type(few)(variables, stats)
+            return type(few)(variables, stats, few.visited)
 
         monkeypatch.setattr(Embedded, "sample", sample)
         return jobs
@@ -79,11 +86,41 @@ def test_ctrl_c_during_a_repeat_keeps_the_first_run_and_its_warning(model, sampl
 
 
 def test_few_effective_draws_get_longer_chains_of_the_same_shape(model, sampler):
-    jobs = sampler("sticky", "")
+    jobs = sampler("sticky", "sticky", "")
+    first = quietly(model.fit, seed=1, progress=False, draws=1000).draws("growth:Intercept")
     fit = model.fit(seed=1, progress=False)
-    assert jobs[1].draws == 1000 * fit.settings.thin > 1000
-    assert jobs[1].target_accept == jobs[0].target_accept
+    thin, kept = fit.settings.thin, 1000 // fit.settings.thin
+    assert thin > 1 and jobs[2].draws == (1000 - kept) * thin
+    assert jobs[2].target_accept == jobs[1].target_accept
     assert fit.draws("growth:Intercept").shape == fit.stats["lp"].shape == (4, 1000)
+    assert np.isin(fit.draws("growth:Intercept")[:, :kept], first).all()
+    assert (fit.draws("growth:Intercept")[:, kept - 1] == first[:, -1]).all()
+    assert fit.seed == 1
+
+
+@pytest.mark.parametrize("fault", ["sticky", "diverging"])
+def test_a_repeat_starts_where_the_chains_stopped_with_new_random_numbers(model, sampler, fault):
+    jobs = sampler(fault, "")
+    model.fit(seed=1, progress=False)
+    assert jobs[1].seed != jobs[0].seed
+    assert jobs[1].visited is jobs.visited[0] and jobs[1].visited
+    for name, places in jobs[1].visited.items():
+        np.testing.assert_array_equal([start[name] for start in jobs[1].inits], places[:, -1])
+
+
+@pytest.mark.parametrize(
+    "backend", ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
+)
+def test_a_real_repeat_has_the_posterior_of_one_long_run(backend):
+    description = catalogue.model("growth").description
+    joined = sample_until_healthy(description, Settings(1, draws=150), backend, 1, False)
+    long = sample_posterior(description, Settings(2), backend)
+    assert joined.settings.thin > 1
+    for name in description.coefficients:
+        ours, theirs = joined.draws(name), long.draws(name)
+        assert ours.shape == (4, 150)
+        assert ours.mean() == pytest.approx(theirs.mean(), abs=0.2 * theirs.std())
+        assert ours.std() == pytest.approx(theirs.std(), rel=0.2)
 
 
 def test_a_stuck_chain_gets_smaller_steps(model, sampler):
@@ -92,6 +129,7 @@ def test_a_stuck_chain_gets_smaller_steps(model, sampler):
     assert fit.diagnostics.ok
     assert [job.draws for job in jobs] == [1000, 1000]
     assert jobs[0].target_accept < jobs[1].target_accept
+    assert not jobs[1].visited  # it would start in the same narrow place
 
 
 def test_it_stops_after_two_and_thinning_hides_no_divergence(model, sampler):

@@ -9,13 +9,18 @@ import numpy as np
 from ddpop.formula.links import from_link, to_link
 from ddpop.lifecycle import Rates
 from ddpop.observations.marks.cohorts import Cohorts
-from ddpop.observations.marks.ladder import Ladder, crude_from_captures, crude_from_recoveries
+from ddpop.observations.marks.ladder import (
+    YEAR_SD,
+    Ladder,
+    crude_from_captures,
+    crude_from_recoveries,
+)
 from ddpop.observations.source import CrudeRate
 from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.strata import RateClass
 
 _NUDGE = 1e-5
-_LEVEL_SD, _YEAR_SD = 3.0, 0.3  # on the logit scale; they keep what is not identified finite
+_LEVEL_SD = 3.0  # on the logit scale; it keeps what is not identified finite
 
 
 def of_ladder(ladder: Ladder, spared: Rates) -> list[CrudeRate] | None:
@@ -130,9 +135,9 @@ class Scoring:
         """One step for all years together. Each year's estimate then leaves out its own prior,
         so that it allows for what the other rates may have done."""
         score, information = self.information(self.levels, by_year=True)
-        covariance = np.linalg.inv(information + np.eye(len(score)) / _YEAR_SD**2)
+        covariance = np.linalg.inv(information + np.eye(len(score)) / YEAR_SD**2)
         precision, shape = 1 / covariance.diagonal(), (len(self.classes), -1)
-        own = precision - _YEAR_SD**-2
+        own = precision - YEAR_SD**-2
         scores, own = (
             x.reshape(shape) * (own > 1e-6).reshape(shape)
             for x in (covariance @ score * precision, own)

@@ -10,10 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ddpop.formula.links import from_link, to_link
 from ddpop.lifecycle import Expression
 from ddpop.observations.marks.cohorts import Cohorts
 from ddpop.rates.crude import CrudeEstimates
 from ddpop.rates.strata import RateClass
+
+YEAR_SD = 0.3  # on the logit scale, as a guess
+_PASSES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,45 +112,57 @@ def crude_from_captures(
 ) -> tuple[list[CrudeEstimates], list[CrudeEstimates]]:
     """Fit constant rates by EM, then take one Fisher scoring step for each year.
 
-    The two matrices have 1 where a class of the rate holds a rung.
+    The two matrices have 1 where a class of the rate holds a rung. Further steps, with all rates
+    free to vary, give the joint estimates.
     """
-    known = releases.ended + releases.waited
-    level_s, level_p = np.full(len(in_survival), 0.4), np.full(len(in_recapture), 0.6)
-    for _ in range(20):
-        s = np.outer(level_s @ in_survival, np.ones_like(releases.effort))
-        p = np.outer(level_p @ in_recapture, releases.effort)
+    known, inside = releases.ended + releases.waited, (in_survival, in_recapture)
+
+    def expectation(s: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, ...]:
+        """By rung and year: the successes, trials and information of survival, then recapture."""
+        s, p = in_survival.T @ s, in_recapture.T @ p * releases.effort
         after = releases.never_again(1 - s, s * (1 - p))
         unseen = 1 - s + s * (1 - p) * after
         hidden = releases.hidden(1 - (1 - s) / unseen)
         alive, survived = known + hidden, known + hidden * (1 - (1 - s) / unseen)
-        level_s = (in_survival @ survived.sum(1) + 1) / (in_survival @ alive.sum(1) + 2)
-        level_p = (in_recapture @ releases.ended.sum(1) + 1) / (
-            in_recapture @ survived @ releases.effort + 2
+        on_s = alive * (1 - s) ** 2 * (1 - unseen) / unseen
+        on_p = alive * s * p * (1 - p) * (1 - p * after + p * s * (1 - p) * after**2 / unseen)
+        return (
+            in_survival @ np.array([survived, alive, on_s]),
+            in_recapture @ np.array([releases.ended, survived * releases.effort, on_p]),
         )
-    information_s = alive * (1 - s) ** 2 * (1 - unseen) / unseen
-    information_p = (
-        alive * s * p * (1 - p) * (1 - p + p * (1 - after) + p * s * (1 - p) * after**2 / unseen)
+
+    years = np.ones_like(releases.effort)
+    rates = [np.outer([guess] * len(x), years) for guess, x in zip((0.4, 0.6), inside, strict=True)]
+    for _ in range(20):
+        rates = [
+            np.outer((hits.sum(1) + 1) / (trials.sum(1) + 2), years)
+            for hits, trials, _ in expectation(*rates)
+        ]
+    levels, passes = [to_link("logit", chance) for chance in rates], []
+    for _ in range(_PASSES):
+        passes.append(
+            [
+                CrudeEstimates.scored(chance, hits - trials * chance, information)
+                for chance, (hits, trials, information) in zip(
+                    rates, expectation(*rates), strict=True
+                )
+            ]
+        )
+        for k, (level, crude) in enumerate(zip(levels, passes[-1], strict=True)):
+            weight = crude.information / (crude.information + YEAR_SD**-2)
+            shrunk = from_link("logit", level + weight * (crude.estimate - level))
+            rates[k] = (rates[k] + shrunk) / 2  # half steps, since all rates move at once
+    survival, recapture = (
+        [*map(CrudeEstimates, first.estimate, first.information, last.estimate)]
+        for first, last in zip(passes[0], passes[-1], strict=True)
     )
-    scores_s, scores_p = survived - alive * s, releases.ended - survived * p
-    return (
-        list(
-            map(CrudeEstimates.scored, level_s, in_survival @ scores_s, in_survival @ information_s)
-        ),
-        list(
-            map(
-                CrudeEstimates.scored,
-                level_p,
-                in_recapture @ scores_p,
-                in_recapture @ information_p,
-            )
-        ),
-    )
+    return survival, recapture
 
 
 def crude_from_recoveries(
     releases: Releases, in_survival: np.ndarray, in_recovery: np.ndarray
 ) -> tuple[list[CrudeEstimates], list[CrudeEstimates]]:
-    """Likewise."""
+    """Fit constant rates by EM, then take one Fisher scoring step for each year."""
     died, lived, searched = releases.ended, releases.waited, releases.effort
     # EM is slow where few are found, so it starts from the fates of those few.
     level_s = (in_survival @ lived.sum(1) + 1) / (in_survival @ (lived + died).sum(1) + 2)

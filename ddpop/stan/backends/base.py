@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ddpop.errors import BackendError
+
+_MOST_VISITED = 100  # by each chain
 
 # ArviZ's name for each sampler statistic, then Stan's name and the type.
 _STATISTICS: dict[str, tuple[str, type]] = {
@@ -30,6 +32,7 @@ class Job:
     `keep` names the Stan variables to return. Of the `draws` transitions after warm-up, all give
     statistics, and the last of every `thin` gives variables. `has_ridges` says that strong
     correlations are expected, and `has_dense_metric` that the embedded chains should learn them.
+    `visited` is that of a run which this one goes on from.
     """
 
     code: str
@@ -46,21 +49,27 @@ class Job:
     has_ridges: bool = False
     has_dense_metric: bool = False
     fused_code: str | None = None  # the same program, as stanli runs it faster
+    visited: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Variables shaped (chain, draw, ...) and sampler statistics shaped (chain, transition)."""
+    """Variables shaped (chain, draw, ...) and sampler statistics shaped (chain, transition).
+
+    `visited` has the parameters themselves, at a few transitions up to the last.
+    """
 
     variables: dict[str, np.ndarray]
     stats: dict[str, np.ndarray]
+    visited: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def end_to_end(cls, pieces: Sequence["Samples"]) -> "Samples":
         def joined(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
             return {name: np.hstack([part.pop(name) for part in parts]) for name in list(parts[0])}
 
-        return cls(joined([p.variables for p in pieces]), joined([p.stats for p in pieces]))
+        variables, stats = joined([p.variables for p in pieces]), joined([p.stats for p in pieces])
+        return cls(variables, stats, pieces[-1].visited)
 
 
 class Backend(Protocol):
@@ -98,7 +107,9 @@ def collect(
         name: np.array(statistic(column), dtype=kind, order="C")
         for name, (column, kind) in _STATISTICS.items()
     }
-    return Samples(variables, stats)
+    few = np.arange(job.draws - 1, -1, -max(job.draws // _MOST_VISITED, 1))[::-1]
+    visited = {name: variable(name)[:, few] for name in job.inits[0] if name in written}
+    return Samples(variables, stats, visited)
 
 
 def sampling_failed(backend: str, cause: str) -> BackendError:

@@ -10,7 +10,7 @@ import numpy as np
 from ddpop.errors import BackendError
 from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
 from ddpop.stan.backends.hooks import watching
-from ddpop.stan.backends.metric import unconstrained
+from ddpop.stan.backends.metric import parameters, unconstrained
 from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
 from ddpop.stan.backends.translations import translated
 from ddpop.stan.backends.tuning import is_pooled, warm_up
@@ -82,9 +82,8 @@ def _run_chains(
             settings = {"warmup": 0, "adapt_engaged": False, **tuning.options}
             fit = run(job.warmup + done, samples=min(length, job.draws - done), **settings)
             pieces.append(_collected(stanli, job, fit))
-            if done + length < job.draws:
-                last = unconstrained(job, model, fit, fit.n_draws - 1)
-                tuning = replace(tuning, inits=last[:, -1])
+            last = unconstrained(job, model, parameters(job, fit, fit.n_draws - 1))
+            tuning = replace(tuning, inits=last[:, -1])
             del fit  # before the next is made
         return pieces
 

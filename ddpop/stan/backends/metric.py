@@ -1,5 +1,6 @@
 """The width of each of the sampler's coordinates, from a few warm-up draws."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,18 @@ _WEAKEST_TIE = 0.7
 _RIDGE = 0.02  # on the diagonal, for the directions that the draws do not span
 
 
-def unconstrained(job: Job, model: Any, fit: Any, first: int) -> np.ndarray:
-    """The draws from the `first` on, in the sampler's coordinates, as (chain, draw, coordinate)."""
-    names = [name for name in job.inits[0] if name in fit.variables]  # the others are empty
-    draws = {name: fit.draws(name)[:, first:] for name in names}
+def parameters(job: Job, fit: Any, first: int) -> dict[str, np.ndarray]:
+    """Their draws from the `first` on. Those with no elements are left out."""
+    return {name: fit.draws(name)[:, first:] for name in job.inits[0] if name in fit.variables}
+
+
+def unconstrained(job: Job, model: Any, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+    """In the sampler's coordinates, as (chain, draw, coordinate)."""
     return np.array(
         [
             [
                 model.unconstrain({**start, **{k: x[chain, i].copy() for k, x in draws.items()}})
-                for i in range(fit.n_draws - first)
+                for i in range(next(iter(draws.values())).shape[1])
             ]
             for chain, start in enumerate(job.inits)
         ]
@@ -68,13 +72,3 @@ def covariance(points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
     root, inverse = power(g, 0.5), power(g, -0.5)
     found = (inverse @ power(root @ x @ root, 0.5) @ inverse + x) / 2
     return (found + found.T) / 2 * np.outer(scale, scale)
-
-
-def is_scalar(job: Job, model: Any) -> np.ndarray:
-    """Which coordinates are those of scalar parameters.
-
-    stanli does not name its coordinates, so see which move with the scalars of a second start.
-    """
-    first, second = job.inits[:2]
-    scalars = {name: value for name, value in second.items() if np.ndim(value) == 0}
-    return model.unconstrain({**first, **scalars}) != model.unconstrain(dict(first))

@@ -9,7 +9,7 @@ import numpy as np
 from ddpop.stan.backends.base import Job
 from ddpop.stan.backends.metric import (
     covariance,
-    is_scalar,
+    parameters,
     ties,
     unconstrained,
     variances,
@@ -26,11 +26,6 @@ _LONG_STEP, _BRIEF_ITERATIONS, _BRIEF_DEPTH = 0.15, 300, 2
 _CAUTIOUS_TARGET = 0.95
 _MOST_SHORTENING = 1.5  # of the median step: one chain in a funnel must not make all of them crawl
 
-# At a target of 0.8, Stan's tuning ends on steps that are accepted about 0.86 of the time, so a
-# large model can take longer ones. A small one would come close to diverging. There the scalar
-# coefficients, which mix more slowly than partly centred year effects, get a wider metric instead.
-_USUAL_TARGET, _MANY_COORDINATES = 0.8, 150
-_STRETCH, _WIDENING = 1.1, 1.5
 _EARLY_DEPTH = 5
 _RIDGE_TIE = 0.3  # below it a dense metric pays; otherwise its noise costs more than it saves
 _MOST_DENSE = 400  # coordinates; for more, a warm-up has too few draws
@@ -56,13 +51,17 @@ def is_pooled(chains: int, warmup: int) -> bool:
 def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -> Tuning:
     """`run` takes the iterations done so far and the options of `model.sample`."""
     may_be_dense = job.has_dense_metric and starts.shape[1] <= _MOST_DENSE
-    if job.has_ridges and not may_be_dense:
+    has_ridges = job.has_ridges and not may_be_dense
+    tuning, stages = Tuning(starts, np.ones(starts.shape[1]), _LONG_STEP), [*_stages(job.warmup)]
+    if job.visited:  # they tell the metric better than a warm-up could, so only the step is left
+        seen, gradients = with_gradients(model, unconstrained(job, model, job.visited))
+        metric = seen.var(0) if has_ridges else _metric(tuning, seen, gradients, may_be_dense)
+        tuning, stages = replace(tuning, inv_metric=metric), stages[-1:]
+    elif has_ridges:
         return _after_stans_warm_up(job, model, starts, run)
-    tuning = Tuning(starts, np.ones(starts.shape[1]), _LONG_STEP)
-    is_easy = job.thin == 1 and job.target_accept < _CAUTIOUS_TARGET
-    stretch, widening = _boldness(job, model)
+    is_easy = not job.visited and job.thin == 1 and job.target_accept < _CAUTIOUS_TARGET
     recent: list[tuple[np.ndarray, np.ndarray]] = []  # by stage, the latest first
-    for done, length in _stages(job.warmup):
+    for done, length in stages:
         is_last = done + length == job.warmup
         is_brief = is_easy and done < _BRIEF_ITERATIONS and tuning.step_size >= _LONG_STEP
         depth = _BRIEF_DEPTH + is_last if is_brief else job.max_depth
@@ -77,7 +76,7 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
             max_depth=min(job.max_depth, depth),
             **tuning.options,
         )
-        points = unconstrained(job, model, fit, fit.n_draws // 4)
+        points = unconstrained(job, model, parameters(job, fit, fit.n_draws // 4))
         metric = tuning.inv_metric
         if not is_last:
             # The first half of the warm-up may have been far from the posterior.
@@ -85,15 +84,17 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
             n_stages += may_be_dense and done >= sum(_FIRST_STAGES)
             recent = [with_gradients(model, points), *recent][:n_stages]
             seen, gradients = map(np.vstack, zip(*recent, strict=True))
-            found = widening * variances(seen, gradients)
-            is_dense = may_be_dense and done > 0 and ties(seen, gradients).min() < _RIDGE_TIE
-            if is_dense and np.isfinite(found).all():
-                metric = covariance(seen, gradients)
-            else:
-                usual = metric if metric.ndim == 1 else metric.diagonal()
-                metric = np.where(np.isfinite(found) & (found > 0), found, usual)
+            metric = _metric(tuning, seen, gradients, may_be_dense and done > 0)
         tuning = Tuning(points[:, -1], metric, _shared_step(fit.step_size, is_easy))
-    return replace(tuning, step_size=stretch * tuning.step_size)
+    return tuning
+
+
+def _metric(old: Tuning, seen: np.ndarray, gradients: np.ndarray, may_be_dense: bool) -> np.ndarray:
+    found = variances(seen, gradients)
+    if may_be_dense and ties(seen, gradients).min() < _RIDGE_TIE and np.isfinite(found).all():
+        return covariance(seen, gradients)
+    usual = old.inv_metric if old.inv_metric.ndim == 1 else old.inv_metric.diagonal()
+    return np.where(np.isfinite(found) & (found > 0), found, usual)
 
 
 def _after_stans_warm_up(
@@ -101,19 +102,8 @@ def _after_stans_warm_up(
 ) -> Tuning:
     """Short stages see too little of a ridge, so each chain tunes alone before they pool."""
     fit = run(0, warmup=job.warmup - 1, samples=1, inits=starts)
-    places = unconstrained(job, model, fit, 0)[:, -1]
+    places = unconstrained(job, model, parameters(job, fit, 0))[:, -1]
     return Tuning(places, np.mean(fit.inv_metric, 0), _shared_step(fit.step_size, is_easy=False))
-
-
-def _boldness(job: Job, model: Any) -> tuple[float, np.ndarray | float]:
-    """The factors on the last step size, and on the variances."""
-    if (
-        job.target_accept > _USUAL_TARGET or job.has_dense_metric
-    ):  # it asks for caution, and gets it in full
-        return 1, 1
-    if model.n_unconstrained >= _MANY_COORDINATES:
-        return _STRETCH, 1
-    return 1, np.where(is_scalar(job, model), _WIDENING, 1)
 
 
 def _shared_step(steps: np.ndarray, is_easy: bool) -> float:
