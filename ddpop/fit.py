@@ -23,11 +23,11 @@ from ddpop.habits.keywords import SAMPLER, refuse_keywords
 from ddpop.linked_site import LinkedSite
 from ddpop.models.words import Words
 from ddpop.plots import choice
+from ddpop.progress import watched
 from ddpop.report import methods, notebook, page
 from ddpop.results import Posterior
 from ddpop.results.settings import DRAWS
 from ddpop.stan import render
-from ddpop.stan.backends.progress import watched
 from ddpop.studies import Power, power
 from ddpop.wording import Result, Table, noted
 

@@ -8,7 +8,7 @@ import ddpop
 
 PACKAGE = Path(ddpop.__file__).parent
 LAYERS = [
-    *("errors", "arguments", "arrays", "ages", "files", "formats", "wording", "habits"),
+    *("errors", "arguments", "arrays", "ages", "files", "formats", "wording", "progress", "habits"),
     *("plots.fonts", "plots.style", "plots.panels", "from_r"),
     *("data", "datasets", "formula", "rates", "lifecycle", "observations"),
     *("models", "stan", "results", "mean_environment"),

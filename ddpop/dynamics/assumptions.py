@@ -19,6 +19,7 @@ from ddpop.arguments import check_choice
 from ddpop.evidence.questions import rules_out_zero
 from ddpop.evidence.verdicts import LEVEL, conclusion
 from ddpop.models import Description, rebuilt
+from ddpop.progress import is_watched
 from ddpop.rates.coefficients import rate_of, squeezed
 from ddpop.rates.strata import OF_OBSERVATION
 from ddpop.results import Posterior
@@ -26,7 +27,6 @@ from ddpop.results.retry import sample_until_healthy
 from ddpop.results.sampling import sample_posterior
 from ddpop.results.settings import DRAWS
 from ddpop.stan.backends import quickest_to_start
-from ddpop.stan.backends.progress import is_watched
 from ddpop.wording import percent
 
 ASSUMPTIONS = ("evidence", "fitted", "none")

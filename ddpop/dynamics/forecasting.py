@@ -17,9 +17,9 @@ from ddpop.errors import at_site
 from ddpop.lifecycle.steps import whole_stages
 from ddpop.mean_environment.covariates import covariates_at
 from ddpop.models.projection import Projection
+from ddpop.progress import counted
 from ddpop.results import Posterior
 from ddpop.results.draws import flat, generator, merged
-from ddpop.stan.backends.progress import counted
 from ddpop.wording import percent, said_once, some
 
 _CEILING = 1e12

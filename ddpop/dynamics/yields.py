@@ -18,9 +18,9 @@ from ddpop.errors import ModelError
 from ddpop.lifecycle import Rates
 from ddpop.mean_environment.steady import Values
 from ddpop.mean_environment.year import MeanEnvironment
+from ddpop.progress import counted
 from ddpop.results import Posterior
 from ddpop.results.by_site import at_each_site
-from ddpop.stan.backends.progress import counted
 from ddpop.wording import Result, listed, noted, percent, wrapped
 
 if TYPE_CHECKING:

@@ -18,11 +18,11 @@ from ddpop.evidence.questions import FEW_YEARS, NO_DIRECTION, POOLED_SITE, Part,
 from ddpop.evidence.scores import Rows, Slopes, has_trend, slopes
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
 from ddpop.models.null_model import NullModel, YearlyEstimates
+from ddpop.progress import counted
 from ddpop.rates.predictor import Draws, Effect
 from ddpop.rates.strata import OF_OBSERVATION
 from ddpop.results.draws import merged
 from ddpop.results.posterior import Posterior
-from ddpop.stan.backends.progress import counted
 from ddpop.wording import Table, listed, noted
 
 _FEWEST_SPARE_YEARS = 3

@@ -11,8 +11,8 @@ from ddpop.errors import DdpopError, ModelError
 from ddpop.evidence.prediction import ALL, Score, until, yearly_scores
 from ddpop.models import Description
 from ddpop.observations.immigrants import RATES as IMMIGRATION
+from ddpop.progress import counting
 from ddpop.results.posterior import Posterior
-from ddpop.stan.backends.progress import counting
 from ddpop.wording import Table, explained, listed
 
 _LEAST_LEARNT, _LEAST_SCORED, _FEW_SCORED = 5, 3, 10  # years

@@ -17,10 +17,10 @@ from ddpop.evidence.series import Panel, Schedule
 from ddpop.evidence.simulated import BATCH, HANGS_ABOVE, p_value, persisting
 from ddpop.models.null_model import NullModel, NullPopulation
 from ddpop.models.words import in_steps
+from ddpop.progress import watched
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import generator, merged
 from ddpop.results.posterior import Posterior
-from ddpop.stan.backends.progress import watched
 from ddpop.wording import Result, Table, wrapped
 
 _SIMULATIONS = 1999

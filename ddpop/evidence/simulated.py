@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ddpop.errors import ModelError
+from ddpop.progress import counting
 from ddpop.rates.predictor import Draws
 from ddpop.results.draws import picked
-from ddpop.stan.backends.progress import counting
 
 BATCH = 2000
 HANGS_ABOVE = 0.25  # a finding hangs on one year if its p-value without that year is larger

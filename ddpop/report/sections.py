@@ -26,6 +26,7 @@ from ddpop.plots import life_cycle
 from ddpop.plots.checks import discrepancies
 from ddpop.plots.kinds import panels_of
 from ddpop.plots.panels import Names, arrange
+from ddpop.progress import counted
 from ddpop.report import methods
 from ddpop.report.answers import effects_table, rates_table, sites_table
 from ddpop.report.blocks import Block, Code, Picture, TableBlock, Text, without_repeats
@@ -33,7 +34,6 @@ from ddpop.report.notebook import model_sections, sampler_verdict
 from ddpop.results import Posterior
 from ddpop.results.by_site import BySite
 from ddpop.results.summaries import slope_table
-from ddpop.stan.backends.progress import counted
 from ddpop.wording import listed
 
 _FORECAST_YEARS = 10

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ddpop.arguments import check_known
 from ddpop.errors import ModelError, NoSuchAttribute
+from ddpop.progress import counted
 from ddpop.results.overall import overall_label
 from ddpop.results.posterior import Posterior
-from ddpop.stan.backends.progress import counted
 from ddpop.wording import (
     Result,
     Table,

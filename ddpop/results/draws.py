@@ -7,11 +7,11 @@ import numpy as np
 from ddpop.arguments import check_seed
 from ddpop.errors import warn
 from ddpop.models import Description
+from ddpop.progress import is_watched
 from ddpop.rates.predictor import Draws, Predictor
 from ddpop.results.posterior import Posterior
 from ddpop.results.sampling import sample_posterior
 from ddpop.stan.backends import quickest_to_start
-from ddpop.stan.backends.progress import is_watched
 
 
 def generator(seed: int | None, default: int) -> np.random.Generator:

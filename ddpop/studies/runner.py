@@ -12,13 +12,13 @@ from tqdm import tqdm
 from ddpop.arguments import as_list, check_choice, check_whole
 from ddpop.errors import DdpopError, ModelError, warn
 from ddpop.models import Description
+from ddpop.progress import can_redraw
 from ddpop.results.settings import DRAWS, WARMUP, Settings
 from ddpop.simulation.draw import draw
 from ddpop.simulation.limits import MOST_REPLICATES, MOST_WORKERS
 from ddpop.simulation.scenario import Scenario
 from ddpop.stan import render
 from ddpop.stan.backends import choose_backend
-from ddpop.stan.backends.progress import can_redraw
 from ddpop.studies import engines
 from ddpop.studies.default_model import describe
 from ddpop.studies.outcome import Study

@@ -9,7 +9,7 @@ import pytest
 import stanli
 
 from ddpop.stan.backends import choose_backend
-from ddpop.stan.backends.hooks import watching
+from ddpop.stan.backends.interrupts import keep_interrupts
 from ddpop.stan.backends.metric import variances
 from tests.backends.tiny import JOB
 
@@ -88,9 +88,6 @@ def test_paths_are_cut_short_only_early_in_an_easy_first_run(runs):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 def test_a_ctrl_c_after_the_samplers_last_look_is_not_lost():
-    with (
-        pytest.raises(KeyboardInterrupt),
-        watching(stanli, lambda chain, iteration: None),
-        stanli._InterruptWatch(),
-    ):
+    keep_interrupts(stanli)
+    with pytest.raises(KeyboardInterrupt), stanli._InterruptWatch():
         signal.raise_signal(signal.SIGINT)

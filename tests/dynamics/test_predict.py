@@ -1,6 +1,6 @@
 """Rates, predictions, yearly growth and what-if forecasts, against Stan's rates and algebra."""
 
-from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -35,17 +35,13 @@ def test_predictions_are_the_fitted_rates_of_a_model_without_year_effects():
         "immigrants ~ density(N) + food + year",
     )
     fit = sample_posterior(model, Settings(1, 1, 60, 40, max_depth=5), "embedded")
-    # In one draw the sizes are known, so the match is exact.
-    one = replace(fit, arrays={k: a[:, [0, 0]] for k, a in fit.arrays.items()})
-    one = replace(one, stats={k: a[:, [0, 0]] for k, a in fit.stats.items()})
-    for posterior, tolerance in ((one, 1e-6), (fit, 0.05)):
-        for label in model.rate_names[: None if posterior is one else 3]:
-            fitted = posterior.yearly(label)["mean"]
-            census = fitted.index - (label == "immigrants")
-            sizes = {name: posterior.yearly(name)["mean"][census] for name in ("N", "N[2+]")}
-            points = pd.DataFrame(sizes).assign(year=fitted.index)
-            found = Response(posterior, label).at(points).mean(axis=0)
-            assert found == pytest.approx(fitted, rel=tolerance), label
+    # In each draw the sizes are known, so the match is exact.
+    for label, draw in product(model.rate_names, (0, 17, 39)):
+        years = np.array(fit.years(label))
+        census = years - (label == "immigrants") - fit.years("N")[0]
+        sizes = {name: fit.draws(name)[0, draw, census] for name in ("N", "N[2+]")}
+        found = Response(fit, label).at(pd.DataFrame(sizes).assign(year=years))[draw]
+        assert found == pytest.approx(fit.draws(label)[0, draw], rel=1e-6), label
 
 
 def test_a_row_for_each_combination_with_the_rest_typical():

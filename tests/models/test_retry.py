@@ -205,11 +205,10 @@ def test_a_thinned_run_is_part_of_the_long_one(backend):
     assert thinned.stats["n_steps"].sum() == long.stats["n_steps"].sum()
 
 
-def test_a_long_thinned_run_goes_on_from_piece_to_piece(model):
-    one_piece = sample_posterior(model.description, Settings(1, 2, 150, 499, thin=2), "embedded")
-    thinned = sample_posterior(model.description, Settings(1, 2, 150, 700, thin=3), "embedded")
-    whole, pieces = (fit.draws("growth:Intercept") for fit in (one_piece, thinned))
-    assert (pieces[:, 1:333:2] == whole[:, 2::3]).all()  # every sixth transition
-    assert pieces.shape == thinned.stats["lp"].shape == (2, 700)
-    assert not np.isin(pieces[:, 333:], whole).any()
-    assert pieces[:, 333:].mean() == pytest.approx(whole.mean(), abs=0.2 * whole.std())
+def test_thinning_goes_on_from_piece_to_piece(model):
+    long = sample_posterior(model.description, Settings(1, 2, 150, 420), "embedded")
+    thinned = sample_posterior(model.description, Settings(1, 2, 150, 60, thin=7), "embedded")
+    assert (thinned.draws("growth") == long.draws("growth")[:, 6::7]).all()
+    assert thinned.stats["n_steps"].sum() == long.stats["n_steps"].sum()
+    draws = long.draws("growth:Intercept")
+    assert not np.isin(draws[:, 260:], draws[:, :250]).any()  # each has its own random numbers

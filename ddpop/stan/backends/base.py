@@ -1,7 +1,9 @@
 """What every back end takes and gives: a `Job` in, plain arrays out."""
 
 import re
-from collections.abc import Callable, Container, Mapping, Sequence
+import threading
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -9,6 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ddpop.errors import BackendError
+from ddpop.progress import counting
+
+Report = Callable[[int, int], None]
+"""Takes a chain's number and the iterations that it has done."""
 
 _MOST_VISITED = 100  # by each chain
 
@@ -68,8 +74,7 @@ class Samples:
         def joined(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
             return {name: np.hstack([part.pop(name) for part in parts]) for name in list(parts[0])}
 
-        variables, stats = joined([p.variables for p in pieces]), joined([p.stats for p in pieces])
-        return cls(variables, stats, pieces[-1].visited)
+        return cls(**{name: joined([vars(p)[name] for p in pieces]) for name in vars(pieces[0])})
 
 
 class Backend(Protocol):
@@ -87,27 +92,47 @@ class Backend(Protocol):
         """Run the job. The draws depend on neither `cores` nor `progress`."""
 
 
+@contextmanager
+def progress_bar(job: Job, backend: str, show: bool) -> Iterator[Report]:
+    """Show a bar on standard error, and yield the function that chains report to."""
+    title = f"Sampling {job.chains} chain{'s' * (job.chains > 1)} on the {backend} back end"
+    done: dict[int, int] = {}
+    lock = threading.Lock()
+    with counting(title, job.chains * (job.warmup + job.draws), show) as count:
+
+        def report(chain: int, iteration: int) -> None:
+            with lock:
+                count(iteration - done.get(chain, 0))
+                done[chain] = iteration
+
+        yield report
+
+
 def collect(
     job: Job,
     written: Container[str],
     variable: Callable[[str], np.ndarray],
     statistic: Callable[[str], np.ndarray],
+    first: int = 0,
 ) -> Samples:
-    """Copy what the job asks for out of a sampler's output, given look-ups by Stan's names."""
-    variables = {}
-    for name in job.keep:
-        if name in written:
-            kept = variable(name)[:, job.thin - 1 :: job.thin]
-            variables[name] = np.array(kept, dtype=float, order="C")
-        elif re.search(rf"\b{re.escape(name)}\b", job.code):  # Stan omits what has no elements
-            variables[name] = np.empty((job.chains, job.draws // job.thin, 0))
-        else:
-            raise BackendError(f"The Stan program has no variable '{name}'.")
+    """Copy what the job asks for out of a sampler's output, given look-ups by Stan's names.
+
+    The output may be only a piece of the run, which begins at the `first` transition.
+    """
     stats: dict[str, np.ndarray] = {
         name: np.array(statistic(column), dtype=kind, order="C")
         for name, (column, kind) in _STATISTICS.items()
     }
-    few = np.arange(job.draws - 1, -1, -max(job.draws // _MOST_VISITED, 1))[::-1]
+    to_go = job.draws - 1 - first - np.arange(stats["lp"].shape[1])
+    kept, few = to_go % job.thin == 0, to_go % max(job.draws // _MOST_VISITED, 1) == 0
+    variables = {}
+    for name in job.keep:
+        if name in written:
+            variables[name] = np.array(variable(name)[:, kept], dtype=float, order="C")
+        elif re.search(rf"\b{re.escape(name)}\b", job.code):  # Stan omits what has no elements
+            variables[name] = np.empty((job.chains, kept.sum(), 0))
+        else:
+            raise BackendError(f"The Stan program has no variable '{name}'.")
     visited = {name: variable(name)[:, few] for name in job.inits[0] if name in written}
     return Samples(variables, stats, visited)
 

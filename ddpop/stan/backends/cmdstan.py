@@ -17,10 +17,9 @@ import numpy as np
 import stanio
 
 from ddpop.errors import BackendError
-from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
+from ddpop.stan.backends.base import Job, Report, Samples, collect, progress_bar, sampling_failed
 from ddpop.stan.backends.cache import cached_executable
 from ddpop.stan.backends.installation import Installation
-from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
 
 _ITERATION = re.compile(r"Iteration:\s*(\d+)")
 
@@ -115,11 +114,12 @@ class _Chains:
 
 def _arguments(job: Job, chain: int) -> list[str]:
     seed = job.seed % 2**31  # older releases read it as a signed integer
+    refresh = max(1, (job.warmup + job.draws) // 50)
     adaptation = f"engaged=1 delta={job.target_accept}" if job.warmup else "engaged=0"
     return (
         f"id={chain} random seed={seed} data file=data.json init=start{chain}.json "
         # 17 digits give back every bit of a double.
-        f"output file=draws{chain}.csv refresh={refresh_interval(job)} sig_figs=17 "
+        f"output file=draws{chain}.csv refresh={refresh} sig_figs=17 "
         f"method=sample num_samples={job.draws} num_warmup={job.warmup} "
         f"algorithm=hmc engine=nuts max_depth={job.max_depth} adapt {adaptation}"
     ).split()

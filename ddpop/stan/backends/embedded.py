@@ -1,21 +1,20 @@
 """The back end that needs no compiler: stanli interprets the program in this process."""
 
 from dataclasses import replace
-from functools import partial
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from ddpop.errors import BackendError
-from ddpop.stan.backends.base import Job, Samples, collect, sampling_failed
-from ddpop.stan.backends.hooks import watching
+from ddpop.stan.backends.base import Job, Samples, collect, progress_bar, sampling_failed
+from ddpop.stan.backends.interrupts import keep_interrupts
 from ddpop.stan.backends.metric import parameters, unconstrained
-from ddpop.stan.backends.progress import Report, progress_bar, refresh_interval
 from ddpop.stan.backends.translations import translated
-from ddpop.stan.backends.tuning import is_pooled, warm_up
+from ddpop.stan.backends.tuning import FEWEST_FOR_METRIC, warm_up
 
-_PIECE = 1000  # transitions
+# stanli tells of no progress, and holds every variable of every transition until it returns.
+_PIECE = 250  # transitions
 _STREAM_STRIDE = 0x9E3779B1  # odd and large, so that nearby seeds share no stream
 
 
@@ -28,7 +27,7 @@ class Embedded:
         self.version = f"stanli {_import_stanli().__version__}"
 
     def sample(self, job: Job, *, cores: int, progress: bool) -> Samples:
-        stanli = _import_stanli()
+        keep_interrupts(stanli := _import_stanli())
         try:
             plain = _build(stanli, job, is_fast=False)
         except RuntimeError as error:
@@ -41,55 +40,45 @@ class Embedded:
             raise sampling_failed(self.name, str(error)) from error
 
 
-def _collected(stanli: ModuleType, job: Job, fit: Any) -> Samples:
-    return collect(
-        replace(job, draws=fit.n_draws),
-        fit.variables,
-        fit.draws,
-        lambda column: fit.sampler_stats[:, :, stanli.SAMPLER_COLUMNS.index(column)],
-    )
-
-
 def _run_chains(
     stanli: ModuleType, model: Any, job: Job, starts: np.ndarray, cores: int, progress: bool
 ) -> list[Samples]:
+    def collected(fit: Any, first: int) -> Samples:
+        columns = np.moveaxis(fit.sampler_stats, -1, 0)
+        stats = dict(zip(stanli.SAMPLER_COLUMNS, columns, strict=True))
+        return collect(job, fit.variables, fit.draws, stats.__getitem__, first)
+
     with progress_bar(job, Embedded.name, progress) as report:
 
         def run(done: int, **options: Any) -> Any:
             """Each stretch of the chains has its own random numbers."""
-            with watching(stanli, partial(_shifted, report, done)):
-                fit = model.sample(
-                    seed=job.seed ^ (done * _STREAM_STRIDE % 2**32),
-                    chains=job.chains,
-                    delta=job.target_accept,
-                    parallel_chains=min(cores, job.chains),
-                    refresh=refresh_interval(job) if progress else 0,
-                    **{"max_depth": job.max_depth, **options},
-                )
+            fit = model.sample(
+                seed=job.seed ^ (done * _STREAM_STRIDE % 2**32),
+                chains=job.chains,
+                delta=job.target_accept,
+                parallel_chains=min(cores, job.chains),
+                refresh=0,
+                **{"max_depth": job.max_depth, **options},
+            )
             # When a generated quantity fails, stanli blanks the draw's parameters with it.
             if blank := int(np.isnan(fit.draws()[..., 0]).sum()):
                 cause = f"generated quantities failed in {blank} draws"
                 raise sampling_failed(Embedded.name, cause)
+            for chain in range(job.chains):
+                report(chain, done + options["warmup"] + options["samples"])
             return fit
 
-        if not is_pooled(job.chains, job.warmup):
+        if job.warmup < FEWEST_FOR_METRIC:
             settings = {"warmup": job.warmup, "adapt_engaged": job.warmup > 0}
-            return [_collected(stanli, job, run(0, samples=job.draws, inits=starts, **settings))]
+            return [collected(run(0, samples=job.draws, inits=starts, **settings), 0)]
         tuning, pieces = warm_up(job, model, starts, run), []
-        # stanli holds every variable of every transition, so a thinned run goes piece by piece.
-        length = job.draws if job.thin == 1 else _PIECE // job.thin * job.thin
-        for done in range(0, job.draws, length):
+        for done in range(0, job.draws, _PIECE):
             settings = {"warmup": 0, "adapt_engaged": False, **tuning.options}
-            fit = run(job.warmup + done, samples=min(length, job.draws - done), **settings)
-            pieces.append(_collected(stanli, job, fit))
+            fit = run(job.warmup + done, samples=min(_PIECE, job.draws - done), **settings)
+            pieces.append(collected(fit, done))
             last = unconstrained(job, model, parameters(job, fit, fit.n_draws - 1))
             tuning = replace(tuning, inits=last[:, -1])
-            del fit  # before the next is made
         return pieces
-
-
-def _shifted(report: Report, done: int, chain: int, iteration: int) -> None:
-    report(chain, done + iteration)
 
 
 def _build(stanli: ModuleType, job: Job, is_fast: bool) -> Any:

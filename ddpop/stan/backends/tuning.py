@@ -16,7 +16,7 @@ from ddpop.stan.backends.metric import (
     with_gradients,
 )
 
-_FEWEST_FOR_METRIC = 150  # iterations, from which Stan tunes its own; so stages are shorter
+FEWEST_FOR_METRIC = 150  # iterations, from which Stan tunes its own; so stages are shorter
 _FIRST_STAGES, _LONGEST_STAGE = (40, 60), 100
 _ITERATIONS_PER_POINT, _MOST_STAGES_PER_METRIC = 6, 8
 
@@ -45,7 +45,7 @@ class Tuning:
 
 
 def is_pooled(chains: int, warmup: int) -> bool:
-    return chains > 1 and warmup >= _FEWEST_FOR_METRIC
+    return chains > 1 and warmup >= FEWEST_FOR_METRIC
 
 
 def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -> Tuning:
@@ -57,7 +57,7 @@ def warm_up(job: Job, model: Any, starts: np.ndarray, run: Callable[..., Any]) -
         seen, gradients = with_gradients(model, unconstrained(job, model, job.visited))
         metric = seen.var(0) if has_ridges else _metric(tuning, seen, gradients, may_be_dense)
         tuning, stages = replace(tuning, inv_metric=metric), stages[-1:]
-    elif has_ridges:
+    elif has_ridges or job.chains == 1:
         return _after_stans_warm_up(job, model, starts, run)
     is_easy = not job.visited and job.thin == 1 and job.target_accept < _CAUTIOUS_TARGET
     recent: list[tuple[np.ndarray, np.ndarray]] = []  # by stage, the latest first

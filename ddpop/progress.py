@@ -1,4 +1,4 @@
-"""Progress: one bar for all chains, the same on both back ends, and one line for an analysis."""
+"""Progress: a bar for long work, and one line for all the parts of an analysis."""
 
 import shutil
 import sys
@@ -11,38 +11,12 @@ from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from ddpop.stan.backends.base import Job
-
-Report = Callable[[int, int], None]
-"""Takes a chain's number and the iterations that it has done."""
-
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} to go"
 _PATIENCE = 2.0  # the seconds for which an analysis stays silent
 _TICK = 0.25
 
 _Item = TypeVar("_Item")
 _Analysis = TypeVar("_Analysis", bound=Callable[..., Any])
-
-
-def refresh_interval(job: Job) -> int:
-    """Iterations between a chain's reports."""
-    return max(1, (job.warmup + job.draws) // 50)
-
-
-@contextmanager
-def progress_bar(job: Job, backend: str, show: bool) -> Iterator[Report]:
-    """Show a bar on standard error, and yield the function that chains report to."""
-    title = f"Sampling {job.chains} chain{'s' * (job.chains > 1)} on the {backend} back end"
-    done: dict[int, int] = {}
-    lock = threading.Lock()
-    with counting(title, job.chains * (job.warmup + job.draws), show) as count:
-
-        def report(chain: int, iteration: int) -> None:
-            with lock:
-                count(iteration - done.get(chain, 0))
-                done[chain] = iteration
-
-        yield report
 
 
 @contextmanager

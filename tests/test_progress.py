@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pytest
 
-from ddpop.stan.backends import progress
-from ddpop.stan.backends.progress import counted, is_watched, watched
+from ddpop import progress
+from ddpop.progress import counted, is_watched, watched
 from tests.dynamics.test_assume import unregulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddpop.DdpopWarning")
