@@ -13,7 +13,7 @@ from ddpop.rates.predictor import Draws, Predictor
 from ddpop.results.draws import merged
 from ddpop.results.posterior import Posterior
 from ddpop.results.summaries import tails
-from ddpop.wording import Table, noted
+from ddpop.wording import Table, noted, some
 
 _COLUMNS = [
     *("inclusion", "bayes_factor", "mean", "averaged", "narrower", "wider", "prior"),
@@ -45,13 +45,13 @@ def inclusion(posterior: Posterior, level: float = 0.95) -> Table:
     shares = tails(level)
     model, draws = posterior.description, merged(posterior, _MOST_DRAWS)
     rows: dict[str, dict[str, Any]] = {}
-    notes = []
+    untested: dict[str, list[str]] = {}
     for coefficient in (c for c in model.variables if c.role == "density"):
         for name in coefficient.names:
             prior, mean = coefficient.prior, float(posterior.arrays[name].mean())
             rows[name] = {"mean": mean, "prior": str(prior or "partly pooled")}
             if obstacle := _obstacle(coefficient, draws[name]):
-                notes.append(f"{name} is not tested: {obstacle}.")
+                untested.setdefault(obstacle, []).append(name)
             elif prior:
                 rows[name] |= _odds(draws[name], prior, _conditionals(model, draws, name), mean)
                 rows[name] |= _averaged_interval(draws[name], rows[name]["inclusion"], shares)
@@ -63,7 +63,7 @@ def inclusion(posterior: Posterior, level: float = 0.95) -> Table:
         "inclusion is the probability that the slope belongs in the model, from prior odds of 1:1,",
         "with the other slopes kept in. It depends on the slope's prior: narrower and wider show",
         "it with a prior a quarter, or four times, as wide.",
-        *notes,
+        *(f"Not tested, since {why}: {some(names)}." for why, names in untested.items()),
         _entangled(draws, list(table.index[table["inclusion"].notna()])),
         *model.remarks,
     )
@@ -73,11 +73,11 @@ def inclusion(posterior: Posterior, level: float = 0.95) -> Table:
 
 def _obstacle(coefficient: Coefficient, values: np.ndarray) -> str:
     if coefficient.prior is None:
-        return "it is partly pooled, so see the mean of its pool"
+        return "the slope is partly pooled, so see the mean of its pool"
     if coefficient.is_constant:
-        return "it is held constant"
+        return "the slope is held constant"
     if not coefficient.prior.bounds[0] <= 0 <= coefficient.prior.bounds[1]:
-        return "its prior rules out zero"
+        return "the prior rules out zero"
     return "" if np.ptp(values) else "the sampler did not move"
 
 

@@ -15,11 +15,12 @@ from ddpop.evidence.questions import POOLED_SITE
 from ddpop.models.words import Words, sentence
 from ddpop.rates.coefficients import owner_and_term
 from ddpop.results.posterior import Posterior
-from ddpop.wording import Result, listed, wrapped
+from ddpop.wording import Result, listed, some, wrapped
 
 LEVEL, _SUGGESTIVE = 0.05, 0.1
 _LEVEL_ALONE = 0.02  # shared among all slopes, for a verdict without the test of growth
 _POSTERIOR_AGREES = 0.9
+_MOST_UNCLEAR = 10  # that are all named
 _WORDS = {
     "falls": "The data show a fall with density in {}.",
     "may fall": "The data suggest, but do not establish, a fall with density in {}.",
@@ -139,7 +140,10 @@ def _sentences(
     }
     for key, claim in _WORDS.items():
         if names := [name for name in rates if verdicts[name] == key]:
-            yield claim.format(listed([_with_p(called[n], rates[n], key) for n in names]))
+            named = [_with_p(called[name], rates[name], key) for name in names]
+            yield claim.format(
+                some(named) if key == "unclear" and named[_MOST_UNCLEAR:] else listed(named)
+            )
     for name, rate in rates.items():
         if rate.hangs_on is not None and verdicts[name] != "unclear":
             yield f"For {called[name]} this hangs on one year, {rate.hangs_on}: check its data."

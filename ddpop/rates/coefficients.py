@@ -53,6 +53,13 @@ class Coefficient:
         return self.prior is not None and self.prior.is_constant
 
     @property
+    def varies(self) -> bool:
+        """Between draws. A pooled slope does not if the pool's mean is held and its sd is zero."""
+        if self.pool and self.pool.sd.prior and self.pool.sd.prior.bounds == (0, 0):
+            return bool(self.pool.mean and self.pool.mean.varies)
+        return not self.is_constant
+
+    @property
     def stated_priors(self) -> dict[str, str]:
         """The entries of `priors=` that give it this prior."""
         if self.prior is None:

@@ -158,9 +158,7 @@ class Posterior:
         """The sampler's health: `.ok`, `.divergences`, and advice when printed."""
         if self._all_sites is not self:  # one sampler drew them all
             return self._all_sites.diagnostics
-        varying = [
-            name for c in self.description.variables if not c.is_constant for name in c.names
-        ]
+        varying = [name for c in self.description.variables if c.varies for name in c.names]
         lost = self.arrays.get("truncation")
         truncation = None if lost is None else float(lost.mean())
         return diagnose(self._convergence.loc[varying], self.stats, self.settings, truncation)

@@ -80,8 +80,8 @@ def true_coefficients(
     values.update(
         pd.Series({name: np.mean(v) ** 0.5 for name, v in variances.items()}, dtype=float)
     )
-    if systems and (whole.sites or whole.linked):
-        values.update(pd.Series(dict(_across_sites(systems, solved)), dtype=float))
+    if systems:
+        values.update(pd.Series(dict(_across_groups(systems, solved)), dtype=float))
     return values.round(12) + 0.0
 
 
@@ -109,16 +109,16 @@ def _site_sd(predictor: Predictor) -> str | None:
     return next((group.sd.name for group in predictor.groups if group.by == "site"), None)
 
 
-def _across_sites(systems: list[_System], solved: pd.DataFrame) -> Iterator[tuple[str, float]]:
-    """The mean and sd of what the model lets vary at random between sites."""
+def _across_groups(systems: list[_System], solved: pd.DataFrame) -> Iterator[tuple[str, float]]:
+    """The mean and sd of what the model lets vary at random between sites or age classes."""
     levels: dict[tuple[str, str], dict[str, Rate]] = defaultdict(dict)
     slopes: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     for predictor, rate, site, *_ in systems:
-        if (sd := _site_sd(predictor)) and predictor.intercept:
+        if site and (sd := _site_sd(predictor)) and predictor.intercept:
             levels[predictor.intercept.name, sd][f"{predictor.intercept.name} at {site}"] = rate
         for effect in predictor.effects:
             pool = effect.coefficient.pool
-            if pool and pool.mean and effect.term.pooled_by != "age":
+            if pool and pool.mean:
                 slopes[pool.mean.name, pool.sd.name][effect.coefficient.name] = None
     for (mean, sd), rates in levels.items():
         own, typical = (solved[kind][list(rates)] for kind in ("own", "typical"))

@@ -41,6 +41,11 @@ def _tables(kind):
             count_sd=2,
             **settings,
         )
+    elif kind == "aged":
+        del rates["survival[1+]"], rates["fecundity"]
+        for age in ("1", "2", "3", "4", "5+"):
+            rates |= {f"survival[{age}]": 0.7, f"fecundity[{age}]": 2}
+        data, _ = ddpop.simulate(rates=rates, start=(25, 15, 10, 10, 15), count_sd=2, **settings)
     else:
         size = {"tiny": 4, "large": 20_000}.get(kind, 25)
         settings |= {"marking": 0.002, "broods_found": 0.001} if kind == "large" else {}
@@ -73,6 +78,7 @@ def study(kind="pooled", *, no_count=(), no_arrivals=(), se=None, **replaced):
     if tables["counts"] is not None:
         counts = tables["counts"] if se is None else tables["counts"].assign(se=se)
         tables["counts"] = counts[~counts.year.isin(no_count)]
+    if tables["immigrants"] is not None:
         tables["immigrants"] = tables["immigrants"].query("year not in @no_arrivals")
     return ddpop.Data(**tables | replaced)
 
@@ -129,6 +135,7 @@ INTEGRATED = {
         {},
     ),
     "four stages": (BOTH, {"kind": "staged"}, {}),
+    "five stages": (BOTH, {"kind": "aged"}, {"stages": 5}),
     "three stages": (
         (*BOTH, "survival[1:2] ~ density(N[2+]) + (1|year)", "immigrants ~ (1|year)"),
         {"kind": "staged", "no_arrivals": [2003]},

@@ -2,13 +2,28 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import ddpop
 from ddpop.stan.exact import sample_backwards
 from ddpop.stan.parts import Transition
 from tests.models import catalogue, plain
-from tests.models.probe import Probe, quietly
+from tests.models.probe import Probe, quietly, stan_function
+
+
+@pytest.mark.parametrize(("s", "r"), [(0.5, 0.5), (0.02, 0.9), (0.98, 0.01), (0.3, 1e-6)])
+@pytest.mark.parametrize("lowest", [0, 75])
+def test_a_step_is_binomial_survivors_plus_poisson_newcomers(lowest, s, r):
+    sizes, whole, most = np.arange(lowest, lowest + 50.0), np.arange(lowest + 50.0), 120
+    belief = np.random.default_rng(1).dirichlet(np.ones(50))
+    expected = sum(
+        chance * np.convolve(stats.binom.pmf(whole, n, s), stats.poisson.pmf(range(most), n * r))
+        for n, chance in zip(sizes, belief, strict=True)
+    )
+    ways = special.comb(sizes, whole[:, None])
+    step = stan_function("next_local_size")
+    found = step(belief=belief, sizes=sizes, s=s, r=r, ways=ways, K=most, whole=whole)
+    np.testing.assert_allclose(found, expected[: len(whole)], rtol=1e-8, atol=1e-30)
 
 
 def count_chance(ipm, values, year, sizes):

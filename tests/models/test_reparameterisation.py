@@ -88,6 +88,9 @@ def test_integrated_model(name):
     def centred(values):
         total = plain.log_prior(ipm, values) + plain.broods_and_captures(ipm, values)
         total += sum(plain.year_effects(predictor, values).sum() for predictor in noisy)
+        for c in (c for c in ipm.variables if c.pool):
+            mean, sd = values[c.pool.mean.name], values[c.pool.sd.name]
+            total += stats.norm.logpdf(values[c.name], mean, sd)
         return total + (life_cycle(ipm, values) + counts(ipm, values) if ipm.census else 0)
 
     assert np.ptp(probe.offsets(coordinates, centred)) < 1e-4

@@ -165,7 +165,7 @@ class Ipm(Structure):
         return bool(self.plan.classes.of(predictor.rate))
 
     def options_until(self, year: int) -> dict[str, Any]:
-        """Exact sizes would take minutes for each such year."""
+        """Exact sizes would take ten times as long, for each such year."""
         return super().options_until(year) | self.options_without_density | {"latent": "continuous"}
 
     def on_raw_numbers(self) -> Self:
