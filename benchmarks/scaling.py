@@ -27,7 +27,7 @@ import ddpop
 from ddpop.stan import render
 from ddpop.studies import Rate
 
-SEEDS = range(11, 16)
+SEEDS = range(21, 26)
 FORMULAS = ("survival ~ density(N) + (1|year)", "fecundity ~ density(N) + (1|year)")
 
 

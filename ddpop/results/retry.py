@@ -94,7 +94,7 @@ def remedy(posterior: Posterior) -> Settings | None:
         # A chain in a place too narrow for its steps makes any model look hopeless.
         target = higher_target(target) if has_stuck_chain(posterior.stats) else target
     else:
-        thin = math.ceil(thin * health.lengthening)
+        thin = round(thin * health.lengthening)
         # A longer run meets more divergences, and is allowed no more of them.
         expected = health.divergences * thin / settings.thin
         if expected > TOLERATED_DIVERGENT_SHARE * settings.chains * settings.draws:
