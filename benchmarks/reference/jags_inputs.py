@@ -134,7 +134,7 @@ def sites(data: Data) -> Inputs:
     nodes = {}
     rates = ["survival[0]", "survival[1+]", "fecundity", "recapture", "immigration_rate"]
     for k, rate in enumerate(rates, 1):
-        terms = {"Intercept": "int", "sd(site)": "site_sd"}
+        terms = {"Intercept": "mu", "sd(site)": "site_sd"}
         if k in (2, 3):
             terms |= {"density(log(N))": "slope", "sd(year)": "year_sd", "sd(site:year)": "own_sd"}
         nodes |= {f"{rate}:{term}": f"{node}[{k}]" for term, node in terms.items()}
