@@ -1,10 +1,9 @@
-"""Time ddpop beside JAGS and beside its own plain Stan program. See docs/speed.md.
+"""Time ddpop beside JAGS, NIMBLE and its own plain Stan program. See docs/speed.md.
 
 usage: python benchmarks/speed.py [CASE...] [OPTION...]
 """
 
 import argparse
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -15,15 +14,22 @@ import numpy as np
 import pandas as pd
 from reference.cases import CASES, Case
 from reference.run_jags import Jags
+from reference.run_nimble import NIMBLE_LABELS, time_nimble
 from reference.run_stan import time_stan
-from reference.timing import Timing
+from reference.timing import Timing, has_r_package
 
 import ddpop
 from ddpop.stan.backends import choose_backend
 
-SAMPLERS = ("embedded", "cmdstan", "plain", "jags")
+SAMPLERS = ("embedded", "cmdstan", "plain", "jags", *NIMBLE_LABELS)
+R_PACKAGES = {
+    "jags": ("rjags", "JAGS, R and rjags (Debian: jags, r-cran-rjags)"),
+    "nimble": ("nimble", "R, its package nimble and a C++ compiler"),
+    "nimble_hmc": ("nimbleHMC", "R, its package nimbleHMC and a C++ compiler"),
+}
 BRIEF = {"warmup": 20, "draws": 20, "max_depth": 3}
 BRIEF_JAGS = 50
+BRIEF_NIMBLE = 100  # a fifth as many are warm-up, and its NUTS refuses fewer than 20
 HEADER = (
     "| Case | Data | Sampler | Slowest slope, per s | Slowest coefficient, per s | Times JAGS "
     "| Seconds | Peak MB | R-hat | Divergences | Shift, sd |\n|---|---|---|" + "--:|" * 8
@@ -48,6 +54,9 @@ def rows(case: Case, options: argparse.Namespace) -> Iterator[str]:
         if "plain" in options.samplers:
             backend = choose_backend().name  # its loops are far faster compiled
             yield row(f"plain, {backend}", stan_runs(case, Path(folder), backend, True, options))
+    for sampler, label in NIMBLE_LABELS.items():
+        if sampler in options.samplers:
+            yield row(label, [time_nimble(jags, sampler, BRIEF_NIMBLE if options.trial else None)])
 
 
 def stan_runs(
@@ -87,9 +96,9 @@ def rounded(x: float) -> str:
 
 
 def obstacle(sampler: str) -> str | None:
-    if sampler == "jags":
-        needs = "It needs JAGS, R and rjags (Debian: jags, r-cran-rjags)."
-        return None if shutil.which("Rscript") else needs
+    if sampler in R_PACKAGES:
+        package, needs = R_PACKAGES[sampler]
+        return None if has_r_package(package) else f"It needs {needs}."
     try:
         choose_backend("auto" if sampler == "plain" else sampler)
     except ddpop.BackendError as error:

@@ -16,6 +16,7 @@ class Case:
     priors: dict[str, str]
     jags: str
     iterations: int
+    nimble_iterations: dict[str, int]
     options: dict = field(default_factory=dict)
     simulate: dict | None = None
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -54,23 +55,32 @@ class Jags:
 
     def run(self, iterations: int) -> Timing:
         """The seconds are scaled up to those of the long run, which builds the model only once."""
+        thin = max(1, self.case.iterations // _MOST_DRAWS)
+        timing, building = self.sample("run.R", iterations=iterations, thin=thin)
+        scaled = timing.seconds * self.case.iterations / iterations
+        return replace(timing, seconds=building + scaled)
+
+    def sample(
+        self, script: str, *words: str, iterations: int, thin: int = 1
+    ) -> tuple[Timing, float]:
+        """Run a script of jags/. The seconds of building the model are returned separately."""
         nodes = self.inputs.nodes
         inputs = {
             "data": _r(self.inputs.data),
             "start": _r(self.inputs.start),
             "watch": f"c{tuple(nodes.values())}",
             "iterations": iterations,
-            "thin": max(1, self.case.iterations // _MOST_DRAWS),
+            "thin": thin,
             "seed": 1,
         }
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "inputs.R").write_text("".join(f"{k} <- {v}\n" for k, v in inputs.items()))
             model = HERE / "jags" / f"{self.case.jags}.jags"
-            line, megabytes = run("Rscript", model.with_name("run.R"), model, folder)
+            line, megabytes = run("Rscript", model.with_name(script), model, folder, *words)
             draws = pd.read_csv(Path(folder, "draws.csv"))
         building, sampling = map(float, line.split())
         posterior = summarise({k: draws[v].to_numpy().reshape(4, -1) for k, v in nodes.items()})
-        return Timing(posterior, building + sampling * self.case.iterations / iterations, megabytes)
+        return Timing(posterior, sampling, megabytes), building
 
 
 def _r(values: dict) -> str:

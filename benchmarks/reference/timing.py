@@ -1,5 +1,6 @@
 """What a timed run gives, whichever sampler made it."""
 
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -39,6 +40,13 @@ def summarise(draws: dict[str, np.ndarray]) -> pd.DataFrame:
     table = convergence_table(stacked, pd.Index(draws, name="coefficient"))
     table = table.assign(mean=stacked.mean(axis=(0, 1)), sd=stacked.std(axis=(0, 1)))
     return table[["mean", "sd", "ess_bulk", "r_hat"]]
+
+
+def has_r_package(name: str) -> bool:
+    if not shutil.which("Rscript"):
+        return False
+    words = ["Rscript", "-e", f"find.package('{name}')"]
+    return subprocess.run(words, capture_output=True).returncode == 0
 
 
 def run(*command: object, **options: object) -> tuple[str, float]:
