@@ -126,7 +126,11 @@ def sites(data: Data) -> Inputs:
         "flat": np.ones(200),
     }
     none = 0 * females[:, :-1]  # and missing before a site's first year
+    # From zero, the years' effects absorb the mean fecundity, and NIMBLE is slow to undo that.
+    means = np.array([0, 0, np.log(broods.offspring.sum() / broods.females.sum()), 0, 0])
     start = {
+        "mu": means,
+        "site": np.tile(means[:, None], len(names)),
         "first": centre.round(),
         "newcomers": centre.round()[:, None] + none,
         "survivors": none,
