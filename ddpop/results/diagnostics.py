@@ -136,8 +136,7 @@ def has_stuck_chain(stats: Mapping[str, np.ndarray]) -> bool:
 
 
 def higher_target(target_accept: float | None) -> float:
-    steps = {0.8: 0.85, 0.95: 0.95, 0.99: 0.99}  # from below each, the next
-    return next((to for below, to in steps.items() if (target_accept or 0.8) < below), 0.999)
+    return next((t for t in (0.95, 0.99) if t > (target_accept or 0.8)), 0.999)
 
 
 def _retried(settings: Settings) -> Iterator[str]:

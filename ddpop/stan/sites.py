@@ -19,8 +19,6 @@ from ddpop.stan.program import Arrays, Program, read_coefficients
 from ddpop.stan.reparameterisation.groups import SharedLayout
 from ddpop.stan.templates import Rendered, render_program
 
-_FEW_SITE_YEARS = 160
-
 
 class Loop:
     """Sites with one program. The Stan names of their variables end in `suffix`."""
@@ -133,11 +131,7 @@ class SitesProgram(Program):
 
     @property
     def target_accept(self) -> float:
-        """The step that suits a few sites. Its error in energy grows as the root of their years."""
-        site_years = sum(len(own.years) for own in self.model.sites.values())
-        return round(
-            float(np.clip(1 - 0.15 * np.sqrt(site_years / _FEW_SITE_YEARS), 0.65, 0.85)), 2
-        )
+        return 0.85
 
     @property
     def context(self) -> dict[str, Any]:
