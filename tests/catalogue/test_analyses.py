@@ -186,6 +186,10 @@ def excused(fit):
         yield "fit.conclusion.p_value"
     with suppress(ddpop.ModelError):
         yield from ["fit.regulation.*"] * bool(np.min(fit.regulation().no_equilibrium) == 1)
+        if not fit.sites and not fit.sustainable_yield().outcomes["maximum"]:
+            yield from (
+                f"fit.sustainable_yield.{x}" for x in ("outside", "summary:*", "to_frame:*")
+            )
 
 
 def test_every_analysis_gives_a_result_or_a_reason(fit, cheaply):
