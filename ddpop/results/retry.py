@@ -31,10 +31,10 @@ def sample_until_healthy(
     If it `may_stop`, Ctrl-C during a repeat gives the run before. A study or an analysis must not
     go on with that.
     """
-    began, last = time.monotonic(), settings
+    began = time.monotonic()
     posterior, visited = run_chains(description, settings, backend, cores, progress, {})
+    last = posterior.settings  # of the latest run alone, which is what was timed
     while better := remedy(posterior):
-        last = replace(last, target_accept=posterior.settings.target_accept)
         more = _next_run(posterior, better)
         seconds = (time.monotonic() - began) * _work(more) / _work(last)
         if progress:
